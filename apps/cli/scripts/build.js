@@ -1,0 +1,39 @@
+// Bundles the command and each service into dist/. It runs on Node 20 too.
+import { execFileSync } from 'node:child_process';
+import { copyFileSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { bundle } from './bundle.js';
+import { BUILD_STAMP, sourceDigest } from './stamps.js';
+
+const buf = (folder) =>
+  execFileSync(
+    process.execPath,
+    [
+      'node_modules/@bufbuild/buf/bin/buf',
+      'build',
+      folder,
+      '--as-file-descriptor-set',
+      '--exclude-source-info',
+      '-o',
+      '-',
+    ],
+    { maxBuffer: 2 ** 26 },
+  );
+
+const digest = sourceDigest();
+rmSync('dist', { recursive: true, force: true });
+mkdirSync('dist/assets', { recursive: true });
+
+const apps = readdirSync('apps').filter((name) => name !== 'console');
+await bundle({
+  entryPoints: Object.fromEntries(apps.map((name) => [name, `apps/${name}/src/main.ts`])),
+  outdir: 'dist',
+  splitting: true,
+});
+
+// Two serialised sets, end to end, are one set.
+const protos = ['libs/contracts/proto', 'node_modules/grpc-health-check/proto'];
+writeFileSync('dist/assets/descriptors.binpb', Buffer.concat(protos.map(buf)));
+for (const name of ['swagger-ui.css', 'swagger-ui-bundle.js', 'swagger-ui-bundle.js.LICENSE.txt']) {
+  copyFileSync(`node_modules/swagger-ui-dist/${name}`, `dist/assets/${name}`);
+}
+writeFileSync(BUILD_STAMP, digest);

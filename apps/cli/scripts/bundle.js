@@ -1,0 +1,54 @@
+import { readFileSync } from 'node:fs';
+import { readFile } from 'node:fs/promises';
+import { transform } from '@swc/core';
+import { build } from 'esbuild';
+
+const { dependencies, swc } = JSON.parse(readFileSync('package.json', 'utf8'));
+
+/** Nest finds a constructor's arguments by decorator metadata, which esbuild does not write. */
+const decorators = {
+  name: 'decorators',
+  setup(bundler) {
+    bundler.onLoad({ filter: /[\\/](apps|libs)[\\/].*\.ts$/ }, async ({ path }) => {
+      const source = await readFile(path, 'utf8');
+      if (!/^\s*@[A-Z]/m.test(source)) return undefined;
+      return { contents: (await transform(source, { ...swc, filename: path })).code, loader: 'js' };
+    });
+  },
+};
+
+/** What Nest and pg load only on demand, and we never ask for. */
+const UNUSED = [
+  ...['class-transformer', 'class-validator', 'file-type', 'pg-native'],
+  ...[
+    '@nestjs/platform-express',
+    '@nestjs/websockets',
+    '@fastify/static',
+    '@fastify/view',
+    '@fastify/multipart',
+  ],
+  ...['amqplib', 'amqp-connection-manager', 'ioredis', 'kafkajs', 'mqtt'],
+];
+
+export function bundle({ external = [], ...options }) {
+  return build({
+    bundle: true,
+    platform: 'node',
+    format: 'esm',
+    target: 'node24',
+    tsconfig: 'tsconfig.base.json',
+    mainFields: ['main', 'module'],
+    external: [...Object.keys(dependencies), ...UNUSED, ...external],
+    banner: {
+      // Splitting does not keep the order of imports, and Nest needs this one before all else.
+      js: "import 'reflect-metadata'; import { createRequire as makeRequire } from 'node:module'; const require = makeRequire(import.meta.url);",
+    },
+    minifyWhitespace: true,
+    minifySyntax: true,
+    lineLimit: 200,
+    legalComments: 'external',
+    logLevel: 'error',
+    plugins: [decorators],
+    ...options,
+  });
+}

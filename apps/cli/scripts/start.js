@@ -1,0 +1,3 @@
+import './ensure.js';
+
+await import('../bin/runnel.js');

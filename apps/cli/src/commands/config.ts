@@ -1,0 +1,53 @@
+import type { Setting } from '@runnel/client';
+import { Settings, withConfigOptions } from '@runnel/platform';
+import type { Command } from 'commander';
+import {
+  explain,
+  findClient,
+  withClient,
+  withConnectOptions,
+  type ConnectOptions,
+} from '../connect';
+import { print, printTable, type Printing } from '../output';
+
+interface ShowOptions extends ConnectOptions {
+  config?: string;
+  model?: string;
+}
+
+export function addConfig(program: Command): void {
+  const config = program.command('config').description("show settings, and change a tenant's own");
+
+  withConfigOptions(withConnectOptions(config.command('show', { isDefault: true })))
+    .description('show each value and its layer, with secrets redacted')
+    .action(async (options: ShowOptions) => {
+      const local = Settings.load({ env: process.env, ...options }).explain();
+      // The running instance knows the tenant's layer, and the file that it was started with.
+      const running = await (await findClient(options))?.getSettings().catch(explain);
+      const merged = new Map(
+        [...local, ...(running?.layers ?? [])].map((setting) => [setting.key, setting]),
+      );
+      show([...merged.values()], options);
+    });
+
+  withConnectOptions(config.command('set <key> <value>'))
+    .description(
+      'set one of the tenant\'s settings, such as features.memory false; "null" removes it',
+    )
+    .action((key: string, text: string, options: ConnectOptions) =>
+      withClient(options, async (client) => {
+        const value: unknown = /^(true|false|null|\d+)$/.test(text) ? JSON.parse(text) : text;
+        const patch = key.split('.').reduceRight((inner, step) => ({ [step]: inner }), value);
+        const { layers } = await client.updateSettings(patch as object);
+        show(
+          layers.filter((setting) => `${setting.key}.`.startsWith(`${key}.`)),
+          options,
+        );
+      }),
+    );
+}
+
+function show(settings: Setting[], { json }: Printing): void {
+  if (json) print(JSON.stringify({ data: settings }));
+  else printTable(settings, ['key', 'value', 'layer']);
+}

@@ -1,0 +1,58 @@
+import type { Input } from '@runnel/client';
+import type { Command } from 'commander';
+import {
+  commaList,
+  withClient,
+  withConnectOptions,
+  withPageOptions,
+  type ConnectOptions,
+} from '../connect';
+import { harmless, print, printList, printRecord } from '../output';
+
+type ListOptions = ConnectOptions & Input<'ListSessions'> & { user?: string; agent?: string };
+
+export function addSessions(program: Command): void {
+  const sessions = program.command('sessions').description('list, show and end sessions');
+
+  withPageOptions(sessions.command('list', { isDefault: true }))
+    .description('list sessions, newest first')
+    .option('--status <a,b>', 'only those with one of these statuses', commaList)
+    .option('--user <id>', "only this user's")
+    .option('--agent <id>', "only this agent's")
+    .option('--tags <a,b>', 'only those with all of these tags', commaList)
+    .action((options: ListOptions) =>
+      withClient(options, async (client) => {
+        const { status, tags, limit, cursor, user: user_id, agent: agent_id } = options;
+        const page = await client.listSessions({ status, tags, limit, cursor, user_id, agent_id });
+        printList(page, ['id', 'status', 'agent_id', 'user_id', 'updated_at'], options);
+      }),
+    );
+
+  withConnectOptions(sessions.command('get <id>'))
+    .description('show a session')
+    .action((session_id: string, options: ConnectOptions) =>
+      withClient(options, async (client) => {
+        printRecord(await client.getSession({ session_id }), options);
+      }),
+    );
+
+  withConnectOptions(sessions.command('messages <id>'))
+    .description("print a session's transcript")
+    .action((session_id: string, options: ConnectOptions) =>
+      withClient(options, async (client) => {
+        for await (const message of client.all('ListMessages', { session_id })) {
+          print(
+            options.json ? JSON.stringify(message) : `${message.role}: ${harmless(message.text)}\n`,
+          );
+        }
+      }),
+    );
+
+  withConnectOptions(sessions.command('end <id>'))
+    .description('complete a session, and cancel its live runs')
+    .action((session_id: string, options: ConnectOptions) =>
+      withClient(options, async (client) => {
+        printRecord(await client.endSession({ session_id }), options);
+      }),
+    );
+}

@@ -1,0 +1,51 @@
+import { parsePort, stopRequested, withServeOptions } from '@runnel/platform';
+import type { Command } from 'commander';
+import { dataOption } from '../connect';
+import { Instance, type UpOptions } from '../instance/instance';
+import type { Running } from '../instance/running';
+import { print } from '../output';
+
+export function addUp(program: Command): void {
+  withServeOptions(program.command('up', { isDefault: true }))
+    .description('start NATS, Postgres and every service (the default command)')
+    .addOption(dataOption())
+    .option(
+      '--nats-port <port>',
+      "the embedded NATS's port (default: the last one used)",
+      parsePort,
+    )
+    .option('--ephemeral', 'keep nothing')
+    .option('--split', 'run each service as its own process')
+    .allowExcessArguments()
+    .action(async (options: UpOptions, command: Command) => {
+      const [unknown] = command.args;
+      if (unknown) command.error(`error: unknown command '${unknown}'; "runnel --help" lists them`);
+      await up(options);
+    });
+}
+
+async function up(options: UpOptions): Promise<void> {
+  const stopping = stopRequested();
+  const instance = new Instance();
+  const running = await instance.start(options, process.env);
+  for (const notice of instance.notices) process.stderr.write(`${notice}\n`);
+  print(options.json ? JSON.stringify(running) : welcome(running));
+  await stopping;
+  await instance.stop();
+}
+
+function welcome({ url, grpc, api_key }: Running): string {
+  return `
+Runnel is up.
+
+  URL       ${url}
+  API key   ${api_key}
+  API docs  ${url}/docs
+  gRPC      ${grpc}
+
+Stream an answer:
+
+  curl -sN "$(curl -s ${url}/v1/runs -H 'Authorization: Bearer ${api_key}' -H 'Content-Type: application/json' -d '{"input":"Hello"}' | sed 's/.*"stream_url":"\\([^"]*\\)".*/\\1/')"
+
+Ctrl-C stops it.`;
+}

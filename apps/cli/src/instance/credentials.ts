@@ -1,0 +1,48 @@
+import { join } from 'node:path';
+import type { Commands } from '@runnel/commands';
+import {
+  DEFAULT_TENANT,
+  newApiKey,
+  newSecret,
+  OPERATOR_GRANT,
+  registerKey,
+  tenantOfKey,
+} from '@runnel/platform';
+import type { Environment } from '@runnel/platform';
+import type { DataFolder } from './data-folder';
+
+export const KEY_FILE = 'api-key';
+const SECRET_FILE = 'secret';
+
+/** The environment's secret, else the data folder's, which is made on the first start. */
+export function instanceSecret(
+  folder: DataFolder,
+  env: Environment,
+): { secret: string; notice?: string } {
+  const known = env.RUNNEL_SECRET?.trim() ? env.RUNNEL_SECRET : folder.read(SECRET_FILE);
+  if (known) return { secret: known };
+  const secret = newSecret();
+  folder.write(SECRET_FILE, secret);
+  const where = join(folder.path, SECRET_FILE);
+  return {
+    secret,
+    notice: `RUNNEL_SECRET is not set, so a new secret was made in ${where}. Keep a copy with your backups: tokens and sealed values need it.`,
+  };
+}
+
+/** The key in the data folder, made known to the log; or a new one if that has been revoked. */
+export async function operatorKey(folder: DataFolder, commands: Commands): Promise<string> {
+  const stored = folder.read(KEY_FILE);
+  if (
+    stored &&
+    tenantOfKey(stored) &&
+    !(await registerKey(commands, stored, OPERATOR_GRANT)).revoked_at
+  ) {
+    return stored;
+  }
+  const key = newApiKey(DEFAULT_TENANT);
+  // Written first, so that a crash never leaves a key in the log that nobody has.
+  folder.write(KEY_FILE, key);
+  await registerKey(commands, key, OPERATOR_GRANT);
+  return key;
+}

@@ -1,0 +1,175 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { clearAbandoned, tryPort, type Observer, type Supervised } from '@runnel/embedded';
+import {
+  createLogger,
+  hostServices,
+  Keyring,
+  listenFailure,
+  openPlatform,
+  Settings,
+} from '@runnel/platform';
+import type { Environment, Platform, ServeOptions } from '@runnel/platform';
+import { loadService, SERVICE_NAMES } from '../services';
+import { instanceSecret, operatorKey } from './credentials';
+import { DataFolder } from './data-folder';
+import { lock } from './lock';
+import { RUNNING_FILE, type Running } from './running';
+import { startServers } from './servers';
+import { startSplit, type Addresses } from './split';
+
+export interface UpOptions extends ServeOptions {
+  data: string;
+  ephemeral?: boolean;
+  split?: boolean;
+  natsPort?: number;
+}
+
+/** A whole Runnel on this machine: its servers, its services and its data folder. */
+export class Instance {
+  /** Things worth telling the operator once it is up. */
+  readonly notices: string[] = [];
+  private readonly cleanups = new AsyncDisposableStack();
+  private readonly children = new Map<string, Supervised>();
+  private report: (() => Running) | undefined;
+
+  /** Whatever it started is stopped again if it fails. */
+  async start(options: UpOptions, env: Environment): Promise<Running> {
+    try {
+      return await this.bringUp(options, env);
+    } catch (error) {
+      await this.stop();
+      throw error;
+    }
+  }
+
+  async stop(): Promise<void> {
+    this.report = undefined;
+    await this.cleanups.disposeAsync();
+  }
+
+  private async bringUp(options: UpOptions, given: Environment): Promise<Running> {
+    const settings = Settings.load({ env: given, ...options });
+    const folder = await this.openFolder(options);
+    await checkPorts(options);
+    const { secret, notice } = instanceSecret(folder, given);
+    if (notice && !options.ephemeral) this.notices.push(notice);
+    const env = { ...given, RUNNEL_SECRET: secret };
+    Keyring.fromEnvironment(env);
+
+    const logger = createLogger(settings.get().log_level);
+    const observer: Observer = {
+      onChange: (child, message) => {
+        logger.warn({ child }, message);
+        this.report?.();
+      },
+    };
+    const servers = this.group();
+    // The services' code loads while the servers start.
+    const loading = Promise.all(options.split ? [] : SERVICE_NAMES.map(loadService));
+    const urls = await startServers({
+      folder,
+      env,
+      durable: !options.ephemeral,
+      flush: settings.get().log.flush,
+      natsPort: options.natsPort,
+      observer,
+      onStarted: (name, server) => {
+        servers(name, server.process);
+      },
+    });
+    Object.assign(env, urls);
+
+    const platform = await openPlatform('up', settings, env);
+    this.cleanups.defer(() => platform.close());
+    const api_key = await operatorKey(folder, platform.parts.commands);
+    const { gateway_url: gatewayUrl, executor } = settings.get();
+    const addresses = options.split
+      ? await startSplit({
+          options,
+          env,
+          gatewayUrl,
+          drainMs: executor.drain_ms,
+          observer,
+          onStarted: this.group(),
+        })
+      : await this.hostTogether(platform, await loading, options);
+
+    this.report = () => {
+      const hosted = options.split ? [] : SERVICE_NAMES.map((name) => [name, process.pid] as const);
+      const children = [...this.children].map(([name, child]) => [name, child.pid] as const);
+      const pids = Object.fromEntries([...children, ...hosted]);
+      const running = {
+        ...addresses,
+        nats_url: urls.NATS_URL,
+        database_url: urls.DATABASE_URL,
+        api_key,
+        pid: process.pid,
+        pids,
+      };
+      folder.write(RUNNING_FILE, JSON.stringify(running));
+      return running;
+    };
+    return this.report();
+  }
+
+  private async openFolder({ data, ephemeral }: UpOptions): Promise<DataFolder> {
+    const folder = DataFolder.create(ephemeral ? mkdtempSync(join(tmpdir(), 'runnel-')) : data);
+    this.cleanups.defer(await lock(folder.path));
+    const forget = (): void => {
+      rmSync(join(folder.path, RUNNING_FILE), { force: true });
+    };
+    forget();
+    this.cleanups.defer(async () => {
+      forget();
+      if (!ephemeral) return;
+      rmSync(folder.path, { recursive: true, force: true });
+      if (process.getuid?.() === 0) await clearAbandoned();
+    });
+    return folder;
+  }
+
+  /** Children that are stopped together, before anything that was started earlier. */
+  private group(): (name: string, child: Supervised) => void {
+    const members: Supervised[] = [];
+    this.cleanups.defer(async () => {
+      await Promise.all(members.map((child) => child.stop()));
+    });
+    return (name, child) => {
+      members.push(child);
+      this.children.set(name, child);
+    };
+  }
+
+  private async hostTogether(
+    platform: Platform,
+    services: Parameters<typeof hostServices>[1],
+    options: UpOptions,
+  ): Promise<Addresses> {
+    const hosted = await hostServices(platform, services, options);
+    this.cleanups.defer(() => hosted.stop());
+    const { url, grpc = '' } = hosted.addresses;
+    const service_urls = Object.fromEntries(SERVICE_NAMES.map((name) => [name, url]));
+    return {
+      url,
+      gateway_url: platform.parts.settings.get().gateway_url ?? url,
+      grpc,
+      service_urls,
+    };
+  }
+}
+
+/** Before anything slow is started. */
+async function checkPorts({ host, port, grpcPort, natsPort }: UpOptions): Promise<void> {
+  const wanted = [
+    { host, port, flag: '--port' },
+    { host, port: grpcPort, flag: '--grpc-port' },
+    { host: '127.0.0.1', port: natsPort ?? 0, flag: '--nats-port' },
+  ];
+  for (const one of wanted) {
+    await tryPort(one.port, one.host).catch((error: unknown) => {
+      throw listenFailure(error, one.host, one.port, one.flag);
+    });
+  }
+}

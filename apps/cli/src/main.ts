@@ -1,0 +1,32 @@
+import { VERSION } from '@runnel/contracts';
+import { runToExit } from '@runnel/platform';
+import { Command } from 'commander';
+import { addChat } from './commands/chat';
+import { addConfig } from './commands/config';
+import { addKeys } from './commands/keys';
+import { addRuns } from './commands/runs';
+import { addSecret } from './commands/secret';
+import { addServe } from './commands/serve';
+import { addSessions } from './commands/sessions';
+import { addTail } from './commands/tail';
+import { addUp } from './commands/up';
+
+const program = new Command('runnel')
+  .description('A self-hosted backend for AI products: durable runs and resumable streams.')
+  .version(VERSION);
+
+for (const add of [
+  addUp,
+  addServe,
+  addChat,
+  addSessions,
+  addRuns,
+  addTail,
+  addKeys,
+  addConfig,
+  addSecret,
+]) {
+  add(program);
+}
+
+await runToExit(() => program.parseAsync());

@@ -1,0 +1,50 @@
+/** Keeps a model's or a user's text from driving the terminal. */
+export function harmless(text: string): string {
+  return text.replace(/[^\P{Cc}\n\t]/gu, (control) => (control === '\r' ? '' : '\ufffd'));
+}
+
+export function print(text: string): void {
+  process.stdout.write(`${text}\n`);
+}
+
+export interface Printing {
+  json?: boolean;
+}
+
+function cell(value: unknown): string {
+  const text = typeof value === 'string' ? value : JSON.stringify(value ?? null);
+  return value === null || value === undefined ? '-' : harmless(text).replace(/\s+/g, ' ');
+}
+
+export function printTable<Row>(rows: Row[], columns: (keyof Row & string)[]): void {
+  const lines = [
+    columns.map((column) => column.toUpperCase()),
+    ...rows.map((row) => columns.map((column) => cell(row[column]))),
+  ];
+  const widths = columns.map((_, at) => Math.max(...lines.map((line) => line[at]?.length ?? 0)));
+  for (const line of lines)
+    print(
+      line
+        .map((text, at) => text.padEnd(widths[at] ?? 0))
+        .join('  ')
+        .trimEnd(),
+    );
+}
+
+export function printList<Row>(
+  page: { data: Row[]; next_cursor: string | null },
+  columns: (keyof Row & string)[],
+  { json }: Printing,
+): void {
+  if (json) {
+    print(JSON.stringify(page));
+    return;
+  }
+  printTable(page.data, columns);
+  if (page.next_cursor) print(`There is more: add --cursor ${page.next_cursor}`);
+}
+
+export function printRecord(record: object, { json }: Printing): void {
+  if (json) print(JSON.stringify(record));
+  else for (const [key, value] of Object.entries(record)) print(`${key.padEnd(20)} ${cell(value)}`);
+}

@@ -1,0 +1,90 @@
+import { Controller, Req, RequestMapping, RequestMethod, Res } from '@nestjs/common';
+import { OPERATION_LIST, placeOf, RunnelError } from '@runnel/contracts';
+import type { JsonObject, Operation, OperationName, OutputOf } from '@runnel/contracts';
+import { coerce, fieldOf, headerOf, parseJsonBody, Settings } from '@runnel/platform';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import { OperationRunner } from '../operations/operation-runner';
+
+/** Has one route for each operation, added below. */
+@Controller()
+export class HttpController {
+  constructor(
+    private readonly runner: OperationRunner,
+    private readonly settings: Settings,
+  ) {}
+
+  async handle(
+    name: OperationName,
+    operation: Operation,
+    request: FastifyRequest,
+    reply: FastifyReply,
+  ): Promise<void> {
+    const { output, existed, traceparent } = await this.runner.run(name, {
+      protocol: 'http',
+      header: (header) => headerOf(request, header),
+      input: () => inputOf(operation, request, this.settings.get().limits.json_depth),
+      ownUrl: () =>
+        `${headerOf(request, 'x-forwarded-proto') === 'https' ? 'https' : 'http'}://${request.host}`,
+      onGone: (listener) => {
+        if (reply.raw.destroyed) listener();
+        else reply.raw.once('close', listener);
+      },
+    });
+    void reply
+      .code(existed ? 200 : (operation.statuses?.[0] ?? 200))
+      .header('traceparent', traceparent);
+    if (name === 'GetArtifact') sendBytes(reply, output as OutputOf<typeof name>);
+    else void reply.send(output);
+  }
+}
+
+for (const [name, operation] of OPERATION_LIST) {
+  const { prototype } = HttpController;
+  const descriptor = {
+    value(this: HttpController, request: FastifyRequest, reply: FastifyReply): Promise<void> {
+      return this.handle(name, operation, request, reply);
+    },
+  };
+  Object.defineProperty(prototype, name, descriptor);
+  const path = operation.path.replace(/\{(\w+)\}/g, ':$1');
+  RequestMapping({ path, method: RequestMethod[operation.method] })(prototype, name, descriptor);
+  Req()(prototype, name, 0);
+  Res()(prototype, name, 1);
+}
+
+function inputOf(operation: Operation, request: FastifyRequest, maxDepth: number): JsonObject {
+  const body = parseJsonBody(request.body, request.headers['content-type'], maxDepth);
+  const params = request.params as JsonObject;
+  const query = Object.entries(request.query as JsonObject).map(
+    ([field, value]): [string, unknown] => {
+      const schema = fieldOf(operation.input, field);
+      if (schema && placeOf(operation, field) !== 'query') {
+        throw new RunnelError(
+          'invalid_request',
+          `${field} belongs in the ${placeOf(operation, field)}, not the query`,
+        );
+      }
+      // `a=1,2&a=3` is one list; and a "+" that was not escaped in a time's offset arrives as a space.
+      const text = [value]
+        .flat()
+        .join(',')
+        .replace(/^(\d{4}-.*:\d\d(?:\.\d+)?) (\d\d:\d\d)$/, '$1+$2');
+      return [field, schema ? coerce(schema, text) : text];
+    },
+  );
+  for (const [field, value] of Object.entries(params)) {
+    if (field in body && body[field] !== value) {
+      throw new RunnelError(
+        'invalid_request',
+        `${field} in the body differs from the one in the path`,
+      );
+    }
+  }
+  return { ...body, ...Object.fromEntries(query), ...params };
+}
+
+/** A caller's own bytes must never run as a page of this origin. */
+function sendBytes(reply: FastifyReply, { media_type, data }: OutputOf<'GetArtifact'>): void {
+  const inert = { 'x-content-type-options': 'nosniff', 'content-security-policy': 'sandbox' };
+  void reply.type(media_type).headers(inert).send(Buffer.from(data, 'base64'));
+}

@@ -1,0 +1,43 @@
+import { Module } from '@nestjs/common';
+import { telemetryOf, type Service } from '@runnel/platform';
+import { HistoryQueries } from '@runnel/read-models';
+import { Database } from '@runnel/read-models';
+import { Broker } from '@runnel/event-log';
+import { ConsumerLogin } from './consumers/consumer-login';
+import { DocumentsController } from './documents/documents.controller';
+import { GrpcController } from './grpc/grpc.controller';
+import { attachGrpc } from './grpc/grpc-server';
+import { HttpController } from './http/http.controller';
+import { HANDLER_CLASSES, HANDLERS_PROVIDER } from './operations/handlers';
+import { OperationRunner } from './operations/operation-runner';
+import { Quotas } from './sessions/quotas';
+import { SessionAccess } from './sessions/session-access';
+import { SessionCreator } from './sessions/session-creator';
+import { Views } from './sessions/views';
+
+@Module({
+  controllers: [HttpController, GrpcController, DocumentsController],
+  providers: [
+    ...telemetryOf('command-api'),
+    ...HANDLER_CLASSES,
+    HANDLERS_PROVIDER,
+    OperationRunner,
+    ConsumerLogin,
+    Quotas,
+    SessionAccess,
+    SessionCreator,
+    Views,
+    {
+      provide: HistoryQueries,
+      inject: [Database, Broker],
+      useFactory: (database: Database, broker: Broker) => new HistoryQueries(database, broker),
+    },
+  ],
+})
+class CommandApiModule {}
+
+export const service: Service = {
+  name: 'command-api',
+  module: CommandApiModule,
+  attach: attachGrpc,
+};

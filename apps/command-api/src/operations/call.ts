@@ -1,0 +1,25 @@
+import type { Origin } from '@runnel/commands';
+import type { Config, InputOf, OperationName, OutputOf } from '@runnel/contracts';
+import type { Caller } from '@runnel/platform';
+
+/** What a handler knows of its request, whichever protocol brought it. */
+export interface Context {
+  readonly caller: Caller;
+  readonly origin: Origin;
+  /** The settings in force for the caller's tenant. */
+  readonly config: Config;
+  /** Where this caller reaches the stream gateway. */
+  readonly gatewayUrl: string;
+  /** Fires when the caller has gone or the process is stopping, and ends any wait. */
+  signal(): AbortSignal;
+  /** The command is stored. What follows is a wait that the caller asked for. */
+  accepted(): void;
+  /** The resource was there already, which HTTP answers with 200. */
+  existed: boolean;
+}
+
+export type Call<Name extends OperationName> = Context & { readonly input: InputOf<Name> };
+export type Reply<Name extends OperationName> = Promise<OutputOf<Name>>;
+export type Handlers = { [Name in OperationName]: (call: Call<Name>) => Reply<Name> };
+
+export const HANDLERS = Symbol('Handlers');

@@ -1,0 +1,45 @@
+import type { Provider } from '@nestjs/common';
+import { ConsumerHandlers } from '../consumers/consumer-handlers';
+import { RunCommands } from '../runs/run-commands';
+import { RunQueries } from '../runs/run-queries';
+import { SessionCommands } from '../sessions/session-commands';
+import { SessionQueries } from '../sessions/session-queries';
+import { AgentHandlers } from '../tenants/agent-handlers';
+import { KeyHandlers } from '../tenants/key-handlers';
+import { SettingsHandlers } from '../tenants/settings-handlers';
+import { HANDLERS, type Handlers } from './call';
+
+/** A handler is a method that has its operation's name. */
+export const HANDLER_CLASSES = [
+  SessionCommands,
+  SessionQueries,
+  RunCommands,
+  RunQueries,
+  AgentHandlers,
+  KeyHandlers,
+  SettingsHandlers,
+  ConsumerHandlers,
+] as const;
+
+type Instance = InstanceType<(typeof HANDLER_CLASSES)[number]>;
+type MethodsOf<Union> = (
+  Union extends unknown ? (one: Pick<Union, keyof Union>) => void : never
+) extends (all: infer All) => void
+  ? All
+  : never;
+
+function methodsOf(instances: Instance[]): MethodsOf<Instance> {
+  const methods = instances.flatMap((instance) =>
+    Object.entries(Object.getOwnPropertyDescriptors(Object.getPrototypeOf(instance)))
+      .filter(([name]) => /^[A-Z]/.test(name))
+      .map(([name, { value }]) => [name, (value as () => unknown).bind(instance)]),
+  );
+  return Object.fromEntries(methods) as MethodsOf<Instance>;
+}
+
+export const HANDLERS_PROVIDER: Provider = {
+  provide: HANDLERS,
+  inject: [...HANDLER_CLASSES],
+  // This fails to compile when an operation has no handler.
+  useFactory: (...instances: Instance[]): Handlers => methodsOf(instances),
+};

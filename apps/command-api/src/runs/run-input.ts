@@ -1,0 +1,53 @@
+import { IMAGE_DATA_URL } from '@runnel/contracts';
+import type { Input, InputPart, Message, Part, PartOf, Ref, Utterance } from '@runnel/contracts';
+import { MAX_INLINE_BYTES, type Artifacts } from '@runnel/event-log';
+
+/** A caller's input as the log holds it: always parts, with large images by reference. */
+export async function storedInput(
+  input: Input,
+  owner: Ref,
+  artifacts: Artifacts,
+): Promise<Utterance[]> {
+  const messages = typeof input === 'string' ? [{ role: 'user', content: input } as const] : input;
+  const stored: Utterance[] = [];
+  for (const { role, content } of messages) {
+    const given: InputPart[] =
+      typeof content === 'string' ? [{ type: 'text', text: content }] : content;
+    const parts: Part[] = [];
+    for (const part of given)
+      parts.push(part.type === 'text' ? part : await storedImage(part, owner, artifacts));
+    stored.push({ role, content: parts });
+  }
+  return stored;
+}
+
+async function storedImage(
+  image: PartOf<'image'>,
+  owner: Ref,
+  artifacts: Artifacts,
+): Promise<Part> {
+  const [prefix, typeInUrl] = IMAGE_DATA_URL.exec(image.url ?? '') ?? [];
+  const data = prefix ? image.url?.slice(prefix.length) : image.data;
+  const media_type = (typeInUrl as typeof image.media_type) ?? image.media_type;
+  if (!data || !media_type) return image;
+  if (data.length <= MAX_INLINE_BYTES) return { type: 'image', media_type, data };
+  const ref = await artifacts.put(owner, {
+    mediaType: media_type,
+    bytes: Buffer.from(data, 'base64'),
+  });
+  return { type: 'image', media_type, ref };
+}
+
+/** A fork owns its images, so that it outlives the session that it came from. */
+export async function copyImages(
+  turns: Message[][],
+  owner: Ref,
+  artifacts: Artifacts,
+): Promise<Message[][]> {
+  const copies = structuredClone(turns);
+  for (const part of copies.flat().flatMap((message) => message.content)) {
+    if (part.type !== 'image' || !part.ref) continue;
+    part.ref = await artifacts.put(owner, await artifacts.get(owner.tenant, part.ref));
+  }
+  return copies;
+}

@@ -1,0 +1,131 @@
+import { Injectable } from '@nestjs/common';
+import { Cancellation } from '@runnel/commands';
+import { RunnelError } from '@runnel/contracts';
+import type { NewSessionEvent, SessionView } from '@runnel/contracts';
+import {
+  endSession,
+  historyUpTo,
+  moveSession,
+  requireAgent,
+  requireRecord,
+  updateSession,
+} from '@runnel/domain';
+import type { Session, SessionEnding } from '@runnel/domain';
+import { EventLog } from '@runnel/event-log';
+import type { Call, Context, Reply } from '../operations/call';
+import { copyImages } from '../runs/run-input';
+import { checkOptions } from './check-options';
+import { SessionAccess } from './session-access';
+import { SessionCreator } from './session-creator';
+import { Views } from './views';
+
+type SessionCall = Context & { input: { session_id: string } };
+
+@Injectable()
+export class SessionCommands {
+  constructor(
+    private readonly access: SessionAccess,
+    private readonly creator: SessionCreator,
+    private readonly cancellation: Cancellation,
+    private readonly log: EventLog,
+    private readonly views: Views,
+  ) {}
+
+  async CreateSession(call: Call<'CreateSession'>): Reply<'CreateSession'> {
+    const { journal, created } = await this.creator.create(call, call.input);
+    call.existed = !created;
+    return this.views.session(call, requireRecord(journal.state));
+  }
+
+  async ForkSession(call: Call<'ForkSession'>): Reply<'ForkSession'> {
+    const { session_id, sequence: given, ...fields } = call.input;
+    const { state } = await this.access.read(call, { session_id });
+    const source = requireRecord(state);
+    const sequence = given ?? source.sequence;
+    if (sequence > source.sequence) {
+      throw new RunnelError(
+        'invalid_request',
+        `sequence must be at most ${source.sequence}, the session's last`,
+      );
+    }
+    const {
+      agent_id,
+      user_id,
+      context,
+      metadata,
+      tags,
+      max_concurrent_runs,
+      max_queued_runs,
+      run_defaults,
+    } = source;
+    const { journal, created } = await this.creator.create(call, fields, async (ref) => ({
+      ...{ agent_id, context, metadata, tags, max_concurrent_runs, max_queued_runs, run_defaults },
+      user_id: user_id ?? undefined,
+      forked_from: { session_id, sequence },
+      history: await copyImages(historyUpTo(state, sequence), ref, this.log.artifacts),
+    }));
+    call.existed = !created;
+    return this.views.session(call, requireRecord(journal.state));
+  }
+
+  UpdateSession(call: Call<'UpdateSession'>): Reply<'UpdateSession'> {
+    const { session_id: _id, ...patch } = call.input;
+    if (patch.agent_id) requireAgent(call.caller.tenant, patch.agent_id);
+    checkOptions(call, patch.run_defaults);
+    if (
+      call.caller.userId !== undefined &&
+      (patch.run_defaults !== undefined || patch.agent_id !== undefined)
+    ) {
+      throw new RunnelError(
+        'forbidden',
+        "A user token cannot change a session's agent_id or run_defaults.",
+      );
+    }
+    return this.change(call, (session) => updateSession(session, patch));
+  }
+
+  ActivateSession(call: Call<'ActivateSession'>): Reply<'ActivateSession'> {
+    return this.change(call, (session) => moveSession(session, 'activate'));
+  }
+
+  PauseSession(call: Call<'PauseSession'>): Reply<'PauseSession'> {
+    return this.change(call, (session) => moveSession(session, 'pause'));
+  }
+
+  ResumeSession(call: Call<'ResumeSession'>): Reply<'ResumeSession'> {
+    return this.change(call, (session) => moveSession(session, 'resume'));
+  }
+
+  CompleteSession(call: Call<'CompleteSession'>): Reply<'CompleteSession'> {
+    return this.end(call, { status: 'completed' });
+  }
+
+  EndSession(call: Call<'EndSession'>): Reply<'EndSession'> {
+    return this.CompleteSession(call);
+  }
+
+  FailSession(call: Call<'FailSession'>): Reply<'FailSession'> {
+    return this.end(call, { status: 'failed', error: call.input.error });
+  }
+
+  CancelSession(call: Call<'CancelSession'>): Reply<'CancelSession'> {
+    return this.end(call, { status: 'cancelled' });
+  }
+
+  private async change(
+    call: SessionCall,
+    decide: (session: Session) => NewSessionEvent[],
+  ): Promise<SessionView> {
+    const { journal } = await this.access.change(call, call.input, decide);
+    return this.views.session(call, requireRecord(journal.state));
+  }
+
+  private async end(call: SessionCall, ending: SessionEnding): Promise<SessionView> {
+    const { journal } = await this.access.change(call, call.input, (session) =>
+      endSession(session, ending),
+    );
+    const cancelling = await this.cancellation.followUp(journal, call.origin);
+    const { state } = await this.cancellation.finish(cancelling, call.origin);
+    return this.views.session(call, requireRecord(state));
+  }
+}

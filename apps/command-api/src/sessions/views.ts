@@ -1,0 +1,32 @@
+import { Injectable } from '@nestjs/common';
+import type { RunRecord, RunView, SessionRecord, SessionView } from '@runnel/contracts';
+import { hasScope, Tokens } from '@runnel/platform';
+import type { Context } from '../operations/call';
+
+/** Adds to a record the URL of its stream. */
+@Injectable()
+export class Views {
+  constructor(private readonly tokens: Tokens) {}
+
+  session({ gatewayUrl }: Context, record: SessionRecord): SessionView {
+    return {
+      ...record,
+      stream_url: `${gatewayUrl}/v1/sessions/${encodeURIComponent(record.id)}/stream`,
+    };
+  }
+
+  async run(call: Context, record: RunRecord): Promise<RunView> {
+    return { ...record, stream_url: await this.streamUrl(call, record.id) };
+  }
+
+  async streamUrl({ caller, config, gatewayUrl }: Context, runId: string): Promise<string> {
+    const token = await this.tokens.sign({
+      key: caller.keyId,
+      scope: hasScope(caller, 'write') ? 'write' : 'read',
+      user: caller.userId,
+      run: runId,
+      exp: (Date.now() + config.streams.token_ttl_ms) / 1000,
+    });
+    return `${gatewayUrl}/v1/runs/${runId}/stream?token=${token}`;
+  }
+}

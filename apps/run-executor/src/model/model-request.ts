@@ -1,0 +1,61 @@
+import { hash } from 'node:crypto';
+import { DEFAULT_MAX_OUTPUT_TOKENS, ProviderType } from '@runnel/contracts';
+import type { JsonObject, Message, Part, ProviderConfig } from '@runnel/contracts';
+import { conversationFor, isObject, mergePatch } from '@runnel/domain';
+import type { Artifacts } from '@runnel/event-log';
+import type { ModelRequest } from '@runnel/providers';
+import type { HeldRun } from '../held-run';
+
+/** The provider and model of one call. */
+export interface Target {
+  id: string;
+  config: ProviderConfig;
+  model: string;
+}
+
+export async function modelRequest(
+  held: HeldRun,
+  target: Target,
+  artifacts: Artifacts,
+): Promise<ModelRequest> {
+  const { run, session, journal } = held;
+  const { options } = run;
+  const messages: Message[] = [];
+  for (const message of conversationFor(session, run)) {
+    const hasRefs = message.content.some((part) => part.type === 'image' && part.ref);
+    messages.push(hasRefs ? await withImages(message, journal.ref.tenant, artifacts) : message);
+  }
+  return {
+    model: target.model,
+    system: options.system,
+    messages,
+    maxOutputTokens: options.max_output_tokens ?? DEFAULT_MAX_OUTPUT_TOKENS,
+    maxThinkingTokens: options.max_thinking_tokens,
+    responseSchema: options.response_schema,
+    options: optionsFor(target, options.provider_options ?? {}, Object.keys(held.config.providers)),
+    cacheKey: hash('sha256', journal.subject, 'base64url'),
+  };
+}
+
+/** A key that names a provider or a type holds options for it alone; the rest go to any. */
+function optionsFor({ id, config }: Target, given: JsonObject, providerIds: string[]): JsonObject {
+  const scopes: string[] = [...ProviderType.options, ...providerIds];
+  const shared = Object.entries(given).filter(
+    ([key, value]) => !(scopes.includes(key) && isObject(value)),
+  );
+  return [given[config.type], given[id]]
+    .filter(isObject)
+    .reduce(mergePatch, Object.fromEntries(shared));
+}
+
+async function withImages(
+  message: Message,
+  tenant: string,
+  artifacts: Artifacts,
+): Promise<Message> {
+  const content = message.content.map(async (part): Promise<Part> => {
+    if (part.type !== 'image' || !part.ref) return part;
+    return { ...part, data: (await artifacts.get(tenant, part.ref)).bytes.toString('base64') };
+  });
+  return { ...message, content: await Promise.all(content) };
+}

@@ -1,0 +1,95 @@
+import type { DataOf } from '@runnel/contracts';
+import { checkpoint, estimateInputTokens, estimateUsage, piecesOf } from '@runnel/domain';
+import { DeltaWriter, type Broker } from '@runnel/event-log';
+import { Answer, callModel, issuerOf, ProviderError } from '@runnel/providers';
+import type { Ending, ModelRequest } from '@runnel/providers';
+import { Interruption, type HeldRun } from '../held-run';
+import type { Target } from './model-request';
+import { Watchdog } from './watchdog';
+
+export interface CallResult {
+  /** All that the provider gave, partial unless it said that it had finished. */
+  message: DataOf<'message.completed'>;
+  error?: ProviderError;
+  /** Whether any text went out to viewers. */
+  shown: boolean;
+}
+
+/** One model call: its tokens go straight to the live stream, and now and then to the log. */
+export async function streamAnswer(
+  held: HeldRun,
+  messageId: string,
+  target: Target,
+  request: ModelRequest,
+  broker: Broker,
+): Promise<CallResult> {
+  const { run, journal, config, lease } = held;
+  const source = {
+    tenant: journal.ref.tenant,
+    session_id: journal.ref.id,
+    run_id: lease.runId,
+    attempt: run.record.attempt,
+    message_id: messageId,
+  };
+  const deltas = new DeltaWriter(broker, source, held.span.traceparent);
+  const stop = new AbortController();
+  const watchdog = new Watchdog(config.timeouts, (error) => {
+    stop.abort(error);
+  });
+  const interrupt = (): void => {
+    stop.abort(held.signal.reason);
+  };
+  const answer = new Answer((piece) => {
+    watchdog.sawOutput();
+    deltas.write(piece);
+  });
+  let saving = false;
+  const checkpoints = setInterval(() => {
+    if (saving) return;
+    saving = true;
+    const text = piecesOf(answer.content());
+    // A checkpoint that fails is made up for by the next.
+    void held
+      .write((session) => checkpoint(session, lease, messageId, text))
+      .catch(() => undefined)
+      .finally(() => (saving = false));
+  }, config.executor.checkpoint_ms);
+
+  let ending: Ending | undefined;
+  let error: ProviderError | undefined;
+  held.signal.addEventListener('abort', interrupt);
+  try {
+    held.signal.throwIfAborted();
+    ending = await callModel(target.config, request, answer, {
+      signal: stop.signal,
+      maxBytes: config.limits.answer_bytes,
+      onProgress: () => {
+        watchdog.sawEvent();
+      },
+    });
+  } catch (thrown) {
+    if (thrown instanceof ProviderError) error = thrown;
+    else if (!(thrown instanceof Interruption)) throw thrown;
+  } finally {
+    held.signal.removeEventListener('abort', interrupt);
+    clearInterval(checkpoints);
+    watchdog.stop();
+    deltas.close();
+  }
+
+  const content = answer.content();
+  const reported = ending && answer.usage;
+  const message = {
+    message_id: messageId,
+    content,
+    partial: !ending,
+    usage: reported ?? estimateUsage(estimateInputTokens(held.session, run), content, answer.usage),
+    stop_reason: ending?.stopReason ?? null,
+    raw_stop_reason: ending?.rawStopReason,
+    raw_usage: answer.rawUsage,
+    response_id: answer.responseId,
+    issuer: issuerOf(target.config, target.model),
+    last_token_at: watchdog.lastHeard.toISOString(),
+  };
+  return { message, error, shown: piecesOf(content).length > 0 };
+}

@@ -1,0 +1,49 @@
+import type { OutgoingHttpHeaders } from 'node:http';
+import type { StreamEvent } from '@runnel/contracts';
+import type { ViewerStream } from '@runnel/platform';
+import type { FastifyReply } from 'fastify';
+
+/** How a protocol writes a stream's events as SSE. */
+export interface Framing {
+  opening: string;
+  frame(event: StreamEvent, json: string, cursor: string): string;
+  /** A filter can hide the terminal event, so the final cursor may be past the last one sent. */
+  closing(cursor: string, lastSent: string): string;
+}
+
+const UNBUFFERED = {
+  'content-type': 'text/event-stream; charset=utf-8',
+  'cache-control': 'no-cache, no-transform',
+  'x-accel-buffering': 'no',
+};
+
+/** Writes straight to the socket, past Fastify and Nest, since this is the path of every token. */
+export function serveEvents(reply: FastifyReply, stream: ViewerStream, framing: Framing): void {
+  const response = reply.raw;
+  reply.hijack();
+  if (response.destroyed) {
+    stream.close('disconnected');
+    return;
+  }
+  response.writeHead(200, { ...(reply.getHeaders() as OutgoingHttpHeaders), ...UNBUFFERED });
+  response.write(framing.opening);
+  response.on('drain', () => {
+    stream.resume();
+  });
+  response.on('close', () => {
+    stream.close('disconnected');
+  });
+  let lastSent = '';
+  stream.start({
+    send: (event, json, cursor) => {
+      lastSent = cursor;
+      const text = framing.frame(event, json, cursor);
+      return text === '' || response.write(text);
+    },
+    heartbeat: () => response.write(': heartbeat\n\n'),
+    end: (outcome, cursor) => {
+      if (outcome === 'dropped') response.destroy();
+      else response.end(outcome === 'completed' ? framing.closing(cursor, lastSent) : '');
+    },
+  });
+}

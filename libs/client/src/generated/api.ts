@@ -1,0 +1,1059 @@
+// Made by "npm run generate" from the schemas in libs/contracts.
+
+export type RunOptions = {
+  /** Pins the run to this provider. */
+  provider?: string;
+  model?: string;
+  system?: string;
+  /** 8,192 by default. */
+  max_output_tokens?: number;
+  max_thinking_tokens?: number;
+  /** A JSON Schema for the answer. */
+  response_schema?: Record<string, unknown>;
+  /** Added to the provider's request body. */
+  provider_options?: Record<string, unknown>;
+  continuation?:
+    | boolean
+    | 'auto'
+    | 'replay'
+    | {
+        max_messages?: number;
+        max_tokens_approx?: number;
+        /** The most earlier turns to send. */
+        limit?: number;
+        /** Only turns that began after this sequence. */
+        after?: number;
+        /** Only turns that began at or after this time. */
+        since?: string;
+      };
+  /** Time spent queued or paused is not counted. */
+  timeout_ms?: number;
+  on_busy?: 'enqueue' | 'reject' | 'interrupt';
+};
+
+export type Session = {
+  id: string;
+  status: 'pending' | 'active' | 'paused' | 'completed' | 'failed' | 'cancelled';
+  user_id: string | null;
+  agent_id: string;
+  context: Record<string, unknown>;
+  metadata: Record<string, unknown>;
+  tags: string[];
+  max_concurrent_runs: number;
+  max_queued_runs: number;
+  run_defaults: RunOptions;
+  /** The session ends with its run. */
+  one_shot: boolean;
+  forked_from: ForkOrigin | null;
+  error: Failure | null;
+  /** The sequence of its latest event. */
+  sequence: number;
+  created_at: string;
+  updated_at: string;
+  ended_at: string | null;
+  stream_url: string;
+};
+
+export type ForkOrigin = {
+  session_id: string;
+  sequence: number;
+};
+
+export type Failure = {
+  code: string;
+  message: string;
+};
+
+export type Event = {
+  id: string;
+  type: string;
+  version: number;
+  time: string;
+  tenant: string;
+  session_id?: string;
+  run_id?: string;
+  attempt?: number;
+  /** From 1, without gaps. Live events have none. */
+  sequence?: number;
+  /** The key or user whose command this was. */
+  actor?: string;
+  traceparent?: string;
+  idempotency?: Idempotency;
+  data: Record<string, unknown>;
+};
+
+export type Idempotency = {
+  key: string;
+  body: string;
+};
+
+export type Message = {
+  id: string;
+  run_id: string;
+  role: 'user' | 'assistant';
+  text: string;
+  content: Part[];
+  /** A cancel cut this answer short. */
+  partial: boolean;
+  provider: string | null;
+  model: string | null;
+  /** A digest of the endpoint, key and model that wrote it. */
+  issuer: string | null;
+  sequence: number;
+  created_at: string;
+};
+
+export type Part =
+  | {
+      type: 'text';
+      text: string;
+      phase?: string;
+    }
+  | {
+      type: 'image';
+      url?: string;
+      data?: string;
+      /** A large image: read it at /v1/artifacts/{ref}. */
+      ref?: string;
+      media_type?: 'image/png' | 'image/jpeg' | 'image/gif' | 'image/webp';
+    }
+  | {
+      type: 'reasoning';
+      text: string;
+      /** Signed or encrypted: for its issuer alone. */
+      opaque?: Record<string, unknown>;
+    }
+  | {
+      type: 'refusal';
+      text: string;
+    }
+  | {
+      type: 'tool_call';
+      call_id: string;
+      name: string;
+      /** The arguments, as the model wrote them. */
+      text: string;
+      /** Null when the arguments are cut off or invalid. */
+      input: Record<string, unknown> | null;
+    };
+
+export type InputMessage = {
+  role: 'user' | 'assistant';
+  content: string | InputPart[];
+};
+
+export type InputPart =
+  | {
+      type: 'text';
+      text: string;
+    }
+  | {
+      type: 'image';
+      /** Passed on to the provider. Runnel never fetches it. */
+      url?: string;
+      data?: string;
+      media_type?: 'image/png' | 'image/jpeg' | 'image/gif' | 'image/webp';
+    };
+
+export type Run = {
+  id: string;
+  session_id: string;
+  agent_id: string;
+  agent_version: number;
+  status: 'pending' | 'running' | 'paused' | 'completed' | 'failed' | 'cancelled';
+  output: Output;
+  usage: Usage;
+  stop_reason:
+    | 'end_turn'
+    | 'max_tokens'
+    | 'stop_sequence'
+    | 'tool_use'
+    | 'refusal'
+    | 'content_filter'
+    | 'unknown'
+    | null;
+  error: Failure | null;
+  cancel_reason:
+    'user' | 'timeout' | 'policy' | 'approval' | 'session_ended' | 'parent' | 'interrupted' | null;
+  provider: string | null;
+  model: string | null;
+  attempt: number;
+  labels: Record<string, string>;
+  metadata: Record<string, unknown>;
+  trace_id: string | null;
+  created_at: string;
+  started_at: string | null;
+  updated_at: string;
+  ended_at: string | null;
+  /** Holds a token that is good for this run alone. */
+  stream_url: string;
+  events?: Event[];
+};
+
+export type Output = {
+  text: string;
+  refusal?: string;
+  /** The parsed text, for a run with `response_schema`. */
+  json?: unknown;
+};
+
+export type Usage = {
+  /** Includes cached tokens. */
+  input_tokens: number;
+  /** Includes reasoning tokens. */
+  output_tokens: number;
+  cache_read_tokens: number;
+  cache_write_tokens: number;
+  reasoning_tokens: number;
+  /** The provider did not report all of it. */
+  estimated: boolean;
+};
+
+export type NewSession = {
+  id?: string;
+  agent_id?: string;
+  user_id?: string;
+  /** `system_prompt` is the session's system prompt. Other keys are kept for the caller. */
+  context?: Record<string, unknown>;
+  metadata?: Record<string, unknown>;
+  tags?: string[];
+  status?: 'pending' | 'active';
+  max_concurrent_runs?: number;
+  max_queued_runs?: number;
+  run_defaults?: RunOptions;
+};
+
+export type Agent = {
+  id: string;
+  version: number;
+  description: string | null;
+  options: RunOptions;
+  updated_at: string | null;
+};
+
+export type ApiKey = {
+  id: string;
+  tenant: string;
+  name: string | null;
+  scopes: ('read' | 'write' | 'admin')[];
+  /** It may make and revoke the keys of any tenant. */
+  operator: boolean;
+  created_at: string;
+  revoked_at: string | null;
+};
+
+export type FeatureFlags = {
+  memory?: boolean | null;
+  workspaces?: boolean | null;
+  mcp?: boolean | null;
+  own_provider_keys?: boolean | null;
+};
+
+export type Timeouts = {
+  first_token_ms?: number | null;
+  idle_ms?: number | null;
+  run_ms?: number | null;
+};
+
+export type Setting = {
+  key: string;
+  value: unknown;
+  layer: 'override' | 'tenant' | 'environment' | 'file' | 'default';
+};
+
+export type Consumer = {
+  id: string;
+  subjects: string[];
+  created_at: string;
+};
+
+export type Problem = {
+  type: string;
+  title: string;
+  status: number;
+  code: string;
+  detail: string;
+};
+
+export type Utterance = {
+  role: 'user' | 'assistant';
+  content: Part[];
+};
+
+export interface EventData {
+  'session.created': {
+    agent_id: string;
+    context: Record<string, unknown>;
+    metadata: Record<string, unknown>;
+    tags: string[];
+    max_concurrent_runs: number;
+    max_queued_runs: number;
+    run_defaults: RunOptions;
+    status: 'pending' | 'active';
+    user_id: string | null;
+    one_shot: boolean;
+    forked_from?: ForkOrigin;
+    /** The turns that a fork starts with. */
+    history?: Message[][];
+  };
+  'session.activated': Record<string, never>;
+  'session.paused': Record<string, never>;
+  'session.resumed': Record<string, never>;
+  'session.updated': {
+    agent_id?: string;
+    context?: Record<string, unknown>;
+    metadata?: Record<string, unknown>;
+    tags?: string[];
+    max_concurrent_runs?: number;
+    max_queued_runs?: number;
+    run_defaults?: RunOptions;
+  };
+  'session.completed': Record<string, never>;
+  'session.failed': {
+    error: Failure;
+  };
+  'session.cancelled': Record<string, never>;
+  'run.requested': {
+    input: Utterance[];
+    options: RunOptions;
+    agent_id: string;
+    agent_version: number;
+    start: boolean;
+    labels: Record<string, string>;
+    metadata: Record<string, unknown>;
+  };
+  'run.queued': Record<string, never>;
+  'run.started': {
+    provider: string | null;
+    model: string | null;
+    /** How often the work had been delivered. A later delivery wins. */
+    delivery: number;
+  };
+  'run.paused': Record<string, never>;
+  'run.resumed': {
+    input: Utterance[];
+  };
+  'run.updated': {
+    labels: Record<string, string>;
+    metadata: Record<string, unknown>;
+  };
+  'run.cancelling': {
+    reason: 'user' | 'timeout' | 'policy' | 'approval' | 'session_ended' | 'parent' | 'interrupted';
+  };
+  'run.completed': {
+    output: Output;
+    usage: Usage;
+    stop_reason:
+      | 'end_turn'
+      | 'max_tokens'
+      | 'stop_sequence'
+      | 'tool_use'
+      | 'refusal'
+      | 'content_filter'
+      | 'unknown';
+  };
+  'run.failed': {
+    error: Failure;
+    usage: Usage;
+  };
+  'run.cancelled': {
+    reason: 'user' | 'timeout' | 'policy' | 'approval' | 'session_ended' | 'parent' | 'interrupted';
+    output: Output;
+    usage: Usage;
+  };
+  'message.checkpointed': {
+    message_id: string;
+    pieces: {
+      part: number;
+      kind: 'text' | 'reasoning' | 'tool_input';
+      /** In UTF-16 code units, from the start of the part. */
+      offset: number;
+      text: string;
+    }[];
+  };
+  'message.completed': {
+    message_id: string;
+    content: Part[];
+    partial: boolean;
+    usage: Usage;
+    stop_reason:
+      | 'end_turn'
+      | 'max_tokens'
+      | 'stop_sequence'
+      | 'tool_use'
+      | 'refusal'
+      | 'content_filter'
+      | 'unknown'
+      | null;
+    raw_stop_reason?: string;
+    raw_usage?: Record<string, unknown>;
+    response_id?: string;
+    issuer?: string;
+    last_token_at?: string;
+  };
+  'message.discarded': {
+    message_id: string;
+    reason: 'provider_failed' | 'executor_lost' | 'executor_stopped' | 'superseded';
+    usage?: Usage;
+  };
+  'message.delta': {
+    part: number;
+    kind: 'text' | 'reasoning' | 'tool_input';
+    /** In UTF-16 code units, from the start of the part. */
+    offset: number;
+    text: string;
+    message_id: string;
+  };
+}
+
+export interface Operations {
+  /** Create a session, or get the live one that has this id. */
+  CreateSession: {
+    input: {
+      id?: string;
+      agent_id?: string;
+      user_id?: string;
+      /** `system_prompt` is the session's system prompt. Other keys are kept for the caller. */
+      context?: Record<string, unknown>;
+      metadata?: Record<string, unknown>;
+      tags?: string[];
+      status?: 'pending' | 'active';
+      max_concurrent_runs?: number;
+      max_queued_runs?: number;
+      run_defaults?: RunOptions;
+    };
+    output: Session;
+  };
+  /** List sessions, newest first. */
+  ListSessions: {
+    input: {
+      status?: ('pending' | 'active' | 'paused' | 'completed' | 'failed' | 'cancelled')[];
+      agent_id?: string;
+      user_id?: string;
+      /** Sessions that have all of these. */
+      tags?: string[];
+      /** Created at or after. */
+      since?: string;
+      /** Created before. */
+      before?: string;
+      limit?: number;
+      /** The `next_cursor` of the previous page. */
+      cursor?: string;
+    };
+    output: {
+      data: Session[];
+      next_cursor: string | null;
+    };
+  };
+  /** Get a session. */
+  GetSession: {
+    input: {
+      session_id: string;
+    };
+    output: Session;
+  };
+  /** Change a session. `context` and `metadata` merge by key; null clears. */
+  UpdateSession: {
+    input: {
+      session_id: string;
+      agent_id?: string | null;
+      context?: Record<string, unknown> | null;
+      metadata?: Record<string, unknown> | null;
+      tags?: string[] | null;
+      max_concurrent_runs?: number | null;
+      max_queued_runs?: number | null;
+      run_defaults?: RunOptions | null;
+    };
+    output: Session;
+  };
+  /** Let a pending session run. */
+  ActivateSession: {
+    input: {
+      session_id: string;
+    };
+    output: Session;
+  };
+  /** Start no further run until the session resumes. */
+  PauseSession: {
+    input: {
+      session_id: string;
+    };
+    output: Session;
+  };
+  /** Resume a paused session. */
+  ResumeSession: {
+    input: {
+      session_id: string;
+    };
+    output: Session;
+  };
+  /** End a session as completed, and cancel its live runs. */
+  CompleteSession: {
+    input: {
+      session_id: string;
+    };
+    output: Session;
+  };
+  /** The same as complete. */
+  EndSession: {
+    input: {
+      session_id: string;
+    };
+    output: Session;
+  };
+  /** End a session as failed, and cancel its live runs. */
+  FailSession: {
+    input: {
+      session_id: string;
+      error?: Failure;
+    };
+    output: Session;
+  };
+  /** End a session as cancelled, and cancel its live runs. */
+  CancelSession: {
+    input: {
+      session_id: string;
+    };
+    output: Session;
+  };
+  /** Wait until no run is queued or running (60 s at most, by default). */
+  DrainSession: {
+    input: {
+      session_id: string;
+      /** How long to wait before answering with things as they stand. */
+      wait_ms?: number;
+    };
+    output: {
+      id: string;
+      status: 'pending' | 'active' | 'paused' | 'completed' | 'failed' | 'cancelled';
+      user_id: string | null;
+      agent_id: string;
+      context: Record<string, unknown>;
+      metadata: Record<string, unknown>;
+      tags: string[];
+      max_concurrent_runs: number;
+      max_queued_runs: number;
+      run_defaults: RunOptions;
+      /** The session ends with its run. */
+      one_shot: boolean;
+      forked_from: ForkOrigin | null;
+      error: Failure | null;
+      /** The sequence of its latest event. */
+      sequence: number;
+      created_at: string;
+      updated_at: string;
+      ended_at: string | null;
+      stream_url: string;
+      idle: boolean;
+    };
+  };
+  /** Copy the settings, and the history up to a sequence, into a new session. */
+  ForkSession: {
+    input: {
+      session_id: string;
+      sequence?: number;
+      id?: string;
+      agent_id?: string;
+      user_id?: string;
+      /** `system_prompt` is the session's system prompt. Other keys are kept for the caller. */
+      context?: Record<string, unknown>;
+      metadata?: Record<string, unknown>;
+      tags?: string[];
+      status?: 'pending' | 'active';
+      max_concurrent_runs?: number;
+      max_queued_runs?: number;
+      run_defaults?: RunOptions;
+    };
+    output: Session;
+  };
+  /** List a session's events in order. With `wait_ms`, wait for the first. */
+  ListEvents: {
+    input: {
+      session_id: string;
+      run_id?: string;
+      type?: string[];
+      /** Inclusive. */
+      since?: string;
+      /** A sequence; exclusive. */
+      after?: number;
+      /** A sequence; exclusive. */
+      before?: number;
+      /** How long to wait before answering with things as they stand. */
+      wait_ms?: number;
+      limit?: number;
+      /** The `next_cursor` of the previous page. */
+      cursor?: string;
+    };
+    output: {
+      data: Event[];
+      next_cursor: string | null;
+    };
+  };
+  /** The transcript, oldest first. */
+  ListMessages: {
+    input: {
+      session_id: string;
+      limit?: number;
+      /** The `next_cursor` of the previous page. */
+      cursor?: string;
+    };
+    output: {
+      data: Message[];
+      next_cursor: string | null;
+    };
+  };
+  /** Read a large value that an event refers to. HTTP answers with its bytes. */
+  GetArtifact: {
+    input: {
+      ref: string;
+    };
+    output: {
+      media_type: string;
+      data: string;
+    };
+  };
+  /** Start a run in a session. */
+  StartRun: {
+    input: {
+      session_id: string;
+      input: string | InputMessage[];
+      /** Pins the run to this provider. */
+      provider?: string;
+      model?: string;
+      system?: string;
+      /** 8,192 by default. */
+      max_output_tokens?: number;
+      max_thinking_tokens?: number;
+      /** A JSON Schema for the answer. */
+      response_schema?: Record<string, unknown>;
+      /** Added to the provider's request body. */
+      provider_options?: Record<string, unknown>;
+      continuation?:
+        | boolean
+        | 'auto'
+        | 'replay'
+        | {
+            max_messages?: number;
+            max_tokens_approx?: number;
+            /** The most earlier turns to send. */
+            limit?: number;
+            /** Only turns that began after this sequence. */
+            after?: number;
+            /** Only turns that began at or after this time. */
+            since?: string;
+          };
+      /** Time spent queued or paused is not counted. */
+      timeout_ms?: number;
+      on_busy?: 'enqueue' | 'reject' | 'interrupt';
+      labels?: Record<string, string>;
+      metadata?: Record<string, unknown>;
+      /** With false, the run waits for `execute`. */
+      start?: boolean;
+      /** How long to wait before answering with things as they stand. */
+      wait_ms?: number;
+    };
+    output: Run;
+  };
+  /** Create a session, run once, and end the session with the run. */
+  RunOnce: {
+    input: {
+      session?: NewSession;
+      input: string | InputMessage[];
+      /** Pins the run to this provider. */
+      provider?: string;
+      model?: string;
+      system?: string;
+      /** 8,192 by default. */
+      max_output_tokens?: number;
+      max_thinking_tokens?: number;
+      /** A JSON Schema for the answer. */
+      response_schema?: Record<string, unknown>;
+      /** Added to the provider's request body. */
+      provider_options?: Record<string, unknown>;
+      continuation?:
+        | boolean
+        | 'auto'
+        | 'replay'
+        | {
+            max_messages?: number;
+            max_tokens_approx?: number;
+            /** The most earlier turns to send. */
+            limit?: number;
+            /** Only turns that began after this sequence. */
+            after?: number;
+            /** Only turns that began at or after this time. */
+            since?: string;
+          };
+      /** Time spent queued or paused is not counted. */
+      timeout_ms?: number;
+      on_busy?: 'enqueue' | 'reject' | 'interrupt';
+      labels?: Record<string, string>;
+      metadata?: Record<string, unknown>;
+      /** With false, the run waits for `execute`. */
+      start?: boolean;
+      /** How long to wait before answering with things as they stand. */
+      wait_ms?: number;
+    };
+    output: Run;
+  };
+  /** Get a run. With `wait_ms`, wait until it ends or pauses. */
+  GetRun: {
+    input: {
+      run_id: string;
+      include?: 'events'[];
+      /** How long to wait before answering with things as they stand. */
+      wait_ms?: number;
+    };
+    output: Run;
+  };
+  /** List a session's runs, oldest first. */
+  ListRuns: {
+    input: {
+      session_id: string;
+      status?: ('pending' | 'running' | 'paused' | 'completed' | 'failed' | 'cancelled')[];
+      limit?: number;
+      /** The `next_cursor` of the previous page. */
+      cursor?: string;
+    };
+    output: {
+      data: Run[];
+      next_cursor: string | null;
+    };
+  };
+  /** List the runs of all sessions, newest first. */
+  ListAllRuns: {
+    input: {
+      status?: ('pending' | 'running' | 'paused' | 'completed' | 'failed' | 'cancelled')[];
+      limit?: number;
+      /** The `next_cursor` of the previous page. */
+      cursor?: string;
+    };
+    output: {
+      data: Run[];
+      next_cursor: string | null;
+    };
+  };
+  /** Change labels and metadata. Both merge by key; null clears. */
+  UpdateRun: {
+    input: {
+      run_id: string;
+      labels?: Record<string, string | null> | null;
+      metadata?: Record<string, unknown> | null;
+    };
+    output: Run;
+  };
+  /** Queue a run that was made with `start: false`. */
+  ExecuteRun: {
+    input: {
+      run_id: string;
+      /** How long to wait before answering with things as they stand. */
+      wait_ms?: number;
+    };
+    output: Run;
+  };
+  /** Hold a running run once its current model call ends. */
+  PauseRun: {
+    input: {
+      run_id: string;
+    };
+    output: Run;
+  };
+  /** Resume a paused run, with further messages if given. */
+  ResumeRun: {
+    input: {
+      run_id: string;
+      messages?: string | InputMessage[];
+      /** How long to wait before answering with things as they stand. */
+      wait_ms?: number;
+    };
+    output: Run;
+  };
+  /** Cancel a run, and answer with the ended run. */
+  CancelRun: {
+    input: {
+      run_id: string;
+    };
+    output: Run;
+  };
+  /** Save a named set of run options. A change makes a new version. */
+  PutAgent: {
+    input: {
+      agent_id: string;
+      description?: string;
+      /** Pins the run to this provider. */
+      provider?: string;
+      model?: string;
+      system?: string;
+      /** 8,192 by default. */
+      max_output_tokens?: number;
+      max_thinking_tokens?: number;
+      /** A JSON Schema for the answer. */
+      response_schema?: Record<string, unknown>;
+      /** Added to the provider's request body. */
+      provider_options?: Record<string, unknown>;
+      continuation?:
+        | boolean
+        | 'auto'
+        | 'replay'
+        | {
+            max_messages?: number;
+            max_tokens_approx?: number;
+            /** The most earlier turns to send. */
+            limit?: number;
+            /** Only turns that began after this sequence. */
+            after?: number;
+            /** Only turns that began at or after this time. */
+            since?: string;
+          };
+      /** Time spent queued or paused is not counted. */
+      timeout_ms?: number;
+      on_busy?: 'enqueue' | 'reject' | 'interrupt';
+    };
+    output: Agent;
+  };
+  /** Get an agent, at its latest version unless one is named. */
+  GetAgent: {
+    input: {
+      agent_id: string;
+      version?: number;
+    };
+    output: Agent;
+  };
+  /** List agents. */
+  ListAgents: {
+    input: {
+      limit?: number;
+      /** The `next_cursor` of the previous page. */
+      cursor?: string;
+    };
+    output: {
+      data: Agent[];
+      next_cursor: string | null;
+    };
+  };
+  /** Make an API key. It is shown only in this answer. */
+  CreateKey: {
+    input: {
+      /** Only an operator key may name another tenant. */
+      tenant?: string;
+      scopes: ('read' | 'write' | 'admin')[];
+      name?: string;
+    };
+    output: {
+      id: string;
+      tenant: string;
+      name: string | null;
+      scopes: ('read' | 'write' | 'admin')[];
+      /** It may make and revoke the keys of any tenant. */
+      operator: boolean;
+      created_at: string;
+      revoked_at: string | null;
+      key: string;
+    };
+  };
+  /** List a tenant's keys. */
+  ListKeys: {
+    input: {
+      tenant?: string;
+      limit?: number;
+      /** The `next_cursor` of the previous page. */
+      cursor?: string;
+    };
+    output: {
+      data: ApiKey[];
+      next_cursor: string | null;
+    };
+  };
+  /** Revoke a key, with the tokens and stream URLs that it made. */
+  RevokeKey: {
+    input: {
+      key_id: string;
+    };
+    output: ApiKey;
+  };
+  /** Make a token for a browser, which reaches one user's sessions. */
+  CreateToken: {
+    input: {
+      user_id: string;
+      /** An hour by default. */
+      ttl_ms?: number;
+    };
+    output: {
+      token: string;
+      expires_at: string;
+    };
+  };
+  /** The settings in force for this tenant. */
+  GetSettings: {
+    input: Record<string, never>;
+    output: {
+      telemetry_enabled?: boolean | null;
+      audit_logging_enabled?: boolean | null;
+      features?: FeatureFlags | null;
+      timeouts?: Timeouts | null;
+      /** Each value, with the layer that it comes from. */
+      layers: Setting[];
+    };
+  };
+  /** Change the tenant's own settings. Null removes one. */
+  UpdateSettings: {
+    input: {
+      telemetry_enabled?: boolean | null;
+      audit_logging_enabled?: boolean | null;
+      features?: FeatureFlags | null;
+      timeouts?: Timeouts | null;
+    };
+    output: {
+      telemetry_enabled?: boolean | null;
+      audit_logging_enabled?: boolean | null;
+      features?: FeatureFlags | null;
+      timeouts?: Timeouts | null;
+      /** Each value, with the layer that it comes from. */
+      layers: Setting[];
+    };
+  };
+  /** Make a durable on the tenant's events, and NATS credentials that can only read it. */
+  CreateConsumer: {
+    input: {
+      types?: string[];
+      /** `start` by default. */
+      from?: 'start' | 'now';
+    };
+    output: {
+      id: string;
+      subjects: string[];
+      created_at: string;
+      stream: string;
+      durable: string;
+      user: string;
+      password: string;
+      inbox_prefix: string;
+      api_prefix: string;
+    };
+  };
+  /** List outside consumers. */
+  ListConsumers: {
+    input: {
+      limit?: number;
+      /** The `next_cursor` of the previous page. */
+      cursor?: string;
+    };
+    output: {
+      data: Consumer[];
+      next_cursor: string | null;
+    };
+  };
+  /** Delete an outside consumer, with its durable and credentials. */
+  DeleteConsumer: {
+    input: {
+      consumer_id: string;
+    };
+    output: Consumer;
+  };
+}
+
+export const ROUTES = {
+  CreateSession: { method: 'POST', path: '/v1/sessions', query: [], keyed: true },
+  ListSessions: {
+    method: 'GET',
+    path: '/v1/sessions',
+    query: ['status', 'agent_id', 'user_id', 'tags', 'since', 'before', 'limit', 'cursor'],
+    keyed: false,
+  },
+  GetSession: { method: 'GET', path: '/v1/sessions/{session_id}', query: [], keyed: false },
+  UpdateSession: { method: 'PATCH', path: '/v1/sessions/{session_id}', query: [], keyed: true },
+  ActivateSession: {
+    method: 'POST',
+    path: '/v1/sessions/{session_id}/activate',
+    query: [],
+    keyed: true,
+  },
+  PauseSession: { method: 'POST', path: '/v1/sessions/{session_id}/pause', query: [], keyed: true },
+  ResumeSession: {
+    method: 'POST',
+    path: '/v1/sessions/{session_id}/resume',
+    query: [],
+    keyed: true,
+  },
+  CompleteSession: {
+    method: 'POST',
+    path: '/v1/sessions/{session_id}/complete',
+    query: [],
+    keyed: true,
+  },
+  EndSession: { method: 'POST', path: '/v1/sessions/{session_id}/end', query: [], keyed: true },
+  FailSession: { method: 'POST', path: '/v1/sessions/{session_id}/fail', query: [], keyed: true },
+  CancelSession: {
+    method: 'POST',
+    path: '/v1/sessions/{session_id}/cancel',
+    query: [],
+    keyed: true,
+  },
+  DrainSession: {
+    method: 'POST',
+    path: '/v1/sessions/{session_id}/drain',
+    query: ['wait_ms'],
+    keyed: false,
+  },
+  ForkSession: { method: 'POST', path: '/v1/sessions/{session_id}/fork', query: [], keyed: true },
+  ListEvents: {
+    method: 'GET',
+    path: '/v1/sessions/{session_id}/events',
+    query: ['run_id', 'type', 'since', 'after', 'before', 'wait_ms', 'limit', 'cursor'],
+    keyed: false,
+  },
+  ListMessages: {
+    method: 'GET',
+    path: '/v1/sessions/{session_id}/messages',
+    query: ['limit', 'cursor'],
+    keyed: false,
+  },
+  GetArtifact: { method: 'GET', path: '/v1/artifacts/{ref}', query: [], keyed: false },
+  StartRun: {
+    method: 'POST',
+    path: '/v1/sessions/{session_id}/runs',
+    query: ['wait_ms'],
+    keyed: true,
+  },
+  RunOnce: { method: 'POST', path: '/v1/runs', query: ['wait_ms'], keyed: true },
+  GetRun: { method: 'GET', path: '/v1/runs/{run_id}', query: ['include', 'wait_ms'], keyed: false },
+  ListRuns: {
+    method: 'GET',
+    path: '/v1/sessions/{session_id}/runs',
+    query: ['status', 'limit', 'cursor'],
+    keyed: false,
+  },
+  ListAllRuns: {
+    method: 'GET',
+    path: '/v1/runs',
+    query: ['status', 'limit', 'cursor'],
+    keyed: false,
+  },
+  UpdateRun: { method: 'PATCH', path: '/v1/runs/{run_id}', query: [], keyed: true },
+  ExecuteRun: {
+    method: 'POST',
+    path: '/v1/runs/{run_id}/execute',
+    query: ['wait_ms'],
+    keyed: true,
+  },
+  PauseRun: { method: 'POST', path: '/v1/runs/{run_id}/pause', query: [], keyed: true },
+  ResumeRun: { method: 'POST', path: '/v1/runs/{run_id}/resume', query: ['wait_ms'], keyed: true },
+  CancelRun: { method: 'POST', path: '/v1/runs/{run_id}/cancel', query: [], keyed: true },
+  PutAgent: { method: 'PUT', path: '/v1/agents/{agent_id}', query: [], keyed: false },
+  GetAgent: { method: 'GET', path: '/v1/agents/{agent_id}', query: ['version'], keyed: false },
+  ListAgents: { method: 'GET', path: '/v1/agents', query: ['limit', 'cursor'], keyed: false },
+  CreateKey: { method: 'POST', path: '/v1/keys', query: [], keyed: false },
+  ListKeys: { method: 'GET', path: '/v1/keys', query: ['tenant', 'limit', 'cursor'], keyed: false },
+  RevokeKey: { method: 'DELETE', path: '/v1/keys/{key_id}', query: [], keyed: false },
+  CreateToken: { method: 'POST', path: '/v1/tokens', query: [], keyed: false },
+  GetSettings: { method: 'GET', path: '/v1/settings', query: [], keyed: false },
+  UpdateSettings: { method: 'PATCH', path: '/v1/settings', query: [], keyed: false },
+  CreateConsumer: { method: 'POST', path: '/v1/consumers', query: [], keyed: false },
+  ListConsumers: { method: 'GET', path: '/v1/consumers', query: ['limit', 'cursor'], keyed: false },
+  DeleteConsumer: {
+    method: 'DELETE',
+    path: '/v1/consumers/{consumer_id}',
+    query: [],
+    keyed: false,
+  },
+} as const;

@@ -1,0 +1,127 @@
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { EVENT_VERSION, RunnelError } from '@runnel/contracts';
+import type { Idempotency, JsonObject, LogEvent, Ref } from '@runnel/contracts';
+import { append, KeyedQueue, type Journal, type Journals } from '@runnel/event-log';
+
+/** Who asked, and under which trace and key. */
+export interface Origin {
+  actor?: string;
+  traceparent?: string;
+  idempotency?: Idempotency;
+}
+
+export interface Outcome<State, Event extends LogEvent> {
+  journal: Journal<State, Event>;
+  appended: Event[];
+}
+
+interface NewEvent {
+  type: string;
+  data: JsonObject;
+}
+
+const MAX_ROUNDS = 200;
+
+export function idempotencyConflict(): RunnelError {
+  return new RunnelError(
+    'idempotency_conflict',
+    'This Idempotency-Key was used with another body. Send the same body, or a new key.',
+  );
+}
+
+/** Load, decide, append; and on a conflict, the same again on what is there now. */
+export class Decisions<State, Decided extends NewEvent, Event extends LogEvent> {
+  private readonly turns = new KeyedQueue();
+
+  constructor(
+    private readonly journals: Journals<State, Event>,
+    /** The envelope fields that name the resource. */
+    private readonly identify: (ref: Ref) => Partial<LogEvent>,
+  ) {}
+
+  /**
+   * Each event is its own append, and the decider may be asked again between any two, so it must
+   * give only what is still to do.
+   */
+  async execute(
+    ref: Ref,
+    decide: (state: State) => Decided[],
+    origin: Origin = {},
+  ): Promise<Outcome<State, Event>> {
+    const journal = this.journals.hold(ref);
+    try {
+      const appended = await this.turns.run(journal.subject, () =>
+        this.run(journal, decide, origin),
+      );
+      return { journal, appended };
+    } finally {
+      this.journals.release(journal);
+    }
+  }
+
+  private async run(
+    journal: Journal<State, Event>,
+    decide: (state: State) => Decided[],
+    origin: Origin,
+  ): Promise<Event[]> {
+    const appended: Event[] = [];
+    const startedAt = performance.now();
+    for (let round = 0; round < MAX_ROUNDS; round++) {
+      if (isRepeat(journal.keys, origin.idempotency)) return appended;
+      // The guard checks an append. A refusal or a no-op has only the leader's word to go by.
+      const confirmed = journal.confirmedAt >= startedAt;
+      let decided: Decided[] = [];
+      try {
+        decided = decide(journal.state);
+      } catch (error) {
+        if (confirmed) throw error;
+      }
+      if (decided.length === 0) {
+        if (confirmed) return appended;
+        await this.journals.confirm(journal);
+      } else if (await this.appendAll(journal, decided, origin, appended)) {
+        return appended;
+      } else if (round > 2) {
+        await sleep(Math.random() * Math.min(round, 20));
+      }
+    }
+    throw new RunnelError('unavailable', 'Too many writers race for this resource. Retry shortly.');
+  }
+
+  private async appendAll(
+    journal: Journal<State, Event>,
+    decided: Decided[],
+    { actor, traceparent, idempotency }: Origin,
+    appended: Event[],
+  ): Promise<boolean> {
+    let sequence = journal.events.length;
+    for (const one of decided) {
+      const { type, data, ...about } = one;
+      const event = {
+        id: randomUUID(),
+        type,
+        version: EVENT_VERSION,
+        time: new Date().toISOString(),
+        tenant: journal.ref.tenant,
+        ...this.identify(journal.ref),
+        ...about,
+        sequence: ++sequence,
+        ...(actor && { actor }),
+        ...(traceparent && { traceparent }),
+        // Only the last event uses the key up, so a command that was cut off is finished by its retry.
+        ...(idempotency && one === decided.at(-1) && { idempotency }),
+        data,
+      } as LogEvent as Event;
+      if (!(await append(this.journals, journal, event))) return false;
+      appended.push(event);
+    }
+    return true;
+  }
+}
+
+export function isRepeat(keys: ReadonlyMap<string, string>, given?: Idempotency): boolean {
+  const body = given && keys.get(given.key);
+  if (body !== undefined && body !== given?.body) throw idempotencyConflict();
+  return body !== undefined;
+}

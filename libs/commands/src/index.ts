@@ -1,0 +1,3 @@
+export * from './cancellation';
+export * from './commands';
+export * from './decisions';

@@ -1,0 +1,124 @@
+import { z } from 'zod';
+import { Count, DurationMs, Name, Slug } from './primitives';
+
+export const HttpUrl = z.url({ protocol: /^https?$/, error: 'must be an http(s) URL' });
+const Positive = z.int().min(1);
+
+/** Text that can stand in an HTTP header. */
+export const HeaderValue = z
+  .string()
+  .regex(/^[\x20-\x7e]*$/, 'must be printable ASCII on one line');
+
+export const ProviderType = z.enum(['anthropic', 'openai', 'openai-chat', 'echo']);
+export type ProviderType = z.infer<typeof ProviderType>;
+
+export const ProviderConfig = z
+  .strictObject({
+    type: ProviderType,
+    base_url: HttpUrl.optional(),
+    api_key: HeaderValue.optional(),
+    model: Name.optional(),
+    headers: z.record(z.string().regex(/^[\w-]+$/), HeaderValue).optional(),
+    max_tokens_field: z.enum(['max_tokens', 'max_completion_tokens']).optional(),
+  })
+  .refine(({ type, model }) => type === 'echo' || model !== undefined, {
+    path: ['model'],
+    error: 'is required',
+  });
+export type ProviderConfig = z.infer<typeof ProviderConfig>;
+
+const Features = z.strictObject({
+  memory: z.boolean().default(true).describe('Allows memory.'),
+  workspaces: z.boolean().default(true).describe('Allows workspaces.'),
+  mcp: z.boolean().default(true).describe('Allows MCP tools.'),
+  own_provider_keys: z.boolean().default(true).describe("Allows a session's own provider keys."),
+});
+export type Feature = keyof z.infer<typeof Features>;
+
+const Timeouts = z.strictObject({
+  first_token_ms: DurationMs.default(120_000).describe("The wait for a provider's first output."),
+  idle_ms: DurationMs.default(120_000).describe('The longest silence after that.'),
+  run_ms: DurationMs.default(3_600_000).describe('For a run without its own `timeout_ms`.'),
+});
+
+const Limits = z.strictObject({
+  body_bytes: Positive.default(16 * 1024 * 1024).describe('The largest request.'),
+  json_depth: Positive.max(1000).default(64).describe('The deepest nesting in a request.'),
+  commands_per_second: Positive.default(1000).describe('For each key or user, on each replica.'),
+  running_runs: Positive.default(10_000).describe('Pending and running runs of a tenant.'),
+  open_streams: Positive.default(50_000).describe('For each tenant, on each replica.'),
+  live_sessions: Positive.optional().describe('Sessions of a tenant that have not ended.'),
+  answer_bytes: Positive.default(64 * 1024 * 1024).describe("A provider's raw stream."),
+});
+
+const Executor = z.strictObject({
+  lease_ms: DurationMs.min(300).default(3000).describe('Silence after which a run is taken over.'),
+  max_crashes: Positive.default(3).describe('A run fails once it has lost this many executors.'),
+  max_runs: Positive.default(10_000).describe('Runs that one executor holds at once.'),
+  checkpoint_ms: DurationMs.default(10_000).describe("How often a long answer's text is logged."),
+  cancel_grace_ms: DurationMs.default(1500).describe('How long a cancel waits for the executor.'),
+  drain_ms: Count.default(5000).describe('On SIGTERM, the time to finish before handing over.'),
+});
+
+const Streams = z.strictObject({
+  heartbeat_ms: DurationMs.default(10_000).describe('How often a viewer gets a heartbeat.'),
+  buffer_bytes: Positive.default(1024 * 1024).describe('How far a viewer may fall behind.'),
+  token_ttl_ms: DurationMs.default(7 * 86_400_000).describe('How long a stream URL works.'),
+});
+
+export const Config = z.strictObject({
+  providers: z.record(Slug, ProviderConfig).default({}).describe('In order of preference.'),
+  gateway_url: HttpUrl.optional().describe('The base of stream URLs; else the address called.'),
+  log_level: z
+    .enum(['debug', 'info', 'warn', 'error', 'silent'])
+    .default('info')
+    .describe('The least level that is logged.'),
+  telemetry_enabled: z.boolean().default(true).describe("Whether a tenant's spans are exported."),
+  audit_logging_enabled: z.boolean().default(true).describe('Whether a tenant is audited.'),
+  features: Features.prefault({}),
+  cors: z
+    .strictObject({
+      origins: z.array(z.string()).default([]).describe('Origins that browsers may call from.'),
+    })
+    .prefault({}),
+  timeouts: Timeouts.prefault({}),
+  limits: Limits.prefault({}),
+  executor: Executor.prefault({}),
+  streams: Streams.prefault({}),
+  log: z
+    .strictObject({
+      replicas: Positive.max(5).default(1).describe('Copies of the log, when it is first made.'),
+      flush: z.boolean().default(true).describe('The embedded NATS flushes every append.'),
+      cache_bytes: Positive.default(32 * 1024 * 1024).describe('Events that a process caches.'),
+    })
+    .prefault({}),
+});
+export type Config = z.infer<typeof Config>;
+
+const flag = z.boolean().nullish();
+const duration = DurationMs.nullish();
+
+/** The settings that a tenant's admin may change. In a patch, null removes one. */
+export const TenantSettings = z
+  .strictObject({
+    telemetry_enabled: flag,
+    audit_logging_enabled: flag,
+    features: z
+      .strictObject({ memory: flag, workspaces: flag, mcp: flag, own_provider_keys: flag })
+      .meta({ id: 'FeatureFlags' })
+      .nullish(),
+    timeouts: z
+      .strictObject({ first_token_ms: duration, idle_ms: duration, run_ms: duration })
+      .meta({ id: 'Timeouts' })
+      .nullish(),
+  })
+  .meta({ id: 'TenantSettings' });
+export type TenantSettings = z.infer<typeof TenantSettings>;
+
+export const SettingLayer = z.enum(['override', 'tenant', 'environment', 'file', 'default']);
+export type SettingLayer = z.infer<typeof SettingLayer>;
+
+export const Setting = z
+  .object({ key: z.string(), value: z.unknown(), layer: SettingLayer })
+  .meta({ id: 'Setting' });
+export type Setting = z.infer<typeof Setting>;

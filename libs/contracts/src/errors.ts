@@ -1,0 +1,74 @@
+import { z } from 'zod';
+
+/** Every error code of the API, with its HTTP status. */
+export const ERROR_STATUS = {
+  invalid_request: 400,
+  invalid_filter: 400,
+  invalid_scope: 400,
+  invalid_cursor: 400,
+  unauthenticated: 401,
+  forbidden: 403,
+  feature_disabled: 403,
+  not_found: 404,
+  session_not_found: 404,
+  run_not_found: 404,
+  agent_not_found: 404,
+  key_not_found: 404,
+  consumer_not_found: 404,
+  artifact_not_found: 404,
+  session_exists: 409,
+  session_ended: 409,
+  session_busy: 409,
+  invalid_transition: 409,
+  idempotency_conflict: 409,
+  payload_too_large: 413,
+  unsupported_media_type: 415,
+  max_runs_exceeded: 429,
+  max_sessions_exceeded: 429,
+  max_streams_exceeded: 429,
+  limit_exceeded: 429,
+  rate_limited: 429,
+  internal: 500,
+  unavailable: 503,
+  storage_full: 507,
+} as const;
+
+export type ErrorCode = keyof typeof ERROR_STATUS;
+
+/** A refusal that a caller may see. Its message names the cause and the cure. */
+export class RunnelError extends Error {
+  override readonly name = 'RunnelError';
+
+  constructor(
+    readonly code: ErrorCode,
+    detail: string,
+    options?: ErrorOptions,
+  ) {
+    super(detail, options);
+  }
+}
+
+export function hasCode(error: unknown, code: ErrorCode): error is RunnelError {
+  return error instanceof RunnelError && error.code === code;
+}
+
+/** A fault in how Runnel was started. It is shown as one line, without a stack. */
+export class StartupError extends Error {
+  override readonly name = 'StartupError';
+}
+
+export function messageOf(error: unknown): string {
+  if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);
+  return error instanceof Error ? error.message : String(error);
+}
+
+export const Problem = z
+  .object({
+    type: z.string(),
+    title: z.string(),
+    status: z.int(),
+    code: z.string(),
+    detail: z.string(),
+  })
+  .meta({ id: 'Problem' });
+export type Problem = z.infer<typeof Problem>;

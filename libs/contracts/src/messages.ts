@@ -1,0 +1,134 @@
+import { z } from 'zod';
+import { Count, JsonObject, Time } from './primitives';
+
+export const IMAGE_TYPES = ['image/png', 'image/jpeg', 'image/gif', 'image/webp'] as const;
+export const IMAGE_DATA_URL = /^data:(image\/(?:png|jpeg|gif|webp));base64,/;
+const MediaType = z.enum(IMAGE_TYPES);
+
+// zod's own base64 check decodes the whole image.
+const isBase64 = (text: string): boolean =>
+  text.length > 0 && text.length % 4 === 0 && /^[A-Za-z0-9+/]*={0,2}$/.test(text);
+
+const isImageUrl = (url: string): boolean =>
+  IMAGE_DATA_URL.test(url)
+    ? isBase64(url.replace(IMAGE_DATA_URL, ''))
+    : /^https?:\/\//.test(url) && url.length <= 8192 && URL.canParse(url);
+
+const InputImage = z
+  .strictObject({
+    type: z.literal('image'),
+    url: z
+      .string()
+      .refine(
+        isImageUrl,
+        'must be an http(s) URL, or a base64 data URL of a PNG, JPEG, GIF or WebP',
+      )
+      .optional()
+      .describe('Passed on to the provider. Runnel never fetches it.'),
+    data: z.string().refine(isBase64, 'must be base64').optional(),
+    media_type: MediaType.optional(),
+  })
+  .refine(
+    ({ url, data, media_type }) => (url ? !data : Boolean(data && media_type)),
+    'an image needs either "url", or "data" with "media_type"',
+  );
+
+export const InputPart = z
+  .discriminatedUnion('type', [
+    z.strictObject({ type: z.literal('text'), text: z.string() }),
+    InputImage,
+  ])
+  .meta({ id: 'InputPart' });
+export type InputPart = z.infer<typeof InputPart>;
+
+export const Role = z.enum(['user', 'assistant']);
+
+export const InputMessage = z
+  .strictObject({ role: Role, content: z.union([z.string(), z.array(InputPart).max(256)]) })
+  .refine(
+    ({ role, content }) =>
+      role === 'user' || typeof content === 'string' || content.every((p) => p.type === 'text'),
+    'only a user message can hold an image',
+  )
+  .meta({ id: 'InputMessage' });
+export type InputMessage = z.infer<typeof InputMessage>;
+
+const saysSomething = (content: InputMessage['content']): boolean =>
+  typeof content === 'string'
+    ? /\S/.test(content)
+    : content.some((part) => part.type === 'image' || /\S/.test(part.text));
+
+export const Input = z.union([
+  z.string().refine(saysSomething, 'must not be empty'),
+  z
+    .array(InputMessage)
+    .max(10_000)
+    .refine((messages) => {
+      const last = messages.at(-1);
+      return last?.role === 'user' && saysSomething(last.content);
+    }, 'must end with a user message that is not empty'),
+]);
+export type Input = z.infer<typeof Input>;
+
+export const Part = z
+  .discriminatedUnion('type', [
+    z.object({ type: z.literal('text'), text: z.string(), phase: z.string().optional() }),
+    z.object({
+      type: z.literal('image'),
+      url: z.string().optional(),
+      data: z.string().optional(),
+      ref: z.string().optional().describe('A large image: read it at /v1/artifacts/{ref}.'),
+      media_type: MediaType.optional(),
+    }),
+    z.object({
+      type: z.literal('reasoning'),
+      text: z.string(),
+      opaque: JsonObject.optional().describe('Signed or encrypted: for its issuer alone.'),
+    }),
+    z.object({ type: z.literal('refusal'), text: z.string() }),
+    z.object({
+      type: z.literal('tool_call'),
+      call_id: z.string(),
+      name: z.string(),
+      text: z.string().describe('The arguments, as the model wrote them.'),
+      input: JsonObject.nullable().describe('Null when the arguments are cut off or invalid.'),
+    }),
+  ])
+  .meta({ id: 'Part' });
+export type Part = z.infer<typeof Part>;
+export type PartOf<Type extends Part['type']> = Extract<Part, { type: Type }>;
+
+export const Utterance = z.object({ role: Role, content: z.array(Part) }).meta({ id: 'Utterance' });
+export type Utterance = z.infer<typeof Utterance>;
+
+export const Message = z
+  .object({
+    id: z.string(),
+    run_id: z.string(),
+    role: Role,
+    text: z.string(),
+    content: z.array(Part),
+    partial: z.boolean().describe('A cancel cut this answer short.'),
+    provider: z.string().nullable(),
+    model: z.string().nullable(),
+    issuer: z
+      .string()
+      .nullable()
+      .describe('A digest of the endpoint, key and model that wrote it.'),
+    sequence: Count,
+    created_at: Time,
+  })
+  .meta({ id: 'Message' });
+export type Message = z.infer<typeof Message>;
+
+export const DeltaKind = z.enum(['text', 'reasoning', 'tool_input']);
+export type DeltaKind = z.infer<typeof DeltaKind>;
+
+/** A stretch of one part's text. */
+export const Piece = z.object({
+  part: Count,
+  kind: DeltaKind,
+  offset: Count.describe('In UTF-16 code units, from the start of the part.'),
+  text: z.string(),
+});
+export type Piece = z.infer<typeof Piece>;

@@ -1,0 +1,13 @@
+import type { z } from 'zod';
+import type { Operation } from './operation';
+import { RUN_OPERATIONS } from './run-operations';
+import { SESSION_OPERATIONS } from './session-operations';
+import { TENANT_OPERATIONS } from './tenant-operations';
+
+export const OPERATIONS = { ...SESSION_OPERATIONS, ...RUN_OPERATIONS, ...TENANT_OPERATIONS };
+
+export type OperationName = keyof typeof OPERATIONS;
+export type InputOf<Name extends OperationName> = z.infer<(typeof OPERATIONS)[Name]['input']>;
+export type OutputOf<Name extends OperationName> = z.infer<(typeof OPERATIONS)[Name]['output']>;
+
+export const OPERATION_LIST = Object.entries(OPERATIONS) as [OperationName, Operation][];

@@ -1,0 +1,112 @@
+import { z } from 'zod';
+import { Envelope } from '../events/envelope';
+import { Input } from '../messages';
+import { JsonObject, Labels, Name, pageOf, pageQuery, WaitMs } from '../primitives';
+import { runOptionFields } from '../run-options';
+import { RunRecord, RunStatus } from '../runs';
+import { NewSession } from '../sessions';
+import { operation } from './operation';
+
+export const RunView = RunRecord.extend({
+  stream_url: z.string().describe('Holds a token that is good for this run alone.'),
+  events: z.array(Envelope).optional(),
+}).meta({ id: 'Run' });
+export type RunView = z.infer<typeof RunView>;
+
+const newRun = {
+  input: Input,
+  ...runOptionFields,
+  labels: Labels.optional(),
+  metadata: JsonObject.optional(),
+  start: z.boolean().optional().describe('With false, the run waits for `execute`.'),
+  wait_ms: WaitMs.optional(),
+};
+export type NewRun = z.infer<z.ZodObject<typeof newRun>>;
+
+const target = { run_id: z.string() };
+const read = { method: 'GET', scope: 'read', users: true } as const;
+const change = {
+  method: 'POST',
+  scope: 'write',
+  users: true,
+  keyed: true,
+  output: RunView,
+} as const;
+const byStatus = { status: z.array(RunStatus).optional(), ...pageQuery };
+
+export const RUN_OPERATIONS = {
+  StartRun: operation({
+    ...change,
+    summary: 'Start a run in a session.',
+    path: '/v1/sessions/{session_id}/runs',
+    statuses: [202],
+    input: { session_id: z.string(), ...newRun },
+  }),
+  RunOnce: operation({
+    ...change,
+    summary: 'Create a session, run once, and end the session with the run.',
+    path: '/v1/runs',
+    statuses: [202],
+    input: { session: NewSession.optional(), ...newRun },
+  }),
+  GetRun: operation({
+    ...read,
+    summary: 'Get a run. With `wait_ms`, wait until it ends or pauses.',
+    path: '/v1/runs/{run_id}',
+    input: {
+      ...target,
+      include: z.array(z.enum(['events'])).optional(),
+      wait_ms: WaitMs.optional(),
+    },
+    output: RunView,
+  }),
+  ListRuns: operation({
+    ...read,
+    summary: "List a session's runs, oldest first.",
+    path: '/v1/sessions/{session_id}/runs',
+    input: { session_id: z.string(), ...byStatus },
+    output: pageOf(RunView),
+  }),
+  ListAllRuns: operation({
+    ...read,
+    summary: 'List the runs of all sessions, newest first.',
+    path: '/v1/runs',
+    input: byStatus,
+    output: pageOf(RunView),
+  }),
+  UpdateRun: operation({
+    ...change,
+    summary: 'Change labels and metadata. Both merge by key; null clears.',
+    method: 'PATCH',
+    path: '/v1/runs/{run_id}',
+    input: {
+      ...target,
+      labels: z.record(Name, Labels.valueType.nullable()).nullish(),
+      metadata: JsonObject.nullish(),
+    },
+  }),
+  ExecuteRun: operation({
+    ...change,
+    summary: 'Queue a run that was made with `start: false`.',
+    path: '/v1/runs/{run_id}/execute',
+    input: { ...target, wait_ms: WaitMs.optional() },
+  }),
+  PauseRun: operation({
+    ...change,
+    summary: 'Hold a running run once its current model call ends.',
+    path: '/v1/runs/{run_id}/pause',
+    input: target,
+  }),
+  ResumeRun: operation({
+    ...change,
+    summary: 'Resume a paused run, with further messages if given.',
+    path: '/v1/runs/{run_id}/resume',
+    input: { ...target, messages: Input.optional(), wait_ms: WaitMs.optional() },
+  }),
+  CancelRun: operation({
+    ...change,
+    summary: 'Cancel a run, and answer with the ended run.',
+    path: '/v1/runs/{run_id}/cancel',
+    input: target,
+  }),
+};

@@ -1,0 +1,187 @@
+import { z } from 'zod';
+import { Envelope } from '../events/envelope';
+import { STREAM_EVENT_TYPES } from '../events/session-events';
+import { Message } from '../messages';
+import {
+  Count,
+  Failure,
+  JsonObject,
+  Name,
+  pageOf,
+  pageQuery,
+  Tags,
+  Time,
+  WaitMs,
+} from '../primitives';
+import { RunOptions } from '../run-options';
+import {
+  MaxConcurrentRuns,
+  MaxQueuedRuns,
+  newSessionFields,
+  SessionContext,
+  SessionStatus,
+  SessionView,
+} from '../sessions';
+import { operation } from './operation';
+
+const target = { session_id: z.string() };
+const read = { method: 'GET', scope: 'read', users: true } as const;
+const change = { method: 'POST', scope: 'write', users: true, output: SessionView } as const;
+const move = { ...change, keyed: true, input: target } as const;
+
+const TYPE_PATTERNS = new Set(STREAM_EVENT_TYPES.flatMap((t) => [t, t.replace(/\..*/, '.*')]));
+
+export const EventTypes = z
+  .array(
+    z
+      .string()
+      .refine(
+        (type) => TYPE_PATTERNS.has(type),
+        'must be an event type such as run.completed, or a group such as run.*',
+      ),
+  )
+  .max(64);
+
+export const SESSION_OPERATIONS = {
+  CreateSession: operation({
+    ...change,
+    summary: 'Create a session, or get the live one that has this id.',
+    path: '/v1/sessions',
+    keyed: true,
+    statuses: [201, 200],
+    input: newSessionFields,
+  }),
+  ListSessions: operation({
+    ...read,
+    summary: 'List sessions, newest first.',
+    path: '/v1/sessions',
+    input: {
+      status: z.array(SessionStatus).optional(),
+      agent_id: Name.optional(),
+      user_id: Name.optional(),
+      tags: Tags.optional().describe('Sessions that have all of these.'),
+      since: Time.optional().describe('Created at or after.'),
+      before: Time.optional().describe('Created before.'),
+      ...pageQuery,
+    },
+    output: pageOf(SessionView),
+  }),
+  GetSession: operation({
+    ...read,
+    summary: 'Get a session.',
+    path: '/v1/sessions/{session_id}',
+    input: target,
+    output: SessionView,
+  }),
+  UpdateSession: operation({
+    ...change,
+    summary: 'Change a session. `context` and `metadata` merge by key; null clears.',
+    method: 'PATCH',
+    path: '/v1/sessions/{session_id}',
+    keyed: true,
+    input: {
+      ...target,
+      agent_id: Name.nullish(),
+      context: SessionContext.nullish(),
+      metadata: JsonObject.nullish(),
+      tags: Tags.nullish(),
+      max_concurrent_runs: MaxConcurrentRuns.nullish(),
+      max_queued_runs: MaxQueuedRuns.nullish(),
+      run_defaults: RunOptions.nullish(),
+    },
+  }),
+  ActivateSession: operation({
+    ...move,
+    summary: 'Let a pending session run.',
+    path: '/v1/sessions/{session_id}/activate',
+  }),
+  PauseSession: operation({
+    ...move,
+    summary: 'Start no further run until the session resumes.',
+    path: '/v1/sessions/{session_id}/pause',
+  }),
+  ResumeSession: operation({
+    ...move,
+    summary: 'Resume a paused session.',
+    path: '/v1/sessions/{session_id}/resume',
+  }),
+  CompleteSession: operation({
+    ...move,
+    summary: 'End a session as completed, and cancel its live runs.',
+    path: '/v1/sessions/{session_id}/complete',
+  }),
+  EndSession: operation({
+    ...move,
+    summary: 'The same as complete.',
+    path: '/v1/sessions/{session_id}/end',
+  }),
+  FailSession: operation({
+    ...move,
+    summary: 'End a session as failed, and cancel its live runs.',
+    path: '/v1/sessions/{session_id}/fail',
+    input: { ...target, error: Failure.optional() },
+  }),
+  CancelSession: operation({
+    ...move,
+    summary: 'End a session as cancelled, and cancel its live runs.',
+    path: '/v1/sessions/{session_id}/cancel',
+  }),
+  DrainSession: operation({
+    ...change,
+    summary: 'Wait until no run is queued or running (60 s at most, by default).',
+    path: '/v1/sessions/{session_id}/drain',
+    scope: 'read',
+    input: { ...target, wait_ms: WaitMs.optional() },
+    output: SessionView.extend({ idle: z.boolean() }),
+  }),
+  ForkSession: operation({
+    ...change,
+    summary: 'Copy the settings, and the history up to a sequence, into a new session.',
+    path: '/v1/sessions/{session_id}/fork',
+    keyed: true,
+    statuses: [201, 200],
+    input: { ...target, sequence: z.int().min(1).optional(), ...newSessionFields },
+  }),
+  ListEvents: operation({
+    ...read,
+    summary: "List a session's events in order. With `wait_ms`, wait for the first.",
+    path: '/v1/sessions/{session_id}/events',
+    input: {
+      ...target,
+      run_id: z.string().optional(),
+      type: EventTypes.optional(),
+      since: Time.optional().describe('Inclusive.'),
+      after: Count.optional().describe('A sequence; exclusive.'),
+      before: Count.optional().describe('A sequence; exclusive.'),
+      wait_ms: WaitMs.optional(),
+      ...pageQuery,
+    },
+    output: pageOf(Envelope),
+  }),
+  ListMessages: operation({
+    ...read,
+    summary: 'The transcript, oldest first.',
+    path: '/v1/sessions/{session_id}/messages',
+    input: { ...target, ...pageQuery },
+    output: pageOf(Message),
+  }),
+  GetArtifact: operation({
+    ...read,
+    summary: 'Read a large value that an event refers to. HTTP answers with its bytes.',
+    path: '/v1/artifacts/{ref}',
+    input: { ref: z.string() },
+    output: z.object({ media_type: z.string(), data: z.base64() }),
+  }),
+};
+
+/** Where a stream starts and what it shows: the same over SSE, WebSocket and gRPC. */
+export const StreamRequest = z.strictObject({
+  session_id: z.string().optional(),
+  run_id: z.string().optional(),
+  cursor: z.string().max(8192).optional(),
+  after: Count.optional().describe('A sequence; exclusive. A cursor wins over it.'),
+  type: EventTypes.optional(),
+});
+export type StreamRequest = z.infer<typeof StreamRequest>;
+
+export const StreamFrame = z.object({ cursor: z.string(), event: Envelope });

@@ -1,0 +1,132 @@
+import { z } from 'zod';
+import { ApiKey, Consumer, Scope } from '../access';
+import { Setting, TenantSettings } from '../config';
+import { Count, DurationMs, Name, pageOf, pageQuery, Slug, Time } from '../primitives';
+import { Agent, runOptionFields } from '../run-options';
+import { operation } from './operation';
+
+const admin = { scope: 'admin', users: false } as const;
+const read = { method: 'GET', scope: 'read', users: false } as const;
+
+const SettingsView = z.object({
+  ...TenantSettings.shape,
+  layers: z.array(Setting).describe('Each value, with the layer that it comes from.'),
+});
+
+export const TENANT_OPERATIONS = {
+  PutAgent: operation({
+    summary: 'Save a named set of run options. A change makes a new version.',
+    method: 'PUT',
+    path: '/v1/agents/{agent_id}',
+    scope: 'write',
+    users: false,
+    input: { agent_id: Name, description: z.string().max(4096).optional(), ...runOptionFields },
+    output: Agent,
+  }),
+  GetAgent: operation({
+    ...read,
+    summary: 'Get an agent, at its latest version unless one is named.',
+    path: '/v1/agents/{agent_id}',
+    input: { agent_id: z.string(), version: Count.optional() },
+    output: Agent,
+  }),
+  ListAgents: operation({
+    ...read,
+    summary: 'List agents.',
+    path: '/v1/agents',
+    input: pageQuery,
+    output: pageOf(Agent),
+  }),
+  CreateKey: operation({
+    ...admin,
+    summary: 'Make an API key. It is shown only in this answer.',
+    method: 'POST',
+    path: '/v1/keys',
+    statuses: [201],
+    input: {
+      tenant: Slug.optional().describe('Only an operator key may name another tenant.'),
+      scopes: z.array(Scope).min(1).max(3),
+      name: Name.optional(),
+    },
+    output: ApiKey.extend({ key: z.string() }),
+  }),
+  ListKeys: operation({
+    ...admin,
+    summary: "List a tenant's keys.",
+    method: 'GET',
+    path: '/v1/keys',
+    input: { tenant: Slug.optional(), ...pageQuery },
+    output: pageOf(ApiKey),
+  }),
+  RevokeKey: operation({
+    ...admin,
+    summary: 'Revoke a key, with the tokens and stream URLs that it made.',
+    method: 'DELETE',
+    path: '/v1/keys/{key_id}',
+    input: { key_id: z.string() },
+    output: ApiKey,
+  }),
+  CreateToken: operation({
+    summary: "Make a token for a browser, which reaches one user's sessions.",
+    method: 'POST',
+    path: '/v1/tokens',
+    scope: 'write',
+    users: false,
+    statuses: [201],
+    input: { user_id: Name, ttl_ms: DurationMs.optional().describe('An hour by default.') },
+    output: z.object({ token: z.string(), expires_at: Time }),
+  }),
+  GetSettings: operation({
+    ...read,
+    summary: 'The settings in force for this tenant.',
+    path: '/v1/settings',
+    input: {},
+    output: SettingsView,
+  }),
+  UpdateSettings: operation({
+    ...admin,
+    summary: "Change the tenant's own settings. Null removes one.",
+    method: 'PATCH',
+    path: '/v1/settings',
+    input: TenantSettings.shape,
+    output: SettingsView,
+  }),
+  CreateConsumer: operation({
+    ...admin,
+    summary: "Make a durable on the tenant's events, and NATS credentials that can only read it.",
+    method: 'POST',
+    path: '/v1/consumers',
+    statuses: [201],
+    input: {
+      types: z
+        .array(z.string().regex(/^[a-z]+\.([a-z]+|\*)$/, 'must be like run.completed or run.*'))
+        .max(32)
+        .optional(),
+      from: z.enum(['start', 'now']).optional().describe('`start` by default.'),
+    },
+    output: Consumer.extend({
+      stream: z.string(),
+      durable: z.string(),
+      user: z.string(),
+      password: z.string(),
+      inbox_prefix: z.string(),
+      api_prefix: z.string(),
+    }),
+  }),
+  ListConsumers: operation({
+    ...admin,
+    summary: 'List outside consumers.',
+    method: 'GET',
+    path: '/v1/consumers',
+    input: pageQuery,
+    output: pageOf(Consumer),
+  }),
+  DeleteConsumer: operation({
+    ...admin,
+    summary: 'Delete an outside consumer, with its durable and credentials.',
+    method: 'DELETE',
+    path: '/v1/consumers/{consumer_id}',
+    input: { consumer_id: z.string() },
+    output: Consumer,
+  }),
+};

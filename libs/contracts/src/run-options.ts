@@ -1,0 +1,40 @@
+import { z } from 'zod';
+import { Count, DurationMs, JsonObject, Name, Slug, Time } from './primitives';
+
+export const ContinuationWindow = z.strictObject({
+  max_messages: z.int().min(1).optional(),
+  max_tokens_approx: z.int().min(1).optional(),
+  limit: Count.optional().describe('The most earlier turns to send.'),
+  after: Count.optional().describe('Only turns that began after this sequence.'),
+  since: Time.optional().describe('Only turns that began at or after this time.'),
+});
+export type ContinuationWindow = z.infer<typeof ContinuationWindow>;
+
+export const runOptionFields = {
+  provider: Slug.optional().describe('Pins the run to this provider.'),
+  model: Name.optional(),
+  system: z.string().optional(),
+  max_output_tokens: z.int().min(1).max(10_000_000).optional().describe('8,192 by default.'),
+  max_thinking_tokens: Count.max(10_000_000).optional(),
+  response_schema: JsonObject.optional().describe('A JSON Schema for the answer.'),
+  provider_options: JsonObject.optional().describe("Added to the provider's request body."),
+  continuation: z.union([z.boolean(), z.enum(['auto', 'replay']), ContinuationWindow]).optional(),
+  timeout_ms: DurationMs.optional().describe('Time spent queued or paused is not counted.'),
+  on_busy: z.enum(['enqueue', 'reject', 'interrupt']).optional(),
+};
+
+export const RunOptions = z.strictObject(runOptionFields).meta({ id: 'RunOptions' });
+export type RunOptions = z.infer<typeof RunOptions>;
+
+export const DEFAULT_MAX_OUTPUT_TOKENS = 8192;
+
+export const Agent = z
+  .object({
+    id: z.string(),
+    version: Count,
+    description: z.string().nullable(),
+    options: RunOptions,
+    updated_at: Time.nullable(),
+  })
+  .meta({ id: 'Agent' });
+export type Agent = z.infer<typeof Agent>;

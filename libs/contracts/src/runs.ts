@@ -1,0 +1,79 @@
+import { z } from 'zod';
+import { Count, Failure, JsonObject, Time } from './primitives';
+
+export const RunStatus = z.enum([
+  'pending',
+  'running',
+  'paused',
+  'completed',
+  'failed',
+  'cancelled',
+]);
+export type RunStatus = z.infer<typeof RunStatus>;
+
+export const CancelReason = z.enum([
+  'user',
+  'timeout',
+  'policy',
+  'approval',
+  'session_ended',
+  'parent',
+  'interrupted',
+]);
+export type CancelReason = z.infer<typeof CancelReason>;
+
+export const StopReason = z.enum([
+  'end_turn',
+  'max_tokens',
+  'stop_sequence',
+  'tool_use',
+  'refusal',
+  'content_filter',
+  'unknown',
+]);
+export type StopReason = z.infer<typeof StopReason>;
+
+export const Usage = z
+  .object({
+    input_tokens: Count.describe('Includes cached tokens.'),
+    output_tokens: Count.describe('Includes reasoning tokens.'),
+    cache_read_tokens: Count,
+    cache_write_tokens: Count,
+    reasoning_tokens: Count,
+    estimated: z.boolean().describe('The provider did not report all of it.'),
+  })
+  .meta({ id: 'Usage' });
+export type Usage = z.infer<typeof Usage>;
+
+export const Output = z
+  .object({
+    text: z.string(),
+    refusal: z.string().optional(),
+    json: z.unknown().optional().describe('The parsed text, for a run with `response_schema`.'),
+  })
+  .meta({ id: 'Output' });
+export type Output = z.infer<typeof Output>;
+
+export const RunRecord = z.object({
+  id: z.string(),
+  session_id: z.string(),
+  agent_id: z.string(),
+  agent_version: Count,
+  status: RunStatus,
+  output: Output,
+  usage: Usage,
+  stop_reason: StopReason.nullable(),
+  error: Failure.nullable(),
+  cancel_reason: CancelReason.nullable(),
+  provider: z.string().nullable(),
+  model: z.string().nullable(),
+  attempt: Count,
+  labels: z.record(z.string(), z.string()),
+  metadata: JsonObject,
+  trace_id: z.string().nullable(),
+  created_at: Time,
+  started_at: Time.nullable(),
+  updated_at: Time,
+  ended_at: Time.nullable(),
+});
+export type RunRecord = z.infer<typeof RunRecord>;

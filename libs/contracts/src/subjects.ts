@@ -1,0 +1,35 @@
+export const LOG_STREAM = 'RUNNEL_LOG';
+export const LIVE_STREAM = 'RUNNEL_LIVE';
+
+/** The outside consumers' account imports the JetStream API under this prefix. */
+export const CONSUMER_API_PREFIX = 'runnel.api';
+export const CONSUMER_ACCOUNT = 'CONSUMERS';
+
+/** Names one session, or one tenant's own record. */
+export interface Ref {
+  tenant: string;
+  id: string;
+}
+
+const encoder = new TextEncoder();
+
+/** Makes any id one subject token: other characters become `~` and the hex of each UTF-8 byte. */
+export function subjectToken(id: string): string {
+  return id.replace(/[^A-Za-z0-9_-]+/gu, (run) =>
+    Array.from(encoder.encode(run), (byte) => `~${byte.toString(16).padStart(2, '0')}`).join(''),
+  );
+}
+
+/** `type` is an event type, or `>` for all. */
+export function logSubject(kind: string, { tenant, id }: Ref, type: string): string {
+  return `runnel.log.${subjectToken(tenant)}.${kind}.${subjectToken(id)}.${type}`;
+}
+
+export function liveSubject({ tenant, id }: Ref): string {
+  return `runnel.live.${subjectToken(tenant)}.${subjectToken(id)}`;
+}
+
+/** Where a stream republishes what it has stored. */
+export function feedSubject(subject: string): string {
+  return `runnel.feed.${subject.slice('runnel.'.length)}`;
+}

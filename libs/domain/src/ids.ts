@@ -1,0 +1,30 @@
+const UNIQUE_LENGTH = 16;
+type Prefix = 'run' | 'key' | 'art' | 'con';
+
+/**
+ * An id that carries its owner's id, so that its resource is found without an index. `unique` is
+ * at least 16 characters of base64url.
+ */
+export function ownedId(prefix: Prefix, unique: string, ownerId: string): string {
+  return `${prefix}_${unique.slice(0, UNIQUE_LENGTH)}${Buffer.from(ownerId).toString('base64url')}`;
+}
+
+export function ownerOf(prefix: Prefix, id: string): string | undefined {
+  const start = prefix.length + 1;
+  if (id.length > 1024 || !/^[\w-]+$/.test(id)) return undefined;
+  const owner = Buffer.from(id.slice(start + UNIQUE_LENGTH), 'base64url').toString();
+  return owner !== '' && ownedId(prefix, id.slice(start), owner) === id ? owner : undefined;
+}
+
+function messagePrefix(runId: string): string {
+  return `msg_${runId.slice('run_'.length, 'run_'.length + UNIQUE_LENGTH)}`;
+}
+
+/** Derived, so that a successor can name the message of an executor that died. */
+export function answerId(runId: string, attempt: number, step: number): string {
+  return `${messagePrefix(runId)}_${attempt}_${step}`;
+}
+
+export function inputId(runId: string, sequence: number, index: number): string {
+  return `${messagePrefix(runId)}_in${sequence}_${index}`;
+}

@@ -1,0 +1,121 @@
+import { RunnelError } from '@runnel/contracts';
+import type {
+  DataOf,
+  Failure,
+  InputOf,
+  NewSession,
+  NewSessionEvent,
+  SessionRecord,
+  SessionSettings,
+  SessionStatus,
+} from '@runnel/contracts';
+import { patchField } from '../merge-patch';
+import { cancelEvents } from '../runs/cancel-deciders';
+import { requireRecord, type Session } from './session';
+import { hasEnded } from './session-record';
+
+const DEFAULTS: SessionSettings = {
+  agent_id: 'default',
+  context: {},
+  metadata: {},
+  tags: [],
+  max_concurrent_runs: 1,
+  max_queued_runs: 100,
+  run_defaults: {},
+};
+
+export interface CreateSession
+  extends Omit<NewSession, 'id'>, Pick<DataOf<'session.created'>, 'forked_from' | 'history'> {
+  one_shot?: boolean;
+}
+
+export function sessionEnded({ id, status }: SessionRecord): RunnelError {
+  return new RunnelError(
+    'session_ended',
+    `Session ${JSON.stringify(id)} is ${status}. Create a new session, or fork this one.`,
+  );
+}
+
+export function createSession(session: Session, command: CreateSession): NewSessionEvent[] {
+  const { record } = session;
+  if (!record) {
+    const data = { ...DEFAULTS, status: 'active', user_id: null, one_shot: false } as const;
+    const given = Object.entries(command).filter(([, value]) => value !== undefined);
+    return [{ type: 'session.created', data: { ...data, ...Object.fromEntries(given) } }];
+  }
+  if (hasEnded(record)) throw sessionEnded(record);
+  // A one-shot session without a run is a command that was cut off between its two appends.
+  const taken = command.one_shot ? !record.one_shot || session.runs.size > 0 : command.forked_from;
+  if (taken) {
+    throw new RunnelError(
+      'session_exists',
+      `Session ${JSON.stringify(record.id)} exists. Choose another id, or start a run in it.`,
+    );
+  }
+  return [];
+}
+
+export function updateSession(
+  session: Session,
+  patch: Omit<InputOf<'UpdateSession'>, 'session_id'>,
+): NewSessionEvent[] {
+  const record = requireRecord(session);
+  const changes = Object.entries(patch).flatMap(([name, given]): [string, unknown][] => {
+    const key = name as keyof SessionSettings;
+    if (given === undefined) return [];
+    const value =
+      key === 'context' || key === 'metadata'
+        ? patchField(record[key], patch[key])
+        : (given ?? DEFAULTS[key]);
+    return JSON.stringify(value) === JSON.stringify(record[key]) ? [] : [[key, value]];
+  });
+  if (hasEnded(record) && changes.some(([key]) => key !== 'metadata' && key !== 'tags')) {
+    throw sessionEnded(record);
+  }
+  return changes.length > 0 ? [{ type: 'session.updated', data: Object.fromEntries(changes) }] : [];
+}
+
+const MOVES = {
+  activate: { from: 'pending', type: 'session.activated' },
+  pause: { from: 'active', type: 'session.paused' },
+  resume: { from: 'paused', type: 'session.resumed' },
+} as const satisfies Record<string, { from: SessionStatus; type: NewSessionEvent['type'] }>;
+
+export type SessionMove = keyof typeof MOVES;
+
+export function moveSession(session: Session, move: SessionMove): NewSessionEvent[] {
+  const record = requireRecord(session);
+  const { from, type } = MOVES[move];
+  if (hasEnded(record)) throw sessionEnded(record);
+  if (record.status !== from) {
+    throw new RunnelError(
+      'invalid_transition',
+      `Cannot ${move} a session that is ${record.status}: it must be ${from}.`,
+    );
+  }
+  return [{ type, data: {} }];
+}
+
+export interface SessionEnding {
+  status: 'completed' | 'failed' | 'cancelled';
+  error?: Failure | null;
+}
+
+export function endSession(session: Session, { status, error }: SessionEnding): NewSessionEvent[] {
+  if (hasEnded(requireRecord(session))) return [];
+  if (status !== 'failed') return [{ type: `session.${status}`, data: {} }];
+  const unexplained = { code: 'session_failed', message: 'The caller failed the session.' };
+  return [{ type: 'session.failed', data: { error: error ?? unexplained } }];
+}
+
+/** What earlier events call for. Whoever sees it may do it, any number of times. */
+export function followUp(session: Session): NewSessionEvent[] {
+  const { record } = session;
+  if (!record) return [];
+  if (hasEnded(record)) {
+    return [...session.live].flatMap((run) => cancelEvents(run, 'session_ended'));
+  }
+  const [first] = session.runs.values();
+  if (!record.one_shot || !first || session.live.size > 0) return [];
+  return endSession(session, first.record as SessionEnding);
+}

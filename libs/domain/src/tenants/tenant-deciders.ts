@@ -1,0 +1,55 @@
+import { RunnelError } from '@runnel/contracts';
+import type { InputOf, NewTenantEvent, TenantSettings } from '@runnel/contracts';
+import { mergePatch } from '../merge-patch';
+import { requireConsumer, requireKey, type Tenant } from './tenant';
+
+type DataOf<Type> = Extract<NewTenantEvent, { type: Type }>['data'];
+
+/** Every replica holds a tenant's record in memory, and each consumer costs the broker. */
+const LIMITS = { keys: 10_000, agents: 10_000, consumers: 100 };
+
+function requireRoom(tenant: Tenant, what: keyof typeof LIMITS): void {
+  if (tenant[what].size < LIMITS[what]) return;
+  throw new RunnelError('limit_exceeded', `A tenant can have at most ${LIMITS[what]} ${what}.`);
+}
+
+export function createKey(tenant: Tenant, data: DataOf<'key.created'>): NewTenantEvent[] {
+  if (tenant.keyIdsByDigest.has(data.digest)) return [];
+  requireRoom(tenant, 'keys');
+  return [{ type: 'key.created', data }];
+}
+
+export function revokeKey(tenant: Tenant, keyId: string, byOperator: boolean): NewTenantEvent[] {
+  const key = requireKey(tenant, keyId);
+  if (key.operator && !byOperator) {
+    throw new RunnelError('forbidden', 'Only an operator key can revoke an operator key.');
+  }
+  return key.revoked_at ? [] : [{ type: 'key.revoked', data: { key_id: keyId } }];
+}
+
+export function createConsumer(tenant: Tenant, data: DataOf<'consumer.created'>): NewTenantEvent[] {
+  requireRoom(tenant, 'consumers');
+  return [{ type: 'consumer.created', data }];
+}
+
+export function deleteConsumer(tenant: Tenant, id: string): NewTenantEvent[] {
+  requireConsumer(tenant, id);
+  return [{ type: 'consumer.deleted', data: { consumer_id: id } }];
+}
+
+export function changeSettings(tenant: Tenant, patch: TenantSettings): NewTenantEvent[] {
+  const settings = mergePatch(tenant.settings, patch);
+  const same = JSON.stringify(settings) === JSON.stringify(tenant.settings);
+  return same ? [] : [{ type: 'settings.changed', data: { settings } }];
+}
+
+export function saveAgent(tenant: Tenant, command: InputOf<'PutAgent'>): NewTenantEvent[] {
+  const { agent_id, description = null, ...options } = command;
+  const latest = tenant.agents.get(agent_id)?.at(-1);
+  if (!latest) requireRoom(tenant, 'agents');
+  const same =
+    latest?.description === description &&
+    JSON.stringify(latest.options) === JSON.stringify(options);
+  const version = (latest?.version ?? 0) + 1;
+  return same ? [] : [{ type: 'agent.saved', data: { agent_id, version, description, options } }];
+}

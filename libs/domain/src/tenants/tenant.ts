@@ -1,0 +1,88 @@
+import { RunnelError } from '@runnel/contracts';
+import type { Agent, ApiKey, Consumer, TenantEvent, TenantSettings } from '@runnel/contracts';
+
+/** A tenant's keys, consumers, settings and agents. */
+export interface Tenant {
+  readonly id: string;
+  readonly keys: Map<string, ApiKey>;
+  readonly keyIdsByDigest: Map<string, string>;
+  readonly consumers: Map<string, Consumer & { digest: string }>;
+  /** Every version of each agent, oldest first. */
+  readonly agents: Map<string, Agent[]>;
+  settings: TenantSettings;
+}
+
+export function initialTenant(id: string): Tenant {
+  const agent = { id: 'default', version: 0, description: null, options: {}, updated_at: null };
+  return {
+    id,
+    keys: new Map(),
+    keyIdsByDigest: new Map(),
+    consumers: new Map(),
+    agents: new Map([[agent.id, [agent]]]),
+    settings: {},
+  };
+}
+
+export function applyToTenant(tenant: Tenant, { type, data, time }: TenantEvent): void {
+  switch (type) {
+    case 'key.created': {
+      const { key_id: id, digest, ...rest } = data;
+      tenant.keys.set(id, { id, tenant: tenant.id, ...rest, created_at: time, revoked_at: null });
+      tenant.keyIdsByDigest.set(digest, id);
+      break;
+    }
+    case 'key.revoked':
+      tenant.keys.set(data.key_id, { ...requireKey(tenant, data.key_id), revoked_at: time });
+      break;
+    case 'consumer.created': {
+      const { consumer_id: id, ...rest } = data;
+      tenant.consumers.set(id, { id, ...rest, created_at: time });
+      break;
+    }
+    case 'consumer.deleted':
+      tenant.consumers.delete(data.consumer_id);
+      break;
+    case 'settings.changed':
+      tenant.settings = data.settings;
+      break;
+    case 'agent.saved': {
+      const { agent_id: id, ...rest } = data;
+      const versions = tenant.agents.get(id) ?? [];
+      versions.push({ id, ...rest, updated_at: time });
+      tenant.agents.set(id, versions);
+    }
+  }
+}
+
+export function keyNotFound(id: string): RunnelError {
+  return new RunnelError('key_not_found', `There is no key ${JSON.stringify(id)}.`);
+}
+
+export function requireKey(tenant: Tenant, id: string): ApiKey {
+  const key = tenant.keys.get(id);
+  if (!key) throw keyNotFound(id);
+  return key;
+}
+
+export function requireConsumer(tenant: Tenant, id: string): Consumer {
+  const consumer = tenant.consumers.get(id);
+  if (!consumer) {
+    throw new RunnelError('consumer_not_found', `There is no consumer ${JSON.stringify(id)}.`);
+  }
+  return { id, subjects: consumer.subjects, created_at: consumer.created_at };
+}
+
+export function requireAgent(tenant: Tenant, id: string, version?: number): Agent {
+  const versions = tenant.agents.get(id) ?? [];
+  const agent =
+    version === undefined ? versions.at(-1) : versions.find((a) => a.version === version);
+  if (!agent) {
+    const which = `${JSON.stringify(id)}${version === undefined ? '' : ` at version ${version}`}`;
+    throw new RunnelError(
+      'agent_not_found',
+      `There is no agent ${which}. Save it with PUT /v1/agents/{agent_id}.`,
+    );
+  }
+  return agent;
+}

@@ -1,0 +1,81 @@
+import type {
+  DeltaKind,
+  EventOf,
+  Message,
+  Output,
+  Part,
+  Piece,
+  RunRecord,
+} from '@runnel/contracts';
+import { inputId } from '../ids';
+
+const DELTA_KINDS: Partial<Record<Part['type'], DeltaKind>> = {
+  text: 'text',
+  reasoning: 'reasoning',
+  tool_call: 'tool_input',
+};
+
+export function deltaKindOf(part: Part): DeltaKind | undefined {
+  return DELTA_KINDS[part.type];
+}
+
+export function textOf(content: readonly Part[], type: 'text' | 'refusal' = 'text'): string {
+  return content.map((part) => (part.type === type ? part.text : '')).join('');
+}
+
+export function outputOf(content: readonly Part[]): Output {
+  const refusal = textOf(content, 'refusal');
+  return { text: textOf(content), ...(refusal && { refusal }) };
+}
+
+/** The whole text of each part that viewers get as deltas. */
+export function piecesOf(content: readonly Part[]): Piece[] {
+  return content.flatMap((item, part) => {
+    const kind = deltaKindOf(item);
+    return kind && 'text' in item && item.text ? [{ part, kind, offset: 0, text: item.text }] : [];
+  });
+}
+
+/** Rebuilds content from deltas alone, which say nothing of a tool call but its arguments. */
+export function contentOf(wholes: readonly Piece[]): Part[] {
+  const byPart = new Map(wholes.map((piece) => [piece.part, piece]));
+  return Array.from({ length: Math.max(-1, ...byPart.keys()) + 1 }, (_, part): Part => {
+    const { kind, text } = byPart.get(part) ?? { kind: 'text', text: '' };
+    return kind === 'tool_input'
+      ? { type: 'tool_call', call_id: `cut_${part}`, name: '', text, input: null }
+      : { type: kind, text };
+  });
+}
+
+export function inputMessages(event: EventOf<'run.requested' | 'run.resumed'>): Message[] {
+  return event.data.input.map(({ role, content }, index) => ({
+    id: inputId(event.run_id, event.sequence, index),
+    run_id: event.run_id,
+    role,
+    text: textOf(content),
+    content,
+    partial: false,
+    provider: null,
+    model: null,
+    issuer: null,
+    sequence: event.sequence,
+    created_at: event.time,
+  }));
+}
+
+export function answerMessage(event: EventOf<'message.completed'>, run: RunRecord): Message {
+  const { message_id, content, partial, issuer = null } = event.data;
+  return {
+    id: message_id,
+    run_id: event.run_id,
+    role: 'assistant',
+    text: textOf(content),
+    content,
+    partial,
+    provider: run.provider,
+    model: run.model,
+    issuer,
+    sequence: event.sequence,
+    created_at: event.time,
+  };
+}

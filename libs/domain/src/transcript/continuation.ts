@@ -1,0 +1,42 @@
+import type { ContinuationWindow, Message } from '@runnel/contracts';
+import type { Run } from '../runs/run';
+import { tokensIn, tokensInText } from '../runs/usage';
+import type { Session } from '../sessions/session';
+
+const tokensOf = (messages: readonly Message[]): number =>
+  messages.reduce((sum, message) => sum + tokensIn(message.content), 0);
+
+/** The messages for a run's next model call: as many earlier turns as fit, then its own. */
+export function conversationFor(session: Session, run: Run): Message[] {
+  const { continuation = true, system = '' } = run.options;
+  if (continuation === false) return [...run.messages];
+  const window: ContinuationWindow = typeof continuation === 'object' ? continuation : {};
+  const { max_messages = Infinity, max_tokens_approx, limit = Infinity, after = 0 } = window;
+  const since = window.since === undefined ? -Infinity : Date.parse(window.since);
+
+  const kept = [run.messages];
+  let messages = run.messages.length;
+  let tokens = max_tokens_approx ? tokensInText(system) + tokensOf(run.messages) : 0;
+  for (const turn of earlierTurns(session, run)) {
+    const [first] = turn;
+    if (!first || first.sequence <= after || Date.parse(first.created_at) < since) continue;
+    messages += turn.length;
+    if (max_tokens_approx) tokens += tokensOf(turn);
+    if (kept.length > limit || messages > max_messages || tokens > (max_tokens_approx ?? 0)) break;
+    kept.push(turn);
+  }
+  return kept.reverse().flat();
+}
+
+/** Newest first. A turn that overlapped with the run is left out, so every attempt sees the same. */
+function* earlierTurns(session: Session, { turn }: Run): Generator<Message[]> {
+  for (let index = (turn?.index ?? 0) - 1; index >= 0; index--) {
+    const earlier = session.turns[index];
+    if (turn && earlier?.endedAt && earlier.endedAt <= turn.sequence) yield earlier.messages;
+  }
+  yield* session.inherited.toReversed();
+}
+
+export function estimateInputTokens(session: Session, run: Run): number {
+  return tokensInText(run.options.system ?? '') + tokensOf(conversationFor(session, run));
+}

@@ -1,0 +1,22 @@
+import type { Message } from '@runnel/contracts';
+import type { Session } from '../sessions/session';
+
+const isShown = ({ role, content }: Message): boolean =>
+  role === 'user' || content.some((part) => part.type !== 'text' || part.text !== '');
+
+/** The conversation as a chat page shows it: whole turns in order, then the inputs that wait. */
+export function transcriptOf(session: Session): Message[] {
+  const waiting = [...session.live].filter((run) => !run.turn);
+  return [
+    ...session.inherited.flat(),
+    ...[...session.turns, ...waiting].flatMap((run) => [...run.messages, ...run.inbox]),
+  ].filter(isShown);
+}
+
+/** The turns as they stood at a sequence, to be the first event of a fork. */
+export function historyUpTo(session: Session, sequence: number): Message[][] {
+  const own = session.turns.map((run) => run.messages.filter((m) => m.sequence <= sequence));
+  return [...session.inherited, ...own]
+    .filter((turn) => turn.length > 0)
+    .map((turn) => turn.map((message) => ({ ...message, sequence: 1 })));
+}

@@ -1,0 +1,37 @@
+import { CONSUMER_ACCOUNT, CONSUMER_API_PREFIX, LOG_STREAM } from '@runnel/contracts';
+
+export const NATS_USER = 'runnel';
+const ACCOUNT = 'RUNNEL';
+
+/**
+ * Outside consumers live in an account of their own. NATS checks no reply subject against
+ * permissions, so in Runnel's account one could have the server's answers stored in the log.
+ */
+export function natsAccess(password: string, issuer: string): object {
+  const api = ['INFO', 'MSG.NEXT'].map((verb) => `CONSUMER.${verb}.${LOG_STREAM}.*`);
+  const [acks, feeds] = [`$JS.ACK.${LOG_STREAM}.>`, 'runnel.feed.>'];
+  return {
+    accounts: {
+      [ACCOUNT]: {
+        jetstream: 'enabled',
+        users: [{ user: NATS_USER, password }],
+        exports: [
+          ...api.map((subject) => ({ service: `$JS.API.${subject}`, response_type: 'stream' })),
+          { service: acks },
+          { stream: feeds },
+        ],
+      },
+      [CONSUMER_ACCOUNT]: {
+        imports: [
+          ...api.map((subject) => ({
+            service: { account: ACCOUNT, subject: `$JS.API.${subject}` },
+            to: `${CONSUMER_API_PREFIX}.${subject}`,
+          })),
+          { service: { account: ACCOUNT, subject: acks } },
+          { stream: { account: ACCOUNT, subject: feeds } },
+        ],
+      },
+    },
+    authorization: { auth_callout: { issuer, account: ACCOUNT, auth_users: [NATS_USER] } },
+  };
+}

@@ -1,0 +1,58 @@
+import { mkdir, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { freePort, LOOPBACK, stopLeftover, tryPort } from '../processes';
+import { Supervised, type Observer } from '../supervised';
+import { NATS_USER, natsAccess } from './nats-config';
+
+export interface NatsOptions {
+  binary: string;
+  folder: string;
+  password: string;
+  /** The public key that vouches for outside consumers. */
+  issuer: string;
+  /** Whether each append is on disk before it is acknowledged. */
+  flush: boolean;
+  preferredPort?: number;
+  /** Further settings, such as those of a cluster. */
+  extra?: { jetstream?: object; [setting: string]: unknown };
+  observer?: Observer;
+}
+
+export interface EmbeddedServer {
+  url: string;
+  port: number;
+  process: Supervised;
+}
+
+export async function startNats(options: NatsOptions): Promise<EmbeddedServer> {
+  const { binary, folder, password, issuer, flush, extra, observer } = options;
+  const [configFile, pidFile] = [join(folder, 'nats.conf'), join(folder, 'nats.pid')];
+  await mkdir(folder, { recursive: true, mode: 0o700 });
+  await stopLeftover(pidFile, configFile, 'SIGTERM');
+  const port = await freePort(options.preferredPort);
+  const config = {
+    listen: `${LOOPBACK}:${port}`,
+    ...natsAccess(password, issuer),
+    ...extra,
+    // Paths are relative, since the server's parser does not read every escape that JSON writes.
+    pid_file: 'nats.pid',
+    jetstream: { store_dir: '.', ...(flush && { sync_interval: 'always' }), ...extra?.jetstream },
+  };
+  await writeFile(configFile, JSON.stringify(config, null, 2), { mode: 0o600 });
+  const server = new Supervised(
+    {
+      name: 'nats',
+      command: binary,
+      args: ['--config', configFile],
+      options: { cwd: folder, env: { PATH: process.env.PATH } },
+      ready: /Server is ready/,
+      stopSignal: 'SIGTERM',
+    },
+    observer,
+  );
+  return {
+    url: `nats://${NATS_USER}:${password}@${LOOPBACK}:${port}`,
+    port,
+    process: await server.start(),
+  };
+}

@@ -1,0 +1,48 @@
+import { hash } from 'node:crypto';
+import { RunnelError, subjectToken, type Ref } from '@runnel/contracts';
+import { ownedId, ownerOf } from '@runnel/domain';
+import type { Store } from './stores/store';
+
+/** A value over this size is kept out of the log, which holds a reference to it. */
+export const MAX_INLINE_BYTES = 256 * 1024;
+
+export interface Artifact {
+  mediaType: string;
+  bytes: Buffer;
+}
+
+export function artifactNotFound(ref: string): RunnelError {
+  return new RunnelError('artifact_not_found', `There is no artifact ${JSON.stringify(ref)}.`);
+}
+
+/** Large values. A reference names its session and its content, so a retry stores nothing new. */
+export class Artifacts {
+  constructor(private readonly store: () => Promise<Store>) {}
+
+  async put(owner: Ref, { mediaType, bytes }: Artifact): Promise<string> {
+    const value = Buffer.concat([Buffer.from(`${mediaType}\n`), bytes]);
+    const ref = ownedId('art', hash('sha256', value, 'base64url'), owner.id);
+    const store = await this.store();
+    await store.putIfAbsent(keyOf(owner, ref), value);
+    // The event that refers to it must not outlive it.
+    await store.flush();
+    return ref;
+  }
+
+  async get(tenant: string, ref: string): Promise<Artifact> {
+    const id = ownerOf('art', ref);
+    const stored = id && (await (await this.store()).get(keyOf({ tenant, id }, ref)));
+    if (!stored) throw artifactNotFound(ref);
+    const value = Buffer.from(stored.buffer, stored.byteOffset, stored.length);
+    const end = value.indexOf('\n');
+    return { mediaType: value.toString('utf8', 0, end), bytes: value.subarray(end + 1) };
+  }
+}
+
+function folderOf({ tenant, id }: Ref): string {
+  return `${tenant}/${hash('sha256', subjectToken(id), 'base64url')}/`;
+}
+
+function keyOf(owner: Ref, ref: string): string {
+  return folderOf(owner) + ref.slice(0, 20);
+}

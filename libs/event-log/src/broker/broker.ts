@@ -1,0 +1,126 @@
+import {
+  jetstream,
+  jetstreamManager,
+  type JetStreamClient,
+  type JetStreamManager,
+} from '@nats-io/jetstream';
+import { connect, type ConnectionOptions, type NatsConnection } from '@nats-io/transport-node';
+import { messageOf, RunnelError, StartupError } from '@runnel/contracts';
+import type { Logger } from '../logger';
+
+export const REQUEST_TIMEOUT_MS = 2000;
+const OLDEST_SERVER = { major: 2, minor: 12 };
+
+export function isSupportedServer(version: string): boolean {
+  const [major = 0, minor = 0] = version.split('.').map(Number);
+  return (
+    major > OLDEST_SERVER.major || (major === OLDEST_SERVER.major && minor >= OLDEST_SERVER.minor)
+  );
+}
+
+export function logUnavailable(cause?: unknown): RunnelError {
+  if (cause instanceof RunnelError) return cause;
+  return new RunnelError(
+    'unavailable',
+    'The event log is not answering. Retry shortly, with the same Idempotency-Key if you sent one.',
+    { cause },
+  );
+}
+
+/** Reads `nats://user:password@host:port,nats://host:port`, as the client itself does not. */
+export function connectionOptions(url: string): ConnectionOptions & { servers: string[] } {
+  const urls = url.split(',').map((one) => {
+    const parsed = URL.parse(one.includes('://') ? one.trim() : `nats://${one.trim()}`);
+    if (!parsed?.host)
+      throw new StartupError('NATS_URL must look like nats://user:password@host:4222');
+    return parsed;
+  });
+  const { username = '', password = '' } = urls.find((one) => one.username) ?? {};
+  const [user, pass] = [decodeURIComponent(username), decodeURIComponent(password)];
+  return {
+    servers: urls.map((one) => one.host),
+    ...(pass ? { user, pass } : user && { token: user }),
+    ...(urls.some((one) => one.protocol === 'tls:') && { tls: {} }),
+  };
+}
+
+/** The process's one NATS connection. It reconnects for as long as the process lives. */
+export class Broker {
+  readonly js: JetStreamClient;
+  connected = true;
+  private readonly reconnectListeners = new Set<() => void>();
+
+  private constructor(
+    readonly nats: NatsConnection,
+    readonly manager: JetStreamManager,
+    private readonly logger: Logger,
+  ) {
+    this.js = jetstream(nats, { timeout: REQUEST_TIMEOUT_MS });
+    void this.watchStatus();
+  }
+
+  static async connect(url: string, name: string, logger: Logger): Promise<Broker> {
+    const options = connectionOptions(url);
+    const nats = await connect({
+      ...options,
+      name,
+      maxReconnectAttempts: -1,
+      reconnectTimeWait: 200,
+      ignoreAuthErrorAbort: true,
+      timeout: 3000,
+      pingInterval: 3000,
+      maxPingOut: 3,
+      noAsyncTraces: true,
+    }).catch((error: unknown) => {
+      const where = options.servers.join(', ');
+      throw new StartupError(
+        `cannot connect to NATS at ${where}: ${messageOf(error)}. Check NATS_URL.`,
+      );
+    });
+    const { version = '0', jetstream: enabled } = nats.info ?? {};
+    if (!isSupportedServer(version) || !enabled) {
+      await nats.close();
+      throw new StartupError(
+        `Runnel needs nats-server 2.12 or later with JetStream on; NATS_URL names ${version}${enabled ? '' : ' without JetStream'}.`,
+      );
+    }
+    const manager = await jetstreamManager(nats, { timeout: REQUEST_TIMEOUT_MS, checkAPI: false });
+    return new Broker(nats, manager, logger);
+  }
+
+  /** Runs a request, and fails at once when there is no connection to wait for. */
+  async ask<Answer>(request: () => Promise<Answer>): Promise<Answer> {
+    if (!this.connected) throw logUnavailable();
+    try {
+      return await request();
+    } catch (error) {
+      throw logUnavailable(error);
+    }
+  }
+
+  onReconnect(listener: () => void): () => void {
+    this.reconnectListeners.add(listener);
+    return () => this.reconnectListeners.delete(listener);
+  }
+
+  async close(): Promise<void> {
+    // Sends the last acknowledgements, unless the broker is frozen.
+    const patience = new Promise((resolve) => setTimeout(resolve, 500).unref());
+    if (this.connected) await Promise.race([this.nats.flush().catch(() => undefined), patience]);
+    this.connected = false;
+    await this.nats.close();
+  }
+
+  private async watchStatus(): Promise<void> {
+    for await (const { type } of this.nats.status()) {
+      if (type === 'disconnect') {
+        this.connected = false;
+        this.logger.warn({}, 'lost the connection to NATS');
+      } else if (type === 'reconnect') {
+        this.connected = true;
+        this.logger.info({}, 'reconnected to NATS');
+        for (const listener of this.reconnectListeners) listener();
+      }
+    }
+  }
+}

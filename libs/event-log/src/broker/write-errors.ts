@@ -1,0 +1,27 @@
+import { JetStreamApiError } from '@nats-io/jetstream';
+import { RunnelError } from '@runnel/contracts';
+import { logUnavailable } from './broker';
+import { isApiError } from './streams';
+
+const WRONG_LAST_SEQUENCE = 10071;
+/** The subject has a write in flight. Even a sole writer gets this in a cluster. */
+const LAST_SEQUENCE_UNKNOWN = 10164;
+const [STORE_FAILED, INSUFFICIENT_RESOURCES, ACCOUNT_RESOURCES_EXCEEDED] = [10077, 10023, 10002];
+
+/** The write was not stored, and should be decided again on what is there now. */
+export function isConflict(error: unknown): boolean {
+  return isApiError(error, WRONG_LAST_SEQUENCE, LAST_SEQUENCE_UNKNOWN);
+}
+
+export function isStorageFull(error: unknown): error is JetStreamApiError {
+  return isApiError(error, STORE_FAILED, INSUFFICIENT_RESOURCES, ACCOUNT_RESOURCES_EXCEEDED);
+}
+
+export function writeFailure(error: unknown): RunnelError {
+  if (!isStorageFull(error)) return logUnavailable(error);
+  return new RunnelError(
+    'storage_full',
+    `JetStream cannot store more (${error.message}). Nothing was written; the operator must add space.`,
+    { cause: error },
+  );
+}

@@ -1,0 +1,128 @@
+import { LOG_STREAM, type Ref } from '@runnel/contracts';
+import { LRUCache } from 'lru-cache';
+import type { Broker } from '../broker/broker';
+import { lastMessage, nextMessage, readBatch } from '../broker/stream-reads';
+import { parseEvent, UnreadableEvent, type EventCodec, type LogRecord } from './event-codec';
+import { Journal, type Kind, type Stamped } from './journal';
+
+/** A projection's copy of a resource's first events. It gives none rather than wait. */
+export type SnapshotSource = (ref: Ref) => Promise<LogRecord[]>;
+
+/** So few events come from the log as quickly as from Postgres. */
+const SNAPSHOT_FROM_SEQUENCE = 16;
+/** What a folded resource costs in memory beyond its events' text. */
+const OVERHEAD_BYTES = 2048;
+
+export interface JournalsOptions {
+  cacheBytes: number;
+  snapshots?: SnapshotSource;
+}
+
+/** The one way to read a resource: the cache, then the projection, then the log's tail. */
+export class Journals<State, Event extends Stamped> {
+  private readonly cache: LRUCache<string, Journal<State, Event>>;
+  /** Journals in use, which must stay the only copy whatever the cache evicts. */
+  private readonly held = new Map<string, { journal: Journal<State, Event>; holders: number }>();
+
+  constructor(
+    readonly kind: Kind<State, Event>,
+    readonly broker: Broker,
+    readonly codec: EventCodec,
+    private readonly options: JournalsOptions,
+  ) {
+    this.cache = new LRUCache({ maxSize: options.cacheBytes });
+  }
+
+  /** What this process knows without asking, which may be nothing. Call `release` afterwards. */
+  hold(ref: Ref): Journal<State, Event> {
+    const key = keyOf(ref);
+    const holding = this.held.get(key) ?? {
+      journal: this.cache.get(key) ?? new Journal(this.kind, ref),
+      holders: 0,
+    };
+    holding.holders += 1;
+    this.held.set(key, holding);
+    return holding.journal;
+  }
+
+  release(journal: Journal<State, Event>): void {
+    const key = keyOf(journal.ref);
+    const holding = this.held.get(key);
+    if (!holding || --holding.holders > 0) return;
+    this.held.delete(key);
+    // The cache keeps an entry's first size, so a grown journal has to go in anew.
+    this.cache.delete(key);
+    if (journal.position > 0)
+      this.cache.set(key, journal, { size: journal.bytes + OVERHEAD_BYTES });
+  }
+
+  /** Sees every append that was acknowledged more than `maxAgeMs` before the call. */
+  async read(ref: Ref, maxAgeMs = 0): Promise<Journal<State, Event>> {
+    const journal = this.hold(ref);
+    try {
+      if (performance.now() - journal.confirmedAt >= maxAgeMs) await this.confirm(journal);
+      return journal;
+    } finally {
+      this.release(journal);
+    }
+  }
+
+  /** Brings a journal level with the stream's leader. */
+  async confirm(journal: Journal<State, Event>): Promise<void> {
+    const askedAt = performance.now();
+    const last = await lastMessage(this.broker, journal.subject);
+    if (last) await this.reach(journal, { position: last.seq, json: last.string() });
+    journal.confirmedAt = Math.max(journal.confirmedAt, askedAt);
+  }
+
+  /** Takes a message that is known to be stored, reading any that are missing before it. */
+  async reach(journal: Journal<State, Event>, record: LogRecord): Promise<void> {
+    if (record.position <= journal.position) return;
+    const decoded = this.codec.decode<Event>(record);
+    const entry = decoded instanceof Promise ? await decoded : decoded;
+    while (!journal.accept(entry)) {
+      journal.filling ??= this.fill(journal, entry.event.sequence).finally(() => {
+        journal.filling = undefined;
+      });
+      await journal.filling;
+    }
+  }
+
+  private async fill(journal: Journal<State, Event>, sequence: number): Promise<void> {
+    if (journal.position === 0 && sequence >= SNAPSHOT_FROM_SEQUENCE) {
+      await this.acceptAll(journal, await this.snapshotOf(journal));
+      if (journal.position > 0) return;
+    }
+    const seq = journal.position + 1;
+    const batch = await readBatch(this.broker, LOG_STREAM, journal.subject, { seq });
+    // A replica that lags gives nothing; the leader always has the next one.
+    const messages =
+      batch.length > 0 ? batch : [await nextMessage(this.broker, journal.subject, seq)];
+    const records = messages.flatMap((m) => (m ? [{ position: m.seq, json: m.string() }] : []));
+    await this.acceptAll(journal, records);
+    if (journal.position < seq) throw new UnreadableEvent(seq, 'earlier events are missing');
+  }
+
+  private async acceptAll(journal: Journal<State, Event>, records: LogRecord[]): Promise<void> {
+    for (const record of records) {
+      const entry = this.codec.decode<Event>(record);
+      if (!journal.accept(entry instanceof Promise ? await entry : entry)) return;
+    }
+  }
+
+  /** A projection of another log, such as one since restored, must not pass for this one. */
+  private async snapshotOf(journal: Journal<State, Event>): Promise<LogRecord[]> {
+    const records = (await this.options.snapshots?.(journal.ref)) ?? [];
+    const last = records.at(-1);
+    if (!last) return [];
+    const stored = await nextMessage(this.broker, journal.subject, last.position);
+    const same =
+      stored?.seq === last.position &&
+      parseEvent(stored.string(), stored.seq).id === parseEvent(last.json, last.position).id;
+    return same ? records : [];
+  }
+}
+
+function keyOf({ tenant, id }: Ref): string {
+  return `${tenant}/${id}`;
+}

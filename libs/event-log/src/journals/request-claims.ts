@@ -1,0 +1,53 @@
+import { randomUUID } from 'node:crypto';
+import { EVENT_VERSION, logSubject, type Idempotency } from '@runnel/contracts';
+import { logUnavailable, type Broker } from '../broker/broker';
+import { eventHeaders } from '../broker/event-headers';
+import { lastMessage } from '../broker/stream-reads';
+import { isConflict, writeFailure } from '../broker/write-errors';
+import { parseEvent } from './event-codec';
+
+/**
+ * Remembers an idempotency key that no resource's id can derive from, because the caller chose
+ * the id.
+ */
+export class RequestClaims {
+  constructor(private readonly broker: Broker) {}
+
+  /** The digest of the body that the key was first used with. */
+  async bodyOf(tenant: string, key: string): Promise<string | undefined> {
+    const message = await lastMessage(this.broker, subjectOf(tenant, key));
+    return message ? parseEvent(message.string(), message.seq).idempotency?.body : undefined;
+  }
+
+  /** Claims the key unless it is taken, and gives the body that holds it. */
+  async claim(tenant: string, idempotency: Idempotency): Promise<string> {
+    if (!this.broker.connected) throw logUnavailable();
+    const event = {
+      id: randomUUID(),
+      type: 'request.claimed',
+      version: EVENT_VERSION,
+      time: new Date().toISOString(),
+      tenant,
+      sequence: 1,
+      idempotency,
+      data: {},
+    };
+    const options = { expect: { lastSubjectSequence: 0 }, headers: eventHeaders(event) };
+    try {
+      await this.broker.js.publish(
+        subjectOf(tenant, idempotency.key),
+        JSON.stringify(event),
+        options,
+      );
+      return idempotency.body;
+    } catch (error) {
+      const holder = isConflict(error) && (await this.bodyOf(tenant, idempotency.key));
+      if (!holder) throw writeFailure(error);
+      return holder;
+    }
+  }
+}
+
+function subjectOf(tenant: string, key: string): string {
+  return logSubject('request', { tenant, id: key }, 'request.claimed');
+}

@@ -1,0 +1,31 @@
+import { LIVE_STREAM, liveSubject, type DeltaEvent, type Ref } from '@runnel/contracts';
+import type { Broker } from '../broker/broker';
+import { BATCH_MESSAGES, readBatch, type Start } from '../broker/stream-reads';
+
+/** Event times come from a service's clock, and the stream's from the broker's. */
+const CLOCK_SLACK_MS = 2000;
+const MAX_BATCHES = 64;
+
+/** The live stream is a convenience, so what is not a delta is passed over. */
+export function parseDelta(json: string): DeltaEvent | undefined {
+  try {
+    const event = JSON.parse(json) as DeltaEvent;
+    return typeof event.data.text === 'string' ? event : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The deltas of a session that the live stream still holds, from about a time. */
+export async function readDeltas(broker: Broker, ref: Ref, since: string): Promise<DeltaEvent[]> {
+  const deltas: DeltaEvent[] = [];
+  let start: Start = { start_time: new Date(Date.parse(since) - CLOCK_SLACK_MS) };
+  for (let batches = 0; batches < MAX_BATCHES; batches++) {
+    const batch = await readBatch(broker, LIVE_STREAM, liveSubject(ref), start);
+    deltas.push(...batch.flatMap((message) => parseDelta(message.string()) ?? []));
+    const last = batch.at(-1);
+    if (!last || (batch.length < BATCH_MESSAGES && last.pending <= 0)) break;
+    start = { seq: last.seq + 1 };
+  }
+  return deltas;
+}

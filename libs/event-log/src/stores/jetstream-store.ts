@@ -1,0 +1,165 @@
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { StorageType } from '@nats-io/jetstream';
+import { Kvm, type KV, type KvEntry } from '@nats-io/kv';
+import { Objm, type ObjectStore } from '@nats-io/obj';
+import { subjectToken } from '@runnel/contracts';
+import { logUnavailable, type Broker } from '../broker/broker';
+import { duringStartup } from '../broker/streams';
+import { isConflict, writeFailure } from '../broker/write-errors';
+import { KeyedQueue } from '../keyed-queue';
+import { Store, type Change } from './store';
+
+/** An entry's first byte says whether the value follows, or the name of an object that holds it. */
+const [INLINE, SPILLED] = [0, 1];
+const MAX_INLINE_BYTES = 256 * 1024;
+const MAX_ATTEMPTS = 100;
+
+// Each step of a path is a subject token. It starts with a letter, since it may not be empty.
+const encodeKey = (key: string): string =>
+  key
+    .split('/')
+    .map((step) => `k${subjectToken(step).replaceAll('~', '=')}`)
+    .join('.');
+const decodeKey = (encoded: string): string =>
+  encoded
+    .split('.')
+    .map((token) => decodeURIComponent(token.slice(1).replaceAll('=', '%')))
+    .join('/');
+
+/** A key-value bucket, with large values in an object store beside it. */
+export class JetStreamStore extends Store {
+  private readonly writes = new KeyedQueue();
+
+  private constructor(
+    private readonly broker: Broker,
+    private readonly bucket: string,
+    private readonly kv: KV,
+    private readonly objects: ObjectStore,
+  ) {
+    super();
+  }
+
+  static async open(
+    broker: Broker,
+    domain: string,
+    options: { storage: 'file' | 'memory'; replicas: number },
+  ): Promise<JetStreamStore> {
+    const inMemory = options.storage === 'memory';
+    // A stream cannot change its storage, so each kind has its own bucket.
+    const bucket = `runnel-${domain}${inMemory ? '-memory' : ''}`;
+    const storage = inMemory ? StorageType.Memory : StorageType.File;
+    const shared = { storage, replicas: options.replicas };
+    return duringStartup(`the store ${bucket}`, async () => {
+      // Without direct gets every read goes to the leader, and none is stale.
+      const kv = await new Kvm(broker.js).create(bucket, { ...shared, allow_direct: false });
+      const objects = await new Objm(broker.js).create(bucket, shared);
+      return new JetStreamStore(broker, bucket, kv, objects);
+    });
+  }
+
+  async get(key: string): Promise<Uint8Array | undefined> {
+    return (await this.read(key)).value;
+  }
+
+  async put(key: string, value: Uint8Array): Promise<void> {
+    await this.update(key, () => value);
+  }
+
+  update(key: string, change: Change): Promise<boolean> {
+    return this.writes.run(key, async () => {
+      for (let attempt = 1; attempt <= MAX_ATTEMPTS; attempt++) {
+        const { entry, value: old } = await this.read(key);
+        const value = change(old);
+        if (!value) return false;
+        const stored = await this.spill(value);
+        try {
+          await this.kv.put(encodeKey(key), stored, { previousSeq: entry?.revision ?? 0 });
+          await this.dropObject(entry?.value);
+          return true;
+        } catch (error) {
+          if (!isConflict(error)) throw writeFailure(error);
+          await this.dropObject(stored);
+          await sleep(Math.random() * attempt);
+        }
+      }
+      throw logUnavailable();
+    });
+  }
+
+  delete(key: string): Promise<void> {
+    return this.writes.run(key, () =>
+      this.broker.ask(async () => {
+        const entry = await this.kv.get(encodeKey(key));
+        if (entry?.operation !== 'PUT') return;
+        await this.kv.purge(encodeKey(key));
+        await this.dropObject(entry.value);
+      }),
+    );
+  }
+
+  scan(prefix: string): Promise<string[]> {
+    const folder = prefix.slice(0, Math.max(0, prefix.lastIndexOf('/')));
+    return this.broker.ask(async () => {
+      const keys = await Array.fromAsync(
+        await this.kv.keys(folder ? `${encodeKey(folder)}.>` : '>'),
+      );
+      return keys
+        .map(decodeKey)
+        .filter((key) => key.startsWith(prefix))
+        .sort();
+    });
+  }
+
+  watch(listener: (key: string) => void): () => void {
+    const prefix = `$KV.${this.bucket}.`;
+    const subscription = this.broker.nats.subscribe(`${prefix}>`, {
+      callback: (error, { subject }) => {
+        if (!error) listener(decodeKey(subject.slice(prefix.length)));
+      },
+    });
+    return () => {
+      subscription.unsubscribe();
+    };
+  }
+
+  /** Every write has already waited for the server's acknowledgement. */
+  flush(): Promise<void> {
+    return this.writes.idle();
+  }
+
+  close(): Promise<void> {
+    return this.flush();
+  }
+
+  private read(key: string): Promise<{ entry: KvEntry | null; value?: Uint8Array }> {
+    return this.broker.ask(async () => {
+      for (let attempt = 1; ; attempt++) {
+        const entry = await this.kv.get(encodeKey(key));
+        if (entry?.operation !== 'PUT') return { entry };
+        if (entry.value[0] === INLINE) return { entry, value: entry.value.slice(1) };
+        // An overwrite may have removed the object since the entry was read.
+        const value = await this.objects.getBlob(objectName(entry.value));
+        if (value) return { entry, value };
+        if (attempt === 3) throw new Error(`the object behind "${key}" is missing`);
+      }
+    });
+  }
+
+  private async spill(value: Uint8Array): Promise<Uint8Array> {
+    if (value.length <= MAX_INLINE_BYTES) return Buffer.concat([Buffer.of(INLINE), value]);
+    const name = randomUUID();
+    await this.objects.putBlob({ name }, value).catch((error: unknown) => {
+      throw writeFailure(error);
+    });
+    return Buffer.concat([Buffer.of(SPILLED), Buffer.from(name)]);
+  }
+
+  private async dropObject(stored: Uint8Array | undefined): Promise<void> {
+    if (stored?.[0] === SPILLED) await this.objects.delete(objectName(stored));
+  }
+}
+
+function objectName(stored: Uint8Array): string {
+  return Buffer.from(stored.subarray(1)).toString();
+}

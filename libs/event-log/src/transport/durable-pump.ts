@@ -1,0 +1,137 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { AckPolicy, type ConsumerMessages, type JsMsg } from '@nats-io/jetstream';
+import { nanos } from '@nats-io/transport-node';
+import { LOG_STREAM } from '@runnel/contracts';
+import type { Broker } from '../broker/broker';
+import { duringStartup } from '../broker/streams';
+import type { Logger } from '../logger';
+import type { Delivery, DurablePattern, Verdict } from './patterns';
+
+export interface DurableOptions {
+  /** How long a message stays with a replica that has fallen silent. */
+  leaseMs: number;
+  maxInFlight: number;
+}
+
+/** A frozen replica swallows what it has asked for, so it asks for little, and briefly. */
+const PULL = { max_messages: 16, expires: 2000, idle_heartbeat: 1000 };
+const MAX_RETRY_DELAY_MS = 30_000;
+
+/** Feeds a handler from a durable consumer, and keeps each message pending while it works. */
+export class DurablePump {
+  private readonly inFlight = new Map<number, { message: JsMsg; delivery: Delivery }>();
+  private messages: ConsumerMessages | undefined;
+  private heartbeat: NodeJS.Timeout | undefined;
+  private onSettled: (() => void) | undefined;
+  private running: Promise<void> | undefined;
+  private stopped = false;
+
+  constructor(
+    private readonly broker: Broker,
+    private readonly pattern: DurablePattern,
+    private readonly options: DurableOptions,
+    private readonly handle: (delivery: Delivery) => Promise<Verdict>,
+    private readonly logger: Logger,
+  ) {}
+
+  async start(): Promise<void> {
+    await duringStartup(`the consumer ${this.pattern.durable}`, () => this.declare());
+    this.heartbeat = setInterval(() => {
+      if (this.broker.connected)
+        for (const { message } of this.inFlight.values()) message.working();
+    }, this.options.leaseMs / 4);
+    this.running = this.run();
+  }
+
+  /** Takes no more, and resolves when the handlers at work have answered. */
+  async stop(): Promise<void> {
+    this.stopped = true;
+    this.messages?.stop();
+    this.onSettled?.();
+    await this.running;
+    while (this.inFlight.size > 0) await this.oneSettled();
+    clearInterval(this.heartbeat);
+  }
+
+  private async declare(): Promise<void> {
+    const { consumers } = this.broker.manager;
+    const { durable, subjects } = this.pattern;
+    // No max_deliver: past it the server just stops. Attempts are counted in the log instead.
+    const tunable = {
+      filter_subjects: subjects,
+      ack_wait: nanos(this.options.leaseMs),
+      max_ack_pending: 1_000_000,
+    };
+    const exists = await consumers.info(LOG_STREAM, durable).catch(() => undefined);
+    if (exists) await consumers.update(LOG_STREAM, durable, tunable);
+    else
+      await consumers.add(LOG_STREAM, {
+        ...tunable,
+        durable_name: durable,
+        ack_policy: AckPolicy.Explicit,
+      });
+  }
+
+  private async run(): Promise<void> {
+    for (let first = true; !this.stopped; first = false) {
+      try {
+        if (!first) await this.declare();
+        await this.pull();
+      } catch (error) {
+        this.logger.warn({ err: error, consumer: this.pattern.durable }, 'cannot pull; retrying');
+        await sleep(500);
+      }
+    }
+  }
+
+  private async pull(): Promise<void> {
+    const consumer = await this.broker.js.consumers.get(LOG_STREAM, this.pattern.durable);
+    this.messages = await consumer.consume({ ...PULL, abort_on_missing_resource: true });
+    if (this.stopped) this.messages.stop();
+    for await (const message of this.messages) {
+      while (this.isFull && !this.inFlight.has(message.seq)) await this.oneSettled();
+      if (this.stopped) message.nak();
+      else this.take(message);
+    }
+  }
+
+  private get isFull(): boolean {
+    return !this.stopped && this.inFlight.size >= this.options.maxInFlight;
+  }
+
+  private oneSettled(): Promise<void> {
+    return new Promise((resolve) => (this.onSettled = resolve));
+  }
+
+  private take(message: JsMsg): void {
+    const { seq: position, subject, info } = message;
+    const known = this.inFlight.get(position);
+    if (known) {
+      known.message = message;
+      known.delivery.count = info.deliveryCount;
+      return;
+    }
+    const delivery = { position, subject, json: message.string(), count: info.deliveryCount };
+    const work = { message, delivery };
+    this.inFlight.set(position, work);
+    void this.settle(work).finally(() => {
+      this.inFlight.delete(position);
+      this.onSettled?.();
+    });
+  }
+
+  private async settle(work: { message: JsMsg; delivery: Delivery }): Promise<void> {
+    try {
+      const verdict = await this.handle(work.delivery);
+      if (!this.broker.connected) return;
+      if (verdict === 'done') work.message.ack();
+      if (verdict === 'again') work.message.nak();
+    } catch (error) {
+      const { position, count } = work.delivery;
+      this.logger.warn({ err: error, position, count }, 'a delivery failed and will come again');
+      // Only what keeps failing is held back: a delay could hold up a successor's takeover too.
+      if (count > 5 && this.broker.connected)
+        work.message.nak(Math.min(MAX_RETRY_DELAY_MS, 1000 * count));
+    }
+  }
+}

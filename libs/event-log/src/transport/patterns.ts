@@ -1,0 +1,46 @@
+import { MessagePattern } from '@nestjs/microservices';
+import type { LogRecord } from '../journals/event-codec';
+
+export const JETSTREAM_TRANSPORT = Symbol('JetStream');
+
+/** A stored message on its way to a handler. */
+export interface Delivered extends LogRecord {
+  subject: string;
+}
+
+/** Work shared between replicas: each message goes to one of them until it is acknowledged. */
+export interface DurablePattern {
+  durable: string;
+  subjects: string[];
+}
+
+export interface Delivery extends Delivered {
+  /** 1 the first time. It rises if the message comes here again while it is being handled. */
+  count: number;
+}
+
+/**
+ * `done` acknowledges, and `again` asks for redelivery now. `leave` says nothing: a stale holder's
+ * answer would cancel its successor's delivery.
+ */
+export type Verdict = 'done' | 'again' | 'leave';
+
+/** A projection: every replica reads all matching messages in order. */
+export interface OrderedPattern {
+  projection: string;
+  subject: string;
+}
+
+/** The handler answers with the position to go on after. It is first asked with no batch. */
+export interface Batch {
+  after: number | undefined;
+  records: Delivered[];
+}
+
+export function DurableConsumer(pattern: DurablePattern): MethodDecorator {
+  return MessagePattern(pattern.durable, JETSTREAM_TRANSPORT, pattern);
+}
+
+export function OrderedConsumer(pattern: OrderedPattern): MethodDecorator {
+  return MessagePattern(pattern.projection, JETSTREAM_TRANSPORT, pattern);
+}

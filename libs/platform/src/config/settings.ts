@@ -1,0 +1,99 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { Config, RunnelError, StartupError } from '@runnel/contracts';
+import type { Feature, JsonObject, Setting, SettingLayer, TenantSettings } from '@runnel/contracts';
+import { isObject, mergePatch, redact } from '@runnel/domain';
+import { check, describeFault } from '../input/validate';
+import { chooseProviders } from './choose-providers';
+import { readConfigFile, type Environment } from './config-file';
+import { readEnvironment } from './environment';
+
+type Patch<Value> = { [Key in keyof Value]?: Patch<Value[Key]> | null };
+export type ConfigPatch = Patch<Config>;
+
+export interface SettingsSources {
+  env: Environment;
+  /** The configuration file; else `RUNNEL_CONFIG`, else `runnel.yaml` if there is one. */
+  config?: string;
+  model?: string;
+}
+
+/** Resolves a setting through its layers: override, tenant, environment, file, default. */
+export class Settings {
+  private readonly base: Config;
+  private readonly overrides = new AsyncLocalStorage<JsonObject>();
+  private readonly byTenant = new WeakMap<TenantSettings, Config>();
+
+  constructor(
+    private readonly file: JsonObject = {},
+    private readonly environment: JsonObject = {},
+    providersFrom: (configured: Config['providers']) => Config['providers'] = (configured) =>
+      chooseProviders(configured, undefined, {}),
+  ) {
+    const result = check(Config, mergePatch(file, environment));
+    if (!('value' in result)) throw new StartupError(describeFault(result));
+    this.base = { ...result.value, providers: providersFrom(result.value.providers) };
+  }
+
+  static load({
+    env,
+    config = env.RUNNEL_CONFIG,
+    model = env.RUNNEL_MODEL,
+  }: SettingsSources): Settings {
+    const blankless = (text?: string): string | undefined => (text === '' ? undefined : text);
+    return new Settings(
+      readConfigFile(blankless(config), env),
+      readEnvironment(env),
+      (configured) => chooseProviders(configured, blankless(model), env),
+    );
+  }
+
+  get(tenant?: TenantSettings): Config {
+    let config = this.base;
+    if (tenant) {
+      config = this.byTenant.get(tenant) ?? (mergePatch(config, tenant) as Config);
+      this.byTenant.set(tenant, config);
+    }
+    const override = this.overrides.getStore();
+    return override ? (mergePatch(config, override) as Config) : config;
+  }
+
+  /** Changes settings for `scope` and all that it starts, and for nothing else. */
+  override<Result>(patch: ConfigPatch, scope: () => Result): Result {
+    const merged = mergePatch(this.overrides.getStore() ?? {}, patch);
+    const result = check(Config, mergePatch(this.base, merged));
+    if (!('value' in result)) throw new RunnelError('invalid_request', describeFault(result));
+    return this.overrides.run(merged, scope);
+  }
+
+  /** Each value with its layer, and no secret. */
+  explain(tenant?: TenantSettings): Setting[] {
+    const layers: [SettingLayer, unknown][] = [
+      ['override', this.overrides.getStore()],
+      ['tenant', tenant],
+      ['environment', this.environment],
+      ['file', this.file],
+    ];
+    return leavesOf(redact(this.get(tenant))).map(([path, value]) => {
+      const found = layers.find(([, layer]) => valueAt(layer, path) !== undefined)?.[0];
+      const fromFlag = path[0] === 'providers' && path[1] !== 'echo';
+      return { key: path.join('.'), value, layer: found ?? (fromFlag ? 'environment' : 'default') };
+    });
+  }
+}
+
+export function requireFeature(config: Config, feature: Feature): void {
+  if (config.features[feature]) return;
+  throw new RunnelError(
+    'feature_disabled',
+    `features.${feature} is off for this tenant. An admin can turn it on at PATCH /v1/settings.`,
+  );
+}
+
+function leavesOf(value: unknown, path: string[] = []): [string[], unknown][] {
+  if (!isObject(value)) return [[path, value]];
+  return Object.entries(value).flatMap(([key, item]) => leavesOf(item, [...path, key]));
+}
+
+function valueAt(root: unknown, path: string[]): unknown {
+  return path.reduce((value, key) => (isObject(value) ? value[key] : undefined), root);
+}

@@ -1,0 +1,41 @@
+import { isObject } from '@runnel/domain';
+import { z } from 'zod';
+
+const BOOLEANS = new Map([
+  ...['true', 'yes', 'on', '1'].map((word) => [word, true] as const),
+  ...['false', 'no', 'off', '0'].map((word) => [word, false] as const),
+]);
+
+export function unwrap(schema: z.core.$ZodType): z.core.$ZodType {
+  const { def } = schema._zod;
+  return 'innerType' in def ? unwrap(def.innerType as z.core.$ZodType) : schema;
+}
+
+/**
+ * Reads text from a query, a variable or a file as the type that a schema wants. What does not
+ * fit is left for the schema to refuse.
+ */
+export function coerce(wrapped: z.core.$ZodType, value: unknown): unknown {
+  const schema = unwrap(wrapped);
+  if (schema instanceof z.ZodArray) {
+    const items = typeof value === 'string' ? value.split(',').map((item) => item.trim()) : value;
+    return Array.isArray(items) ? items.map((item) => coerce(schema.element, item)) : value;
+  }
+  if (isObject(value) && (schema instanceof z.ZodObject || schema instanceof z.ZodRecord)) {
+    const entries = Object.entries(value).map(([key, item]) => {
+      const field = schema instanceof z.ZodRecord ? schema.valueType : fieldOf(schema, key);
+      return [key, field ? coerce(field, item) : item];
+    });
+    return Object.fromEntries(entries);
+  }
+  if (typeof value !== 'string') return value;
+  if (schema instanceof z.ZodNumber && /^\s*[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?\s*$/i.test(value)) {
+    return Number(value);
+  }
+  if (schema instanceof z.ZodBoolean) return BOOLEANS.get(value.trim().toLowerCase()) ?? value;
+  return value;
+}
+
+export function fieldOf({ shape }: z.ZodObject, key: string): z.core.$ZodType | undefined {
+  return Object.hasOwn(shape, key) ? (shape[key] as z.core.$ZodType) : undefined;
+}

@@ -1,0 +1,138 @@
+import { Name, RunnelError } from '@runnel/contracts';
+import type { StreamRequest, TenantEvent } from '@runnel/contracts';
+import { runNotFound, sessionNotFound, Viewer, type Tenant } from '@runnel/domain';
+import type { EventLog, Following } from '@runnel/event-log';
+import { isStillValid } from '../auth/authenticator';
+import { requireVisible, sessionOfRun, type Caller } from '../auth/caller';
+import type { Settings } from '../config/settings';
+import { MEASURES, type Metrics } from '../telemetry/metrics';
+import { SpanKind, type Tracer } from '../telemetry/tracer';
+import { ViewerStream, type StreamHooks } from './viewer-stream';
+
+interface TenantStreams {
+  following: Following<Tenant, TenantEvent>;
+  open: Map<ViewerStream, Caller>;
+}
+
+/** All the open streams of this process, whatever their protocol. */
+export class Streams {
+  private readonly byTenant = new Map<string, TenantStreams>();
+  private readonly heartbeat: NodeJS.Timeout;
+  private stopped = false;
+
+  constructor(
+    private readonly log: EventLog,
+    private readonly settings: Settings,
+    private readonly metrics: Metrics,
+  ) {
+    this.heartbeat = setInterval(() => {
+      for (const streams of this.byTenant.values()) {
+        closeInvalid(streams);
+        for (const stream of streams.open.keys()) stream.heartbeat();
+      }
+    }, settings.get().streams.heartbeat_ms).unref();
+  }
+
+  /** With a session it follows every run and stays open; with a run alone it ends with that run. */
+  async open(
+    caller: Caller,
+    request: StreamRequest,
+    tracer: Tracer,
+    traceparent?: string,
+  ): Promise<ViewerStream> {
+    const openedAt = performance.now();
+    const { run_id: runId } = request;
+    const endsWithRun = request.session_id === undefined;
+    const handle = await this.log.feeds.join({
+      tenant: caller.tenant.id,
+      id: targetOf(caller, request),
+    });
+    try {
+      const { session } = handle.feed;
+      if (!endsWithRun) requireVisible(caller, session);
+      if (runId !== undefined) requireVisible(caller, session, runId);
+      const viewer = new Viewer(handle.feed, { ...request, endsWithRun });
+      const streams = this.admit(caller);
+      const span = tracer.start('stream', {
+        parent: session.runs.get(runId ?? '')?.traceparent ?? traceparent,
+        kind: SpanKind.SERVER,
+        startTime: performance.timeOrigin + openedAt,
+        enabled: this.settings.get(caller.tenant.settings).telemetry_enabled,
+        attributes: { 'runnel.tenant': caller.tenant.id, 'runnel.run.id': runId },
+      });
+      const hooks: StreamHooks = {
+        bufferBytes: this.settings.get().streams.buffer_bytes,
+        onFirstToken: () => {
+          // A session's stream may be open long before anyone asks for a token.
+          if (!endsWithRun) return;
+          const seconds = (performance.now() - openedAt) / 1000;
+          this.metrics.ttft.observe(seconds);
+          span.set({ [MEASURES.ttft]: seconds });
+        },
+        onClose: (closed) => {
+          const outcome = closed === 'disconnected' && !endsWithRun ? 'session_left' : closed;
+          this.metrics.streams.inc({ outcome });
+          span.set({ runnel_stream_outcome: outcome });
+          span.end();
+          this.forget(streams, stream);
+        },
+      };
+      const stream = new ViewerStream(handle, viewer, hooks);
+      streams.open.set(stream, caller);
+      return stream;
+    } catch (error) {
+      handle.release();
+      throw error;
+    }
+  }
+
+  /** Viewers resume on another replica by their cursors. */
+  stop(): void {
+    this.stopped = true;
+    clearInterval(this.heartbeat);
+    for (const { open } of this.byTenant.values())
+      for (const stream of open.keys()) stream.close('shutdown');
+  }
+
+  private admit({ tenant: { id } }: Caller): TenantStreams {
+    if (this.stopped) throw new RunnelError('unavailable', 'This replica is stopping. Reconnect.');
+    const streams: TenantStreams = this.byTenant.get(id) ?? {
+      open: new Map(),
+      following: this.log.tenantFollowers.follow({ tenant: id, id }, () => {
+        closeInvalid(streams);
+      }),
+    };
+    this.byTenant.set(id, streams);
+    const limit = this.settings.get().limits.open_streams;
+    if (streams.open.size < limit) return streams;
+    throw new RunnelError(
+      'max_streams_exceeded',
+      `The tenant is at limits.open_streams (${limit}). Close one.`,
+    );
+  }
+
+  private forget(streams: TenantStreams, stream: ViewerStream): void {
+    streams.open.delete(stream);
+    if (streams.open.size > 0) return;
+    this.byTenant.delete(streams.following.journal.ref.id);
+    streams.following.close();
+  }
+}
+
+function closeInvalid({ open, following }: TenantStreams): void {
+  for (const [stream, caller] of open) {
+    if (!isStillValid(caller, following.journal.state)) stream.close('revoked');
+  }
+}
+
+function targetOf(caller: Caller, { session_id, run_id }: StreamRequest): string {
+  if (session_id !== undefined) {
+    if (caller.runId !== undefined || !Name.safeParse(session_id).success)
+      throw sessionNotFound(session_id);
+    return session_id;
+  }
+  if (run_id === undefined)
+    throw new RunnelError('invalid_request', 'session_id or run_id is required');
+  if ((caller.runId ?? run_id) !== run_id) throw runNotFound(run_id);
+  return sessionOfRun(run_id);
+}

@@ -1,0 +1,92 @@
+import type { StreamEvent } from '@runnel/contracts';
+import type { Viewer } from '@runnel/domain';
+import type { FeedHandle, SessionFeed } from '@runnel/event-log';
+
+export type Outcome = 'completed' | 'disconnected' | 'dropped' | 'revoked' | 'shutdown';
+
+/** One protocol's way to a viewer. */
+export interface Sink {
+  /** Says false when the connection's buffer is full; `resume` the stream when it has drained. */
+  send(event: StreamEvent, json: string, cursor: string): boolean;
+  heartbeat(): void;
+  end(outcome: Outcome, cursor: string): void;
+}
+
+export interface StreamHooks {
+  bufferBytes: number;
+  onFirstToken(): void;
+  onClose(outcome: Outcome): void;
+}
+
+/** A viewer that has not read for this many heartbeats is taken for gone. */
+const MAX_BLOCKED_BEATS = 6;
+
+/** Sends one viewer its tokens. Nothing is queued for it: it reads on from the shared feed. */
+export class ViewerStream {
+  private sink: Sink | undefined;
+  private blocked: { atBytes: number; beats: number } | undefined;
+  private sawToken = false;
+  private closed: Outcome | undefined;
+
+  constructor(
+    private readonly handle: FeedHandle,
+    private readonly viewer: Viewer,
+    private readonly hooks: StreamHooks,
+  ) {}
+
+  get feed(): SessionFeed {
+    return this.handle.feed;
+  }
+
+  /** The viewer already has the run's terminal event. */
+  get finished(): boolean {
+    return this.viewer.finished;
+  }
+
+  start(sink: Sink): void {
+    this.sink = sink;
+    if (this.closed) {
+      sink.end(this.closed, this.viewer.cursor);
+      return;
+    }
+    this.feed.listeners.add(this.pump);
+    this.pump();
+  }
+
+  resume(): void {
+    this.blocked = undefined;
+    this.pump();
+  }
+
+  heartbeat(): void {
+    if (!this.blocked) this.sink?.heartbeat();
+    else if (++this.blocked.beats >= MAX_BLOCKED_BEATS) this.close('dropped');
+  }
+
+  close(outcome: Outcome): void {
+    if (this.closed) return;
+    this.closed = outcome;
+    this.feed.listeners.delete(this.pump);
+    this.sink?.end(outcome, this.viewer.cursor);
+    this.hooks.onClose(outcome);
+    this.handle.release();
+  }
+
+  private readonly pump = (): void => {
+    const { feed, sink, viewer } = this;
+    if (!sink) return;
+    const arrived = feed.liveBytes + feed.journal.bytes;
+    if (this.blocked && arrived - this.blocked.atBytes > this.hooks.bufferBytes)
+      this.close('dropped');
+    while (!this.blocked && !this.closed) {
+      const event = viewer.next();
+      if (!event) break;
+      if (!sink.send(event, feed.jsonOf(event), viewer.cursor))
+        this.blocked = { atBytes: arrived, beats: 0 };
+      if (this.sawToken || event.type !== 'message.delta') continue;
+      this.sawToken = true;
+      this.hooks.onFirstToken();
+    }
+    if (viewer.finished) this.close('completed');
+  };
+}

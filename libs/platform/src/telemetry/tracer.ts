@@ -1,0 +1,80 @@
+import { randomUUID } from 'node:crypto';
+import { ROOT_CONTEXT, SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
+import type { Attributes, Span as OtelSpan, SpanContext } from '@opentelemetry/api';
+
+export { SpanKind };
+
+const TRACEPARENT = /^00-(?!0{32})([\da-f]{32})-(?!0{16})([\da-f]{16})-([\da-f]{2})$/;
+
+function parseTraceparent(text: string | undefined): SpanContext | undefined {
+  const [, traceId, spanId, flags] = TRACEPARENT.exec(text ?? '') ?? [];
+  if (!traceId || !spanId || !flags) return undefined;
+  return { traceId, spanId, traceFlags: parseInt(flags, 16), isRemote: true };
+}
+
+export function traceIdOf(traceparent: string | undefined): string | undefined {
+  return traceparent?.slice(3, 35);
+}
+
+export interface SpanOptions {
+  /** A W3C `traceparent`. One that is not valid is ignored, as the standard asks. */
+  parent?: string;
+  kind?: SpanKind;
+  attributes?: Attributes;
+  startTime?: number;
+  /** False keeps this span and all below it from being exported. */
+  enabled?: boolean;
+}
+
+/** A span that always has ids, for logs and events, even when nothing is exported. */
+export class Span {
+  readonly traceparent: string;
+
+  constructor(
+    { traceId, spanId, traceFlags }: SpanContext,
+    private readonly recorded?: OtelSpan,
+  ) {
+    this.traceparent = `00-${traceId}-${spanId}-0${traceFlags & 1}`;
+  }
+
+  get traceId(): string | undefined {
+    return traceIdOf(this.traceparent);
+  }
+
+  set(attributes: Attributes): void {
+    this.recorded?.setAttributes(attributes);
+  }
+
+  note(name: string, attributes: Attributes): void {
+    this.recorded?.addEvent(name, attributes);
+  }
+
+  /** Takes a code and no message, since a message may quote content. */
+  fail(code: string): void {
+    this.recorded?.setAttribute('error.type', code).setStatus({ code: SpanStatusCode.ERROR });
+  }
+
+  end(): void {
+    this.recorded?.end();
+  }
+}
+
+/** One service's spans. A parent is always passed in, so no token pays for an async context. */
+export class Tracer {
+  constructor(
+    private readonly service: string,
+    readonly exporting: boolean,
+  ) {}
+
+  start(name: string, { parent: given, enabled = true, ...options }: SpanOptions): Span {
+    const parent = parseTraceparent(given);
+    if (this.exporting && enabled) {
+      const context = parent ? trace.setSpanContext(ROOT_CONTEXT, parent) : ROOT_CONTEXT;
+      const span = trace.getTracer(this.service).startSpan(name, options, context);
+      return new Span(span.spanContext(), span);
+    }
+    const random = parent ? '' : randomUUID().replaceAll('-', '');
+    const context = parent ?? { traceId: random, spanId: random.slice(16), traceFlags: 1 };
+    return new Span(enabled ? context : { ...context, traceFlags: 0 });
+  }
+}

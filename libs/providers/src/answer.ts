@@ -1,0 +1,87 @@
+import type { JsonObject, Part, PartOf, Piece, Usage } from '@runnel/contracts';
+import { deltaKindOf, isHighSurrogate, isObject } from '@runnel/domain';
+
+export type AnswerPart = Exclude<Part, { type: 'image' }>;
+
+export type OpenPart<Type extends AnswerPart['type'] = AnswerPart['type']> = Open<PartOf<Type>>;
+
+interface Open<Content> {
+  readonly index: number;
+  readonly part: Content;
+  /** The first half of a character whose second half is still to come. */
+  held: string;
+}
+
+const EMPTY: { [Type in AnswerPart['type']]: PartOf<Type> } = {
+  text: { type: 'text', text: '' },
+  reasoning: { type: 'reasoning', text: '' },
+  refusal: { type: 'refusal', text: '' },
+  tool_call: { type: 'tool_call', call_id: '', name: '', text: '', input: null },
+};
+
+/** An answer as it grows. It is readable at any moment, so a cancel keeps what there is. */
+export class Answer {
+  /** The provider's latest figures, which are final only once the call has ended. */
+  usage: Usage | undefined;
+  rawUsage: JsonObject | undefined;
+  responseId: string | undefined;
+  private readonly parts: OpenPart[] = [];
+
+  constructor(private readonly onText: (piece: Piece) => void) {}
+
+  open<Type extends AnswerPart['type']>(type: Type): OpenPart<Type> {
+    const opened = { index: this.parts.length, part: { ...EMPTY[type] }, held: '' };
+    this.parts.push(opened);
+    return opened;
+  }
+
+  append(target: OpenPart, fragment: unknown): void {
+    if (typeof fragment !== 'string' || fragment === '') return;
+    let text = target.held + fragment;
+    target.held = isHighSurrogate(text.charCodeAt(text.length - 1)) ? text.slice(-1) : '';
+    if (target.held) text = text.slice(0, -1);
+    this.emit(target, text.toWellFormed());
+  }
+
+  /** For a provider that sends a part whole, with or without deltas before it. */
+  complete(target: OpenPart, whole: unknown): void {
+    if (target.part.text === '' && target.held === '') this.append(target, whole);
+  }
+
+  /** Ends the answer. If it was cut off, its last tool call may be too, however valid it looks. */
+  finish(cutOff: boolean): void {
+    for (const target of this.parts) {
+      if (target.held) this.emit(target, '\ufffd');
+      target.held = '';
+      const { part } = target;
+      if (part.type !== 'tool_call') continue;
+      const unwritten = cutOff && target === this.parts.at(-1) && part.text.trim() === '';
+      part.input = unwritten ? null : parseArguments(part.text);
+    }
+  }
+
+  content(): Part[] {
+    return this.parts.map(({ part }) => ({ ...part }));
+  }
+
+  private emit({ index, part }: OpenPart, text: string): void {
+    if (text === '') return;
+    const offset = part.text.length;
+    part.text += text;
+    const kind = deltaKindOf(part);
+    if (kind) this.onText({ part: index, kind, offset, text });
+  }
+}
+
+function parseArguments(text: string): JsonObject | null {
+  try {
+    const input: unknown = JSON.parse(text.trim() || '{}', (_key, value: unknown) => {
+      if (typeof value === 'string') return value.toWellFormed();
+      if (!isObject(value)) return value;
+      return Object.fromEntries(Object.entries(value).map(([k, v]) => [k.toWellFormed(), v]));
+    });
+    return isObject(input) ? input : null;
+  } catch {
+    return null;
+  }
+}

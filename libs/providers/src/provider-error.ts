@@ -1,0 +1,107 @@
+import { messageOf } from '@runnel/contracts';
+import { isObject } from '@runnel/domain';
+
+export type ProviderErrorCode =
+  | 'provider_rejected_request'
+  | 'provider_auth_failed'
+  | 'provider_quota_exceeded'
+  | 'provider_rate_limited'
+  | 'provider_overloaded'
+  | 'provider_unreachable'
+  | 'provider_timeout'
+  | 'provider_stream_cut'
+  | 'provider_bad_response'
+  | 'provider_error';
+
+export class ProviderError extends Error {
+  override readonly name = 'ProviderError';
+
+  constructor(
+    readonly code: ProviderErrorCode,
+    message: string,
+    readonly retryAfterMs?: number,
+  ) {
+    super(message);
+  }
+
+  /** No other provider would take the same request, and this one is not to blame. */
+  get requestAtFault(): boolean {
+    return this.code === 'provider_rejected_request';
+  }
+}
+
+const BY_NAME: Record<string, ProviderErrorCode> = {
+  insufficient_quota: 'provider_quota_exceeded',
+  billing_error: 'provider_quota_exceeded',
+  billing_hard_limit_reached: 'provider_quota_exceeded',
+  invalid_api_key: 'provider_auth_failed',
+  authentication_error: 'provider_auth_failed',
+  permission_error: 'provider_auth_failed',
+  overloaded_error: 'provider_overloaded',
+  server_is_overloaded: 'provider_overloaded',
+  rate_limit_error: 'provider_rate_limited',
+  rate_limit_exceeded: 'provider_rate_limited',
+  timeout_error: 'provider_timeout',
+};
+
+/** Names that blame the request, for errors in mid-stream, which have no status. */
+const REJECTIONS = new Set([
+  'invalid_request_error',
+  'invalid_prompt',
+  'context_length_exceeded',
+  'request_too_large',
+]);
+
+/** Anthropic reports an empty balance and a spend limit as a 400 with no code of its own. */
+const SPENT = /credit balance is too low|reached your specified .*usage limits/i;
+
+function codeOfStatus(status: number): ProviderErrorCode {
+  if (status === 401 || status === 403) return 'provider_auth_failed';
+  if (status === 402) return 'provider_quota_exceeded';
+  if (status === 408 || status === 504) return 'provider_timeout';
+  if (status === 429) return 'provider_rate_limited';
+  if (status === 503 || status === 529) return 'provider_overloaded';
+  if (status >= 300 && status < 400) return 'provider_bad_response';
+  // A 404 is this provider's own lack of the model or the route.
+  const ownFault = status === 404 || status === 405 || status === 409 || status >= 500;
+  return ownFault ? 'provider_error' : 'provider_rejected_request';
+}
+
+/** Classifies a provider's error object, from a response's body or from an event. */
+export function errorFrom(body: unknown, status?: number, headers?: Headers): ProviderError {
+  const outer = isObject(body) ? body : { message: body };
+  const error = isObject(outer.error) ? outer.error : outer;
+  const names = [error.code, error.type].filter((name) => typeof name === 'string');
+  const given = [error.message, outer.error, outer.detail].find((text) => typeof text === 'string');
+  const message = given ?? 'no message';
+  const stated = [status, error.status_code, error.code].find((n) => typeof n === 'number');
+  const code =
+    names.map((name) => (Object.hasOwn(BY_NAME, name) ? BY_NAME[name] : undefined)).find(Boolean) ??
+    (SPENT.test(message) ? 'provider_quota_exceeded' : undefined) ??
+    (stated !== undefined && stated >= 300 && stated < 600 ? codeOfStatus(stated) : undefined) ??
+    (names.some((name) => REJECTIONS.has(name)) ? 'provider_rejected_request' : 'provider_error');
+  const label = [status, names[0]].filter(Boolean).join(' ');
+  return new ProviderError(code, label ? `${label}: ${message}` : message, retryAfterMs(headers));
+}
+
+interface SdkError {
+  status?: number;
+  headers?: Headers;
+  error?: unknown;
+  message: string;
+  cause?: unknown;
+}
+
+/** Both SDKs throw the same shape: with a status if the provider answered, else with a cause. */
+export function errorFromSdk(thrown: unknown): ProviderError {
+  if (thrown instanceof ProviderError) return thrown;
+  const { status, headers, error, message, cause } = thrown as SdkError;
+  if (status) return errorFrom(error ?? message.replace(/^\d+ /, ''), status, headers);
+  return new ProviderError('provider_unreachable', `cannot connect: ${messageOf(cause ?? thrown)}`);
+}
+
+function retryAfterMs(headers: Headers | undefined): number | undefined {
+  const [ms, after] = [headers?.get('retry-after-ms'), headers?.get('retry-after')];
+  const waits = [Number(ms), Number(after) * 1000, Date.parse(after ?? '') - Date.now()];
+  return waits.find((wait) => Number.isFinite(wait) && wait > 0);
+}

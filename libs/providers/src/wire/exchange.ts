@@ -1,0 +1,99 @@
+import { request as httpRequest, type IncomingMessage } from 'node:http';
+import { request as httpsRequest } from 'node:https';
+
+const MAX_ERROR_BYTES = 64 * 1024;
+
+/**
+ * The SDKs add headers from the environment, such as an organisation, for any base URL. Only
+ * these of theirs go out.
+ */
+const SDK_HEADERS = ['accept', 'content-type', 'user-agent', 'anthropic-version'];
+
+/** One request that an SDK builds and judges, but whose streamed body we read ourselves. */
+export interface Exchange {
+  headers: Record<string, string>;
+  signal: AbortSignal;
+  body?: IncomingMessage;
+}
+
+/** The per-request options that tie an SDK call to its exchange. */
+export function through(exchange: Exchange): { fetchOptions: object } {
+  return { fetchOptions: { exchange } };
+}
+
+/**
+ * The `fetch` of both SDKs. It follows no redirect, and leaves a successful body as a Node
+ * stream, so that a token meets no web stream and no promise.
+ */
+export async function leanFetch(
+  url: string | URL | Request,
+  init?: RequestInit,
+): Promise<Response> {
+  const { exchange, method, body, headers: given } = init as RequestInit & { exchange: Exchange };
+  const sdkHeaders = new Headers(given);
+  const headers: Record<string, string> = {};
+  for (const name of SDK_HEADERS) {
+    const value = sdkHeaders.get(name);
+    if (value) headers[name] = value;
+  }
+  Object.assign(headers, exchange.headers);
+  const target = new URL(url instanceof Request ? url.url : url);
+  const response = await send(target, { method, headers, signal: exchange.signal }, body as string);
+  const status = response.statusCode ?? 0;
+  if (status === 200) {
+    exchange.body = response;
+    return new Response(null, { status });
+  }
+  const passed = ['retry-after', 'retry-after-ms', 'content-type'].flatMap((name) => {
+    const value = response.headers[name];
+    return typeof value === 'string' ? [[name, value] as [string, string]] : [];
+  });
+  // Any other success holds no stream, and `Response` refuses statuses that HTTP has not defined.
+  const failure = status >= 300 && status < 600 && status !== 304 ? status : 502;
+  return new Response(await readCapped(response), { status: failure, headers: passed });
+}
+
+interface SendOptions {
+  method?: string;
+  headers: Record<string, string>;
+  signal: AbortSignal;
+}
+
+function send(
+  url: URL,
+  options: SendOptions,
+  body: string | undefined,
+  resent = false,
+): Promise<IncomingMessage> {
+  return new Promise((resolve, reject) => {
+    let answered = false;
+    const request = (url.protocol === 'https:' ? httpsRequest : httpRequest)(url, options);
+    request.on('response', (response) => {
+      answered = true;
+      // Its reader arrives a few ticks later, and finds any error on the stream itself.
+      response.on('error', () => undefined);
+      resolve(response);
+    });
+    request.on('error', (error: NodeJS.ErrnoException) => {
+      // The server may close a kept-alive connection just as we reuse it.
+      const stale = !answered && !resent && request.reusedSocket && error.code === 'ECONNRESET';
+      if (stale) resolve(send(url, options, body, true));
+      else reject(error);
+    });
+    request.end(body);
+  });
+}
+
+async function readCapped(response: IncomingMessage): Promise<string> {
+  let text = '';
+  response.setEncoding('utf8');
+  try {
+    for await (const chunk of response) {
+      text += chunk as string;
+      if (text.length > MAX_ERROR_BYTES) break;
+    }
+  } catch {
+    // The status is enough to judge by.
+  }
+  return text;
+}

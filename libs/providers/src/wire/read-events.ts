@@ -1,0 +1,132 @@
+import type { IncomingMessage } from 'node:http';
+import { messageOf } from '@runnel/contracts';
+import { isObject } from '@runnel/domain';
+import { createParser } from 'eventsource-parser';
+import type { CallOptions, Ending } from '../provider';
+import { errorFromSdk, ProviderError } from '../provider-error';
+import type { Exchange } from './exchange';
+
+/** Folds one protocol's events into an answer. */
+export interface StreamFold<Event> {
+  /** Gives the ending if this event is the last one, and throws if it is an error. */
+  take(event: Event, name: string | undefined): Ending | undefined;
+  /** The stream is over without such an event: gives the ending if the answer is whole anyway. */
+  atClose?(): Ending | undefined;
+}
+
+/** How long a finished response may stay open before its connection is given up. */
+const LINGER_MS = 1000;
+
+/** Sends the SDK's request, then folds the server-sent events of its response. */
+export async function streamCall<Event>(
+  headers: Record<string, string>,
+  call: (exchange: Exchange) => Promise<unknown>,
+  fold: StreamFold<Event>,
+  options: CallOptions,
+): Promise<Ending> {
+  const exchange: Exchange = { headers, signal: options.signal };
+  try {
+    await call(exchange);
+    if (!exchange.body)
+      throw new ProviderError('provider_bad_response', 'the response has no body');
+    return await readEvents(exchange.body, fold, options);
+  } catch (error) {
+    options.signal.throwIfAborted();
+    throw errorFromSdk(error);
+  }
+}
+
+function readEvents<Event>(
+  body: IncomingMessage,
+  fold: StreamFold<Event>,
+  options: CallOptions,
+): Promise<Ending> {
+  const { promise, resolve, reject } = Promise.withResolvers<Ending>();
+  let over = false;
+  let events = 0;
+  let bytes = 0;
+
+  const end = (ending: Ending | undefined): void => {
+    if (!ending) throw cutShort(body, events);
+    over = true;
+    resolve(ending);
+    if (body.complete) return;
+    const timer = setTimeout(() => body.destroy(), LINGER_MS).unref();
+    body.once('close', () => {
+      clearTimeout(timer);
+    });
+  };
+  const guarded = (step: (chunk: string) => void) => {
+    return (chunk = ''): void => {
+      if (over) return;
+      try {
+        step(chunk);
+      } catch (error) {
+        over = true;
+        body.destroy();
+        const unreadable = `cannot read the stream: ${messageOf(error)}`;
+        reject(
+          error instanceof ProviderError
+            ? error
+            : new ProviderError('provider_bad_response', unreadable),
+        );
+      }
+    };
+  };
+  const parser = createParser({
+    onEvent: ({ event: name, data }) => {
+      if (over || name === 'ping' || data === '') return;
+      events += 1;
+      if (data === '[DONE]') {
+        end(fold.atClose?.());
+        return;
+      }
+      const ending = fold.take(parsePayload(data) as Event, name);
+      options.onProgress();
+      if (ending) end(ending);
+    },
+  });
+  const onClose = guarded(() => {
+    // An unfinished last line is a cut, whatever came before it.
+    if (!body.complete || !atBoundary) throw cutShort(body, events);
+    parser.feed('\n\n');
+    if (!over) end(fold.atClose?.());
+  });
+  let atBoundary = true;
+
+  body.setEncoding('utf8');
+  body.on(
+    'data',
+    guarded((chunk) => {
+      bytes += chunk.length;
+      if (bytes > options.maxBytes) throw new Error('it is over limits.answer_bytes');
+      atBoundary = /(\n|\r|\[DONE\])$/.test(chunk.slice(-6));
+      parser.feed(chunk);
+    }),
+  );
+  body.on('close', onClose);
+  if (body.destroyed) onClose();
+  return promise;
+}
+
+function parsePayload(data: string): object {
+  let payload: unknown;
+  try {
+    payload = JSON.parse(data);
+  } catch {
+    // The parser's own message would quote the line, which is the user's content.
+    throw new Error('an event is not valid JSON');
+  }
+  if (!isObject(payload)) throw new Error('an event is not a JSON object');
+  return payload;
+}
+
+function cutShort(body: IncomingMessage, events: number): ProviderError {
+  const type = body.headers['content-type'] ?? 'no content type';
+  return events === 0 && !type.includes('event-stream')
+    ? new ProviderError(
+        'provider_bad_response',
+        `got ${type}, not an event stream. Check base_url.`,
+      )
+    : new ProviderError('provider_stream_cut', 'the stream ended before its final event');
+}

@@ -1,0 +1,37 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { RunnelError } from '@runnel/contracts';
+import { lastMessage, type Broker } from '@runnel/event-log';
+import type { Database } from './database';
+import type { Schema } from './tables';
+
+const PATIENCE_MS = 3000;
+
+/** Resolves once a projection holds every acknowledged event on a subject; else a 503. */
+export async function awaitProjection(
+  database: Database,
+  broker: Broker,
+  schema: Schema,
+  subject: string,
+): Promise<void> {
+  const needed = (await lastMessage(broker, subject))?.seq ?? 0;
+  const deadline = performance.now() + PATIENCE_MS;
+  for (let pauseMs = 5; ; pauseMs = Math.min(100, pauseMs * 1.5)) {
+    const late = performance.now() > deadline;
+    // The schema may be on its way, and Postgres may be restarting.
+    const row = await database
+      .ask((db) => db.selectFrom(`${schema}.checkpoint`).selectAll().executeTakeFirstOrThrow())
+      .catch((error: unknown) => {
+        if (performance.now() > deadline) throw error;
+      });
+    if (row?.fault)
+      throw new RunnelError('unavailable', `The ${schema} service has stopped: ${row.fault}.`);
+    if (row && row.position >= needed) return;
+    if (late) {
+      throw new RunnelError(
+        'unavailable',
+        `The ${schema} service is behind the log. Retry shortly.`,
+      );
+    }
+    await sleep(pauseMs);
+  }
+}

@@ -1,0 +1,46 @@
+import { checkpointTables, type Migrations } from '../migrate';
+
+export const HISTORY_MIGRATIONS: Migrations = {
+  '001-history': [
+    ...checkpointTables('projector'),
+    `create table projector.sessions (
+      tenant text collate "C" not null,
+      id text collate "C" not null,
+      position bigint not null,
+      status text not null,
+      agent_id text not null,
+      user_id text,
+      tags text[] not null,
+      created_at timestamptz not null,
+      record json not null,
+      primary key (tenant, id)
+    )`,
+    'create index on projector.sessions (tenant, position)',
+    'create index on projector.sessions (tenant, user_id, position) where user_id is not null',
+    `create index on projector.sessions (tenant, position)
+      where status in ('pending', 'active', 'paused')`,
+    `create index on projector.sessions using gin (tags) where tags <> '{}'`,
+    `create table projector.runs (
+      tenant text collate "C" not null,
+      id text collate "C" not null,
+      position bigint not null,
+      session_id text collate "C" not null,
+      user_id text,
+      status text not null,
+      record json not null,
+      primary key (tenant, id)
+    )`,
+    'create index on projector.runs (tenant, position)',
+    'create index on projector.runs (tenant, user_id, position) where user_id is not null',
+    `create index on projector.runs (tenant, position)
+      where status in ('pending', 'running', 'paused')`,
+    `create table projector.events (
+      tenant text collate "C" not null,
+      session_id text collate "C" not null,
+      sequence integer not null,
+      position bigint not null,
+      json text not null,
+      primary key (tenant, session_id, sequence)
+    )`,
+  ],
+};

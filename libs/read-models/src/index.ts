@@ -1,0 +1,10 @@
+export * from './database';
+export * from './freshness';
+export * from './history/history-queries';
+export * from './history/migrations';
+export * from './history/snapshots';
+export * from './history/write-history';
+export * from './migrate';
+export * from './paging';
+export * from './projection';
+export type * from './tables';

@@ -1,0 +1,108 @@
+import { describe, expect, it } from '@jest/globals';
+import { cli, launch } from '../support/runnel';
+import { heldRun, useSystem } from '../support/system';
+import { until } from '../support/until';
+
+describe('the commands that use a running instance', () => {
+  const system = useSystem();
+  const json = async (...args) => {
+    const run = await system.runnel.cli([...args, '--json']);
+    expect(run).toMatchObject({ code: 0, stderr: '' });
+    return run.stdout
+      .trim()
+      .split('\n')
+      .map((line) => JSON.parse(line));
+  };
+
+  it('holds a conversation at the prompt, where Ctrl-C cancels only the run', async () => {
+    const pending = system.provider.next();
+    const chat = launch(['chat', '--session', 'prompt', '--data', system.runnel.data]);
+    chat.child.stdin.write('Tell a story\n');
+    const call = (await pending).text('Once \u001b[2J');
+    await until(() => chat.stdout.includes('Once'));
+    chat.child.kill('SIGINT');
+    await call.closed;
+    chat.child.stdin.end('Thanks\n');
+    expect(await chat.done).toMatchObject({
+      code: 0,
+      stdout: 'Once \ufffd[2J\nYou said: Thanks\n',
+    });
+    expect((await json('runs', '--session', 'prompt'))[0].data.map((run) => run.status)).toEqual([
+      'cancelled',
+      'completed',
+    ]);
+  });
+
+  it("exits with the provider's error when a run fails", async () => {
+    system.provider.script((call) => call.refuse(400, 'Too long'));
+    expect(await system.runnel.cli(['chat', 'Hi'])).toMatchObject({
+      code: 1,
+      stderr: expect.stringMatching(/^runnel: .*provider_rejected_request.*Too long\n$/),
+    });
+  });
+
+  it('lists, shows, tails and ends sessions and runs', async () => {
+    const session = await system.api.session({ id: 'from the cli', tags: ['cli'] });
+    const { run } = await heldRun(system, session, 'Tailed');
+    const tail = launch(['tail', run.id, '--data', system.runnel.data]);
+    await until(() => tail.stdout.includes('Tailed'));
+
+    expect((await system.runnel.cli(['sessions', '--tags', 'cli'])).stdout).toMatch(
+      /^ID +STATUS.*\nfrom the cli +active/,
+    );
+    expect(await json('runs', 'cancel', run.id)).toMatchObject([{ status: 'cancelled' }]);
+    expect(await tail.done).toMatchObject({
+      code: 0,
+      stdout: expect.stringMatching(/run\.started.*\nTailed\n[^]*run\.cancelled/),
+    });
+    expect(await json('sessions', 'messages', session.id)).toMatchObject([
+      { text: 'Hold' },
+      { text: 'Tailed' },
+    ]);
+    expect(await json('sessions', 'end', session.id)).toMatchObject([{ status: 'completed' }]);
+    expect(await system.runnel.cli(['sessions', 'get', 'nope'])).toMatchObject({
+      code: 1,
+      stderr: 'runnel: session_not_found: There is no session "nope".\n',
+    });
+  });
+
+  it('makes and revokes keys, and works on any instance by its URL', async () => {
+    const [{ id, key }] = await json('keys', 'create', '--tenant', 'acme', '--scopes', 'read');
+    const remote = () =>
+      cli(['sessions', '--json'], {
+        env: { RUNNEL_URL: system.runnel.info.url, RUNNEL_API_KEY: key },
+      });
+    expect((await remote()).stdout).toBe('{"data":[],"next_cursor":null}\n');
+    await json('keys', 'revoke', id);
+    expect((await remote()).stderr).toBe(
+      'runnel: unauthenticated: The API key has been revoked.\n',
+    );
+
+    const bootstrapped = await cli(['keys', 'bootstrap'], { env: system.runnel.serverEnv });
+    expect(
+      (await system.api.as(bootstrapped.stdout.trim()).get('/v1/keys?tenant=acme')).data,
+    ).toMatchObject([{ id }]);
+  });
+
+  it('shows each setting with its layer, and no secret', async () => {
+    await json('config', 'set', 'features.mcp', 'false');
+    const { stdout } = await system.runnel.cli(['config', '--json'], {
+      env: { RUNNEL_LIMITS_JSON_DEPTH: '9' },
+    });
+    expect(JSON.parse(stdout).data).toEqual(
+      expect.arrayContaining([
+        { key: 'features.mcp', value: false, layer: 'tenant' },
+        { key: 'limits.json_depth', value: 9, layer: 'environment' },
+        { key: 'providers.main.api_key', value: '[redacted]', layer: 'file' },
+        { key: 'telemetry_enabled', value: true, layer: 'default' },
+      ]),
+    );
+    expect(stdout).not.toContain('mock-key');
+  });
+
+  it('prints a new secret each time', async () => {
+    const [a, b] = await Promise.all([cli(['secret']), cli(['secret'])]);
+    expect(a.stdout).toMatch(/^[\w-]{43}\n$/);
+    expect(a.stdout).not.toBe(b.stdout);
+  });
+});

@@ -1,0 +1,127 @@
+import { randomBytes } from 'node:crypto';
+import { afterAll, describe, expect, it } from '@jest/globals';
+import { watch } from '../support/api';
+import { startCollector } from '../support/otlp';
+import { useSystem } from '../support/system';
+import { until } from '../support/until';
+
+const SERVICES = ['command-api', 'projector', 'run-executor', 'stream-gateway'];
+
+describe.each([
+  ['one process', []],
+  ['a process for each service', ['--split']],
+])('telemetry, in %s', (_name, args) => {
+  const system = useSystem(
+    async (own) => {
+      own.collector = await startCollector();
+      return {};
+    },
+    { args, env: ({ collector }) => collector.env },
+  );
+  afterAll(() => system.collector.stop());
+
+  async function tracedRun(api) {
+    const [traceId, spanId] = [16, 8].map((bytes) => randomBytes(bytes).toString('hex'));
+    const pending = system.provider.next();
+    const run = await api.post(
+      '/v1/runs',
+      { input: 'private question' },
+      { traceparent: `00-${traceId}-${spanId}-01` },
+    );
+    const viewer = await watch(run.stream_url);
+    (await pending).text('private answer').finish();
+    await viewer.done;
+    return { run, traceId, spanId };
+  }
+  const whole = (traceId) =>
+    until(() => {
+      const spans = system.collector.trace(traceId);
+      const names = [
+        'RunOnce',
+        'invoke_agent default',
+        'chat mock-model',
+        'stream',
+        'project run.completed',
+      ];
+      const ids = new Set(spans.map((span) => span.spanId));
+      const connected = spans.filter((span) => !ids.has(span.parentSpanId)).length === 1;
+      return connected && names.every((name) => spans.some((span) => span.name === name)) && spans;
+    }, 'one connected trace');
+
+  it("exports one connected trace under the caller's, with the timings and no content", async () => {
+    const { run, traceId, spanId } = await tracedRun(system.api);
+    const spans = await whole(traceId);
+
+    expect(run.trace_id).toBe(traceId);
+    expect(spans.filter((span) => span.parentSpanId === spanId).map((span) => span.name)).toEqual([
+      'RunOnce',
+    ]);
+    expect(spans.map((span) => span.service)).toEqual(expect.arrayContaining(SERVICES));
+    const timedBy = (measure) =>
+      spans.filter((span) => span.attributes[measure] >= 0).map((span) => span.service);
+    expect(
+      [
+        'runnel_command_latency_seconds',
+        'runnel_ttft_seconds',
+        'runnel_finalization_lag_seconds',
+      ].map(timedBy),
+    ).toEqual([['command-api'], ['stream-gateway'], ['projector']]);
+    expect(spans.find((span) => span.name === 'chat mock-model').attributes).toMatchObject({
+      'gen_ai.operation.name': 'chat',
+      'gen_ai.request.model': 'mock-model',
+      'gen_ai.usage.input_tokens': 10,
+      'gen_ai.usage.output_tokens': 5,
+    });
+    expect(JSON.stringify(spans)).not.toContain('private');
+
+    const line = await until(() =>
+      system.runnel.run.stderr.split('\n').find((text) => text.includes(run.id)),
+    );
+    expect(JSON.parse(line)).toMatchObject({
+      level: 'info',
+      service: 'run-executor',
+      trace_id: traceId,
+      status: 'completed',
+    });
+  });
+
+  it('exports nothing for a tenant that has turned telemetry off', async () => {
+    const quiet = system.api.as(
+      (await system.api.post('/v1/keys', { tenant: 'quiet', scopes: ['admin'] })).key,
+    );
+    await quiet.patch('/v1/settings', { telemetry_enabled: false });
+    const unseen = await tracedRun(quiet);
+    await whole((await tracedRun(system.api)).traceId);
+    expect(system.collector.trace(unseen.traceId)).toEqual([]);
+  });
+
+  it('serves health and the measures from each service', async () => {
+    const pending = system.provider.next();
+    const left = await watch((await system.api.post('/v1/runs', { input: 'leave' })).stream_url);
+    left.close();
+    const get = (service, path) => fetch(system.runnel.info.service_urls[service] + path);
+    const measures = {
+      'command-api': [/^runnel_command_latency_seconds_count [1-9]/m],
+      'stream-gateway': [
+        /^runnel_ttft_seconds_count [1-9]/m,
+        /^runnel_streams_total\{outcome="completed"\} [1-9]/m,
+        /outcome="disconnected"\} 1$/m,
+      ],
+      projector: [/^runnel_finalization_lag_seconds_count [1-9]/m],
+    };
+    for (const [service, patterns] of Object.entries(measures)) {
+      for (const pattern of patterns)
+        await until(
+          async () => pattern.test(await (await get(service, '/metrics')).text()),
+          String(pattern),
+        );
+    }
+    (await pending).finish();
+    for (const service of Object.keys(system.runnel.info.service_urls)) {
+      expect([
+        (await get(service, '/healthz')).status,
+        (await get(service, '/readyz')).status,
+      ]).toEqual([200, 200]);
+    }
+  });
+});

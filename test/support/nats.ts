@@ -1,0 +1,33 @@
+import { jetstreamManager } from '@nats-io/jetstream';
+import { connect } from '@nats-io/transport-node';
+
+/** Connects with the operator's URL, for one piece of work. */
+export async function withNats(url, work) {
+  const { host, username, password } = new URL(url.split(',')[0]);
+  const nats = await connect({ servers: host, user: username, pass: password });
+  try {
+    return await work(await jetstreamManager(nats), nats);
+  } finally {
+    await nats.close();
+  }
+}
+
+/** Every message of a stream, in order. */
+export async function readStream(manager, stream, subject = '>') {
+  const messages = [];
+  for (let seq = 1; ;) {
+    const before = messages.length;
+    try {
+      for await (const message of await manager.direct.getBatch(stream, {
+        seq,
+        next_by_subj: subject,
+        batch: 1000,
+      }))
+        messages.push(message);
+    } catch (error) {
+      if (error.code !== 404) throw error;
+    }
+    if (messages.length === before) return messages;
+    seq = messages.at(-1).seq + 1;
+  }
+}

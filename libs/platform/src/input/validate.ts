@@ -25,7 +25,7 @@ const wording: z.core.$ZodErrorMap = (issue) => {
   const given = issue.keys[0]?.slice(0, MAX_NAME_LENGTH) ?? '';
   if (names.length === 0) return 'is not a known field, and none is taken here';
   // `system_prompt` means `system` more likely than whatever is the fewest edits away.
-  const related = names.filter((name) => given.includes(name) || name.includes(given));
+  const related = names.filter((name) => given.startsWith(`${name}_`) || name.includes(given));
   const nearest = closest(
     given.toLowerCase(),
     related.length > 0 && given.length > 3 ? related : names,

@@ -1,0 +1,124 @@
+import fc from 'fast-check';
+import { ownedId } from '../ids';
+import { claimRun, completeRun, storeAnswer } from '../runs/executor-deciders';
+import { requestRun } from '../runs/run-deciders';
+import { NO_USAGE } from '../runs/usage';
+import { applyToSession, initialSession } from '../sessions/session';
+import { createSession } from '../sessions/session-deciders';
+
+fc.configureGlobal({ seed: Number(process.env.RUNNEL_SEED ?? 20_260_101) });
+
+export const AGENT = {
+  id: 'default',
+  version: 0,
+  description: null,
+  options: {},
+  updated_at: null,
+};
+export const runId = (name) => ownedId('run', name.padEnd(16, '-'), 's');
+export const said = (text) => [{ role: 'user', content: [{ type: 'text', text }] }];
+
+/** A session's past, told through its deciders: the "given" of a test. Runs go by short names. */
+export class Story {
+  session = initialSession('s');
+  events = [];
+
+  constructor(settings = {}) {
+    if (settings) this.do((session) => createSession(session, settings));
+  }
+
+  append(decided) {
+    for (const event of decided) {
+      const sequence = this.events.length + 1;
+      const time = new Date(sequence * 1000).toISOString();
+      this.events.push({
+        id: `e${sequence}`,
+        version: 1,
+        time,
+        tenant: 't',
+        session_id: 's',
+        sequence,
+        ...event,
+      });
+      applyToSession(this.session, this.events.at(-1));
+    }
+    return this;
+  }
+
+  do(decide) {
+    return this.append(decide(this.session));
+  }
+
+  /** The types of the events that a command gives, or the code of its refusal. */
+  when(decide) {
+    try {
+      return decide(this.session).map((event) => event.type);
+    } catch (error) {
+      if (!error.code) throw error;
+      return error.code;
+    }
+  }
+
+  run(name) {
+    return this.session.runs.get(runId(name));
+  }
+
+  lease(name) {
+    return { runId: runId(name), claim: this.run(name).holder?.claim };
+  }
+
+  request(name, options = {}, more = {}) {
+    return this.do(request(name, options, more));
+  }
+
+  claim(name, more = {}) {
+    return this.do(claim(name, more));
+  }
+
+  answer(name, text = `answer ${name}`, more = {}) {
+    return this.do((session) =>
+      storeAnswer(session, this.lease(name), this.message(name, text, more)),
+    );
+  }
+
+  message(name, text, more = {}) {
+    const content = typeof text === 'string' ? [{ type: 'text', text }] : text;
+    const usage = { ...NO_USAGE, input_tokens: 2, output_tokens: 3 };
+    return {
+      message_id: this.run(name).draft?.messageId ?? 'none',
+      content,
+      partial: false,
+      usage,
+      stop_reason: 'end_turn',
+      ...more,
+    };
+  }
+
+  complete(name) {
+    return this.do((session) => completeRun(session, this.lease(name)));
+  }
+
+  turn(name, options = {}) {
+    return this.request(name, options).claim(name).answer(name).complete(name);
+  }
+}
+
+export function request(name, options = {}, more = {}) {
+  return (session) =>
+    requestRun(session, { runId: runId(name), input: said(name), agent: AGENT, options, ...more });
+}
+
+export function claim(name, more = {}) {
+  return (session) => {
+    const sequence = session.runs.get(runId(name)).enabledBy ?? 0;
+    return claimRun(session, {
+      runId: runId(name),
+      sequence,
+      delivery: 1,
+      provider: 'p',
+      model: 'm',
+      maxCrashes: 3,
+      ...more,
+    });
+  };
+}

@@ -1,0 +1,158 @@
+import { describe, expect, it } from '@jest/globals';
+import { createSession, updateSession } from '@runnel/domain';
+import fc from 'fast-check';
+import { useEventLog } from '../support/event-log';
+import { readStream } from '../support/nats';
+import { startProxy } from '../support/tcp-proxy';
+import { until } from '../support/until';
+
+const context = useEventLog();
+let sessions = 0;
+const newRef = () => ({ tenant: 't', id: `s${++sessions}` });
+const create = (state) => createSession(state, {});
+const increment = (state) =>
+  updateSession(state, { metadata: { count: (state.record.metadata.count ?? 0) + 1 } });
+const stored = async ({ broker }, ref) =>
+  readStream(broker.manager, 'RUNNEL_LOG', `runnel.log.t.session.${ref.id}.>`);
+
+describe('the event log', () => {
+  it('loses no update and leaves no gap, whichever replicas race', async () => {
+    const replicas = await Promise.all([1, 2, 3].map(() => context.replica()));
+    await fc.assert(
+      fc.asyncProperty(
+        fc.array(fc.nat(2), { minLength: 1, maxLength: 30, size: 'max' }),
+        async (writers) => {
+          const ref = newRef();
+          await Promise.all(replicas.map(({ commands }) => commands.sessions.execute(ref, create)));
+          await Promise.all(
+            writers.map((at) => replicas[at].commands.sessions.execute(ref, increment)),
+          );
+          const events = (await stored(replicas[0], ref)).map((message) => message.json());
+          expect(events.map((event) => event.sequence)).toEqual([
+            1,
+            ...writers.map((_, at) => at + 2),
+          ]);
+          expect(events.at(-1).data.metadata.count).toBe(writers.length);
+        },
+      ),
+      { numRuns: 15, seed: 7 },
+    );
+  });
+
+  it('never refuses, or does nothing, on the word of a stale cache', async () => {
+    const [a, b, ref] = [await context.replica(), await context.replica(), newRef()];
+    await a.commands.sessions.execute(ref, create);
+    await b.commands.sessions.execute(ref, increment);
+    const reset = await a.commands.sessions.execute(ref, (state) =>
+      updateSession(state, { metadata: null }),
+    );
+    expect(reset.appended.map((event) => event.sequence)).toEqual([3]);
+  });
+
+  it('finds out that an append whose answer was lost has been stored', async () => {
+    const proxy = await startProxy(context.nats.port);
+    const [replica, ref] = [
+      await context.replica({ url: proxy.reroute(context.nats.url) }),
+      newRef(),
+    ];
+    await replica.commands.sessions.execute(ref, create);
+    let swallowed = 0;
+    proxy.down = (bytes) =>
+      bytes.includes('"stream":"RUNNEL_LOG"') && ++swallowed ? undefined : bytes;
+    const { appended } = await replica.commands.sessions.execute(ref, increment);
+    expect([swallowed, appended.length, (await stored(replica, ref)).length]).toEqual([1, 1, 2]);
+    proxy.stop();
+  });
+
+  it('repairs a gap in the feed at once, and a lost last event after a reconnect', async () => {
+    const proxy = await startProxy(context.nats.port);
+    const [writer, follower, ref] = [
+      await context.replica(),
+      await context.replica({ url: proxy.reroute(context.nats.url) }),
+      newRef(),
+    ];
+    const heard = [];
+    follower.log.sessionFollowers.follow(ref, (event) => heard.push(event.sequence));
+    await follower.broker.nats.flush();
+    let swallowed = 0;
+    proxy.down = (bytes) =>
+      bytes.includes('runnel.feed') && /"sequence":[13]\b/.test(bytes) && ++swallowed
+        ? undefined
+        : bytes;
+    await writer.commands.sessions.execute(ref, create);
+    await until(() => swallowed === 1);
+    await writer.commands.sessions.execute(ref, increment);
+    await until(() => heard.length === 2);
+    await writer.commands.sessions.execute(ref, increment);
+    await until(() => swallowed === 2);
+    proxy.cut();
+    await until(() => heard.length === 3);
+    expect(heard).toEqual([1, 2, 3]);
+    proxy.stop();
+  });
+
+  it("starts from a projection's events only if they are this log's, and reads the rest from the log", async () => {
+    const [writer, ref] = [await context.replica(), newRef()];
+    await writer.commands.sessions.execute(ref, create);
+    for (let n = 0; n < 600; n++) await writer.commands.sessions.execute(ref, increment);
+    const records = (await stored(writer, ref))
+      .slice(0, 20)
+      .map((message) => ({
+        position: message.seq,
+        json: message.string().replace('"default"', '"from-snapshot"'),
+      }));
+    const readWith = async (snapshot) =>
+      (await (await context.replica({ snapshots: async () => snapshot })).log.sessions.read(ref))
+        .state.record;
+
+    expect(await readWith(records)).toMatchObject({
+      agent_id: 'from-snapshot',
+      metadata: { count: 600 },
+    });
+    const foreign = records.map((record) => ({
+      ...record,
+      json: record.json.replace('"id":"', '"id":"other-'),
+    }));
+    for (const snapshot of [foreign, []])
+      expect(await readWith(snapshot)).toMatchObject({
+        agent_id: 'default',
+        metadata: { count: 600 },
+      });
+  });
+
+  it.each([200_000, 262_144, 1_048_576, 5_000_000])(
+    'keeps a value of %i bytes whole, in a message of 256 KiB at most',
+    async (size) => {
+      const [writer, reader, ref] = [
+        await context.replica(),
+        await context.replica({ cacheBytes: 1000 }),
+        newRef(),
+      ];
+      const metadata = { text: 'x'.repeat(size) };
+      await writer.commands.sessions.execute(ref, (state) =>
+        createSession(state, { metadata, tags: ['inline'] }),
+      );
+      const [message] = await stored(writer, ref);
+      expect(message.data.length).toBeLessThanOrEqual(262_144);
+      expect([message.json().data.tags, 'refs' in message.json()]).toEqual([
+        ['inline'],
+        size > 200_000,
+      ]);
+      expect(
+        (await reader.log.sessions.read(ref)).state.record.metadata.text === metadata.text,
+      ).toBe(true);
+    },
+  );
+
+  it('refuses to fold an event from a later release', async () => {
+    const [replica, ref] = [await context.replica(), newRef()];
+    await replica.broker.js.publish(
+      `runnel.log.t.session.${ref.id}.session.created`,
+      JSON.stringify({ type: 'session.created', sequence: 1, version: 99, data: {} }),
+    );
+    await expect(replica.log.sessions.read(ref)).rejects.toMatchObject({
+      code: 'unavailable',
+      message: expect.stringContaining('upgrade Runnel'),
+    });
+  });
+});

@@ -95,12 +95,10 @@ describe('the event log', () => {
     const [writer, ref] = [await context.replica(), newRef()];
     await writer.commands.sessions.execute(ref, create);
     for (let n = 0; n < 600; n++) await writer.commands.sessions.execute(ref, increment);
-    const records = (await stored(writer, ref))
-      .slice(0, 20)
-      .map((message) => ({
-        position: message.seq,
-        json: message.string().replace('"default"', '"from-snapshot"'),
-      }));
+    const records = (await stored(writer, ref)).slice(0, 20).map((message) => ({
+      position: message.seq,
+      json: message.string().replace('"default"', '"from-snapshot"'),
+    }));
     const readWith = async (snapshot) =>
       (await (await context.replica({ snapshots: async () => snapshot })).log.sessions.read(ref))
         .state.record;

@@ -1,7 +1,6 @@
 import { Module } from '@nestjs/common';
 import { telemetryOf, type Service } from '@runnel/platform';
-import { HistoryQueries } from '@runnel/read-models';
-import { Database } from '@runnel/read-models';
+import { Database, HistoryQueries } from '@runnel/read-models';
 import { Broker } from '@runnel/event-log';
 import { ConsumerLogin } from './consumers/consumer-login';
 import { DocumentsController } from './documents/documents.controller';

@@ -1,9 +1,9 @@
 import { createInterface } from 'node:readline';
-import type { Client, Input, Run } from '@runnel/client';
+import { createClient, type Client, type Input, type Run } from '@runnel/client';
 import { StartupError } from '@runnel/contracts';
 import { splitModel, withConfigOptions } from '@runnel/platform';
 import type { Command } from 'commander';
-import { createClient } from '@runnel/client';
+
 import { explain, findClient, withConnectOptions, type ConnectOptions } from '../connect';
 import { Instance } from '../instance/instance';
 import { harmless, print } from '../output';

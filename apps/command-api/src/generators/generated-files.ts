@@ -4,16 +4,27 @@ import { asyncApiDocument } from '../documents/asyncapi';
 import { openApiDocument } from '../documents/openapi';
 import { clientApi } from './client-api';
 import { protoFile } from './proto-file';
+import { referencePages } from './reference-pages';
 
 const PROTO = 'libs/contracts/proto/runnel/v1/runnel.proto';
 const CLIENT = 'libs/client/src/generated/api.ts';
+
+async function formatted(files: Record<string, string>): Promise<Record<string, string>> {
+  const entries = Object.entries(files).map(async ([filepath, text]) => {
+    return [
+      filepath,
+      await format(text, { ...(await resolveConfig(filepath)), filepath }),
+    ] as const;
+  });
+  return Object.fromEntries(await Promise.all(entries));
+}
 
 /** By path from the root: each checked-in file that is made from the schemas. */
 export async function generatedFiles(): Promise<Record<string, string>> {
   const json = (document: object): string => `${JSON.stringify(document, null, 2)}\n`;
   return {
     [PROTO]: protoFile(existsSync(PROTO) ? readFileSync(PROTO, 'utf8') : ''),
-    [CLIENT]: await format(clientApi(), { ...(await resolveConfig(CLIENT)), filepath: CLIENT }),
+    ...(await formatted({ [CLIENT]: clientApi(), ...referencePages() })),
     'docs/reference/openapi.json': json(openApiDocument()),
     'docs/reference/asyncapi.json': json(asyncApiDocument()),
   };

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { Cancellation } from '@runnel/commands';
-import type { NewRun, NewSessionEvent, RunView } from '@runnel/contracts';
+import type { Input, NewRun, NewSessionEvent, RunView, Utterance } from '@runnel/contracts';
 import {
   cancelRun,
   executeRun,
@@ -24,7 +24,6 @@ import { refOf, SessionAccess, type Target } from '../sessions/session-access';
 import { SessionCreator } from '../sessions/session-creator';
 import { Views } from '../sessions/views';
 import { storedInput } from './run-input';
-import type { Input, Utterance } from '@runnel/contracts';
 
 type RunCall = Context & { input: { run_id: string; wait_ms?: number } };
 

@@ -1,18 +1,10 @@
 import { Injectable } from '@nestjs/common';
-import type { InputOf, Page, SessionEvent } from '@runnel/contracts';
-import {
-  hasEnded,
-  isIdle,
-  ownerOf,
-  requireRecord,
-  transcriptOf,
-  wantsRun,
-  wantsType,
-} from '@runnel/domain';
+import { hasCode, type InputOf, type Page, type SessionEvent } from '@runnel/contracts';
+import { isIdle, ownerOf, requireRecord, transcriptOf, wantsRun, wantsType } from '@runnel/domain';
 import { artifactNotFound, EventLog, type SessionJournal } from '@runnel/event-log';
 import { requireVisible } from '@runnel/platform';
 import { HistoryQueries, pageOfList } from '@runnel/read-models';
-import { hasCode } from '@runnel/contracts';
+
 import type { Call, Reply } from '../operations/call';
 import { SessionAccess } from './session-access';
 import { Views } from './views';

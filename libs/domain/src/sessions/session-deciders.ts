@@ -60,7 +60,7 @@ export function updateSession(
   patch: Omit<InputOf<'UpdateSession'>, 'session_id'>,
 ): NewSessionEvent[] {
   const record = requireRecord(session);
-  const changes = Object.entries(patch).flatMap(([name, given]): [string, unknown][] => {
+  const changes = Object.entries<unknown>(patch).flatMap(([name, given]): [string, unknown][] => {
     const key = name as keyof SessionSettings;
     if (given === undefined) return [];
     const value =

@@ -1,6 +1,6 @@
 import { mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { freePort, LOOPBACK, stopLeftover, tryPort } from '../processes';
+import { freePort, LOOPBACK, stopLeftover } from '../processes';
 import { Supervised, type Observer } from '../supervised';
 import { NATS_USER, natsAccess } from './nats-config';
 

@@ -91,7 +91,7 @@ export class Journals<State, Event extends Stamped> {
   private async fill(journal: Journal<State, Event>, sequence: number): Promise<void> {
     if (journal.position === 0 && sequence >= SNAPSHOT_FROM_SEQUENCE) {
       await this.acceptAll(journal, await this.snapshotOf(journal));
-      if (journal.position > 0) return;
+      if (journal.events.length > 0) return;
     }
     const seq = journal.position + 1;
     const batch = await readBatch(this.broker, LOG_STREAM, journal.subject, { seq });

@@ -48,8 +48,8 @@ export class JetStreamServer extends Server implements CustomTransportStrategy {
     throw new Error('The JetStream transport emits no events; use Broker.onReconnect.');
   }
 
-  unwrap<Connection>(): Connection {
-    return this.broker.nats as Connection;
+  unwrap(): never {
+    throw new Error('The JetStream transport has no connection of its own; inject Broker.');
   }
 }
 

@@ -7,7 +7,9 @@ import { chooseProviders } from './choose-providers';
 import { readConfigFile, type Environment } from './config-file';
 import { readEnvironment } from './environment';
 
-type Patch<Value> = { [Key in keyof Value]?: Patch<Value[Key]> | null };
+type Patch<Value> = Value extends JsonObject
+  ? { [Key in keyof Value]?: Patch<Value[Key]> | null }
+  : Value;
 export type ConfigPatch = Patch<Config>;
 
 export interface SettingsSources {

@@ -8,11 +8,11 @@ export interface Fault {
 }
 
 const MAX_NAME_LENGTH = 64;
+const TYPE_NAMES: Record<string, string> = { int: 'whole number', record: 'object' };
 
 const wording: z.core.$ZodErrorMap = (issue) => {
   if (issue.code === 'invalid_type') {
-    const expected =
-      { int: 'whole number', record: 'object' }[issue.expected as string] ?? issue.expected;
+    const expected = TYPE_NAMES[issue.expected] ?? issue.expected;
     if (issue.input === undefined) return 'is required';
     return `must be ${/^[aeiou]/.test(expected) ? 'an' : 'a'} ${expected}`;
   }

@@ -1,6 +1,6 @@
 import 'reflect-metadata';
 import type { AddressInfo } from 'node:net';
-import { Module, type DynamicModule, type Type } from '@nestjs/common';
+import { Module, type DynamicModule, type NestApplicationOptions, type Type } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import type { NestFastifyApplication } from '@nestjs/platform-fastify';
 import { JetStreamServer } from '@runnel/event-log';
@@ -44,10 +44,15 @@ export async function hostServices(
   const { logger, parts } = platform;
   const { host, port } = listening;
   const config = parts.settings.get();
+  const options: NestApplicationOptions = {
+    logger: nestLogger(logger),
+    bodyParser: false,
+    abortOnError: false,
+  };
   const app = await NestFactory.create<NestFastifyApplication>(
     RootModule.of(platform, services),
     createHttpAdapter(config),
-    { logger: nestLogger(logger), bodyParser: false, abortOnError: false },
+    options,
   );
   app.useGlobalFilters(new ProblemFilter(logger));
   parts.metrics.collectProcessMetrics();

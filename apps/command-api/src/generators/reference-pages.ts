@@ -1,0 +1,86 @@
+import {
+  ERROR_STATUS,
+  MessageDelta,
+  OPERATION_LIST,
+  RUN_EVENTS,
+  SESSION_EVENTS,
+  TENANT_EVENTS,
+} from '@runnel/contracts';
+import { settingFields } from '@runnel/platform';
+import type { z } from 'zod';
+
+const code = (text: string | undefined): string => (text === undefined ? '' : `\`${text}\``);
+
+function table(head: string[], rows: (string | undefined)[][]): string {
+  return [head, head.map(() => '---'), ...rows].map((row) => `| ${row.join(' | ')} |`).join('\n');
+}
+
+function page(title: string, ...blocks: string[]): string {
+  return `${[`# ${title}`, '<!-- Made by "npm run generate" from the schemas in libs/contracts. -->', ...blocks].join('\n\n')}\n`;
+}
+
+function operations(): string {
+  const rows = OPERATION_LIST.map(([name, { method, path, scope, users, summary }]) => [
+    code(`${method} ${path}`),
+    code(name),
+    users ? `${scope}, user` : scope,
+    summary,
+  ]);
+  const byStatus = Object.entries(
+    Object.groupBy(Object.entries(ERROR_STATUS), ([, status]) => status),
+  );
+  const errors = byStatus.map(([status, codes]) => [
+    status,
+    codes.map(([name]) => code(name)).join(', '),
+  ]);
+  return page(
+    'Operations',
+    '"user" means that a user token may call it too. [openapi.json](openapi.json) has every field.',
+    table(['route', 'RPC', 'scope', 'does'], rows),
+    '## Error codes',
+    table(['status', 'codes'], errors),
+  );
+}
+
+function events(): string {
+  const all: Record<string, z.ZodObject> = {
+    ...SESSION_EVENTS,
+    ...RUN_EVENTS,
+    'message.delta': MessageDelta,
+    ...TENANT_EVENTS,
+  };
+  const rows = Object.entries(all).map(([type, data]) => [
+    code(type),
+    data.description,
+    Object.keys(data.shape).map(code).join(', '),
+  ]);
+  return page(
+    'Event types',
+    '[asyncapi.json](asyncapi.json) has every schema.',
+    table(['type', 'means', 'data'], rows),
+  );
+}
+
+function settings(): string {
+  const rows = settingFields().map(({ path, schema }) => {
+    const fallback = schema.safeParse(undefined).data;
+    return [
+      code(path.join('.')),
+      code(fallback === undefined ? undefined : JSON.stringify(fallback)),
+      schema.description,
+    ];
+  });
+  return page(
+    'Settings',
+    "A setting's variable is `RUNNEL_` and its key in capitals, with `_` for each dot. Tables such as `providers` stand only in the file.",
+    table(['key', 'default', 'means'], rows),
+  );
+}
+
+export function referencePages(): Record<string, string> {
+  return {
+    'docs/reference/operations.md': operations(),
+    'docs/reference/events.md': events(),
+    'docs/reference/settings.md': settings(),
+  };
+}

@@ -80,7 +80,10 @@ export default defineConfig(
     files: ['libs/domain/src/**/*.ts'],
     ignores: TESTS,
     rules: {
-      'no-restricted-imports': ['error', { patterns: ['node:*'] }],
+      'no-restricted-imports': [
+        'error',
+        { patterns: [{ group: ['node:*'], allowImportNames: ['hash'] }] },
+      ],
       'no-restricted-globals': ['error', 'performance', 'crypto', 'process', 'setTimeout'],
       'no-restricted-syntax': [
         'error',

@@ -17,11 +17,16 @@ const BODIES = {
   RunOnce: { input: 'x' },
   CreateKey: { scopes: ['read'] },
   CreateToken: { user_id: 'x' },
+  PutPrompt: { template: 'x' },
+  SubmitToolResult: { call_id: 'x' },
+  DecideApproval: { call_id: 'x', decision: 'approve' },
+  CancelForApproval: { tool_name: 'x' },
+  ControlSession: { method: 'sandbox_setup' },
 };
 
 /** Operations whose path names nothing that must exist: they act on the caller's own tenant. */
-const NAMES_ITS_OWN = ['PutAgent'];
-const idFor = (name, field) => (NAMES_ITS_OWN.includes(name) ? 'own' : ids[field]);
+const NAMES_ITS_OWN = ['PutAgent', 'PutPrompt', 'GetProvider', 'ValidateProvider'];
+const idFor = (name, field) => (NAMES_ITS_OWN.includes(name) ? 'main' : ids[field]);
 
 const snapshot = () =>
   Promise.all(
@@ -51,6 +56,8 @@ beforeAll(async () => {
     run_id: run.id,
     ref: (await owner.get(`${session.path}/messages`)).data[0].content[0].ref,
     agent_id: (await owner.ok('PUT', '/v1/agents/private', {})).id,
+    prompt_id: (await owner.ok('PUT', '/v1/prompts/private', { template: 'x' })).id,
+    provider_id: 'main',
     key_id: ownKey.id,
     consumer_id: (await owner.post('/v1/consumers')).id,
   };
@@ -90,7 +97,7 @@ const TRANSPORTS = {
 
 /** Written out, so that a wrong scope in the contract fails here. */
 const ADMIN = /Key|Consumer|UpdateSettings/;
-const NOT_FOR_USERS = /Key|Consumer|Settings|Agent|Token/;
+const NOT_FOR_USERS = /Key|Consumer|Settings|Agent|Token|Provider|Prompts?$/;
 
 describe.each(Object.keys(TRANSPORTS))('over %s', (transport) => {
   it.each(OPERATION_LIST)("%s gives nothing of another's away", async (name, operation) => {

@@ -79,9 +79,10 @@ describe('the client, on a network that fails', () => {
   });
 
   it('walks through pages, follows a session until it is aborted, and stops when its key is revoked', async () => {
-    for (const id of ['p1', 'p2', 'p3']) await client.createSession({ id, tags: ['paged'] });
+    for (const id of ['p1', 'p2', 'p3'])
+      await client.createSession({ id, tags: ['paged, with a comma'] });
     const sessions = await Array.fromAsync(
-      client.all('ListSessions', { tags: ['paged'], limit: 2 }),
+      client.all('ListSessions', { tags: ['paged, with a comma'], limit: 2 }),
     );
     expect(sessions.map((session) => session.id)).toEqual(['p3', 'p2', 'p1']);
 

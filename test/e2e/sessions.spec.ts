@@ -90,6 +90,48 @@ describe('a session', () => {
     });
   });
 
+  it('made for a run that is refused is not made at all', async () => {
+    expect(
+      await system.api.refusal('POST', '/v1/runs', {
+        input: 'x',
+        start: false,
+        session: { id: 'full', max_queued_runs: 0 },
+      }),
+    ).toEqual([429, 'max_runs_exceeded']);
+    expect(await system.api.refusal('GET', '/v1/sessions/full')).toEqual([
+      404,
+      'session_not_found',
+    ]);
+  });
+
+  it('never gives a cursor into messages that an answer may still come between', async () => {
+    const { api } = system;
+    const session = await api.session();
+    const { call } = await heldRun(system, session, 'A');
+    for (const input of ['B', 'C']) await api.start(session, input);
+    const [first, moving] = await Promise.all(
+      [1, 2].map((limit) => api.get(`${session.path}/messages?limit=${limit}`)),
+    );
+    call.finish();
+    await api.post(`${session.path}/drain`);
+    const rest = await api.get(`${session.path}/messages?cursor=${first.next_cursor}`);
+    expect([
+      moving.next_cursor,
+      [...first.data, ...rest.data].map((message) => message.text),
+    ]).toEqual([null, ['Hold', 'A', 'B', 'You said: B', 'C', 'You said: C']]);
+  });
+
+  it('can be waited on by a replica that has no room to cache it', async () => {
+    const { api } = await system.runnel.serve('command-api', { RUNNEL_LOG_CACHE_BYTES: '1' });
+    const [a, b] = [await api.session(), await api.session()];
+    for (let n = 0; n < 3; n++)
+      expect(
+        (await Promise.all([a, b].map((session) => api.turn(session, 'Hi')))).map(
+          (run) => run.status,
+        ),
+      ).toEqual(['completed', 'completed']);
+  });
+
   it('forks up to a sequence, and the two go their own ways', async () => {
     const { api } = system;
     const session = await api.session({ tags: ['t'], context: { system_prompt: 'Kept.' } });

@@ -1,6 +1,7 @@
 // Installs and builds a checkout, each only if it is out of date.
 import { spawnSync } from 'node:child_process';
-import { existsSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, realpathSync, unlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { BUILD_STAMP, INSTALL_STAMP, isCurrent, lockDigest, sourceDigest } from './stamps.js';
 
 function run(what, command, args, env) {
@@ -12,6 +13,21 @@ function run(what, command, args, env) {
     shell: command === 'npm' && process.platform === 'win32',
   };
   if (spawnSync(command, args, options).status !== 0) process.exit(1);
+}
+
+// For a global install from git, npm links its temporary clone into place, and then deletes that clone.
+const prefix = process.env.npm_config_global === 'true' && process.env.npm_config_prefix;
+const link =
+  prefix &&
+  join(prefix, process.platform === 'win32' ? '' : 'lib', 'node_modules', 'runnel-server');
+if (
+  link &&
+  /git-clone/.test(process.cwd()) &&
+  existsSync(link) &&
+  realpathSync(link) === process.cwd()
+) {
+  unlinkSync(link);
+  mkdirSync(link);
 }
 
 // As `prepare`, npm has just installed; but for a global install from git, without what builds.

@@ -9,6 +9,10 @@ import { attachGrpc } from './grpc/grpc-server';
 import { HttpController } from './http/http.controller';
 import { HANDLER_CLASSES, HANDLERS_PROVIDER } from './operations/handlers';
 import { OperationRunner } from './operations/operation-runner';
+import { RunStarter } from './runs/run-starter';
+import { ControlMethods } from './runtime/control-methods';
+import { Runtimes } from './runtime/runtimes';
+import { OptionChecks } from './sessions/check-options';
 import { Quotas } from './sessions/quotas';
 import { SessionAccess } from './sessions/session-access';
 import { SessionCreator } from './sessions/session-creator';
@@ -23,6 +27,10 @@ import { Views } from './sessions/views';
     OperationRunner,
     ConsumerLogin,
     Quotas,
+    OptionChecks,
+    RunStarter,
+    Runtimes,
+    ControlMethods,
     SessionAccess,
     SessionCreator,
     Views,

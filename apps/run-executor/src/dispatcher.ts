@@ -43,9 +43,7 @@ export class Dispatcher {
       );
       for (const result of results) if (result.status === 'rejected') throw result.reason;
       if (enabledBy(journal.state, sequence).length === 0) return 'done';
-      return results.some((r) => r.status === 'fulfilled' && r.value === 'handed_over')
-        ? 'again'
-        : 'leave';
+      return results.some((r) => r.status === 'fulfilled' && r.value) ? 'again' : 'leave';
     } finally {
       this.log.sessions.release(journal);
     }

@@ -1,7 +1,22 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Commands } from '@runnel/commands';
-import { hasCode, type Config, type NewSessionEvent } from '@runnel/contracts';
-import { heldRun, type Lease, type Run, type Session } from '@runnel/domain';
+import {
+  hasCode,
+  type Config,
+  type NewSessionEvent,
+  type RunOptions,
+  type SessionEvent,
+} from '@runnel/contracts';
+import { DEFAULT_MAX_STEPS } from '@runnel/contracts';
+import {
+  dueCancel,
+  heldRun,
+  optionsNow,
+  type Lease,
+  type Run,
+  type Session,
+  type Tenant,
+} from '@runnel/domain';
 import type { SessionJournal } from '@runnel/event-log';
 import type { Span } from '@runnel/platform';
 
@@ -9,20 +24,38 @@ import type { Span } from '@runnel/platform';
 const WRITE_PATIENCE_MS = 20_000;
 const RETRY_MS = 200;
 
-/** Why a model call was stopped by this executor and not by its provider. */
+/** Why work was stopped by this executor, and not by its provider or its tool. */
 export class Interruption extends Error {}
+
+/** Ends the run with a code of its own. */
+export class RunFailure extends Error {
+  constructor(
+    readonly code: string,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+export interface Surroundings {
+  tenant: Tenant;
+  config: Config;
+}
 
 /** A run under this executor's lease. */
 export class HeldRun {
   /** The process is stopping and its time to finish is up. */
   handingOver = false;
-  private controller = new AbortController();
+  private readonly controller = new AbortController();
+  private readonly since = performance.now();
+  private wake: (() => void) | undefined;
 
   constructor(
     readonly journal: SessionJournal,
     readonly run: Run,
     readonly lease: Lease,
-    readonly config: Config,
+    /** Brought up to date before each step. */
+    public around: Surroundings,
     readonly span: Span,
     private readonly commands: Commands,
   ) {}
@@ -31,8 +64,31 @@ export class HeldRun {
     return this.journal.state;
   }
 
+  get config(): Config {
+    return this.around.config;
+  }
+
+  /** The run's options with the session's runtime as it is now. */
+  get options(): RunOptions {
+    return optionsNow(this.session.runtime, this.run, this.config.model_policies);
+  }
+
+  get maxSteps(): number {
+    return this.run.options.max_steps ?? DEFAULT_MAX_STEPS;
+  }
+
   get isHeld(): boolean {
     return heldRun(this.session, this.lease) !== undefined;
+  }
+
+  get heldMs(): number {
+    return Math.floor(performance.now() - this.since);
+  }
+
+  get timeLeftMs(): number {
+    return (
+      (this.run.options.timeout_ms ?? this.config.timeouts.run_ms) - this.run.spentMs - this.heldMs
+    );
   }
 
   /** Fires when the work in hand must stop: on a cancel, a takeover or a shutdown. */
@@ -40,25 +96,47 @@ export class HeldRun {
     return this.controller.signal;
   }
 
-  /** Called after each event of the session. */
-  review(): void {
-    if (!this.isHeld || this.run.cancelling || this.handingOver)
-      this.controller.abort(new Interruption());
+  /** Called after each event of the session, and whenever else there may be more to do. */
+  readonly review = (): void => {
+    const { run } = this;
+    const stops =
+      !this.isHeld ||
+      this.handingOver ||
+      (run.cancelling ?? run.failing ?? dueCancel(this.session, run));
+    if (stops && !this.signal.aborted) this.controller.abort(new Interruption());
+    this.wake?.();
+  };
+
+  /** Resolves at the next `review`, or after a time. */
+  async changed(atMostMs = 60_000): Promise<void> {
+    const { promise, resolve } = Promise.withResolvers<unknown>();
+    const timer = setTimeout(resolve, Math.min(atMostMs, 60_000));
+    this.wake = () => {
+      resolve(undefined);
+    };
+    if (!this.signal.aborted) await promise;
+    clearTimeout(timer);
+    this.wake = undefined;
   }
 
-  async write(decide: (session: Session) => NewSessionEvent[]): Promise<void> {
+  async write(decide: (session: Session) => NewSessionEvent[]): Promise<SessionEvent[]> {
     const deadline = performance.now() + WRITE_PATIENCE_MS;
     for (;;) {
       try {
-        await this.commands.sessions.execute(this.journal.ref, decide, {
-          traceparent: this.span.traceparent,
-        });
-        return;
+        const origin = { traceparent: this.span.traceparent };
+        return (await this.commands.sessions.execute(this.journal.ref, decide, origin)).appended;
       } catch (error) {
         const passing = hasCode(error, 'unavailable') || hasCode(error, 'storage_full');
         if (!passing || this.handingOver || performance.now() > deadline) throw error;
         await sleep(RETRY_MS);
       }
     }
+  }
+
+  /** Writes only what is due by what this process knows, which saves asking the leader for nothing. */
+  async writeIfDue(decide: (session: Session) => NewSessionEvent[]): Promise<boolean> {
+    if (!this.isHeld || decide(this.session).length === 0) return false;
+    await this.write((session) => (this.isHeld ? decide(session) : []));
+    return true;
   }
 }

@@ -1,46 +1,36 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { Cancellation, Commands } from '@runnel/commands';
-import type { Config } from '@runnel/contracts';
-import { cancelRun, claimRun, completeRun, hasEnded, heldRun, type Run } from '@runnel/domain';
+import { claimRun, hasEnded, type ClaimRun, type Run } from '@runnel/domain';
 import { EventLog, type Delivery, type SessionJournal } from '@runnel/event-log';
-import {
-  Authenticator,
-  Lifecycle,
-  LOGGER,
-  Settings,
-  SpanKind,
-  Tracer,
-  type Logger,
-  type Span,
-} from '@runnel/platform';
+import { Lifecycle, LOGGER, SpanKind, Tracer, type Logger, type Span } from '@runnel/platform';
 import { HeldRun } from './held-run';
-import { ModelCalls } from './model/model-calls';
+import { Router } from './model/router';
+import { RunLoop } from './run-loop';
+import { startTimers } from './run-timers';
 
-/** Claims a run and takes it as far as it can go. */
+/** Claims a run, and holds it for as long as it can go on. */
 @Injectable()
 export class RunDriver {
   constructor(
     private readonly log: EventLog,
     private readonly commands: Commands,
     private readonly cancellation: Cancellation,
-    private readonly authenticator: Authenticator,
-    private readonly settings: Settings,
     private readonly lifecycle: Lifecycle,
-    private readonly calls: ModelCalls,
+    private readonly router: Router,
+    private readonly loop: RunLoop,
     private readonly tracer: Tracer,
     @Inject(LOGGER) private readonly logger: Logger,
   ) {}
 
+  /** Says whether it gave the run up of its own accord, so that another should be asked at once. */
   async drive(
     journal: SessionJournal,
     run: Run,
     sequence: number,
     delivery: Delivery,
-  ): Promise<'handed_over' | 'over'> {
+  ): Promise<boolean> {
     const { id: runId, agent_id } = run.record;
-    const config = this.settings.get(
-      (await this.authenticator.tenant(journal.ref.tenant)).settings,
-    );
+    const around = await this.loop.surroundings(journal.ref.tenant);
     const span = this.tracer.start(`invoke_agent ${agent_id}`, {
       parent: run.traceparent,
       kind: SpanKind.CONSUMER,
@@ -53,102 +43,50 @@ export class RunDriver {
       },
     });
     let held: HeldRun | undefined;
+    let stopTimers: (() => void) | undefined;
     // Following begins before the claim, so no cancel can fall between the two.
     const following = this.log.sessionFollowers.follow(journal.ref, () => held?.review());
     try {
-      held = await this.claim(journal, run, sequence, delivery, config, span);
-      if (held) await this.work(held);
-      return held?.handingOver ? 'handed_over' : 'over';
+      const route = await this.router.firstRoute(journal, run, around.config);
+      const maxCrashes = around.config.executor.max_crashes;
+      const claim = await this.claim(
+        journal,
+        run,
+        { runId, sequence, delivery: delivery.count, maxCrashes, ...route },
+        span,
+      );
+      // Without a holder, what is left of this delivery's work can be taken at once.
+      if (claim === undefined) return !run.holder;
+      held = new HeldRun(journal, run, { runId, claim }, around, span, this.commands);
+      stopTimers = startTimers(held, this.lifecycle.draining, (err) => {
+        this.logger.warn({ err, run_id: runId }, 'cannot record a time-out');
+      });
+      await this.loop.work(held);
+      return held.handingOver;
     } finally {
+      stopTimers?.();
       following.close();
       this.report(run, span, journal.ref.tenant);
     }
   }
 
+  /** Gives the sequence of its `run.started`, if it won. */
   private async claim(
     journal: SessionJournal,
     run: Run,
-    sequence: number,
-    delivery: Delivery,
-    config: Config,
-    span: Span,
-  ): Promise<HeldRun | undefined> {
-    const runId = run.record.id;
-    const origin = { traceparent: span.traceparent };
-    const command = {
-      runId,
-      sequence,
-      delivery: delivery.count,
-      maxCrashes: config.executor.max_crashes,
-      ...this.calls.firstChoice(run, config),
-    };
+    command: ClaimRun,
+    { traceparent }: Span,
+  ): Promise<number | undefined> {
+    // Its executor has died while it was being cancelled.
+    if (run.cancelling && (run.holder?.delivery ?? 0) < command.delivery) {
+      await this.cancellation.salvage(journal, command.runId, { traceparent }, false);
+    }
     const { appended } = await this.commands.sessions.execute(
       journal.ref,
-      (s) => claimRun(s, command),
-      origin,
+      (session) => claimRun(session, command),
+      { traceparent },
     );
-    const started = appended.find((event) => event.type === 'run.started');
-    if (started)
-      return new HeldRun(
-        journal,
-        run,
-        { runId, claim: started.sequence },
-        config,
-        span,
-        this.commands,
-      );
-    // Both its executor and its canceller have died.
-    const abandoned =
-      run.cancelling && !hasEnded(run.record) && (run.holder?.delivery ?? 0) < delivery.count;
-    if (abandoned) await this.cancellation.salvage(journal, runId, origin);
-    return undefined;
-  }
-
-  /** The fold says what is next, so any executor can pick up at any step. */
-  private async work(held: HeldRun): Promise<void> {
-    const stopTimers = this.startTimers(held);
-    try {
-      held.review();
-      while (held.isHeld) {
-        if (held.run.draft) await this.calls.answer(held);
-        else await held.write((session) => completeRun(session, held.lease));
-      }
-    } finally {
-      stopTimers();
-    }
-  }
-
-  private startTimers(held: HeldRun): () => void {
-    const { run, lease, config } = held;
-    const { draining } = this.lifecycle;
-    const remainingMs = (run.options.timeout_ms ?? config.timeouts.run_ms) - run.spentMs;
-    const timers = [
-      setTimeout(
-        () => {
-          held
-            .write((session) =>
-              heldRun(session, lease) ? cancelRun(session, lease.runId, 'timeout') : [],
-            )
-            .catch((error: unknown) => {
-              this.logger.warn({ err: error, run_id: lease.runId }, 'cannot record a time-out');
-            });
-        },
-        Math.max(0, remainingMs),
-      ),
-    ];
-    const onDrain = (): void => {
-      const handOver = (): void => {
-        held.handingOver = true;
-        held.review();
-      };
-      timers.push(setTimeout(handOver, config.executor.drain_ms));
-    };
-    if (draining.aborted) onDrain();
-    else draining.addEventListener('abort', onDrain);
-    return () => {
-      draining.removeEventListener('abort', onDrain);
-      for (const timer of timers) clearTimeout(timer);
-    };
+    return appended.find((event) => event.type === 'run.started')?.sequence;
   }
 
   private report({ record }: Run, span: Span, tenant: string): void {

@@ -98,7 +98,8 @@ export class Connection {
     const hasBody = method !== 'GET' && method !== 'DELETE';
     for (const [field, value] of fields) {
       if (hasBody && !(query as readonly string[]).includes(field)) continue;
-      if (String(value) !== '') url.searchParams.set(field, String(value));
+      url.searchParams.set(field, Array.isArray(value) ? JSON.stringify(value) : String(value));
+      if (Array.isArray(value) && value.length === 0) url.searchParams.delete(field);
       fields.delete(field);
     }
     return { url, body: hasBody ? JSON.stringify(Object.fromEntries(fields)) : undefined };

@@ -1,6 +1,9 @@
-import { RunnelError, type CancelReason, type DataOf, type Ref } from '@runnel/contracts';
+import type { CancelReason, DataOf, Ref } from '@runnel/contracts';
 import {
   cancelRun,
+  chargeFor,
+  keepText,
+  treeOf,
   contentOf,
   estimateInputTokens,
   estimateUsage,
@@ -15,7 +18,9 @@ import { readDeltas, type EventLog, type SessionJournal } from '@runnel/event-lo
 import type { Commands } from './commands';
 import type { Origin } from './decisions';
 
-const MAX_SALVAGES = 3;
+const MAX_FOLLOW_UPS = 8;
+/** Only an executor can diff and roll back, so a cancel also waits out a takeover for those. */
+const WORKSPACE_GRACE_MS = 20_000;
 
 /** Ends runs, whether or not their executors are alive. */
 export class Cancellation {
@@ -25,51 +30,68 @@ export class Cancellation {
     private readonly graceMs: number,
   ) {}
 
-  /** Resolves with the ended run. */
-  async cancel(ref: Ref, runId: string, reason: CancelReason, origin: Origin): Promise<Run> {
-    const decide = (session: Session): ReturnType<typeof cancelRun> =>
-      cancelRun(session, runId, reason);
-    const { journal } = await this.commands.sessions.execute(ref, decide, origin);
-    return requireRun((await this.finish(journal, origin, runId)).state, runId);
+  async cancel(ref: Ref, runId: string, reason: CancelReason, origin: Origin): Promise<void> {
+    const { journal } = await this.commands.sessions.execute(
+      ref,
+      (session) => cancelRun(session, runId, reason),
+      origin,
+    );
+    await this.finish(journal, origin, runId);
   }
 
-  /** Waits for the executors of runs that are being cancelled, and stands in for dead ones. */
+  /**
+   * Waits for the executors of runs that are being cancelled, and stands in for dead ones. With
+   * `runId`, only for that run and its descendants.
+   */
   async finish(journal: SessionJournal, origin: Origin, runId?: string): Promise<SessionJournal> {
-    const runIds = [...journal.state.live]
-      .filter((run) => run.cancelling && (runId ?? run.record.id) === run.record.id)
-      .map((run) => run.record.id);
-    if (runIds.length === 0) return journal;
-    const open = ({ state }: SessionJournal): string[] =>
-      runIds.filter((id) => !hasEnded(requireRun(state, id).record));
+    const { state } = journal;
+    const scope = runId === undefined ? [...state.active] : treeOf(requireRun(state, runId));
+    const runs = scope.filter((run) => run.cancelling && !hasEnded(run.record));
+    if (runs.length === 0) return journal;
+    const open = (now: SessionJournal): string[] =>
+      runs
+        .map(({ record }) => record.id)
+        .filter((id) => !hasEnded(requireRun(now.state, id).record));
+    const graceMs = this.graceMs + (runs.some((run) => run.workspace) ? WORKSPACE_GRACE_MS : 0);
     let latest = await this.log.sessionFollowers.until(
       journal.ref,
-      (current) => open(current).length === 0,
-      this.graceMs,
+      (now) => open(now).length === 0,
+      graceMs,
     );
-    for (const id of open(latest)) latest = await this.salvage(latest, id, origin);
+    for (const id of open(latest)) latest = await this.salvage(latest, id, origin, true);
     return latest;
   }
 
-  /** Does what earlier events call for: ends a one-shot session, or an ended session's runs. */
-  async followUp(journal: SessionJournal, { traceparent }: Origin): Promise<SessionJournal> {
-    if (followUp(journal.state).length === 0) return journal;
-    return (await this.commands.sessions.execute(journal.ref, followUp, { traceparent })).journal;
+  /** Does what earlier events call for, until they call for nothing more. */
+  async followUp(start: SessionJournal, { traceparent }: Origin): Promise<SessionJournal> {
+    let journal = start;
+    for (let round = 0; round < MAX_FOLLOW_UPS && followUp(journal.state).length > 0; round++) {
+      ({ journal } = await this.commands.sessions.execute(journal.ref, followUp, { traceparent }));
+    }
+    return journal;
   }
 
   /** Ends a run that is being cancelled, with the text that the log and the live stream hold. */
-  async salvage(start: SessionJournal, runId: string, origin: Origin): Promise<SessionJournal> {
-    let journal = start;
-    for (let attempt = 0; attempt < MAX_SALVAGES; attempt++) {
-      const run = requireRun(journal.state, runId);
-      const kept = run.draft && (await this.recover(journal, run, run.draft));
-      ({ journal } = await this.commands.sessions.execute(
-        journal.ref,
-        (session) => finishCancel(session, runId, kept),
-        { actor: origin.actor, traceparent: origin.traceparent },
-      ));
-      if (hasEnded(requireRun(journal.state, runId).record)) return journal;
-    }
-    throw new RunnelError('unavailable', 'The run is being cancelled but has not ended. Retry.');
+  async salvage(
+    journal: SessionJournal,
+    runId: string,
+    { actor, traceparent }: Origin,
+    force: boolean,
+  ): Promise<SessionJournal> {
+    const { sessions } = this.commands;
+    const run = requireRun(journal.state, runId);
+    const kept = run.draft && (await this.recover(journal, run, run.draft));
+    if (kept)
+      await sessions.execute(journal.ref, (session) => keepText(session, runId, kept), {
+        actor,
+        traceparent,
+      });
+    return (
+      await sessions.execute(journal.ref, (session) => finishCancel(session, runId, force), {
+        actor,
+        traceparent,
+      })
+    ).journal;
   }
 
   private async recover(
@@ -83,6 +105,13 @@ export class Cancellation {
     for (const { data } of deltas) if (data.message_id === draft.messageId) text.add(data);
     const content = contentOf(text.wholes());
     const usage = estimateUsage(estimateInputTokens(state, run), content);
-    return { message_id: draft.messageId, content, partial: true, usage, stop_reason: null };
+    return {
+      message_id: draft.messageId,
+      content,
+      partial: true,
+      usage,
+      ...chargeFor(usage, run.price),
+      stop_reason: null,
+    };
   }
 }

@@ -1,5 +1,9 @@
 import { z } from 'zod';
+import { Price } from './money';
+import { Policies } from './policies';
 import { Count, DurationMs, Name, Slug } from './primitives';
+import { Capability, RoutingSettings } from './routing';
+import { StoreSettings } from './stores';
 
 export const HttpUrl = z.url({ protocol: /^https?$/, error: 'must be an http(s) URL' });
 const Positive = z.int().min(1);
@@ -8,6 +12,16 @@ const Positive = z.int().min(1);
 export const HeaderValue = z
   .string()
   .regex(/^[\x20-\x7e]*$/, 'must be printable ASCII on one line');
+
+export const Headers = z.record(
+  z
+    .string()
+    .regex(
+      /^(?!(host|content-length|transfer-encoding|connection|upgrade)$)[\w-]+$/i,
+      'must be a header that a caller may set',
+    ),
+  HeaderValue,
+);
 
 export const ProviderType = z.enum(['anthropic', 'openai', 'openai-chat', 'echo']);
 export type ProviderType = z.infer<typeof ProviderType>;
@@ -18,7 +32,9 @@ export const ProviderConfig = z
     base_url: HttpUrl.optional(),
     api_key: HeaderValue.optional(),
     model: Name.optional(),
-    headers: z.record(z.string().regex(/^[\w-]+$/), HeaderValue).optional(),
+    headers: Headers.optional(),
+    capabilities: z.array(Capability).optional(),
+    price: Price.optional(),
     max_tokens_field: z.enum(['max_tokens', 'max_completion_tokens']).optional(),
   })
   .refine(({ type, model }) => type === 'echo' || model !== undefined, {
@@ -26,6 +42,38 @@ export const ProviderConfig = z
     error: 'is required',
   });
 export type ProviderConfig = z.infer<typeof ProviderConfig>;
+
+export const McpServerConfig = z
+  .strictObject({
+    command: z.string().optional(),
+    args: z.array(z.string()).optional(),
+    env: z.record(z.string(), z.string()).optional(),
+    cwd: z.string().optional(),
+    url: HttpUrl.optional(),
+    headers: Headers.optional(),
+    tenants: z.array(Slug).optional(),
+    timeout_ms: DurationMs.default(600_000),
+  })
+  .refine(({ command, url }) => !command !== !url, 'needs either "command" or "url"');
+export type McpServerConfig = z.infer<typeof McpServerConfig>;
+
+const Workspaces = z.strictObject({
+  roots: z.array(z.string()).default([]).describe('A workspace must lie under one of these.'),
+  ignore: z
+    .array(z.string())
+    .default(['node_modules'])
+    .describe('Folder names that are neither snapshotted nor written to.'),
+  max_files: Positive.default(100_000).describe('The most that a snapshot takes in.'),
+  max_bytes: Positive.default(2 ** 31).describe('The same, in bytes.'),
+  shell: z
+    .strictObject({
+      enabled: z.boolean().default(false).describe('Offers the `shell` tool.'),
+      sandbox: z.boolean().default(true).describe('Runs it under bubblewrap, without a network.'),
+      timeout_ms: DurationMs.default(120_000).describe('The longest that a command runs.'),
+      max_output_bytes: Positive.default(65_536).describe('The most output that is kept.'),
+    })
+    .prefault({}),
+});
 
 const Features = z.strictObject({
   memory: z.boolean().default(true).describe('Allows memory.'),
@@ -48,6 +96,11 @@ const Limits = z.strictObject({
   running_runs: Positive.default(10_000).describe('Pending and running runs of a tenant.'),
   open_streams: Positive.default(50_000).describe('For each tenant, on each replica.'),
   live_sessions: Positive.optional().describe('Sessions of a tenant that have not ended.'),
+  child_depth: Positive.max(64).default(5).describe('Levels of child runs.'),
+  live_children: Positive.default(100).describe('Child runs of a session that have not ended.'),
+  tool_output_bytes: Positive.default(4 * 1024 * 1024).describe(
+    'What a tool that Runnel runs may give.',
+  ),
   answer_bytes: Positive.default(64 * 1024 * 1024).describe("A provider's raw stream."),
 });
 
@@ -68,6 +121,24 @@ const Streams = z.strictObject({
 
 export const Config = z.strictObject({
   providers: z.record(Slug, ProviderConfig).default({}).describe('In order of preference.'),
+  routing: RoutingSettings.prefault({}),
+  model_policies: z
+    .record(Name, z.array(Slug).min(1))
+    .default({})
+    .describe('Named lists of providers.'),
+  allowed_base_urls: z
+    .array(HttpUrl)
+    .default([])
+    .describe("Where a session's own `base_url` may point."),
+  policies: Policies.default([]).describe("For every run. A tenant's own are added to these."),
+  mcp_servers: z
+    .record(Slug, McpServerConfig)
+    .default({})
+    .describe('The servers that runs may name.'),
+  workspaces: Workspaces.prefault({}),
+  stores: StoreSettings.default({}).describe(
+    'An adapter for each domain that should not use JetStream.',
+  ),
   gateway_url: HttpUrl.optional().describe('The base of stream URLs; else the address called.'),
   log_level: z
     .enum(['debug', 'info', 'warn', 'error', 'silent'])
@@ -103,6 +174,7 @@ export const TenantSettings = z
   .strictObject({
     telemetry_enabled: flag,
     audit_logging_enabled: flag,
+    policies: Policies.nullish(),
     features: z
       .strictObject({ memory: flag, workspaces: flag, mcp: flag, own_provider_keys: flag })
       .meta({ id: 'FeatureFlags' })

@@ -87,6 +87,13 @@ export const Part = z
     }),
     z.object({ type: z.literal('refusal'), text: z.string() }),
     z.object({
+      type: z.literal('tool_result'),
+      call_id: z.string(),
+      name: z.string(),
+      text: z.string(),
+      is_error: z.boolean(),
+    }),
+    z.object({
       type: z.literal('tool_call'),
       call_id: z.string(),
       name: z.string(),
@@ -105,7 +112,7 @@ export const Message = z
   .object({
     id: z.string(),
     run_id: z.string(),
-    role: Role,
+    role: z.enum([...Role.options, 'tool']),
     text: z.string(),
     content: z.array(Part),
     partial: z.boolean().describe('A cancel cut this answer short.'),

@@ -35,7 +35,7 @@ export const Labels = z.record(Name, z.string().max(1024));
 export const Tags = z.array(Name).max(64);
 
 export const Failure = z
-  .strictObject({ code: z.string().min(1).max(128), message: z.string().max(8192) })
+  .strictObject({ code: z.string().min(1).max(128), message: z.string() })
   .meta({ id: 'Failure' });
 export type Failure = z.infer<typeof Failure>;
 

@@ -1,4 +1,9 @@
 import { z } from 'zod';
+import { Policies, Policy } from './policies';
+import { PromptUse } from './prompts';
+import { Capability, RoutingOptions } from './routing';
+import { PermissionMode, Tools } from './tools';
+import { WorkspaceOptions } from './workspaces';
 import { Count, DurationMs, JsonObject, Name, Slug, Time } from './primitives';
 
 export const ContinuationWindow = z.strictObject({
@@ -13,12 +18,23 @@ export type ContinuationWindow = z.infer<typeof ContinuationWindow>;
 export const runOptionFields = {
   provider: Slug.optional().describe('Pins the run to this provider.'),
   model: Name.optional(),
+  model_policy: Name.optional().describe('Names a list of providers.'),
+  routing: RoutingOptions.optional(),
+  required_capabilities: z.array(Capability).max(64).optional(),
+  optional_capabilities: z.array(Capability).max(64).optional(),
   system: z.string().optional(),
+  prompt: PromptUse.optional().describe('Rendered, and added to the system prompt.'),
   max_output_tokens: z.int().min(1).max(10_000_000).optional().describe('8,192 by default.'),
   max_thinking_tokens: Count.max(10_000_000).optional(),
   response_schema: JsonObject.optional().describe('A JSON Schema for the answer.'),
   provider_options: JsonObject.optional().describe("Added to the provider's request body."),
   continuation: z.union([z.boolean(), z.enum(['auto', 'replay']), ContinuationWindow]).optional(),
+  tools: Tools.optional(),
+  max_steps: z.int().min(1).max(1000).optional().describe('Model calls; 25 by default.'),
+  permission_mode: PermissionMode.optional(),
+  policies: Policies.optional(),
+  policy: Policy.optional(),
+  workspace: WorkspaceOptions.optional(),
   timeout_ms: DurationMs.optional().describe('Time spent queued or paused is not counted.'),
   on_busy: z.enum(['enqueue', 'reject', 'interrupt']).optional(),
 };
@@ -27,6 +43,7 @@ export const RunOptions = z.strictObject(runOptionFields).meta({ id: 'RunOptions
 export type RunOptions = z.infer<typeof RunOptions>;
 
 export const DEFAULT_MAX_OUTPUT_TOKENS = 8192;
+export const DEFAULT_MAX_STEPS = 25;
 
 export const Agent = z
   .object({

@@ -1,5 +1,10 @@
 import { z } from 'zod';
+import { Usd } from './money';
 import { Count, Failure, JsonObject, Time } from './primitives';
+import { PromptRef } from './prompts';
+import { RoutingRecord } from './routing';
+import { Wait } from './tools';
+import { WorkspaceRecord } from './workspaces';
 
 export const RunStatus = z.enum([
   'pending',
@@ -62,14 +67,22 @@ export const RunRecord = z.object({
   status: RunStatus,
   output: Output,
   usage: Usage,
+  cost_usd: Usd.nullable().describe('Null if the price of any of its calls is unknown.'),
   stop_reason: StopReason.nullable(),
   error: Failure.nullable(),
   cancel_reason: CancelReason.nullable(),
   provider: z.string().nullable(),
   model: z.string().nullable(),
+  routing: RoutingRecord,
   attempt: Count,
   labels: z.record(z.string(), z.string()),
   metadata: JsonObject,
+  warnings: z.array(Failure),
+  prompt_refs: z.array(PromptRef),
+  parent_run_id: z.string().nullable(),
+  child_run_ids: z.array(z.string()),
+  waiting_for: z.array(Wait),
+  workspace: WorkspaceRecord.nullable(),
   trace_id: z.string().nullable(),
   created_at: Time,
   started_at: Time.nullable(),

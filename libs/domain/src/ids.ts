@@ -16,6 +16,13 @@ export function ownerOf(prefix: Prefix, id: string): string | undefined {
   return owner !== '' && ownedId(prefix, id.slice(start), owner) === id ? owner : undefined;
 }
 
+/** FNV-1a: it tells things apart, and is no defence against anyone. */
+export function shortHash(text: string): string {
+  let hash = 0x811c9dc5;
+  for (const byte of Buffer.from(text)) hash = Math.imul(hash ^ byte, 0x01000193);
+  return (hash >>> 0).toString(36);
+}
+
 function messagePrefix(runId: string): string {
   return `msg_${runId.slice('run_'.length, 'run_'.length + UNIQUE_LENGTH)}`;
 }

@@ -3,11 +3,12 @@ import { isObject } from './merge-patch';
 export const REDACTED = '[redacted]';
 
 const SECRET_NAME =
-  /(^|_)(api_?key|key|token|secret|password|passwd|passphrase|credentials?|authorization|cookie|verifier|assertion|jwt)$/;
+  /(^|_)(api_?key|(?<!cache_)key|token|secret|password|passwd|passphrase|credentials?|authorization|cookie|verifier|assertion|jwt)$/;
 /** Everything under these is secret, whatever its own name. */
-const SECRET_GROUP = /(^|_)(headers|env|secrets|keys|tokens|oauth_callback|callback)$/;
+const SECRET_GROUP = /(^|_)(headers|env|args|secrets|keys|tokens|callback)$/;
 const OAUTH_VALUE = /^(code|state|auth(orization)?_code|(callback|redirect)_(url|uri))$/;
-const URL_CREDENTIALS = /^(\w+:\/\/)[^/@\s]+@/;
+/** A URL with a password, or with a query, where tokens and OAuth codes travel. */
+const SECRET_URL = /^[a-z][\w+]{1,16}:\/\/([^/@\s]+@|[^?#\s]*[?#][^=\s]*=)/i;
 
 function snakeCase(name: string): string {
   return name
@@ -29,14 +30,44 @@ export function isSecretPath(path: readonly string[]): boolean {
   });
 }
 
-/** A copy with every secret hidden, at any depth. */
-export function redact(value: unknown, path: readonly string[] = []): unknown {
-  if (Array.isArray(value)) return value.map((item, at) => redact(item, [...path, String(at)]));
+/** A copy with each secret, at any depth, replaced. `pointer` is its JSON Pointer. */
+export function mapSecrets(
+  value: unknown,
+  replace: (secret: string | number, pointer: string) => unknown,
+  path: readonly string[] = [],
+): unknown {
+  if (Array.isArray(value))
+    return value.map((item, at) => mapSecrets(item, replace, [...path, String(at)]));
   if (isObject(value)) {
     return Object.fromEntries(
-      Object.entries(value).map(([key, item]) => [key, redact(item, [...path, key])]),
+      Object.entries(value).map(([key, item]) => [key, mapSecrets(item, replace, [...path, key])]),
     );
   }
-  if (typeof value !== 'string') return value;
-  return isSecretPath(path) ? REDACTED : value.replace(URL_CREDENTIALS, `$1${REDACTED}@`);
+  if (typeof value !== 'string' && typeof value !== 'number') return value;
+  const isSecret = isSecretPath(path) || value === REDACTED || SECRET_URL.test(String(value));
+  return isSecret
+    ? replace(
+        value,
+        path.map((step) => `/${step.replaceAll('~', '~0').replaceAll('/', '~1')}`).join(''),
+      )
+    : value;
+}
+
+/** Servers quote a credential that they refuse, and what they say goes into the log. */
+export function withoutSecrets(text: string, secrets: readonly (string | undefined)[]): string {
+  return secrets
+    .flatMap((value = '') => [value, value.replace(/^\w+ /, '')])
+    .flatMap((value) => [
+      value,
+      encodeURIComponent(value),
+      JSON.stringify(value).slice(1, -1),
+      Buffer.from(value).toString('base64'),
+    ])
+    .filter((value) => value.length >= 4)
+    .sort((a, b) => b.length - a.length)
+    .reduce((rest, secret) => rest.replaceAll(secret, REDACTED), text);
+}
+
+export function redact(value: unknown): unknown {
+  return mapSecrets(value, () => REDACTED);
 }

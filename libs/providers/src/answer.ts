@@ -1,7 +1,7 @@
 import type { JsonObject, Part, PartOf, Piece, Usage } from '@runnel/contracts';
 import { deltaKindOf, isHighSurrogate, isObject } from '@runnel/domain';
 
-export type AnswerPart = Exclude<Part, { type: 'image' }>;
+export type AnswerPart = Exclude<Part, { type: 'image' | 'tool_result' }>;
 
 export type OpenPart<Type extends AnswerPart['type'] = AnswerPart['type']> = Open<PartOf<Type>>;
 

@@ -1,5 +1,7 @@
-import { messageOf } from '@runnel/contracts';
-import { isObject } from '@runnel/domain';
+import { messageOf, type ProviderConfig } from '@runnel/contracts';
+import { isObject, withoutSecrets } from '@runnel/domain';
+
+const MAX_MESSAGE_LENGTH = 1000;
 
 export type ProviderErrorCode =
   | 'provider_rejected_request'
@@ -20,6 +22,8 @@ export class ProviderError extends Error {
     readonly code: ProviderErrorCode,
     message: string,
     readonly retryAfterMs?: number,
+    /** The HTTP status, if the response itself was the refusal. */
+    readonly status?: number,
   ) {
     super(message);
   }
@@ -81,7 +85,12 @@ export function errorFrom(body: unknown, status?: number, headers?: Headers): Pr
     (stated !== undefined && stated >= 300 && stated < 600 ? codeOfStatus(stated) : undefined) ??
     (names.some((name) => REJECTIONS.has(name)) ? 'provider_rejected_request' : 'provider_error');
   const label = [status, names[0]].filter(Boolean).join(' ');
-  return new ProviderError(code, label ? `${label}: ${message}` : message, retryAfterMs(headers));
+  return new ProviderError(
+    code,
+    label ? `${label}: ${message}` : message,
+    retryAfterMs(headers),
+    status,
+  );
 }
 
 interface SdkError {
@@ -98,6 +107,20 @@ export function errorFromSdk(thrown: unknown): ProviderError {
   const { status, headers, error, message, cause } = thrown as SdkError;
   if (status) return errorFrom(error ?? message.replace(/^\d+ /, ''), status, headers);
   return new ProviderError('provider_unreachable', `cannot connect: ${messageOf(cause ?? thrown)}`);
+}
+
+export function withoutCredentials(
+  { code, message, retryAfterMs: wait, status }: ProviderError,
+  config: ProviderConfig,
+): ProviderError {
+  const { username, password } = URL.parse(config.base_url ?? '') ?? {};
+  const safe = withoutSecrets(message, [
+    config.api_key,
+    username,
+    password,
+    ...Object.values(config.headers ?? {}),
+  ]);
+  return new ProviderError(code, safe.slice(0, MAX_MESSAGE_LENGTH).toWellFormed(), wait, status);
 }
 
 function retryAfterMs(headers: Headers | undefined): number | undefined {

@@ -1,8 +1,8 @@
-import type { JsonObject, ProviderConfig, StopReason, Utterance } from '@runnel/contracts';
+import type { JsonObject, Message, ProviderConfig, StopReason } from '@runnel/contracts';
 import type { Answer } from './answer';
 
 /** A message of the history. `issuer` says who may be given its signed reasoning. */
-export interface HistoryMessage extends Utterance {
+export interface HistoryMessage extends Pick<Message, 'role' | 'content'> {
   issuer?: string | null;
 }
 
@@ -13,6 +13,9 @@ export interface ModelRequest {
   maxOutputTokens: number;
   maxThinkingTokens?: number;
   responseSchema?: JsonObject;
+  tools?: { name: string; description: string; inputSchema: JsonObject }[];
+  /** The tools stay in the request, which keeps its cached prompt, but none may be called. */
+  forbidsTools?: boolean;
   /** Added to the request body. */
   options?: JsonObject;
   /** The same for all the calls of one conversation, so that they find its cached prompt. */

@@ -4,6 +4,8 @@ import { join } from 'node:path';
 import { clearAbandoned, tryPort, type Observer, type Supervised } from '@runnel/embedded';
 import {
   createLogger,
+  finishRotation,
+  requireShareable,
   hostServices,
   Keyring,
   listenFailure,
@@ -51,11 +53,12 @@ export class Instance {
 
   private async bringUp(options: UpOptions, given: Environment): Promise<Running> {
     const settings = Settings.load({ env: given, ...options });
+    if (options.split) requireShareable(settings.get().stores);
     const folder = await this.openFolder(options);
     await checkPorts(options);
     const { secret, notice } = instanceSecret(folder, given);
     if (notice && !options.ephemeral) this.notices.push(notice);
-    const env = { ...given, RUNNEL_SECRET: secret };
+    const env = { ...given, RUNNEL_SECRET: secret, RUNNEL_DATA: folder.path };
     Keyring.fromEnvironment(env);
 
     const logger = createLogger(settings.get().log_level);
@@ -83,6 +86,7 @@ export class Instance {
 
     const platform = await openPlatform('up', settings, env);
     this.cleanups.defer(() => platform.close());
+    await finishRotation(platform);
     const api_key = await operatorKey(folder, platform.parts.commands);
     const { gateway_url: gatewayUrl, executor } = settings.get();
     const addresses = options.split

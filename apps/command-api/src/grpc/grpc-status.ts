@@ -9,6 +9,8 @@ const BY_HTTP_STATUS: Record<(typeof ERROR_STATUS)[ErrorCode], status> = {
   409: status.FAILED_PRECONDITION,
   413: status.RESOURCE_EXHAUSTED,
   415: status.INVALID_ARGUMENT,
+  422: status.INVALID_ARGUMENT,
+  502: status.UNAVAILABLE,
   429: status.RESOURCE_EXHAUSTED,
   500: status.INTERNAL,
   503: status.UNAVAILABLE,

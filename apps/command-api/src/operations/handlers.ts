@@ -2,6 +2,9 @@ import type { Provider } from '@nestjs/common';
 import { ConsumerHandlers } from '../consumers/consumer-handlers';
 import { RunCommands } from '../runs/run-commands';
 import { RunQueries } from '../runs/run-queries';
+import { ProviderHandlers } from '../runtime/provider-handlers';
+import { RuntimeHandlers } from '../runtime/runtime-handlers';
+import { PromptHandlers } from '../tenants/prompt-handlers';
 import { SessionCommands } from '../sessions/session-commands';
 import { SessionQueries } from '../sessions/session-queries';
 import { AgentHandlers } from '../tenants/agent-handlers';
@@ -19,6 +22,9 @@ export const HANDLER_CLASSES = [
   KeyHandlers,
   SettingsHandlers,
   ConsumerHandlers,
+  PromptHandlers,
+  RuntimeHandlers,
+  ProviderHandlers,
 ] as const;
 
 type Instance = InstanceType<(typeof HANDLER_CLASSES)[number]>;

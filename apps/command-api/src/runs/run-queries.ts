@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import type { Page, RunRecord, RunView } from '@runnel/contracts';
-import { isAtRest, requireRun } from '@runnel/domain';
+import { isAtRest, requireRun, treeOf } from '@runnel/domain';
 import { HistoryQueries, pageOfList } from '@runnel/read-models';
 import type { Call, Context, Reply } from '../operations/call';
 import { SessionAccess } from '../sessions/session-access';
@@ -24,7 +24,10 @@ export class RunQueries {
     const events = include?.includes('events')
       ? journal.events.slice(requestedAt - 1).filter((event) => event.run_id === run_id)
       : undefined;
-    return { ...(await this.views.run(call, record)), events };
+    return {
+      ...(await this.views.run(call, record)),
+      events: events && this.views.events(call, events),
+    };
   }
 
   async ListRuns(call: Call<'ListRuns'>): Reply<'ListRuns'> {
@@ -41,6 +44,16 @@ export class RunQueries {
     return this.viewsOf(
       call,
       await this.history.runs(tenant.id, { ...call.input, user_id: userId }),
+    );
+  }
+
+  async ListPromptRefs(call: Call<'ListPromptRefs'>): Reply<'ListPromptRefs'> {
+    const { run_id } = call.input;
+    const { state } = await this.access.read(call, { run_id });
+    const refs = treeOf(requireRun(state, run_id)).flatMap(({ record }) => record.prompt_refs);
+    return pageOfList(
+      [...new Map(refs.map((ref) => [JSON.stringify(ref), ref])).values()],
+      call.input,
     );
   }
 

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { Cancellation } from '@runnel/commands';
 import { RunnelError } from '@runnel/contracts';
-import type { NewSessionEvent, SessionView } from '@runnel/contracts';
+import type { NewSessionEvent, Ref, SessionView } from '@runnel/contracts';
 import {
   endSession,
   historyUpTo,
@@ -10,16 +10,28 @@ import {
   requireRecord,
   updateSession,
 } from '@runnel/domain';
-import type { Session, SessionEnding } from '@runnel/domain';
+import type { CreateSession, Session, SessionEnding } from '@runnel/domain';
 import { EventLog } from '@runnel/event-log';
 import type { Call, Context, Reply } from '../operations/call';
 import { copyImages } from '../runs/run-input';
-import { checkOptions } from './check-options';
+import { OptionChecks } from './check-options';
 import { SessionAccess } from './session-access';
 import { SessionCreator } from './session-creator';
 import { Views } from './views';
 
 type SessionCall = Context & { input: { session_id: string } };
+
+/** Both can carry policies, which a user must not be able to shed. */
+function requireSameSetup(
+  { caller }: Context,
+  { agent_id, run_defaults }: { agent_id?: unknown; run_defaults?: unknown },
+): void {
+  if (caller.userId === undefined || (agent_id === undefined && run_defaults === undefined)) return;
+  throw new RunnelError(
+    'forbidden',
+    "A user token cannot change a session's agent_id or run_defaults.",
+  );
+}
 
 @Injectable()
 export class SessionCommands {
@@ -29,6 +41,7 @@ export class SessionCommands {
     private readonly cancellation: Cancellation,
     private readonly log: EventLog,
     private readonly views: Views,
+    private readonly checks: OptionChecks,
   ) {}
 
   async CreateSession(call: Call<'CreateSession'>): Reply<'CreateSession'> {
@@ -58,12 +71,14 @@ export class SessionCommands {
       max_queued_runs,
       run_defaults,
     } = source;
-    const { journal, created } = await this.creator.create(call, fields, async (ref) => ({
+    requireSameSetup(call, fields);
+    const extra = async (ref: Ref): Promise<Partial<CreateSession>> => ({
       ...{ agent_id, context, metadata, tags, max_concurrent_runs, max_queued_runs, run_defaults },
       user_id: user_id ?? undefined,
       forked_from: { session_id, sequence },
       history: await copyImages(historyUpTo(state, sequence), ref, this.log.artifacts),
-    }));
+    });
+    const { journal, created } = await this.creator.create(call, fields, { extra });
     call.existed = !created;
     return this.views.session(call, requireRecord(journal.state));
   }
@@ -71,16 +86,8 @@ export class SessionCommands {
   UpdateSession(call: Call<'UpdateSession'>): Reply<'UpdateSession'> {
     const { session_id: _id, ...patch } = call.input;
     if (patch.agent_id) requireAgent(call.caller.tenant, patch.agent_id);
-    checkOptions(call, patch.run_defaults);
-    if (
-      call.caller.userId !== undefined &&
-      (patch.run_defaults !== undefined || patch.agent_id !== undefined)
-    ) {
-      throw new RunnelError(
-        'forbidden',
-        "A user token cannot change a session's agent_id or run_defaults.",
-      );
-    }
+    this.checks.check(call, patch.run_defaults);
+    requireSameSetup(call, patch);
     return this.change(call, (session) => updateSession(session, patch));
   }
 

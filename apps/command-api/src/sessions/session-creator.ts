@@ -5,8 +5,15 @@ import { createSession, requireAgent, sessionNotFound, type CreateSession } from
 import { EventLog, type SessionJournal } from '@runnel/event-log';
 import { randomUnique } from '@runnel/platform';
 import type { Context } from '../operations/call';
-import { checkOptions } from './check-options';
+import { OptionChecks } from './check-options';
 import { Quotas } from './quotas';
+
+interface Creation {
+  /** Adds what a caller cannot give, and may store artifacts under the new id. */
+  extra?: (ref: Ref) => Promise<Partial<CreateSession>> | Partial<CreateSession>;
+  /** May refuse. A repeat of a command that was accepted never gets here. */
+  beforeCreating?: (id: string) => void;
+}
 
 /** Makes a session, for each of the three commands that do. */
 @Injectable()
@@ -15,20 +22,20 @@ export class SessionCreator {
     private readonly log: EventLog,
     private readonly commands: Commands,
     private readonly quotas: Quotas,
+    private readonly checks: OptionChecks,
   ) {}
 
-  /** `extra` adds what a caller cannot give, and may store artifacts under the new id. */
   async create(
     call: Context,
     { id, ...fields }: NewSession,
-    extra: (ref: Ref) => Promise<Partial<CreateSession>> | Partial<CreateSession> = () => ({}),
+    { extra, beforeCreating }: Creation = {},
   ): Promise<{ journal: SessionJournal; created: boolean }> {
     const { caller, origin } = call;
     if (caller.userId !== undefined && (fields.user_id ?? caller.userId) !== caller.userId) {
       throw new RunnelError('forbidden', "user_id must be the token's own user, or be left out.");
     }
     if (fields.agent_id !== undefined) requireAgent(caller.tenant, fields.agent_id);
-    checkOptions(call, fields.run_defaults);
+    this.checks.check(call, fields.run_defaults);
     const tenant = caller.tenant.id;
     // A one-shot command makes a run under the same key, so the session's is kept apart from it.
     const idempotency = origin.idempotency && {
@@ -38,7 +45,7 @@ export class SessionCreator {
     if (idempotency) await this.guardKey(tenant, idempotency, id !== undefined);
     const ref = { tenant, id: id ?? idFor(idempotency) };
     const command = {
-      ...(await extra(ref)),
+      ...(await extra?.(ref)),
       ...fields,
       ...(caller.userId && { user_id: caller.userId }),
     };
@@ -53,7 +60,9 @@ export class SessionCreator {
             session.record.user_id !== caller.userId;
           if (isAnothers) throw sessionNotFound(ref.id);
           const events = createSession(session, command);
-          if (events.length > 0) requireRoom();
+          if (events.length === 0) return events;
+          requireRoom();
+          beforeCreating?.(ref.id);
           return events;
         },
         { ...origin, idempotency },

@@ -1,9 +1,17 @@
 import { Injectable } from '@nestjs/common';
 import { hasCode, type InputOf, type Page, type SessionEvent } from '@runnel/contracts';
-import { isIdle, ownerOf, requireRecord, transcriptOf, wantsRun, wantsType } from '@runnel/domain';
+import {
+  isIdle,
+  ownerOf,
+  requireRecord,
+  settledCount,
+  transcriptOf,
+  wantsRun,
+  wantsType,
+} from '@runnel/domain';
 import { artifactNotFound, EventLog, type SessionJournal } from '@runnel/event-log';
 import { requireVisible } from '@runnel/platform';
-import { HistoryQueries, pageOfList } from '@runnel/read-models';
+import { HistoryQueries, pageOfList, positionOf } from '@runnel/read-models';
 
 import type { Call, Reply } from '../operations/call';
 import { SessionAccess } from './session-access';
@@ -50,12 +58,17 @@ export class SessionQueries {
       searched = journal.events.length;
       return searched >= before - 1;
     };
-    return eventsPage(await this.access.wait(call, first, wait_ms, isAnswered), call.input);
+    const page = eventsPage(await this.access.wait(call, first, wait_ms, isAnswered), call.input);
+    return { ...page, data: this.views.events(call, page.data) };
   }
 
   async ListMessages(call: Call<'ListMessages'>): Reply<'ListMessages'> {
     const { state } = await this.access.read(call, call.input);
-    return pageOfList(transcriptOf(state), call.input);
+    const messages = transcriptOf(state);
+    const page = pageOfList(messages, call.input);
+    // A cursor among messages that can still move would skip an answer, so the last page has them all.
+    const isSettled = (positionOf(page.next_cursor ?? undefined) ?? 0) <= settledCount(state);
+    return isSettled ? page : pageOfList(messages, { ...call.input, limit: messages.length });
   }
 
   async GetArtifact(call: Call<'GetArtifact'>): Reply<'GetArtifact'> {

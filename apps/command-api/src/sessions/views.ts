@@ -1,16 +1,27 @@
 import { Injectable } from '@nestjs/common';
-import type { RunRecord, RunView, SessionRecord, SessionView } from '@runnel/contracts';
-import { hasScope, Tokens } from '@runnel/platform';
+import type {
+  RunRecord,
+  RunView,
+  SessionEvent,
+  SessionRecord,
+  SessionView,
+} from '@runnel/contracts';
+import { forEndUser, withoutInstructions } from '@runnel/domain';
+import { hasScope, isEndUser, Tokens } from '@runnel/platform';
 import type { Context } from '../operations/call';
 
-/** Adds to a record the URL of its stream. */
+/** Shows records as this caller may see them, with the URLs of their streams. */
 @Injectable()
 export class Views {
   constructor(private readonly tokens: Tokens) {}
 
-  session({ gatewayUrl }: Context, record: SessionRecord): SessionView {
+  events({ caller }: Context, events: SessionEvent[]): SessionEvent[] {
+    return isEndUser(caller) ? events.map(forEndUser) : events;
+  }
+
+  session({ caller, gatewayUrl }: Context, record: SessionRecord): SessionView {
     return {
-      ...record,
+      ...(isEndUser(caller) ? withoutInstructions(record) : record),
       stream_url: `${gatewayUrl}/v1/sessions/${encodeURIComponent(record.id)}/stream`,
     };
   }

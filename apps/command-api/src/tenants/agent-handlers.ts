@@ -3,16 +3,19 @@ import { Commands } from '@runnel/commands';
 import { requireAgent, saveAgent } from '@runnel/domain';
 import { pageOfList } from '@runnel/read-models';
 import type { Call, Reply } from '../operations/call';
-import { checkOptions } from '../sessions/check-options';
+import { OptionChecks } from '../sessions/check-options';
 import { changeTenant } from './change-tenant';
 
 @Injectable()
 export class AgentHandlers {
-  constructor(private readonly commands: Commands) {}
+  constructor(
+    private readonly commands: Commands,
+    private readonly checks: OptionChecks,
+  ) {}
 
   async PutAgent(call: Call<'PutAgent'>): Reply<'PutAgent'> {
     const { input } = call;
-    checkOptions(call, input);
+    this.checks.check(call, input, input.agent_id);
     let version: number | undefined;
     const tenant = await changeTenant(this.commands, call, (current) => {
       const events = saveAgent(current, input);

@@ -1,54 +1,77 @@
 import { Injectable } from '@nestjs/common';
-import type { Config } from '@runnel/contracts';
-import { failRun, finishCancel, handOver, storeAnswer, type Run } from '@runnel/domain';
+import { DEFAULT_MAX_OUTPUT_TOKENS } from '@runnel/contracts';
+import { budgetsOf, exceededLimits, outputRoom } from '@runnel/domain';
 import { EventLog } from '@runnel/event-log';
-import { SpanKind, Tracer } from '@runnel/platform';
-import type { HeldRun } from '../held-run';
-import { modelRequest, type Target } from './model-request';
+import { priceOf, SpanKind, Tracer } from '@runnel/platform';
+import { ProviderError, type ModelRequest } from '@runnel/providers';
+import { RunFailure, type HeldRun } from '../held-run';
+import { Toolboxes } from '../tools/toolbox';
+import { LimitMeter } from './limit-meter';
+import { inputTokensOf, modelRequest, type Target } from './model-request';
+import { Router, type Plan } from './router';
 import { streamAnswer, type CallResult } from './stream-answer';
 
-/** Makes a run's next model call, and records how it went. */
+/** OpenAI refuses a lower limit. The meter still stops an answer that passes the policy's. */
+const MIN_OUTPUT_TOKENS = 16;
+
+/** Builds a model call, with the run's policies compiled into it. */
 @Injectable()
 export class ModelCalls {
   constructor(
     private readonly log: EventLog,
+    private readonly router: Router,
+    private readonly toolboxes: Toolboxes,
     private readonly tracer: Tracer,
   ) {}
 
-  firstChoice(
-    { options }: Run,
-    { providers }: Config,
-  ): { provider: string | null; model: string | null } {
-    const provider = options.provider ?? Object.keys(providers)[0] ?? null;
-    return { provider, model: options.model ?? providers[provider ?? '']?.model ?? null };
-  }
-
-  async answer(held: HeldRun): Promise<void> {
-    const { run, lease } = held;
-    const { provider: id, model } = run.record;
-    const config = held.config.providers[id ?? ''];
-    if (!id || !model || !config) {
-      const error = {
-        code: 'no_provider_available',
-        message: `This executor has no provider "${id}".`,
-      };
-      await held.write((session) => [...failRun(session, lease, error)]);
-      return;
+  /** Gives nothing if the input alone has tripped a limit, which the loop then acts on. */
+  async prepare(held: HeldRun, plan: Plan): Promise<(() => Promise<CallResult>) | undefined> {
+    const { run, config } = held;
+    const target: Target = {
+      id: plan.provider,
+      model: plan.model,
+      config: await this.router.access(held, plan),
+    };
+    const toolbox = await this.toolboxes.of(held);
+    const request = await modelRequest(held, target, toolbox.offered, this.log.artifacts);
+    const budgets = budgetsOf(run, config.policies);
+    let meter: LimitMeter | undefined;
+    if (budgets.length > 0) {
+      const inputTokens = inputTokensOf(request);
+      const price = priceOf(target.config, target.model, inputTokens);
+      if (!price && budgets.some(({ kind }) => kind === 'max_cost_usd')) {
+        throw new RunFailure(
+          'unknown_price',
+          `The model "${target.model}" has no known price, and the run has a cost limit.`,
+        );
+      }
+      meter = new LimitMeter(held, inputTokens, price);
+      const { spending } = meter;
+      if (await held.writeIfDue(() => exceededLimits(run, config.policies, spending)))
+        return undefined;
+      const room = Math.max(
+        target.config.type === 'openai' ? MIN_OUTPUT_TOKENS : 1,
+        outputRoom(budgets, inputTokens, price),
+      );
+      request.maxOutputTokens = Math.min(
+        run.options.max_output_tokens ?? DEFAULT_MAX_OUTPUT_TOKENS,
+        room,
+      );
+      request.forbidsTools = budgets.some(
+        ({ kind, action, left }) => kind === 'max_tool_calls' && action === 'cancel' && left <= 0n,
+      );
     }
-    const { message, error, shown } = await this.call(held, { id, config, model });
-    await held.write((session) => {
-      if (!held.isHeld) return [];
-      if (run.cancelling) return finishCancel(session, lease.runId, message);
-      if (!message.partial) return storeAnswer(session, lease, message);
-      if (!error) return handOver(session, lease, message.usage);
-      const failure = { code: error.code, message: `${id}: ${error.message}` };
-      return failRun(session, lease, failure, shown ? message.usage : undefined);
-    });
+    held.signal.throwIfAborted();
+    return () => this.call(held, target, request, toolbox.isEmpty, meter);
   }
 
-  private async call(held: HeldRun, target: Target): Promise<CallResult> {
-    const messageId = held.run.draft?.messageId ?? '';
-    const request = await modelRequest(held, target, this.log.artifacts);
+  private async call(
+    held: HeldRun,
+    target: Target,
+    request: ModelRequest,
+    toolless: boolean,
+    meter?: LimitMeter,
+  ): Promise<CallResult> {
     const span = this.tracer.start(`chat ${target.model}`, {
       parent: held.span.traceparent,
       kind: SpanKind.CLIENT,
@@ -62,8 +85,11 @@ export class ModelCalls {
       },
     });
     try {
-      const result = await streamAnswer(held, messageId, target, request, this.log.broker);
-      const { usage, stop_reason, response_id } = result.message;
+      const result = await streamAnswer(held, target, request, this.log.broker, meter);
+      const { message, error } = result;
+      const { usage, stop_reason, response_id } = message;
+      if (!toolless && !message.partial && message.content.some(({ type }) => type === 'tool_call'))
+        message.uses_tools = true;
       span.set({
         'gen_ai.response.id': response_id,
         'gen_ai.response.finish_reasons': stop_reason ? [stop_reason] : undefined,
@@ -72,8 +98,14 @@ export class ModelCalls {
         'gen_ai.usage.cache_read.input_tokens': usage.cache_read_tokens,
         'gen_ai.usage.cache_creation.input_tokens': usage.cache_write_tokens,
       });
-      if (result.error) span.fail(result.error.code);
-      return result;
+      if (error) span.fail(error.code);
+      // A model that the caller named and the provider lacks is the request's fault, not an outage.
+      const wrongModel =
+        (error?.status === 404 || error?.status === 403) &&
+        target.model !== held.config.providers[target.id]?.model;
+      return wrongModel
+        ? { ...result, error: new ProviderError('provider_rejected_request', error.message) }
+        : result;
     } finally {
       span.end();
     }

@@ -1,7 +1,8 @@
 import { hash } from 'node:crypto';
 import { DEFAULT_MAX_OUTPUT_TOKENS, ProviderType } from '@runnel/contracts';
 import type { JsonObject, Message, Part, ProviderConfig } from '@runnel/contracts';
-import { conversationFor, isObject, mergePatch } from '@runnel/domain';
+import { conversationFor, isObject, mergePatch, tokensIn, tokensInText } from '@runnel/domain';
+import type { ToolDefinition } from '@runnel/tools';
 import type { Artifacts } from '@runnel/event-log';
 import type { ModelRequest } from '@runnel/providers';
 import type { HeldRun } from '../held-run';
@@ -16,10 +17,10 @@ export interface Target {
 export async function modelRequest(
   held: HeldRun,
   target: Target,
+  tools: ToolDefinition[],
   artifacts: Artifacts,
 ): Promise<ModelRequest> {
-  const { run, session, journal } = held;
-  const { options } = run;
+  const { run, session, journal, options } = held;
   const messages: Message[] = [];
   for (const message of conversationFor(session, run)) {
     const hasRefs = message.content.some((part) => part.type === 'image' && part.ref);
@@ -27,7 +28,8 @@ export async function modelRequest(
   }
   return {
     model: target.model,
-    system: options.system,
+    system: [options.system, run.prompt?.text].filter(Boolean).join('\n\n'),
+    tools: tools.map(({ name, description, inputSchema }) => ({ name, description, inputSchema })),
     messages,
     maxOutputTokens: options.max_output_tokens ?? DEFAULT_MAX_OUTPUT_TOKENS,
     maxThinkingTokens: options.max_thinking_tokens,
@@ -35,6 +37,11 @@ export async function modelRequest(
     options: optionsFor(target, options.provider_options ?? {}, Object.keys(held.config.providers)),
     cacheKey: hash('sha256', journal.subject, 'base64url'),
   };
+}
+
+export function inputTokensOf({ system = '', tools = [], messages }: ModelRequest): number {
+  const fixed = system + (tools.length > 0 ? JSON.stringify(tools) : '');
+  return messages.reduce((sum, { content }) => sum + tokensIn(content), tokensInText(fixed));
 }
 
 /** A key that names a provider or a type holds options for it alone; the rest go to any. */

@@ -1,10 +1,12 @@
 import type { DataOf } from '@runnel/contracts';
-import { checkpoint, estimateInputTokens, estimateUsage, piecesOf } from '@runnel/domain';
+import { priceOf } from '@runnel/platform';
+import type { LimitMeter } from './limit-meter';
+import { chargeFor, checkpoint, estimateUsage, piecesOf } from '@runnel/domain';
 import { DeltaWriter, type Broker } from '@runnel/event-log';
 import { Answer, callModel, issuerOf, ProviderError } from '@runnel/providers';
 import type { Ending, ModelRequest } from '@runnel/providers';
 import { Interruption, type HeldRun } from '../held-run';
-import type { Target } from './model-request';
+import { inputTokensOf, type Target } from './model-request';
 import { Watchdog } from './watchdog';
 
 export interface CallResult {
@@ -18,12 +20,13 @@ export interface CallResult {
 /** One model call: its tokens go straight to the live stream, and now and then to the log. */
 export async function streamAnswer(
   held: HeldRun,
-  messageId: string,
   target: Target,
   request: ModelRequest,
   broker: Broker,
+  meter?: LimitMeter,
 ): Promise<CallResult> {
   const { run, journal, config, lease } = held;
+  const messageId = run.draft?.messageId ?? '';
   const source = {
     tenant: journal.ref.tenant,
     session_id: journal.ref.id,
@@ -39,8 +42,9 @@ export async function streamAnswer(
   const interrupt = (): void => {
     stop.abort(held.signal.reason);
   };
-  const answer = new Answer((piece) => {
+  const answer: Answer = new Answer((piece) => {
     watchdog.sawOutput();
+    meter?.count(piece.text, answer.usage);
     deltas.write(piece);
   });
   let saving = false;
@@ -79,16 +83,18 @@ export async function streamAnswer(
 
   const content = answer.content();
   const reported = ending && answer.usage;
+  const usage = reported ?? estimateUsage(inputTokensOf(request), content, answer.usage);
   const message = {
     message_id: messageId,
     content,
     partial: !ending,
-    usage: reported ?? estimateUsage(estimateInputTokens(held.session, run), content, answer.usage),
+    usage,
+    ...chargeFor(usage, priceOf(target.config, target.model, usage.input_tokens)),
     stop_reason: ending?.stopReason ?? null,
     raw_stop_reason: ending?.rawStopReason,
     raw_usage: answer.rawUsage,
     response_id: answer.responseId,
-    issuer: issuerOf(target.config, target.model),
+    issuer: issuerOf(target.config, request),
     last_token_at: watchdog.lastHeard.toISOString(),
   };
   return { message, error, shown: piecesOf(content).length > 0 };

@@ -4,7 +4,14 @@ export type RunOptions = {
   /** Pins the run to this provider. */
   provider?: string;
   model?: string;
+  /** Names a list of providers. */
+  model_policy?: string;
+  routing?: RoutingOptions;
+  required_capabilities?: Capability[];
+  optional_capabilities?: Capability[];
   system?: string;
+  /** Rendered, and added to the system prompt. */
+  prompt?: PromptUse;
   /** 8,192 by default. */
   max_output_tokens?: number;
   max_thinking_tokens?: number;
@@ -26,9 +33,105 @@ export type RunOptions = {
         /** Only turns that began at or after this time. */
         since?: string;
       };
+  tools?: Tool[];
+  /** Model calls; 25 by default. */
+  max_steps?: number;
+  permission_mode?: 'default' | 'accept_edits' | 'plan' | 'dont_ask' | 'bypass_permissions';
+  policies?: Policy[];
+  policy?: Policy;
+  workspace?: WorkspaceOptions;
   /** Time spent queued or paused is not counted. */
   timeout_ms?: number;
   on_busy?: 'enqueue' | 'reject' | 'interrupt';
+};
+
+export type RoutingOptions = {
+  strategy?: 'prefer' | 'weighted';
+  prefer?: string[];
+  exclude?: string[];
+  weights?: Record<string, number>;
+  max_attempts?: number;
+  min_backoff_ms?: number;
+  max_backoff_ms?: number;
+  sticky_ttl_ms?: number;
+  circuit_breaker?: CircuitBreaker;
+  /** Shares stickiness with other runs that give this key. */
+  sticky_session_id?: string;
+};
+
+export type CircuitBreaker = {
+  /** 5 by default. */
+  failure_threshold?: number;
+  /** 30 s by default. */
+  cooldown_ms?: number;
+};
+
+export type Capability = {
+  type:
+    | 'tool'
+    | 'resource'
+    | 'prompt'
+    | 'sampling'
+    | 'file_access'
+    | 'network_access'
+    | 'code_execution';
+  name?: string;
+};
+
+export type PromptUse = {
+  id: string;
+  version?: string;
+  variables?: Record<string, unknown>;
+};
+
+export type Tool =
+  | {
+      type?: 'function';
+      name: string;
+      description?: string;
+      input_schema?: Record<string, unknown>;
+    }
+  | {
+      type: 'mcp';
+      server: string;
+    }
+  | {
+      type: 'workspace';
+    }
+  | {
+      type: 'agent';
+      agent_id: string;
+      name?: string;
+      description?: string;
+    };
+
+export type Policy = {
+  name?: string;
+  limits?: PolicyLimits;
+  /** Tool names, in which `*` stands for any text. */
+  allow_tools?: string[];
+  /** Tool names, in which `*` stands for any text. */
+  deny_tools?: string[];
+  /** `cancel` by default. */
+  on_violation?: 'cancel' | 'warn' | 'request_approval';
+};
+
+export type PolicyLimits = {
+  max_total_tokens?: number;
+  max_cost_usd?: string | number;
+  max_duration_ms?: number;
+  max_tool_calls?: number;
+};
+
+export type WorkspaceOptions = {
+  /** An absolute path under one of the operator's roots. */
+  path: string;
+  strategy?: 'auto' | 'git' | 'hash';
+  /** True by default. */
+  capture_patch?: boolean;
+  /** 1 MiB by default. */
+  max_patch_bytes?: number;
+  rollback_on_failure?: boolean;
 };
 
 export type Session = {
@@ -90,7 +193,7 @@ export type Idempotency = {
 export type Message = {
   id: string;
   run_id: string;
-  role: 'user' | 'assistant';
+  role: 'user' | 'assistant' | 'tool';
   text: string;
   content: Part[];
   /** A cancel cut this answer short. */
@@ -128,6 +231,13 @@ export type Part =
       text: string;
     }
   | {
+      type: 'tool_result';
+      call_id: string;
+      name: string;
+      text: string;
+      is_error: boolean;
+    }
+  | {
       type: 'tool_call';
       call_id: string;
       name: string;
@@ -163,6 +273,8 @@ export type Run = {
   status: 'pending' | 'running' | 'paused' | 'completed' | 'failed' | 'cancelled';
   output: Output;
   usage: Usage;
+  /** Null if the price of any of its calls is unknown. */
+  cost_usd: string | null;
   stop_reason:
     | 'end_turn'
     | 'max_tokens'
@@ -177,9 +289,16 @@ export type Run = {
     'user' | 'timeout' | 'policy' | 'approval' | 'session_ended' | 'parent' | 'interrupted' | null;
   provider: string | null;
   model: string | null;
+  routing: RoutingRecord;
   attempt: number;
   labels: Record<string, string>;
   metadata: Record<string, unknown>;
+  warnings: Failure[];
+  prompt_refs: PromptRef[];
+  parent_run_id: string | null;
+  child_run_ids: string[];
+  waiting_for: Wait[];
+  workspace: WorkspaceRecord | null;
   trace_id: string | null;
   created_at: string;
   started_at: string | null;
@@ -209,6 +328,53 @@ export type Usage = {
   estimated: boolean;
 };
 
+export type RoutingRecord = {
+  reroutes: Reroute[];
+  last_error: Failure | null;
+};
+
+export type Reroute = {
+  from: string | null;
+  to: string;
+  /** The failure's code, or `candidates_changed`. */
+  reason: string;
+  error?: Failure;
+};
+
+export type PromptRef = {
+  id: string;
+  version: string;
+};
+
+export type Wait = {
+  kind: 'tool_result' | 'approval' | 'child_run';
+  call_id: string;
+  name: string;
+  input: Record<string, unknown>;
+  /** The child run, which itself waits for an answer. */
+  run_id?: string;
+};
+
+export type WorkspaceRecord = {
+  path: string;
+  strategy: 'git' | 'hash' | null;
+  diff: WorkspaceDiff | null;
+  rolled_back: boolean;
+  /** Why the diff or the rollback could not be made. */
+  error: string | null;
+};
+
+export type WorkspaceDiff = {
+  files_changed: number;
+  insertions: number;
+  deletions: number;
+  changed_paths: string[];
+  has_patch: boolean;
+  patch?: string;
+  /** Read it at /v1/artifacts/{ref}. */
+  patch_ref?: string;
+};
+
 export type NewSession = {
   id?: string;
   agent_id?: string;
@@ -221,6 +387,75 @@ export type NewSession = {
   max_concurrent_runs?: number;
   max_queued_runs?: number;
   run_defaults?: RunOptions;
+};
+
+export type Prompt = {
+  id: string;
+  version: string;
+  template: string;
+  updated_at: string;
+};
+
+export type Runtime = {
+  provider: string | null;
+  /** Secret fields show as "[redacted]". */
+  provider_config: Record<string, unknown> | null;
+  model: string | null;
+  agent: string | null;
+  /** Routes by the model policy of this name, if there is one. */
+  mode: string | null;
+  system: string | null;
+  tools: Tool[] | null;
+  max_thinking_tokens: number | null;
+  permission_mode: 'default' | 'accept_edits' | 'plan' | 'dont_ask' | 'bypass_permissions' | null;
+};
+
+export type SessionState = {
+  session_id: string;
+  status: 'pending' | 'active' | 'paused' | 'completed' | 'failed' | 'cancelled';
+  health: 'healthy' | 'degraded' | 'unavailable';
+  /** A call to its provider could be made now. */
+  connected: boolean;
+  backend_type: 'anthropic' | 'openai' | 'openai-chat' | 'echo' | null;
+  provider: string | null;
+  model: string | null;
+  queue: {
+    running: number;
+    paused: number;
+    queued: number;
+    max_concurrent_runs: number;
+    max_queued_runs: number;
+  };
+  auth: {
+    authenticated: boolean;
+    method: string;
+    expires_at: string | null;
+  };
+  /** The provider's own id of its last answer. */
+  last_response_id: string | null;
+};
+
+export type Provider = {
+  id: string;
+  type: 'anthropic' | 'openai' | 'openai-chat' | 'echo';
+  model: string | null;
+  /** It has a credential, or needs none. */
+  configured: boolean;
+  current: boolean;
+  auth_methods: string[];
+  config_keys: string[];
+  capabilities: Capability[];
+  health: ProviderHealth;
+};
+
+export type ProviderHealth = {
+  healthy: boolean;
+  consecutive_failures: number;
+  blocked_until: string | null;
+  backoff_ms: number;
+  circuit: 'closed' | 'open' | 'half_open';
+  /** The last failure's code. */
+  last_error: string | null;
 };
 
 export type Agent = {
@@ -280,6 +515,13 @@ export type Utterance = {
   content: Part[];
 };
 
+export type Price = {
+  input: number;
+  output: number;
+  cache_read?: number;
+  cache_write?: number;
+};
+
 export interface EventData {
   'session.created': {
     agent_id: string;
@@ -308,6 +550,23 @@ export interface EventData {
     max_queued_runs?: number;
     run_defaults?: RunOptions;
   };
+  'session.configured': {
+    changes: {
+      provider?: string | null;
+      /** Secret fields show as "[redacted]". */
+      provider_config?: Record<string, unknown> | null;
+      model?: string | null;
+      agent?: string | null;
+      /** Routes by the model policy of this name, if there is one. */
+      mode?: string | null;
+      system?: string | null;
+      tools?: Tool[] | null;
+      max_thinking_tokens?: number | null;
+      permission_mode?:
+        'default' | 'accept_edits' | 'plan' | 'dont_ask' | 'bypass_permissions' | null;
+    };
+    sealed?: Record<string, string>;
+  };
   'session.completed': Record<string, never>;
   'session.failed': {
     error: Failure;
@@ -316,20 +575,44 @@ export interface EventData {
   'run.requested': {
     input: Utterance[];
     options: RunOptions;
+    /** The options that the request itself set. */
+    own?: string[];
     agent_id: string;
     agent_version: number;
     start: boolean;
     labels: Record<string, string>;
     metadata: Record<string, unknown>;
+    parent_run_id?: string;
+    /** The parent's tool call that this run answers. */
+    call_id?: string;
+    prompt?: {
+      id: string;
+      version: string;
+      text: string;
+    };
+    warnings?: Failure[];
   };
   'run.queued': Record<string, never>;
   'run.started': {
     provider: string | null;
     model: string | null;
+    price?: Price;
     /** How often the work had been delivered. A later delivery wins. */
     delivery: number;
   };
-  'run.paused': Record<string, never>;
+  'run.rerouted': {
+    from: string | null;
+    to: string;
+    /** The failure's code, or `candidates_changed`. */
+    reason: string;
+    error?: Failure;
+    model: string | null;
+    price?: Price;
+  };
+  'run.released': Record<string, never>;
+  'run.paused': {
+    waiting_for?: Wait[];
+  };
   'run.resumed': {
     input: Utterance[];
   };
@@ -340,9 +623,11 @@ export interface EventData {
   'run.cancelling': {
     reason: 'user' | 'timeout' | 'policy' | 'approval' | 'session_ended' | 'parent' | 'interrupted';
   };
+  'run.failing': {
+    error: Failure;
+  };
   'run.completed': {
     output: Output;
-    usage: Usage;
     stop_reason:
       | 'end_turn'
       | 'max_tokens'
@@ -351,15 +636,19 @@ export interface EventData {
       | 'refusal'
       | 'content_filter'
       | 'unknown';
+    usage: Usage;
+    cost_usd: string | null;
   };
   'run.failed': {
     error: Failure;
     usage: Usage;
+    cost_usd: string | null;
   };
   'run.cancelled': {
     reason: 'user' | 'timeout' | 'policy' | 'approval' | 'session_ended' | 'parent' | 'interrupted';
     output: Output;
     usage: Usage;
+    cost_usd: string | null;
   };
   'message.checkpointed': {
     message_id: string;
@@ -376,6 +665,8 @@ export interface EventData {
     content: Part[];
     partial: boolean;
     usage: Usage;
+    price?: Price;
+    cost_usd?: string;
     stop_reason:
       | 'end_turn'
       | 'max_tokens'
@@ -385,6 +676,8 @@ export interface EventData {
       | 'content_filter'
       | 'unknown'
       | null;
+    /** Its tool calls are to be answered in this run. */
+    uses_tools?: boolean;
     raw_stop_reason?: string;
     raw_usage?: Record<string, unknown>;
     response_id?: string;
@@ -395,6 +688,73 @@ export interface EventData {
     message_id: string;
     reason: 'provider_failed' | 'executor_lost' | 'executor_stopped' | 'superseded';
     usage?: Usage;
+    price?: Price;
+    cost_usd?: string;
+  };
+  'tool.started': {
+    call_id: string;
+    name: string;
+    input: Record<string, unknown>;
+    runner: 'caller' | 'mcp' | 'workspace' | 'agent';
+    /** It may be run again after a crash. */
+    repeatable: boolean;
+  };
+  'tool.completed': {
+    call_id: string;
+    name: string;
+    output: unknown;
+  };
+  'tool.failed': {
+    call_id: string;
+    name: string;
+    error: Failure;
+  };
+  'approval.requested': {
+    call_id: string;
+    name: string;
+    input: Record<string, unknown>;
+    policy_name?: string;
+    violation_kind?: string;
+    /** The run is cancelled, and an orchestrator decides. */
+    external?: boolean;
+  };
+  'approval.granted': {
+    call_id: string;
+    name: string;
+    reason?: string;
+  };
+  'approval.denied': {
+    call_id: string;
+    name: string;
+    reason?: string;
+  };
+  'policy.violated': {
+    /** Each is recorded once. */
+    key: string;
+    policy_name: string;
+    /** The limit's name, `deny_tools` or `allow_tools`. */
+    kind: string;
+    action: 'cancel' | 'warn' | 'request_approval';
+    message: string;
+    call_id?: string;
+  };
+  'prompt.rendered': {
+    id: string;
+    version: string;
+  };
+  'workspace.snapshotted': {
+    path: string;
+    strategy: 'git' | 'hash';
+    phase: 'before' | 'after';
+    manifest_ref: string;
+    tree?: string;
+  };
+  'workspace.diffed': {
+    diff: WorkspaceDiff | null;
+    error?: string;
+  };
+  'workspace.restored': {
+    error?: string;
   };
   'message.delta': {
     part: number;
@@ -620,7 +980,14 @@ export interface Operations {
       /** Pins the run to this provider. */
       provider?: string;
       model?: string;
+      /** Names a list of providers. */
+      model_policy?: string;
+      routing?: RoutingOptions;
+      required_capabilities?: Capability[];
+      optional_capabilities?: Capability[];
       system?: string;
+      /** Rendered, and added to the system prompt. */
+      prompt?: PromptUse;
       /** 8,192 by default. */
       max_output_tokens?: number;
       max_thinking_tokens?: number;
@@ -642,9 +1009,17 @@ export interface Operations {
             /** Only turns that began at or after this time. */
             since?: string;
           };
+      tools?: Tool[];
+      /** Model calls; 25 by default. */
+      max_steps?: number;
+      permission_mode?: 'default' | 'accept_edits' | 'plan' | 'dont_ask' | 'bypass_permissions';
+      policies?: Policy[];
+      policy?: Policy;
+      workspace?: WorkspaceOptions;
       /** Time spent queued or paused is not counted. */
       timeout_ms?: number;
       on_busy?: 'enqueue' | 'reject' | 'interrupt';
+      parent_run_id?: string;
       labels?: Record<string, string>;
       metadata?: Record<string, unknown>;
       /** With false, the run waits for `execute`. */
@@ -662,7 +1037,14 @@ export interface Operations {
       /** Pins the run to this provider. */
       provider?: string;
       model?: string;
+      /** Names a list of providers. */
+      model_policy?: string;
+      routing?: RoutingOptions;
+      required_capabilities?: Capability[];
+      optional_capabilities?: Capability[];
       system?: string;
+      /** Rendered, and added to the system prompt. */
+      prompt?: PromptUse;
       /** 8,192 by default. */
       max_output_tokens?: number;
       max_thinking_tokens?: number;
@@ -684,9 +1066,17 @@ export interface Operations {
             /** Only turns that began at or after this time. */
             since?: string;
           };
+      tools?: Tool[];
+      /** Model calls; 25 by default. */
+      max_steps?: number;
+      permission_mode?: 'default' | 'accept_edits' | 'plan' | 'dont_ask' | 'bypass_permissions';
+      policies?: Policy[];
+      policy?: Policy;
+      workspace?: WorkspaceOptions;
       /** Time spent queued or paused is not counted. */
       timeout_ms?: number;
       on_busy?: 'enqueue' | 'reject' | 'interrupt';
+      parent_run_id?: string;
       labels?: Record<string, string>;
       metadata?: Record<string, unknown>;
       /** With false, the run waits for `execute`. */
@@ -775,6 +1165,198 @@ export interface Operations {
     };
     output: Run;
   };
+  /** Give the `output` or the `error` of a tool that the caller runs. */
+  SubmitToolResult: {
+    input: {
+      run_id: string;
+      call_id: string;
+      /** How long to wait before answering with things as they stand. */
+      wait_ms?: number;
+      output?: unknown;
+      error?: string | Record<string, unknown>;
+    };
+    output: Run;
+  };
+  /** Approve or deny a call that waits. */
+  DecideApproval: {
+    input: {
+      run_id: string;
+      call_id: string;
+      /** How long to wait before answering with things as they stand. */
+      wait_ms?: number;
+      decision: 'approve' | 'deny';
+      reason?: string;
+    };
+    output: Run;
+  };
+  /** Cancel a run and record `approval.requested`, for an outside orchestrator. */
+  CancelForApproval: {
+    input: {
+      run_id: string;
+      tool_name: string;
+      tool_call_id?: string;
+      tool_input?: Record<string, unknown>;
+      policy_name?: string;
+      violation_kind?: string;
+    };
+    output: Run;
+  };
+  /** The prompts of a run and its descendants: breadth first, each once. */
+  ListPromptRefs: {
+    input: {
+      run_id: string;
+      limit?: number;
+      /** The `next_cursor` of the previous page. */
+      cursor?: string;
+    };
+    output: {
+      data: PromptRef[];
+      next_cursor: string | null;
+    };
+  };
+  /** Save a Liquid template. Its version is its hash. */
+  PutPrompt: {
+    input: {
+      prompt_id: string;
+      template: string;
+    };
+    output: Prompt;
+  };
+  /** Get a prompt, as last saved unless a version is named. */
+  GetPrompt: {
+    input: {
+      prompt_id: string;
+      version?: string;
+    };
+    output: Prompt;
+  };
+  /** List prompts. */
+  ListPrompts: {
+    input: {
+      limit?: number;
+      /** The `next_cursor` of the previous page. */
+      cursor?: string;
+    };
+    output: {
+      data: Prompt[];
+      next_cursor: string | null;
+    };
+  };
+  /** Get what a session's next model call will use. */
+  GetRuntime: {
+    input: {
+      session_id: string;
+    };
+    output: Runtime;
+  };
+  /** Change that, from the next model call on. Null clears. */
+  UpdateRuntime: {
+    input: {
+      session_id: string;
+      provider?: string | null;
+      /** Secret fields show as "[redacted]". */
+      provider_config?: Record<string, unknown> | null;
+      model?: string | null;
+      agent?: string | null;
+      /** Routes by the model policy of this name, if there is one. */
+      mode?: string | null;
+      system?: string | null;
+      tools?: Tool[] | null;
+      max_thinking_tokens?: number | null;
+      permission_mode?:
+        'default' | 'accept_edits' | 'plan' | 'dont_ask' | 'bypass_permissions' | null;
+    };
+    output: Runtime;
+  };
+  /** A session's health, provider, queue and authentication. */
+  GetSessionStatus: {
+    input: {
+      session_id: string;
+    };
+    output: SessionState;
+  };
+  /** Cancel the runs that hold slots. */
+  InterruptSession: {
+    input: {
+      session_id: string;
+    };
+    output: {
+      cancelled: Run[];
+    };
+  };
+  /** Cancel every live run, and leave the session ready. */
+  AbortSession: {
+    input: {
+      session_id: string;
+    };
+    output: {
+      cancelled: Run[];
+    };
+  };
+  /** Call a control method, such as `set_model` or `stop_task`. */
+  ControlSession: {
+    input: {
+      session_id: string;
+      method: string;
+      params?: Record<string, unknown>;
+    };
+    output: {
+      method: string;
+      result: Record<string, unknown>;
+    };
+  };
+  /** List the providers, with their health. */
+  ListProviders: {
+    input: {
+      limit?: number;
+      /** The `next_cursor` of the previous page. */
+      cursor?: string;
+    };
+    output: {
+      data: Provider[];
+      next_cursor: string | null;
+    };
+  };
+  /** Get a provider. */
+  GetProvider: {
+    input: {
+      provider_id: string;
+    };
+    output: Provider;
+  };
+  /** Check a `provider_config`, asking the provider about its key. Nothing is stored. */
+  ValidateProvider: {
+    input: {
+      provider_id: string;
+      provider_config?: Record<string, unknown>;
+    };
+    output: {
+      valid: boolean;
+      /** The provider accepted the key. */
+      key_checked: boolean;
+    };
+  };
+  /** List the providers as a session sees them. */
+  ListSessionProviders: {
+    input: {
+      session_id: string;
+      limit?: number;
+      /** The `next_cursor` of the previous page. */
+      cursor?: string;
+    };
+    output: {
+      data: Provider[];
+      next_cursor: string | null;
+    };
+  };
+  /** Get a provider as a session sees it. */
+  GetSessionProvider: {
+    input: {
+      session_id: string;
+      provider_id: string;
+    };
+    output: Provider;
+  };
   /** Save a named set of run options. A change makes a new version. */
   PutAgent: {
     input: {
@@ -783,7 +1365,14 @@ export interface Operations {
       /** Pins the run to this provider. */
       provider?: string;
       model?: string;
+      /** Names a list of providers. */
+      model_policy?: string;
+      routing?: RoutingOptions;
+      required_capabilities?: Capability[];
+      optional_capabilities?: Capability[];
       system?: string;
+      /** Rendered, and added to the system prompt. */
+      prompt?: PromptUse;
       /** 8,192 by default. */
       max_output_tokens?: number;
       max_thinking_tokens?: number;
@@ -805,6 +1394,13 @@ export interface Operations {
             /** Only turns that began at or after this time. */
             since?: string;
           };
+      tools?: Tool[];
+      /** Model calls; 25 by default. */
+      max_steps?: number;
+      permission_mode?: 'default' | 'accept_edits' | 'plan' | 'dont_ask' | 'bypass_permissions';
+      policies?: Policy[];
+      policy?: Policy;
+      workspace?: WorkspaceOptions;
       /** Time spent queued or paused is not counted. */
       timeout_ms?: number;
       on_busy?: 'enqueue' | 'reject' | 'interrupt';
@@ -889,6 +1485,7 @@ export interface Operations {
     output: {
       telemetry_enabled?: boolean | null;
       audit_logging_enabled?: boolean | null;
+      policies?: Policy[] | null;
       features?: FeatureFlags | null;
       timeouts?: Timeouts | null;
       /** Each value, with the layer that it comes from. */
@@ -900,12 +1497,14 @@ export interface Operations {
     input: {
       telemetry_enabled?: boolean | null;
       audit_logging_enabled?: boolean | null;
+      policies?: Policy[] | null;
       features?: FeatureFlags | null;
       timeouts?: Timeouts | null;
     };
     output: {
       telemetry_enabled?: boolean | null;
       audit_logging_enabled?: boolean | null;
+      policies?: Policy[] | null;
       features?: FeatureFlags | null;
       timeouts?: Timeouts | null;
       /** Each value, with the layer that it comes from. */
@@ -1039,6 +1638,79 @@ export const ROUTES = {
   PauseRun: { method: 'POST', path: '/v1/runs/{run_id}/pause', query: [], keyed: true },
   ResumeRun: { method: 'POST', path: '/v1/runs/{run_id}/resume', query: ['wait_ms'], keyed: true },
   CancelRun: { method: 'POST', path: '/v1/runs/{run_id}/cancel', query: [], keyed: true },
+  SubmitToolResult: {
+    method: 'POST',
+    path: '/v1/runs/{run_id}/tool-results',
+    query: ['wait_ms'],
+    keyed: false,
+  },
+  DecideApproval: {
+    method: 'POST',
+    path: '/v1/runs/{run_id}/approvals',
+    query: ['wait_ms'],
+    keyed: false,
+  },
+  CancelForApproval: {
+    method: 'POST',
+    path: '/v1/runs/{run_id}/cancel-for-approval',
+    query: [],
+    keyed: false,
+  },
+  ListPromptRefs: {
+    method: 'GET',
+    path: '/v1/runs/{run_id}/prompt-refs',
+    query: ['limit', 'cursor'],
+    keyed: false,
+  },
+  PutPrompt: { method: 'PUT', path: '/v1/prompts/{prompt_id}', query: [], keyed: false },
+  GetPrompt: { method: 'GET', path: '/v1/prompts/{prompt_id}', query: ['version'], keyed: false },
+  ListPrompts: { method: 'GET', path: '/v1/prompts', query: ['limit', 'cursor'], keyed: false },
+  GetRuntime: { method: 'GET', path: '/v1/sessions/{session_id}/runtime', query: [], keyed: false },
+  UpdateRuntime: {
+    method: 'PATCH',
+    path: '/v1/sessions/{session_id}/runtime',
+    query: [],
+    keyed: false,
+  },
+  GetSessionStatus: {
+    method: 'GET',
+    path: '/v1/sessions/{session_id}/status',
+    query: [],
+    keyed: false,
+  },
+  InterruptSession: {
+    method: 'POST',
+    path: '/v1/sessions/{session_id}/interrupt',
+    query: [],
+    keyed: true,
+  },
+  AbortSession: { method: 'POST', path: '/v1/sessions/{session_id}/abort', query: [], keyed: true },
+  ControlSession: {
+    method: 'POST',
+    path: '/v1/sessions/{session_id}/control',
+    query: [],
+    keyed: false,
+  },
+  ListProviders: { method: 'GET', path: '/v1/providers', query: ['limit', 'cursor'], keyed: false },
+  GetProvider: { method: 'GET', path: '/v1/providers/{provider_id}', query: [], keyed: false },
+  ValidateProvider: {
+    method: 'POST',
+    path: '/v1/providers/{provider_id}/validate',
+    query: [],
+    keyed: false,
+  },
+  ListSessionProviders: {
+    method: 'GET',
+    path: '/v1/sessions/{session_id}/providers',
+    query: ['limit', 'cursor'],
+    keyed: false,
+  },
+  GetSessionProvider: {
+    method: 'GET',
+    path: '/v1/sessions/{session_id}/providers/{provider_id}',
+    query: [],
+    keyed: false,
+  },
   PutAgent: { method: 'PUT', path: '/v1/agents/{agent_id}', query: [], keyed: false },
   GetAgent: { method: 'GET', path: '/v1/agents/{agent_id}', query: ['version'], keyed: false },
   ListAgents: { method: 'GET', path: '/v1/agents', query: ['limit', 'cursor'], keyed: false },

@@ -1,13 +1,13 @@
 import { z } from 'zod';
-import { Message, Part, Piece, Utterance } from '../messages';
-import { Count, Failure, JsonObject, Time } from '../primitives';
-import { RunOptions } from '../run-options';
-import { CancelReason, Output, StopReason, Usage } from '../runs';
+import { Message } from '../messages';
+import { Failure } from '../primitives';
+import { RuntimePatch, SealedFields } from '../runtime';
 import { ForkOrigin, SessionSettings } from '../sessions';
+import { AGENT_EVENTS } from './agent-events';
+import { LIFECYCLE_EVENTS, MESSAGE_EVENTS, type MessageDelta } from './run-events';
 import type { Decided, Envelope, Stamp } from './envelope';
 
 const nothing = z.object({});
-const annotations = { labels: z.record(z.string(), z.string()), metadata: JsonObject };
 
 export const SESSION_EVENTS = {
   'session.created': SessionSettings.extend({
@@ -21,70 +21,15 @@ export const SESSION_EVENTS = {
   'session.paused': nothing.describe('No further run starts until it resumes.'),
   'session.resumed': nothing.describe('Its runs may start again.'),
   'session.updated': SessionSettings.partial().describe('The new values of changed settings.'),
+  'session.configured': z
+    .object({ changes: RuntimePatch, sealed: SealedFields.optional() })
+    .describe('Its runtime changed. Secrets stand only as ciphertext, in `sealed`.'),
   'session.completed': nothing.describe('It ended well.'),
   'session.failed': z.object({ error: Failure }).describe('It ended with an error.'),
   'session.cancelled': nothing.describe('It was called off.'),
 } as const;
 
-export const RUN_EVENTS = {
-  'run.requested': z
-    .object({
-      input: z.array(Utterance),
-      options: RunOptions,
-      agent_id: z.string(),
-      agent_version: Count,
-      start: z.boolean(),
-      ...annotations,
-    })
-    .describe("A run was accepted, with its agent's, session's and own options merged."),
-  'run.queued': nothing.describe('A run made with `start: false` joined the queue.'),
-  'run.started': z
-    .object({
-      provider: z.string().nullable(),
-      model: z.string().nullable(),
-      delivery: Count.describe('How often the work had been delivered. A later delivery wins.'),
-    })
-    .describe('An executor took the run: at first, after a resume, or from another executor.'),
-  'run.paused': nothing.describe('The run holds once its current model call ends.'),
-  'run.resumed': z.object({ input: z.array(Utterance) }).describe('The run goes on.'),
-  'run.updated': z.object(annotations).describe('Its labels and metadata as they now stand.'),
-  'run.cancelling': z.object({ reason: CancelReason }).describe('Its executor is asked to stop.'),
-  'run.completed': z
-    .object({ output: Output, usage: Usage, stop_reason: StopReason })
-    .describe('It ended with an answer.'),
-  'run.failed': z.object({ error: Failure, usage: Usage }).describe('It ended with an error.'),
-  'run.cancelled': z
-    .object({ reason: CancelReason, output: Output, usage: Usage })
-    .describe('It was stopped.'),
-  'message.checkpointed': z
-    .object({ message_id: z.string(), pieces: z.array(Piece) })
-    .describe('The new text of a long answer.'),
-  'message.completed': z
-    .object({
-      message_id: z.string(),
-      content: z.array(Part),
-      partial: z.boolean(),
-      usage: Usage,
-      stop_reason: StopReason.nullable(),
-      raw_stop_reason: z.string().optional(),
-      raw_usage: JsonObject.optional(),
-      response_id: z.string().optional(),
-      issuer: z.string().optional(),
-      last_token_at: Time.optional(),
-    })
-    .describe("One model call's answer, whole or cut short by a cancel."),
-  'message.discarded': z
-    .object({
-      message_id: z.string(),
-      reason: z.enum(['provider_failed', 'executor_lost', 'executor_stopped', 'superseded']),
-      usage: Usage.optional(),
-    })
-    .describe('Viewers drop the text of this message.'),
-} as const;
-
-export const MessageDelta = Piece.extend({ message_id: z.string() }).describe(
-  'New text of a message. It is live only, and has no sequence.',
-);
+export const RUN_EVENTS = { ...LIFECYCLE_EVENTS, ...MESSAGE_EVENTS, ...AGENT_EVENTS } as const;
 
 export type NewRunEvent = Decided<typeof RUN_EVENTS> & { run_id: string; attempt?: number };
 export type NewSessionEvent =

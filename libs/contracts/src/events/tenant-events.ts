@@ -31,6 +31,9 @@ export const TENANT_EVENTS = {
       options: RunOptions,
     })
     .describe('A new version of an agent.'),
+  'prompt.saved': z
+    .object({ prompt_id: z.string(), version: z.string(), template: z.string() })
+    .describe('A template became the current version of a prompt.'),
 } as const;
 
 export type NewTenantEvent = Decided<typeof TENANT_EVENTS>;

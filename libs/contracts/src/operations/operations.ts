@@ -1,10 +1,18 @@
 import type { z } from 'zod';
 import type { Operation } from './operation';
 import { RUN_OPERATIONS } from './run-operations';
+import { RUNTIME_OPERATIONS } from './runtime-operations';
+import { TOOL_OPERATIONS } from './tool-operations';
 import { SESSION_OPERATIONS } from './session-operations';
 import { TENANT_OPERATIONS } from './tenant-operations';
 
-export const OPERATIONS = { ...SESSION_OPERATIONS, ...RUN_OPERATIONS, ...TENANT_OPERATIONS };
+export const OPERATIONS = {
+  ...SESSION_OPERATIONS,
+  ...RUN_OPERATIONS,
+  ...TOOL_OPERATIONS,
+  ...RUNTIME_OPERATIONS,
+  ...TENANT_OPERATIONS,
+};
 
 export type OperationName = keyof typeof OPERATIONS;
 export type InputOf<Name extends OperationName> = z.infer<(typeof OPERATIONS)[Name]['input']>;

@@ -16,6 +16,7 @@ export type RunView = z.infer<typeof RunView>;
 const newRun = {
   input: Input,
   ...runOptionFields,
+  parent_run_id: z.string().max(1024).optional(),
   labels: Labels.optional(),
   metadata: JsonObject.optional(),
   start: z.boolean().optional().describe('With false, the run waits for `execute`.'),

@@ -1,7 +1,9 @@
-import type { DataOf, Failure, NewRunEvent, Output, Piece, Usage } from '@runnel/contracts';
+import type { DataOf, Failure, NewRunEvent, Piece, Price } from '@runnel/contracts';
 import type { Session } from '../sessions/session';
-import { finishCancel } from './cancel-deciders';
-import { about, type Run } from './run';
+import { isInFlight, outcomeUnknown, withUniqueCallIds } from '../tools/tool-call';
+import { dueCancel } from './cancel-deciders';
+import { failed, failure, owesWorkspace, terminalEvent } from './ending';
+import { about, isEnding, type Run } from './run';
 
 /** An executor's right to write to a run. */
 export interface Lease {
@@ -9,44 +11,84 @@ export interface Lease {
   claim: number;
 }
 
-export interface ClaimRun {
+/** Where a model call goes. */
+export interface Route {
+  provider: string | null;
+  model: string | null;
+  price?: Price;
+}
+
+export interface ClaimRun extends Route {
   runId: string;
   /** The sequence of the delivered event, and how often it has been delivered. */
   sequence: number;
   delivery: number;
-  provider: string | null;
-  model: string | null;
   maxCrashes: number;
 }
 
-type DiscardReason = DataOf<'message.discarded'>['reason'];
+/** What a discarded call had used. It is the operator's cost. */
+export type Wasted = Pick<DataOf<'message.discarded'>, 'usage' | 'price' | 'cost_usd'>;
 
-function discard(run: Run, reason: DiscardReason, usage?: Usage): NewRunEvent[] {
+function discard(
+  run: Run,
+  reason: DataOf<'message.discarded'>['reason'],
+  wasted?: Wasted,
+): NewRunEvent[] {
   if (!run.draft) return [];
-  const data = { message_id: run.draft.messageId, reason, ...(usage && { usage }) };
-  return [{ type: 'message.discarded', ...about(run), data }];
+  return [
+    {
+      type: 'message.discarded',
+      ...about(run),
+      data: { message_id: run.draft.messageId, reason, ...wasted },
+    },
+  ];
 }
 
 /** Starts a run, or takes it from a holder whose delivery has been superseded. */
 export function claimRun(session: Session, command: ClaimRun): NewRunEvent[] {
-  const { runId, sequence, delivery, provider, model, maxCrashes } = command;
+  const { runId, sequence, delivery, maxCrashes } = command;
   const run = session.runs.get(runId);
-  if (run?.enabledBy !== sequence || run.cancelling) return [];
+  if (run?.enabledBy !== sequence || dueCancel(session, run) || (run.cancelling && run.draft))
+    return [];
   if (run.holder && run.holder.delivery >= delivery) return [];
 
   const lost = discard(run, 'executor_lost');
-  if (run.record.status === 'paused') return lost;
-  if (run.crashes + lost.length >= maxCrashes) {
-    const message = `The run lost its executor ${maxCrashes} times, so it was not tried again.`;
-    const data = { error: { code: 'executor_lost', message }, usage: run.record.usage };
-    return [...lost, { type: 'run.failed', ...about(run), data }];
+  const mustEnd = run.cancelling !== undefined || run.failing !== undefined;
+  if (run.record.status === 'paused' && !mustEnd) {
+    return [
+      ...lost,
+      ...run.open.filter((call) => isInFlight(run, call)).map((call) => outcomeUnknown(run, call)),
+    ];
   }
-  if (lost.length > 0 && session.record?.status !== 'active') return lost;
+  const crashes = run.crashes + (run.holder ? 1 : 0);
+  const error = {
+    code: 'executor_lost',
+    message: `The run lost its executor ${crashes} times, so it was not tried again.`,
+  };
+  // One more executor is risked on its workspace.
+  if (mustEnd && crashes > maxCrashes) return [terminalEvent(run)];
+  if (!mustEnd && crashes >= maxCrashes && !run.workspace) return [...lost, failed(run, error)];
+  if (!mustEnd && lost.length > 0 && session.record?.status !== 'active') return lost;
+
   const attempt = run.record.attempt + (run.attemptSpent || lost.length > 0 ? 1 : 0);
-  // A run with its answer only needs its ending, and stays with the provider that gave it.
-  const source = run.answered ? run.record : { provider, model };
-  const data = { provider: source.provider, model: source.model, delivery };
-  return [...lost, { type: 'run.started', run_id: runId, attempt, data }];
+  // A run that makes no call next stays with the provider that it has.
+  const { provider, model, price } =
+    isEnding(run) || run.open.length > 0 ? { ...run.record, price: run.price } : command;
+  const { prompt } = run;
+  return [
+    ...lost,
+    ...(!mustEnd && crashes >= maxCrashes ? [failure(run, error)] : []),
+    ...(prompt && !prompt.announced
+      ? [
+          {
+            type: 'prompt.rendered',
+            ...about(run),
+            data: { id: prompt.id, version: prompt.version },
+          } as const,
+        ]
+      : []),
+    { type: 'run.started', run_id: runId, attempt, data: { provider, model, price, delivery } },
+  ];
 }
 
 export function heldRun(session: Session, { runId, claim }: Lease): Run | undefined {
@@ -79,45 +121,79 @@ export function storeAnswer(
 ): NewRunEvent[] {
   const run = heldRun(session, lease);
   if (run?.draft?.messageId !== answer.message_id) return [];
-  return [{ type: 'message.completed', ...about(run), data: answer }];
+  const content = withUniqueCallIds(answer.content, answer.message_id, session.callIds);
+  return [{ type: 'message.completed', ...about(run), data: { ...answer, content } }];
 }
 
-export function completeRun(session: Session, lease: Lease): NewRunEvent[] {
+export interface Reroute {
+  to: Route & { provider: string };
+  /** The attempt that it follows, so that a repeat moves nothing twice. */
+  attempt: number;
+  error?: Failure;
+  /** Given if viewers may have seen any text of the failed call. */
+  shown?: Wasted;
+}
+
+export function reroute(
+  session: Session,
+  lease: Lease,
+  { to, attempt, error, shown }: Reroute,
+): NewRunEvent[] {
   const run = heldRun(session, lease);
-  if (run?.cancelling) return finishCancel(session, lease.runId);
-  if (!run?.answered) return [];
-  const { usage, stop_reason } = run.record;
-  const data = { output: finalOutput(run), usage, stop_reason: stop_reason ?? 'unknown' };
-  return [{ type: 'run.completed', ...about(run), data }];
+  if (run?.record.attempt !== attempt || isEnding(run)) return [];
+  const { provider: from, model, status } = run.record;
+  if (!error && from === to.provider && model === to.model) return [];
+  const discarded = shown ? discard(run, 'provider_failed', shown) : [];
+  // The discard frees a paused run, which starts a new attempt when it is resumed.
+  if (error && status === 'paused') return discard(run, 'provider_failed', shown);
+  const data = {
+    from,
+    to: to.provider,
+    reason: error?.code ?? 'candidates_changed',
+    error,
+    model: to.model,
+    price: to.price,
+  };
+  return [
+    ...discarded,
+    { type: 'run.rerouted', run_id: lease.runId, attempt: attempt + (error ? 1 : 0), data },
+  ];
 }
 
-/** `shown` is the usage of the failed call, if viewers may have seen any of its text. */
+/** Ends a run that has its answer, its failure or its cancel. No call may be under way. */
+export function concludeRun(session: Session, lease: Lease): NewRunEvent[] {
+  const run = heldRun(session, lease);
+  return run && isEnding(run) && !owesWorkspace(run) && !dueCancel(session, run)
+    ? [terminalEvent(run)]
+    : [];
+}
+
 export function failRun(
   session: Session,
   lease: Lease,
   error: Failure,
-  shown?: Usage,
+  shown?: Wasted,
 ): NewRunEvent[] {
   const run = heldRun(session, lease);
-  if (!run || run.cancelling) return [];
-  return [
-    ...(shown ? discard(run, 'provider_failed', shown) : []),
-    { type: 'run.failed', ...about(run), data: { error, usage: run.record.usage } },
-  ];
+  if (!run || run.cancelling || run.failing) return [];
+  return [...(shown ? discard(run, 'provider_failed', shown) : []), failure(run, error)];
 }
 
-/** Gives the run up on shutdown, without counting that as a crash. */
-export function handOver(session: Session, lease: Lease, usage?: Usage): NewRunEvent[] {
+/** Gives the run up without counting that as a crash. `wasted` is that of a call that was cut off. */
+export function handOver(session: Session, lease: Lease, wasted?: Wasted): NewRunEvent[] {
   const run = heldRun(session, lease);
-  return run && !run.cancelling ? discard(run, 'executor_stopped', usage) : [];
+  if (!run) return [];
+  return wasted && run.draft
+    ? discard(run, 'executor_stopped', wasted)
+    : [{ type: 'run.released', ...about(run), data: {} }];
 }
 
-function finalOutput({ record: { output }, options }: Run): Output {
-  if (!options.response_schema) return output;
-  try {
-    return { ...output, json: JSON.parse(output.text) };
-  } catch {
-    // A refusal or a cut answer is no JSON; its stop reason says which.
-    return output;
-  }
+/** Records a step of the executor's own, such as a snapshot, if it still holds the run. */
+export function note(
+  session: Session,
+  lease: Lease,
+  event: Pick<NewRunEvent, 'type' | 'data'>,
+): NewRunEvent[] {
+  const run = heldRun(session, lease);
+  return run ? [{ ...event, ...about(run) } as NewRunEvent] : [];
 }

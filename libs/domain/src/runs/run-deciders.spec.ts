@@ -2,9 +2,10 @@ import { describe, expect, it } from '@jest/globals';
 import { enabledBy, isIdle } from '../sessions/schedule';
 import { moveSession, updateSession } from '../sessions/session-deciders';
 import { AGENT, claim, request, runId, said, Story } from '../testing/story';
-import { cancelRun, finishCancel } from './cancel-deciders';
-import { checkpoint, completeRun, failRun, handOver, storeAnswer } from './executor-deciders';
-import { executeRun, mergeOptions, pauseRun, resumeRun, updateRun } from './run-deciders';
+import { cancelRun, finishCancel, keepText } from './cancel-deciders';
+import { checkpoint, concludeRun, failRun, handOver, storeAnswer } from './executor-deciders';
+import { mergeOptions } from './options';
+import { executeRun, pauseRun, resumeRun, updateRun } from './run-deciders';
 import { NO_USAGE } from './usage';
 
 const A = runId('a');
@@ -60,7 +61,7 @@ describe('a run', () => {
     (given) => {
       const story = GIVEN[given]();
       const mayFail = ['running', 'pausing in mid-answer'].includes(given);
-      expect(story.when((s) => completeRun(s, { runId: A, claim: 3 }))).toEqual([]);
+      expect(story.when((s) => concludeRun(s, { runId: A, claim: 3 }))).toEqual([]);
       expect(story.when((s) => failRun(s, { runId: A, claim: 3 }, ERROR))).toEqual(
         mayFail ? ['run.failed'] : [],
       );
@@ -76,7 +77,7 @@ describe('a run', () => {
       .do(COMMANDS.pause)
       .do((s) => resumeRun(s, A, said('more')))
       .answer('a', 'first');
-    expect(story.when((s) => completeRun(s, story.lease('a')))).toEqual([]);
+    expect(story.when((s) => concludeRun(s, story.lease('a')))).toEqual([]);
     story.answer('a', 'second').complete('a');
     expect(story.run('a').messages.map((message) => message.text)).toEqual([
       'a',
@@ -245,7 +246,7 @@ describe('a lease', () => {
   it('fails the run after too many crashes, not counting hand-overs', () => {
     const story = running();
     story
-      .do((s) => handOver(s, story.lease('a')))
+      .do((s) => handOver(s, story.lease('a'), {}))
       .claim('a', { delivery: 2 })
       .claim('a', { delivery: 3 })
       .claim('a', { delivery: 4 });
@@ -254,7 +255,7 @@ describe('a lease', () => {
 
   it('discards shown text before a failure', () => {
     const story = running();
-    expect(story.when((s) => failRun(s, story.lease('a'), ERROR, NO_USAGE))).toEqual([
+    expect(story.when((s) => failRun(s, story.lease('a'), ERROR, { usage: NO_USAGE }))).toEqual([
       'message.discarded',
       'run.failed',
     ]);
@@ -274,9 +275,10 @@ describe('a lease', () => {
 
   it('ends in a cancel if one came before the answer was concluded', () => {
     const story = GIVEN['being cancelled']();
+    expect(story.when((s) => finishCancel(s, A))).toEqual([]);
     expect(
-      story.when((s) => finishCancel(s, A, story.message('a', 'part', { partial: true }))),
-    ).toEqual(['message.completed', 'run.cancelled']);
+      story.when((s) => keepText(s, A, story.message('a', 'part', { partial: true }))),
+    ).toEqual(['message.completed']);
     expect(story.answer('a').complete('a').run('a').record).toMatchObject({
       status: 'cancelled',
       cancel_reason: 'user',

@@ -1,59 +1,43 @@
 import { RunnelError } from '@runnel/contracts';
 import type {
-  Agent,
+  DataOf,
   InputOf,
-  JsonObject,
   NewSessionEvent,
   RunOptions,
   RunStatus,
   SessionRecord,
   Utterance,
 } from '@runnel/contracts';
-import { mergePatch, patchField } from '../merge-patch';
+import { ownerOf } from '../ids';
+import { patchField } from '../merge-patch';
+import { closingDue } from '../sessions/follow-up';
 import { requireRecord, requireRun, type Session } from '../sessions/session';
-import { followUp, sessionEnded } from '../sessions/session-deciders';
+import { sessionEnded } from '../sessions/session-deciders';
 import { hasEnded } from '../sessions/session-record';
-import { cancelEvents } from './cancel-deciders';
-import { about, type Run } from './run';
+import { interruptSession } from './cancel-deciders';
+import { about, lineOf, type Run } from './run';
 
 export interface RequestRun {
   runId: string;
-  input: Utterance[];
-  agent: Agent;
-  options: RunOptions;
-  labels?: Record<string, string>;
-  metadata?: JsonObject;
-  start?: boolean;
+  data: DataOf<'run.requested'>;
+  /** How many levels of children a run may have, and how many children a session may have live. */
+  bounds: { child_depth: number; live_children: number };
 }
 
-/** The agent's options, then the session's, then the request's. */
-export function mergeOptions(agent: Agent, session: SessionRecord, own: RunOptions): RunOptions {
-  const { system_prompt: system } = session.context;
-  const layers = [
-    agent.options,
-    typeof system === 'string' ? { system } : {},
-    session.run_defaults,
-    own,
-  ];
-  return layers.reduce<RunOptions>((merged, layer: RunOptions) => {
-    const next = { ...merged, ...layer };
-    // A model's name means nothing to another provider.
-    const moved = merged.provider && layer.provider && layer.provider !== merged.provider;
-    if (moved && !layer.model) delete next.model;
-    if (merged.provider_options && layer.provider_options) {
-      next.provider_options = mergePatch(merged.provider_options, layer.provider_options);
-    }
-    return next;
-  }, {});
-}
-
-export function requestRun(session: Session, command: RequestRun): NewSessionEvent[] {
-  const { runId, input, agent, labels = {}, metadata = {}, start = true } = command;
+export function requestRun(
+  session: Session,
+  { runId, data, bounds }: RequestRun,
+): NewSessionEvent[] {
   const record = requireOpen(session);
-  const options = mergeOptions(agent, record, command.options);
+  const request = { type: 'run.requested', run_id: runId, data } as const;
+  if (data.parent_run_id !== undefined) {
+    requireRoomForChild(session, requireParent(session, data.parent_run_id), bounds);
+    return [request];
+  }
+  const { start, options } = data;
   const interrupted = start ? makeRoom(session, record, options) : [];
   const mustWait = !start || record.status !== 'active' || isBusy(session, record);
-  const waiting = session.live.size - session.slots.size;
+  const waiting = session.live.size - session.active.size;
   const interrupts = start && options.on_busy === 'interrupt' && session.slots.size > 0;
   if (mustWait && waiting >= record.max_queued_runs + (interrupts ? 1 : 0)) {
     throw new RunnelError(
@@ -61,11 +45,17 @@ export function requestRun(session: Session, command: RequestRun): NewSessionEve
       `The session has ${waiting} waiting runs, which is its max_queued_runs. Retry when one has started.`,
     );
   }
-  const data = { input, options, agent_id: agent.id, agent_version: agent.version, start };
-  return [
-    ...interrupted,
-    { type: 'run.requested', run_id: runId, data: { ...data, labels, metadata } },
-  ];
+  return [...interrupted, request];
+}
+
+export function requireParent(session: Session, parentId: string): Run {
+  if ((ownerOf('run', parentId) ?? session.id) !== session.id) {
+    throw new RunnelError(
+      'run_session_mismatch',
+      'parent_run_id must name a run of the same session.',
+    );
+  }
+  return requireRun(session, parentId);
 }
 
 export function executeRun(session: Session, runId: string): NewSessionEvent[] {
@@ -73,7 +63,8 @@ export function executeRun(session: Session, runId: string): NewSessionEvent[] {
   if (!run.deferred) {
     throw new RunnelError('invalid_transition', 'Cannot execute a run that is already queued.');
   }
-  const interrupted = makeRoom(session, requireOpen(session), run.options);
+  const record = requireOpen(session);
+  const interrupted = run.parent ? [] : makeRoom(session, record, run.options);
   return [...interrupted, { type: 'run.queued', ...about(run), data: {} }];
 }
 
@@ -85,6 +76,12 @@ export function pauseRun(session: Session, runId: string): NewSessionEvent[] {
 export function resumeRun(session: Session, runId: string, input: Utterance[]): NewSessionEvent[] {
   const run = requireStatus(session, runId, 'resume', 'paused');
   requireOpen(session);
+  if (run.waiting) {
+    throw new RunnelError(
+      'invalid_transition',
+      'Cannot resume a run that waits for answers. Answer each of its waiting_for.',
+    );
+  }
   return [{ type: 'run.resumed', ...about(run), data: { input } }];
 }
 
@@ -102,13 +99,15 @@ export function updateRun(session: Session, patch: InputOf<'UpdateRun'>): NewSes
 function requireOpen(session: Session): SessionRecord {
   const record = requireRecord(session);
   if (hasEnded(record)) throw sessionEnded(record);
-  if (followUp(session).length > 0) throw sessionEnded({ ...record, status: 'completed' });
+  const closing = closingDue(session);
+  if (closing) throw sessionEnded({ ...record, status: closing.status });
   return record;
 }
 
 function requireStatus(session: Session, runId: string, move: string, from: RunStatus): Run {
   const run = requireRun(session, runId);
-  const status = run.cancelling && !hasEnded(run.record) ? 'being cancelled' : run.record.status;
+  const status =
+    (run.cancelling ?? run.failing) && !hasEnded(run.record) ? 'ending' : run.record.status;
   if (status !== from) {
     throw new RunnelError(
       'invalid_transition',
@@ -116,6 +115,25 @@ function requireStatus(session: Session, runId: string, move: string, from: RunS
     );
   }
   return run;
+}
+
+function requireRoomForChild(
+  session: Session,
+  parent: Run,
+  { child_depth, live_children }: RequestRun['bounds'],
+): void {
+  if (lineOf(parent).length > child_depth) {
+    throw new RunnelError(
+      'max_depth_exceeded',
+      `Child runs nest at most ${child_depth} deep (limits.child_depth).`,
+    );
+  }
+  if ([...session.live].filter((run) => run.parent).length >= live_children) {
+    throw new RunnelError(
+      'max_runs_exceeded',
+      `The session is at limits.live_children (${live_children}).`,
+    );
+  }
 }
 
 function isBusy(session: Session, record: SessionRecord): boolean {
@@ -130,6 +148,5 @@ function makeRoom(session: Session, record: SessionRecord, options: RunOptions):
       'The session has no free slot and on_busy is "reject". Retry later, or use "enqueue".',
     );
   }
-  if (options.on_busy !== 'interrupt') return [];
-  return [...session.slots].flatMap((run) => cancelEvents(run, 'interrupted'));
+  return options.on_busy === 'interrupt' ? interruptSession(session, false) : [];
 }

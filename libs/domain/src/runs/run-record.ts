@@ -1,67 +1,161 @@
-import type { RunEvent, RunRecord } from '@runnel/contracts';
+import { endsRun } from '@runnel/contracts';
+import type { EventOf, RunEvent, RunRecord, Wait } from '@runnel/contracts';
+import { addCost } from '../money/cost';
+import { formatUsd } from '../money/money';
 import { outputOf } from '../transcript/content';
 import { addUsage, NO_USAGE } from './usage';
 
 /** The public facts of a run after one more of its events. */
 export function evolveRunRecord(record: RunRecord | undefined, event: RunEvent): RunRecord {
-  if (event.type === 'run.requested') {
-    const { agent_id, agent_version, labels, metadata, options } = event.data;
-    return {
-      id: event.run_id,
-      session_id: event.session_id,
-      agent_id,
-      agent_version,
-      status: 'pending',
-      output: { text: '' },
-      usage: NO_USAGE,
-      stop_reason: null,
-      error: null,
-      cancel_reason: null,
-      provider: options.provider ?? null,
-      model: options.model ?? null,
-      attempt: 0,
-      labels,
-      metadata,
-      trace_id: event.traceparent?.split('-')[1] ?? null,
-      created_at: event.time,
-      started_at: null,
-      updated_at: event.time,
-      ended_at: null,
-    };
-  }
+  if (event.type === 'run.requested') return requested(event);
   if (!record) throw new Error(`${event.type} comes before run.requested`);
-  return { ...record, ...changesOf(record, event), updated_at: event.time };
+  const changes = { ...changesOf(record, event), ...workspaceAfter(record, event) };
+  return {
+    ...record,
+    ...changes,
+    waiting_for: waitsAfter(record.waiting_for, event),
+    updated_at: event.time,
+  };
 }
 
-function changesOf(record: RunRecord, event: RunEvent): Partial<RunRecord> {
-  switch (event.type) {
+/** A child and its link are one event, so no reader sees either without the other. */
+export function withChild(
+  parent: RunRecord,
+  { run_id, time }: EventOf<'run.requested'>,
+): RunRecord {
+  return { ...parent, child_run_ids: [...parent.child_run_ids, run_id], updated_at: time };
+}
+
+function requested(event: EventOf<'run.requested'>): RunRecord {
+  const { agent_id, agent_version, labels, metadata, options, prompt, warnings = [] } = event.data;
+  return {
+    id: event.run_id,
+    session_id: event.session_id,
+    agent_id,
+    agent_version,
+    status: 'pending',
+    output: { text: '' },
+    usage: NO_USAGE,
+    cost_usd: formatUsd(0n),
+    stop_reason: null,
+    error: null,
+    cancel_reason: null,
+    provider: options.provider ?? null,
+    model: options.model ?? null,
+    routing: { reroutes: [], last_error: null },
+    attempt: 0,
+    labels,
+    metadata,
+    warnings,
+    prompt_refs: prompt ? [{ id: prompt.id, version: prompt.version }] : [],
+    parent_run_id: event.data.parent_run_id ?? null,
+    child_run_ids: [],
+    waiting_for: [],
+    workspace: options.workspace
+      ? {
+          path: options.workspace.path,
+          strategy: null,
+          diff: null,
+          rolled_back: false,
+          error: null,
+        }
+      : null,
+    trace_id: event.traceparent?.split('-')[1] ?? null,
+    created_at: event.time,
+    started_at: null,
+    updated_at: event.time,
+    ended_at: null,
+  };
+}
+
+function changesOf(
+  record: RunRecord,
+  { type, data, time, attempt = record.attempt }: RunEvent,
+): Partial<RunRecord> {
+  switch (type) {
     case 'run.started':
       return {
         status: 'running',
-        provider: event.data.provider,
-        model: event.data.model,
-        attempt: event.attempt ?? record.attempt,
-        started_at: record.started_at ?? event.time,
+        provider: data.provider,
+        model: data.model,
+        attempt,
+        started_at: record.started_at ?? time,
       };
+    case 'run.rerouted': {
+      const { model, price: _price, ...reroute } = data;
+      const routing = {
+        reroutes: [...record.routing.reroutes, reroute],
+        last_error: data.error ?? record.routing.last_error,
+      };
+      return { provider: data.to, model, attempt, routing };
+    }
     case 'run.paused':
       return { status: 'paused' };
     case 'run.resumed':
       return { status: 'running' };
     case 'run.updated':
-      return event.data;
+      return data;
     case 'message.completed':
       return {
-        output: outputOf(event.data.content),
-        usage: addUsage(record.usage, event.data.usage),
-        stop_reason: event.data.stop_reason,
+        output: outputOf(data.content),
+        usage: addUsage(record.usage, data.usage),
+        cost_usd: addCost(record.cost_usd, data.cost_usd),
+        stop_reason: data.stop_reason,
       };
+    case 'policy.violated':
+      return data.action === 'warn'
+        ? { warnings: [...record.warnings, { code: 'policy_violated', message: data.message }] }
+        : {};
     case 'run.completed':
-      return { status: 'completed', output: event.data.output, ended_at: event.time };
-    case 'run.failed':
-      return { status: 'failed', error: event.data.error, ended_at: event.time };
+      return { status: 'completed', output: data.output, ended_at: time };
+    case 'run.failed': {
+      const last_error = data.error.code.startsWith('provider_')
+        ? data.error
+        : record.routing.last_error;
+      return {
+        status: 'failed',
+        error: data.error,
+        routing: { ...record.routing, last_error },
+        ended_at: time,
+      };
+    }
     case 'run.cancelled':
-      return { status: 'cancelled', cancel_reason: event.data.reason, ended_at: event.time };
+      return { status: 'cancelled', cancel_reason: data.reason, ended_at: time };
     default:
       return {};
+  }
+}
+
+function workspaceAfter({ workspace }: RunRecord, { type, data }: RunEvent): Partial<RunRecord> {
+  if (!workspace) return {};
+  if (type === 'workspace.snapshotted')
+    return { workspace: { ...workspace, strategy: data.strategy } };
+  if (type !== 'workspace.diffed' && type !== 'workspace.restored') return {};
+  const done = type === 'workspace.diffed' ? { diff: data.diff } : { rolled_back: !data.error };
+  return { workspace: { ...workspace, ...done, error: data.error ?? workspace.error } };
+}
+
+function waitsAfter(waits: Wait[], { type, data }: RunEvent): Wait[] {
+  switch (type) {
+    case 'tool.started':
+    case 'approval.requested': {
+      const { call_id, name, input } = data;
+      if (type === 'tool.started')
+        return data.runner === 'caller'
+          ? [...waits, { kind: 'tool_result', call_id, name, input }]
+          : waits;
+      return data.external ? waits : [...waits, { kind: 'approval', call_id, name, input }];
+    }
+    case 'tool.completed':
+    case 'tool.failed':
+    case 'approval.granted':
+    case 'approval.denied':
+      return waits.filter((wait) => wait.call_id !== data.call_id);
+    case 'run.paused':
+      return data.waiting_for ?? waits;
+    case 'run.resumed':
+      return waits.filter((wait) => wait.kind !== 'child_run');
+    default:
+      return endsRun(type) || type === 'run.cancelling' ? [] : waits;
   }
 }

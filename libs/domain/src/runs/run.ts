@@ -1,16 +1,15 @@
 import type {
   CancelReason,
-  EventOf,
+  DataOf,
+  Failure,
   Message,
   Piece,
-  RunEvent,
+  Price,
   RunOptions,
   RunRecord,
 } from '@runnel/contracts';
-import { answerId } from '../ids';
-import { hasEnded } from '../sessions/session-record';
-import { answerMessage, inputMessages } from '../transcript/content';
-import { evolveRunRecord } from './run-record';
+
+import type { ToolCall } from '../tools/tool-call';
 
 /** The answer that an executor is writing now. */
 export interface Draft {
@@ -21,10 +20,25 @@ export interface Draft {
   since: string;
 }
 
+export interface WorkspaceProgress {
+  readonly before: DataOf<'workspace.snapshotted'>;
+  after?: DataOf<'workspace.snapshotted'>;
+  diffed: boolean;
+  restored: boolean;
+}
+
 export interface Run {
   record: RunRecord;
   readonly options: RunOptions;
+  /** The names of the options that its request set. */
+  readonly own: readonly string[];
+  readonly prompt: (DataOf<'run.requested'>['prompt'] & { announced?: boolean }) | undefined;
   readonly traceparent: string | undefined;
+  readonly parent: Run | undefined;
+  /** The parent's tool call that it answers. */
+  readonly callId: string | undefined;
+  readonly children: Run[];
+
   /** The sequences of its first and its terminal event. */
   readonly requestedAt: number;
   endedAt?: number;
@@ -36,104 +50,36 @@ export interface Run {
   enabledBy?: number;
   /** `claim` is the sequence of its `run.started`, and fences every earlier executor. */
   holder?: { claim: number; delivery: number; since: string };
-  draft?: Draft;
+  /** It is paused for answers, and not by its caller. */
+  waiting: boolean;
   cancelling?: CancelReason;
-  readonly messages: Message[];
-  /** Input that came during a model call, and follows its answer. */
-  inbox: Message[];
-  /** The last message is the model's, so no call is due. */
-  answered: boolean;
-  /** Finished model calls. */
-  steps: number;
-  /** This attempt's message id is used up, so the next claim is a new attempt. */
-  attemptSpent: boolean;
+  failing?: Failure;
+  /** An outside orchestrator has been asked for approval, so it is to be cancelled. */
+  handedOff?: boolean;
   crashes: number;
   /** Time under earlier holders. */
   spentMs: number;
-}
 
-export function newRun(event: EventOf<'run.requested'>): Run {
-  return {
-    record: evolveRunRecord(undefined, event),
-    options: event.data.options,
-    traceparent: event.traceparent,
-    requestedAt: event.sequence,
-    deferred: !event.data.start,
-    messages: inputMessages(event),
-    inbox: [],
-    answered: false,
-    steps: 0,
-    attemptSpent: true,
-    crashes: 0,
-    spentMs: 0,
-  };
-}
+  readonly messages: Message[];
+  /** Input that came during a step, and follows it. */
+  inbox: Message[];
+  draft?: Draft;
+  /** The model has had the last word. */
+  answered: boolean;
+  /** Finished model calls. */
+  steps: number;
+  /** This attempt's message id is used up, so the next call is a new attempt. */
+  attemptSpent: boolean;
+  /** The calls that have failed in this step. */
+  failed: { provider: string; code: string }[];
+  price?: Price;
 
-export function applyToRun(run: Run, event: RunEvent): void {
-  run.record = evolveRunRecord(run.record, event);
-  switch (event.type) {
-    case 'run.queued':
-      run.deferred = false;
-      break;
-    case 'run.started':
-      release(run, event.time);
-      run.holder = { claim: event.sequence, delivery: event.data.delivery, since: event.time };
-      run.attemptSpent = false;
-      openDraft(run, event.time);
-      break;
-    case 'run.resumed':
-      run.inbox.push(...inputMessages(event));
-      if (!run.draft) takeInbox(run);
-      break;
-    case 'run.cancelling':
-      run.cancelling = event.data.reason;
-      break;
-    case 'message.checkpointed':
-      run.draft?.pieces.push(...event.data.pieces);
-      if (run.draft) run.draft.since = event.time;
-      break;
-    case 'message.completed':
-      run.messages.push(answerMessage(event, run.record));
-      run.draft = undefined;
-      run.answered = true;
-      run.steps += 1;
-      takeInbox(run);
-      if (run.record.status === 'running' && !run.cancelling) openDraft(run, event.time);
-      break;
-    case 'message.discarded':
-      run.draft = undefined;
-      run.attemptSpent = true;
-      takeInbox(run);
-      if (event.data.reason === 'executor_lost') run.crashes += 1;
-      if (event.data.reason !== 'provider_failed') release(run, event.time);
-      break;
-    default:
-  }
-  if (hasEnded(run.record)) {
-    run.endedAt ??= event.sequence;
-    run.draft = undefined;
-    release(run, event.time);
-  } else if (run.record.status === 'paused' && !run.draft && !run.cancelling) {
-    release(run, event.time);
-  }
-}
-
-function openDraft(run: Run, since: string): void {
-  if (run.answered) return;
-  const messageId = answerId(run.record.id, run.record.attempt, run.steps + 1);
-  run.draft = { messageId, pieces: [], since };
-}
-
-function takeInbox(run: Run): void {
-  if (run.inbox.length === 0) return;
-  run.messages.push(...run.inbox);
-  run.inbox = [];
-  run.answered = false;
-}
-
-function release(run: Run, time: string): void {
-  if (run.holder) run.spentMs += Math.max(0, Date.parse(time) - Date.parse(run.holder.since));
-  run.holder = undefined;
+  /** Every tool call, and every request to pass a limit. */
+  readonly calls: Map<string, ToolCall>;
+  /** The calls of the last answer, until all of them have results. */
+  open: ToolCall[];
+  readonly violations: Map<string, DataOf<'policy.violated'>>;
+  workspace?: WorkspaceProgress;
 }
 
 /** The fields that tie an event to a run and its attempt. */
@@ -143,7 +89,19 @@ export function about({ record }: Run): { run_id: string; attempt?: number } {
     : { run_id: record.id };
 }
 
-/** Whether a caller who waits for the run has nothing more to wait for. */
-export function isAtRest(run: Run): boolean {
-  return hasEnded(run.record) || run.record.status === 'paused';
+/** Whether all that is left is to end it. */
+export function isEnding(run: Run): boolean {
+  return run.cancelling !== undefined || run.failing !== undefined || run.answered;
+}
+
+/** The run, then its parent, and so on up. */
+export function lineOf(run: Run): Run[] {
+  return run.parent ? [run, ...lineOf(run.parent)] : [run];
+}
+
+/** The run and all below it, breadth first. */
+export function treeOf(run: Run): Run[] {
+  const tree = [run];
+  for (const member of tree) tree.push(...member.children);
+  return tree;
 }

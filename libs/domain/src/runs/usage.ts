@@ -20,7 +20,7 @@ export function addUsage(a: Usage, b: Usage): Usage {
   };
 }
 
-const BYTES_PER_TOKEN = 4;
+export const BYTES_PER_TOKEN = 4;
 const TOKENS_PER_IMAGE = 1000;
 
 /** By UTF-8 bytes, since scripts with wider characters also take more tokens for each. */

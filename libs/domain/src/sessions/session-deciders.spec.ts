@@ -2,13 +2,8 @@ import { describe, expect, it } from '@jest/globals';
 import { cancelRun } from '../runs/cancel-deciders';
 import { failRun } from '../runs/executor-deciders';
 import { request, runId, Story } from '../testing/story';
-import {
-  createSession,
-  endSession,
-  followUp,
-  moveSession,
-  updateSession,
-} from './session-deciders';
+import { followUp } from './follow-up';
+import { createSession, endSession, moveSession, updateSession } from './session-deciders';
 
 const ended = (status) => () => new Story().do((s) => endSession(s, { status }));
 const GIVEN = {
@@ -51,6 +46,12 @@ describe('a session', () => {
 
   it.each(cases)('that is %s, told to %s, gives %j', (given, when, then) => {
     expect(GIVEN[given]().when(COMMANDS[when])).toEqual(then);
+  });
+
+  it('is not handed to another user who asks for its id', () => {
+    const create = (user_id) =>
+      new Story({ user_id: 'bob' }).when((s) => createSession(s, { user_id }));
+    expect([create('alice'), create('bob'), create(undefined)]).toEqual(['session_exists', [], []]);
   });
 
   it('records when and why it ended', () => {

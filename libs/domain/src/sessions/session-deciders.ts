@@ -10,8 +10,8 @@ import type {
   SessionStatus,
 } from '@runnel/contracts';
 import { patchField } from '../merge-patch';
-import { cancelEvents } from '../runs/cancel-deciders';
-import { requireRecord, type Session } from './session';
+
+import { applyToSession, initialSession, requireRecord, type Session } from './session';
 import { hasEnded } from './session-record';
 
 const DEFAULTS: SessionSettings = {
@@ -27,6 +27,15 @@ const DEFAULTS: SessionSettings = {
 export interface CreateSession
   extends Omit<NewSession, 'id'>, Pick<DataOf<'session.created'>, 'forked_from' | 'history'> {
   one_shot?: boolean;
+}
+
+/** A session as it would be once created, to try a command on. */
+export function previewOf(id: string, command: CreateSession): Session {
+  const session = initialSession(id);
+  const stamp = { id: '', version: 0, time: '', tenant: '', session_id: id, sequence: 1 };
+  for (const event of createSession(session, command))
+    applyToSession(session, { ...event, ...stamp });
+  return session;
 }
 
 export function sessionEnded({ id, status }: SessionRecord): RunnelError {
@@ -46,7 +55,8 @@ export function createSession(session: Session, command: CreateSession): NewSess
   if (hasEnded(record)) throw sessionEnded(record);
   // A one-shot session without a run is a command that was cut off between its two appends.
   const taken = command.one_shot ? !record.one_shot || session.runs.size > 0 : command.forked_from;
-  if (taken) {
+  // Answering with another user's session would put this user's messages into it.
+  if (taken || (command.user_id ?? record.user_id) !== record.user_id) {
     throw new RunnelError(
       'session_exists',
       `Session ${JSON.stringify(record.id)} exists. Choose another id, or start a run in it.`,
@@ -106,16 +116,4 @@ export function endSession(session: Session, { status, error }: SessionEnding): 
   if (status !== 'failed') return [{ type: `session.${status}`, data: {} }];
   const unexplained = { code: 'session_failed', message: 'The caller failed the session.' };
   return [{ type: 'session.failed', data: { error: error ?? unexplained } }];
-}
-
-/** What earlier events call for. Whoever sees it may do it, any number of times. */
-export function followUp(session: Session): NewSessionEvent[] {
-  const { record } = session;
-  if (!record) return [];
-  if (hasEnded(record)) {
-    return [...session.live].flatMap((run) => cancelEvents(run, 'session_ended'));
-  }
-  const [first] = session.runs.values();
-  if (!record.one_shot || !first || session.live.size > 0) return [];
-  return endSession(session, first.record as SessionEnding);
 }

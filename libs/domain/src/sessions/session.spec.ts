@@ -1,36 +1,117 @@
 import { describe, expect, it } from '@jest/globals';
 import { endsRun } from '@runnel/contracts';
 import fc from 'fast-check';
-import { cancelRun, finishCancel } from '../runs/cancel-deciders';
-import { completeRun, failRun, handOver, storeAnswer } from '../runs/executor-deciders';
+import { decideApproval, stopCall, submitToolResult } from '../tools/answer-deciders';
+import { finishCall, nextToolEvents } from '../tools/tool-step';
+import { calling, toolContext } from '../testing/tools';
+import { followUp } from './follow-up';
+import { owesWorkspace } from '../runs/ending';
+import { cancelRun, finishCancel, keepText } from '../runs/cancel-deciders';
+import {
+  concludeRun,
+  failRun,
+  handOver,
+  note,
+  reroute,
+  storeAnswer,
+} from '../runs/executor-deciders';
 import { executeRun, pauseRun, resumeRun } from '../runs/run-deciders';
 import { NO_USAGE } from '../runs/usage';
 import { claim, request, runId, said, Story } from '../testing/story';
 import { DISPATCHED_TYPES, enabledBy } from './schedule';
-import { endSession, followUp, moveSession, updateSession } from './session-deciders';
+import { endSession, moveSession, updateSession } from './session-deciders';
 import { hasEnded } from './session-record';
+
+function callOf(story, name, n) {
+  const open = [...story.run(name).calls.values()].filter((call) => !call.result);
+  return open[n % open.length]?.id ?? 'none';
+}
 
 /** Each takes the story, a run's name and a number to vary it by. */
 const MOVES = {
   request: (story, _name, n) =>
     request(
       `r${story.session.runs.size}`,
-      { on_busy: ['enqueue', 'enqueue', 'interrupt', 'reject'][n % 4] },
+      {
+        on_busy: ['enqueue', 'enqueue', 'interrupt', 'reject'][n % 4],
+        ...(n % 3 === 0 && { workspace: { path: '/w', rollback_on_failure: true } }),
+        ...(n % 5 === 0 && {
+          policies: [
+            { limits: { max_tool_calls: 1 }, on_violation: n % 2 ? 'cancel' : 'request_approval' },
+          ],
+        }),
+      },
       { start: n % 7 > 0 },
     ),
+  child: (story, name) =>
+    request(`r${story.session.runs.size}`, {}, { parent_run_id: runId(name) }),
+  callTools: (story, name, n) => (s) =>
+    storeAnswer(
+      s,
+      story.lease(name),
+      story.message(
+        name,
+        calling(...['ask', 'read', 'write', 'agent'].filter((_, at) => ((n % 15) + 1) & (1 << at))),
+        { uses_tools: true },
+      ),
+    ),
+  toolStep: (story, name) => (s) => nextToolEvents(s, story.lease(name), toolContext(story)),
+  toolDone: (story, name, n) => (s) =>
+    finishCall(s, story.lease(name), callOf(story, name, n), { output: n }),
+  result: (story, name, n) => (s) =>
+    submitToolResult(s, { run_id: runId(name), call_id: callOf(story, name, n), output: 1 }),
+  approve: (story, name, n) => (s) =>
+    decideApproval(s, {
+      run_id: runId(name),
+      call_id: callOf(story, name, n),
+      decision: n % 5 ? 'approve' : 'deny',
+    }),
+  stop: (story, name, n) => () => stopCall(story.run(name), callOf(story, name, n)),
+  workspace: (story, name) => (s) => {
+    const run = story.run(name);
+    if (run.options.workspace && !run.workspace)
+      return note(s, story.lease(name), {
+        type: 'workspace.snapshotted',
+        data: { phase: 'before' },
+      });
+    const ends =
+      (run.answered || run.cancelling || run.failing) && !run.draft && owesWorkspace(run);
+    return ends
+      ? note(s, story.lease(name), {
+          type: run.workspace.diffed ? 'workspace.restored' : 'workspace.diffed',
+          data: {},
+        })
+      : [];
+  },
+  reroute: (story, name, n) => (s) =>
+    story.run(name).draft
+      ? reroute(s, story.lease(name), {
+          to: { provider: `p${n}`, model: 'm' },
+          attempt: story.run(name).record.attempt,
+          error: { code: 'x', message: '' },
+          shown: n % 2 ? {} : undefined,
+        })
+      : [],
   execute: (_story, name) => (s) => executeRun(s, runId(name)),
   claim: (_story, name, n) => claim(name, { delivery: 1 + (n % 4) }),
   answer: (story, name) => (s) => storeAnswer(s, story.lease(name), story.message(name, 'text')),
-  complete: (story, name) => (s) => completeRun(s, story.lease(name)),
-  staleComplete: (_story, name, n) => (s) => completeRun(s, { runId: runId(name), claim: n }),
+  complete: (story, name) => (s) => concludeRun(s, story.lease(name)),
+  staleComplete: (_story, name, n) => (s) => concludeRun(s, { runId: runId(name), claim: n }),
   fail: (story, name, n) => (s) =>
-    failRun(s, story.lease(name), { code: 'x', message: '' }, n % 2 ? NO_USAGE : undefined),
-  handOver: (story, name) => (s) => handOver(s, story.lease(name)),
+    failRun(
+      s,
+      story.lease(name),
+      { code: 'x', message: '' },
+      n % 2 ? { usage: NO_USAGE } : undefined,
+    ),
+  handOver: (story, name, n) => (s) => handOver(s, story.lease(name), n % 2 ? {} : undefined),
   pause: (_story, name) => (s) => pauseRun(s, runId(name)),
   resume: (_story, name, n) => (s) => resumeRun(s, runId(name), n % 2 ? said('more') : []),
   cancel: (_story, name) => (s) => cancelRun(s, runId(name), 'user'),
-  finishCancel: (story, name) => (s) =>
-    finishCancel(s, runId(name), story.message(name, 'part', { partial: true })),
+  finishCancel: (story, name) => (s) => [
+    ...keepText(s, runId(name), story.message(name, 'part', { partial: true })),
+    ...finishCancel(s, runId(name)),
+  ],
   session: (_story, _name, n) => (s) =>
     n === 0 ? endSession(s, { status: 'completed' }) : moveSession(s, n % 3 ? 'resume' : 'pause'),
   slots: (_story, _name, n) => (s) => updateSession(s, { max_concurrent_runs: 1 + (n % 3) }),
@@ -39,7 +120,18 @@ const MOVES = {
 
 const steps = fc.array(
   fc.record({
-    move: fc.constantFrom(...Object.keys(MOVES), 'request', 'claim', 'claim', 'answer', 'complete'),
+    move: fc.constantFrom(
+      ...Object.keys(MOVES),
+      'request',
+      'claim',
+      'claim',
+      'answer',
+      'complete',
+      'callTools',
+      'callTools',
+      'workspace',
+      ...Array(8).fill('toolStep'),
+    ),
     pick: fc.nat(3),
     n: fc.nat(40),
     // The writer dies after its first append.
@@ -67,15 +159,27 @@ function settle(story) {
     if (story.session.record.status === 'paused') story.do((s) => moveSession(s, 'resume'));
     for (const run of [...story.session.live]) {
       const name = run.messages[0].text;
-      if (run.cancelling && run.enabledBy) story.do(MOVES.finishCancel(story, name));
-      else if (run.deferred) story.do(MOVES.cancel(story, name));
-      else if (run.record.status === 'paused') story.do(MOVES.resume(story, name, 0));
-      else if (run.enabledBy)
-        story
-          .claim(name, { delivery: 100 + round })
-          .answer(name)
-          .answer(name)
-          .complete(name);
+      const attempt = (move, n = 1) => {
+        const decide = MOVES[move](story, name, n);
+        if (typeof story.when(decide) !== 'string') story.do(decide);
+      };
+      if (run.deferred) attempt('cancel');
+      if (run.record.status === 'paused') attempt('resume', 0);
+      for (const { kind, call_id } of run.record.waiting_for) {
+        if (kind === 'approval')
+          story.do((s) =>
+            decideApproval(s, { run_id: run.record.id, call_id, decision: 'approve' }),
+          );
+        if (kind === 'tool_result')
+          story.do((s) => submitToolResult(s, { run_id: run.record.id, call_id, output: 1 }));
+      }
+      // Only the delivery of the event that enabled a run can work on it.
+      if (!run.enabledBy) continue;
+      attempt('finishCancel');
+      if (round === 0 || !run.holder) story.claim(name, { delivery: 100 + round });
+      for (const call of run.open)
+        story.do((s) => finishCall(s, story.lease(name), call.id, { output: 1 }));
+      for (const move of ['toolStep', 'answer', 'workspace', 'complete']) attempt(move);
     }
   }
 }
@@ -92,6 +196,13 @@ describe('under any order of commands, crashes and stale executors', () => {
             .map((event) => event.type);
           expect(types.filter(endsRun)).toEqual([types.at(-1)]);
         }
+        const effects = story.events
+          .filter((event) => event.type === 'tool.started' && !event.data.repeatable)
+          .map((event) => event.data.call_id);
+        const denied = story.events
+          .filter((event) => event.type === 'approval.denied')
+          .map((event) => event.data.call_id);
+        expect(new Set([...effects, ...denied]).size).toBe(effects.length + denied.length);
         const closed = story.events
           .filter((event) => /^message\.(completed|discarded)/.test(event.type))
           .map((event) => event.data.message_id);
@@ -110,7 +221,7 @@ describe('under any order of commands, crashes and stale executors', () => {
             const waits =
               run.record.status === 'paused' ||
               session.record.status !== 'active' ||
-              !session.slots.has(run);
+              !session.active.has(run);
             if (run.holder || run.cancelling || !waits)
               expect(DISPATCHED_TYPES).toContain(events[run.enabledBy - 1]?.type);
             expect(finished.has(run.enabledBy)).toBe(false);

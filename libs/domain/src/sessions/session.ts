@@ -1,6 +1,10 @@
 import { RunnelError } from '@runnel/contracts';
-import type { Message, SessionEvent, SessionRecord } from '@runnel/contracts';
-import { applyToRun, newRun, type Run } from '../runs/run';
+import type { EventOf, Message, SessionEvent, SessionRecord } from '@runnel/contracts';
+import type { Sticky } from '../routing/choose';
+import type { Run } from '../runs/run';
+import { applyToRun, newRun } from '../runs/run-fold';
+import { applyToRuntime, initialRuntime, type RuntimeState } from '../runtime/runtime';
+import { callsOf } from '../tools/tool-call';
 import { schedule } from './schedule';
 import { evolveSessionRecord } from './session-record';
 
@@ -15,10 +19,16 @@ export interface Session {
   /** The runs that wait for a slot, first in first. */
   readonly queue: Set<Run>;
   readonly slots: Set<Run>;
+  /** The runs that may be worked on: those with slots, and children, which need none. */
+  readonly active: Set<Run>;
   /** The runs that were given a slot, in that order: the conversation. */
   readonly turns: Run[];
   /** The turns copied from the session that this one was forked from. */
   inherited: Message[][];
+  readonly runtime: RuntimeState;
+  readonly callIds: Set<string>;
+  /** The last call that a provider finished. */
+  served?: Sticky & { model: string | null; responseId: string | undefined };
 }
 
 export function initialSession(id: string): Session {
@@ -31,6 +41,9 @@ export function initialSession(id: string): Session {
     slots: new Set(),
     turns: [],
     inherited: [],
+    active: new Set(),
+    runtime: initialRuntime(),
+    callIds: new Set(),
   };
 }
 
@@ -38,14 +51,24 @@ export function initialSession(id: string): Session {
 export function applyToSession(session: Session, event: SessionEvent): void {
   session.record = evolveSessionRecord(session.record, event);
   if (event.type === 'session.created') session.inherited = event.data.history ?? [];
+  if (event.type === 'session.configured') applyToRuntime(session.runtime, event);
+  if (event.type === 'message.completed') noteAnswer(session, event);
   if (event.type === 'run.requested') {
-    const run = newRun(event);
+    const parentId = event.data.parent_run_id;
+    const run = newRun(event, parentId === undefined ? undefined : requireRun(session, parentId));
     session.runs.set(event.run_id, run);
     session.live.add(run);
   } else if (event.run_id !== undefined) {
     applyToRun(requireRun(session, event.run_id), event);
   }
   schedule(session, session.record, event);
+}
+
+function noteAnswer(session: Session, { run_id, time, data }: EventOf<'message.completed'>): void {
+  const { provider, model } = requireRun(session, run_id).record;
+  for (const { id } of callsOf(data.content)) session.callIds.add(id);
+  if (provider && !data.partial)
+    session.served = { provider, model, at: Date.parse(time), responseId: data.response_id };
 }
 
 export function sessionNotFound(id: string): RunnelError {

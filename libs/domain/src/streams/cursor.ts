@@ -1,5 +1,6 @@
 import { RunnelError } from '@runnel/contracts';
 import type { Ref } from '@runnel/contracts';
+import { shortHash } from '../ids';
 
 /** How much a viewer has: the log up to `sequence`, and some text of each unfinished message. */
 export interface Position {
@@ -10,9 +11,7 @@ export interface Position {
 
 /** Tells one session's cursors from another's. It guards against mistakes, not forgery. */
 export function cursorTag({ tenant, id }: Ref): string {
-  let hash = 0x811c9dc5;
-  for (const byte of Buffer.from(`${tenant}/${id}`)) hash = Math.imul(hash ^ byte, 0x01000193);
-  return (hash >>> 0).toString(36);
+  return shortHash(`${tenant}/${id}`);
 }
 
 export function encodeCursor(tag: string, { sequence, offsets }: Position): string {

@@ -1,6 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
-import { cancelRun, finishCancel } from '../runs/cancel-deciders';
+import { cancelRun, keepText } from '../runs/cancel-deciders';
 import { checkpoint } from '../runs/executor-deciders';
 import { runId, Story } from '../testing/story';
 import { piecesOf } from '../transcript/content';
@@ -93,9 +93,9 @@ class World {
       text: kept.find((piece) => piece.part === at)?.text ?? '',
     }));
     this.story.do((s) => cancelRun(s, runId('a'), 'user'));
-    return this.story.do((s) =>
-      finishCancel(s, runId('a'), this.story.message('a', this.content, { partial: true })),
-    );
+    return this.story
+      .do((s) => keepText(s, runId('a'), this.story.message('a', this.content, { partial: true })))
+      .complete('a');
   }
 }
 

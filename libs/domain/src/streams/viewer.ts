@@ -3,6 +3,7 @@ import type { Session } from '../sessions/session';
 import { piecesOf } from '../transcript/content';
 import { cursorTag, decodeCursor, encodeCursor, invalidCursor, type Position } from './cursor';
 import { deltaEvent, nextSlice, type DeltaSource } from './delta-event';
+import { forEndUser } from './end-user';
 import { wantsRun, wantsType, type EventFilter } from './event-filter';
 import type { LiveText } from './live-text';
 
@@ -21,6 +22,7 @@ export interface ViewRequest extends EventFilter {
   after?: number;
   /** The view ends with the run that `run_id` names. */
   endsWithRun?: boolean;
+  isEndUser?: boolean;
 }
 
 /**
@@ -71,7 +73,8 @@ export class Viewer {
       if (event.type === 'message.completed' || event.type === 'message.discarded') {
         this.position.offsets.delete(event.data.message_id);
       }
-      if (inRun && wantsType(this.request, event.type)) return event;
+      if (inRun && wantsType(this.request, event.type))
+        return this.request.isEndUser ? forEndUser(event) : event;
     }
     return undefined;
   }
@@ -98,7 +101,7 @@ export class Viewer {
   private nextLive(): StreamEvent | undefined {
     const { ref, session, live, liveTime } = this.source;
     if (!this.wantsDeltas || this.position.sequence > this.source.events.length) return;
-    for (const { draft, record } of session.slots) {
+    for (const { draft, record } of session.active) {
       const text = draft && wantsRun(this.request, record.id) && live.get(draft.messageId);
       if (!text) continue;
       for (const [part, { kind, length }] of text.parts) {

@@ -6,7 +6,7 @@ import { requireConsumer, requireKey, type Tenant } from './tenant';
 type DataOf<Type> = Extract<NewTenantEvent, { type: Type }>['data'];
 
 /** Every replica holds a tenant's record in memory, and each consumer costs the broker. */
-const LIMITS = { keys: 10_000, agents: 10_000, consumers: 100 };
+const LIMITS = { keys: 10_000, agents: 10_000, prompts: 10_000, consumers: 100 };
 
 function requireRoom(tenant: Tenant, what: keyof typeof LIMITS): void {
   if (tenant[what].size < LIMITS[what]) return;
@@ -41,6 +41,12 @@ export function changeSettings(tenant: Tenant, patch: TenantSettings): NewTenant
   const settings = mergePatch(tenant.settings, patch);
   const same = JSON.stringify(settings) === JSON.stringify(tenant.settings);
   return same ? [] : [{ type: 'settings.changed', data: { settings } }];
+}
+
+export function savePrompt(tenant: Tenant, data: DataOf<'prompt.saved'>): NewTenantEvent[] {
+  const latest = tenant.prompts.get(data.prompt_id)?.at(-1);
+  if (!latest) requireRoom(tenant, 'prompts');
+  return latest?.version === data.version ? [] : [{ type: 'prompt.saved', data }];
 }
 
 export function saveAgent(tenant: Tenant, command: InputOf<'PutAgent'>): NewTenantEvent[] {

@@ -1,5 +1,12 @@
 import { RunnelError } from '@runnel/contracts';
-import type { Agent, ApiKey, Consumer, TenantEvent, TenantSettings } from '@runnel/contracts';
+import type {
+  Agent,
+  ApiKey,
+  Consumer,
+  Prompt,
+  TenantEvent,
+  TenantSettings,
+} from '@runnel/contracts';
 
 /** A tenant's keys, consumers, settings and agents. */
 export interface Tenant {
@@ -9,6 +16,8 @@ export interface Tenant {
   readonly consumers: Map<string, Consumer & { digest: string }>;
   /** Every version of each agent, oldest first. */
   readonly agents: Map<string, Agent[]>;
+  /** The same for prompts. */
+  readonly prompts: Map<string, Prompt[]>;
   settings: TenantSettings;
 }
 
@@ -20,6 +29,7 @@ export function initialTenant(id: string): Tenant {
     keyIdsByDigest: new Map(),
     consumers: new Map(),
     agents: new Map([[agent.id, [agent]]]),
+    prompts: new Map(),
     settings: {},
   };
 }
@@ -46,6 +56,13 @@ export function applyToTenant(tenant: Tenant, { type, data, time }: TenantEvent)
     case 'settings.changed':
       tenant.settings = data.settings;
       break;
+    case 'prompt.saved': {
+      const { prompt_id: id, ...rest } = data;
+      const others =
+        tenant.prompts.get(id)?.filter(({ version }) => version !== data.version) ?? [];
+      tenant.prompts.set(id, [...others, { id, ...rest, updated_at: time }]);
+      break;
+    }
     case 'agent.saved': {
       const { agent_id: id, ...rest } = data;
       const versions = tenant.agents.get(id) ?? [];
@@ -74,15 +91,24 @@ export function requireConsumer(tenant: Tenant, id: string): Consumer {
 }
 
 export function requireAgent(tenant: Tenant, id: string, version?: number): Agent {
-  const versions = tenant.agents.get(id) ?? [];
-  const agent =
-    version === undefined ? versions.at(-1) : versions.find((a) => a.version === version);
-  if (!agent) {
-    const which = `${JSON.stringify(id)}${version === undefined ? '' : ` at version ${version}`}`;
-    throw new RunnelError(
-      'agent_not_found',
-      `There is no agent ${which}. Save it with PUT /v1/agents/{agent_id}.`,
-    );
-  }
-  return agent;
+  return requireVersion('agent', tenant.agents, id, version);
+}
+
+export function requirePrompt(tenant: Tenant, id: string, version?: string): Prompt {
+  return requireVersion('prompt', tenant.prompts, id, version);
+}
+
+function requireVersion<Saved extends Agent | Prompt>(
+  kind: 'agent' | 'prompt',
+  all: Map<string, Saved[]>,
+  id: string,
+  version?: Saved['version'],
+): Saved {
+  const found = all.get(id)?.findLast((saved) => (version ?? saved.version) === saved.version);
+  if (found) return found;
+  const which = `${JSON.stringify(id)}${version === undefined ? '' : ` at version ${version}`}`;
+  throw new RunnelError(
+    `${kind}_not_found`,
+    `There is no ${kind} ${which}. Save it with PUT /v1/${kind}s/{id}.`,
+  );
 }

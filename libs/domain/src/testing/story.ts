@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { ownedId } from '../ids';
-import { claimRun, completeRun, storeAnswer } from '../runs/executor-deciders';
+import { claimRun, concludeRun, storeAnswer } from '../runs/executor-deciders';
 import { requestRun } from '../runs/run-deciders';
 import { NO_USAGE } from '../runs/usage';
 import { applyToSession, initialSession } from '../sessions/session';
@@ -95,7 +95,7 @@ export class Story {
   }
 
   complete(name) {
-    return this.do((session) => completeRun(session, this.lease(name)));
+    return this.do((session) => concludeRun(session, this.lease(name)));
   }
 
   turn(name, options = {}) {
@@ -104,8 +104,18 @@ export class Story {
 }
 
 export function request(name, options = {}, more = {}) {
+  const data = {
+    input: said(name),
+    options,
+    agent_id: 'default',
+    agent_version: 0,
+    start: true,
+    labels: {},
+    metadata: {},
+    ...more,
+  };
   return (session) =>
-    requestRun(session, { runId: runId(name), input: said(name), agent: AGENT, options, ...more });
+    requestRun(session, { runId: runId(name), data, bounds: { child_depth: 2, live_children: 5 } });
 }
 
 export function claim(name, more = {}) {

@@ -1,5 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import { cancelRun } from '../runs/cancel-deciders';
+import { failRun } from '../runs/executor-deciders';
 import { runId, Story } from '../testing/story';
 import { conversationFor } from './continuation';
 import { historyUpTo, transcriptOf } from './transcript';
@@ -49,6 +50,22 @@ describe('continuation', () => {
       ['a', 'c'],
       ['a', 'c'],
     ]);
+  });
+
+  it('leaves out a turn that the provider rejected, and keeps one that failed otherwise', () => {
+    const story = new Story();
+    for (const [name, code] of [
+      ['a', 'provider_rejected_request'],
+      ['b', 'provider_error'],
+    ]) {
+      story
+        .request(name)
+        .claim(name)
+        .do((s) => failRun(s, story.lease(name), { code, message: '' }));
+    }
+    expect([sentFor(story.request('c'), 'c'), texts(historyUpTo(story.session, 7).flat())]).toEqual(
+      [['b', 'c'], ['b']],
+    );
   });
 
   it("starts from a fork's history", () => {

@@ -1,6 +1,7 @@
 import type { ContinuationWindow, Message } from '@runnel/contracts';
 import type { Run } from '../runs/run';
 import { tokensIn, tokensInText } from '../runs/usage';
+import { optionsNow } from '../runtime/runtime';
 import type { Session } from '../sessions/session';
 
 const tokensOf = (messages: readonly Message[]): number =>
@@ -28,15 +29,24 @@ export function conversationFor(session: Session, run: Run): Message[] {
   return kept.reverse().flat();
 }
 
+/** What a provider has rejected would be rejected again, with every later turn of the session. */
+export function isReplayable({ record }: Run): boolean {
+  return record.error?.code !== 'provider_rejected_request';
+}
+
 /** Newest first. A turn that overlapped with the run is left out, so every attempt sees the same. */
 function* earlierTurns(session: Session, { turn }: Run): Generator<Message[]> {
   for (let index = (turn?.index ?? 0) - 1; index >= 0; index--) {
     const earlier = session.turns[index];
-    if (turn && earlier?.endedAt && earlier.endedAt <= turn.sequence) yield earlier.messages;
+    if (turn && earlier?.endedAt && earlier.endedAt <= turn.sequence && isReplayable(earlier))
+      yield earlier.messages;
   }
-  yield* session.inherited.toReversed();
+  // A child has no turn: it sees only what its parent gave it.
+  if (turn) yield* session.inherited.toReversed();
 }
 
 export function estimateInputTokens(session: Session, run: Run): number {
-  return tokensInText(run.options.system ?? '') + tokensOf(conversationFor(session, run));
+  const { system = '', tools } = optionsNow(session.runtime, run);
+  const fixed = system + (run.prompt?.text ?? '') + (tools ? JSON.stringify(tools) : '');
+  return tokensInText(fixed) + tokensOf(conversationFor(session, run));
 }

@@ -62,14 +62,17 @@ export class Followers<State, Event extends Stamped> {
     signal?: AbortSignal,
   ): Promise<Journal<State, Event>> {
     const { promise, resolve } = Promise.withResolvers<unknown>();
+    // A journal that is still being read passes through states that are long over.
+    let isCurrent = false;
     const following = this.follow(ref, () => {
-      if (condition(following.journal)) resolve(undefined);
+      if (isCurrent && condition(following.journal)) resolve(undefined);
     });
     const { journal } = following;
     const timer = setTimeout(resolve, waitMs);
     signal?.addEventListener('abort', resolve);
     try {
       await this.journals.confirm(journal);
+      isCurrent = true;
       if (!condition(journal) && !signal?.aborted) await promise;
       return journal;
     } finally {

@@ -52,8 +52,9 @@ export class Journals<State, Event extends Stamped> {
     this.held.delete(key);
     // The cache keeps an entry's first size, so a grown journal has to go in anew.
     this.cache.delete(key);
-    if (journal.position > 0)
-      this.cache.set(key, journal, { size: journal.bytes + OVERHEAD_BYTES });
+    // One that is larger than the cache still gets half of it, or each request would read it anew.
+    const size = Math.min(journal.bytes + OVERHEAD_BYTES, Math.ceil(this.options.cacheBytes / 2));
+    if (journal.position > 0) this.cache.set(key, journal, { size });
   }
 
   /** Sees every append that was acknowledged more than `maxAgeMs` before the call. */

@@ -25,7 +25,7 @@ export class SessionFeed implements ViewSource {
   private readonly subscription: Subscription;
   private readonly stopWatchingBroker: () => void;
   private repairing: NodeJS.Timeout | undefined;
-  private memo = { id: '', json: '' };
+  private memo: { key?: unknown; json: string } = { json: '' };
 
   constructor(
     private readonly broker: Broker,
@@ -64,7 +64,9 @@ export class SessionFeed implements ViewSource {
 
   /** Viewers that are level get the same event in turn, so it is serialised once. */
   jsonOf(event: StreamEvent): string {
-    if (this.memo.id !== event.id) this.memo = { id: event.id, json: JSON.stringify(event) };
+    // Each viewer makes its own delta, while a stored event can be shown in more than one way.
+    const key = event.type === 'message.delta' ? event.id : event;
+    if (this.memo.key !== key) this.memo = { key, json: JSON.stringify(event) };
     return this.memo.json;
   }
 
@@ -99,7 +101,7 @@ export class SessionFeed implements ViewSource {
     if (text.hasGap) this.repairSoon();
     this.liveTime = delta.time;
     this.liveBytes += delta.data.text.length;
-    this.memo = { id: delta.id, json };
+    this.memo = { key: delta.id, json };
     this.notify();
   }
 
@@ -112,7 +114,7 @@ export class SessionFeed implements ViewSource {
   }
 
   private drafts(): Draft[] {
-    return [...this.session.slots].flatMap((run) => run.draft ?? []);
+    return [...this.session.active].flatMap((run) => run.draft ?? []);
   }
 
   /** Keeps live text for exactly the messages that the log says are being written. */

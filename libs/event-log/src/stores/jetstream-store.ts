@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { StorageType } from '@nats-io/jetstream';
-import { Kvm, type KV, type KvEntry } from '@nats-io/kv';
+import { Kvm, KvWatchInclude, type KV, type KvEntry } from '@nats-io/kv';
 import { Objm, type ObjectStore } from '@nats-io/obj';
 import { subjectToken } from '@runnel/contracts';
 import { logUnavailable, type Broker } from '../broker/broker';
@@ -33,7 +33,7 @@ export class JetStreamStore extends Store {
 
   private constructor(
     private readonly broker: Broker,
-    private readonly bucket: string,
+
     private readonly kv: KV,
     private readonly objects: ObjectStore,
   ) {
@@ -54,7 +54,7 @@ export class JetStreamStore extends Store {
       // Without direct gets every read goes to the leader, and none is stale.
       const kv = await new Kvm(broker.js).create(bucket, { ...shared, allow_direct: false });
       const objects = await new Objm(broker.js).create(bucket, shared);
-      return new JetStreamStore(broker, bucket, kv, objects);
+      return new JetStreamStore(broker, kv, objects);
     });
   }
 
@@ -111,15 +111,17 @@ export class JetStreamStore extends Store {
     });
   }
 
-  watch(listener: (key: string) => void): () => void {
-    const prefix = `$KV.${this.bucket}.`;
-    const subscription = this.broker.nats.subscribe(`${prefix}>`, {
-      callback: (error, { subject }) => {
-        if (!error) listener(decodeKey(subject.slice(prefix.length)));
-      },
-    });
+  async watch(listener: (key: string) => void): Promise<() => void> {
+    const changes = await this.broker.ask(() =>
+      this.kv.watch({ include: KvWatchInclude.UpdatesOnly, headers_only: true }),
+    );
+    const listen = async (): Promise<void> => {
+      for await (const { key } of changes) listener(decodeKey(key));
+    };
+    // It fails only when the connection is closed for good.
+    listen().catch(() => undefined);
     return () => {
-      subscription.unsubscribe();
+      changes.stop();
     };
   }
 

@@ -37,9 +37,9 @@ export class MemoryStore extends Store {
     return Promise.resolve([...this.values.keys()].filter((key) => key.startsWith(prefix)).sort());
   }
 
-  watch(listener: (key: string) => void): () => void {
+  watch(listener: (key: string) => void): Promise<() => void> {
     this.listeners.add(listener);
-    return () => this.listeners.delete(listener);
+    return Promise.resolve(() => this.listeners.delete(listener));
   }
 
   flush(): Promise<void> {

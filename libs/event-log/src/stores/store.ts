@@ -17,7 +17,7 @@ export abstract class Store {
   /** The keys that start with `prefix`, sorted. */
   abstract scan(prefix: string): Promise<string[]>;
   /** Calls back soon after a key may have changed. Gives a function that stops it. */
-  abstract watch(listener: (key: string) => void): () => void;
+  abstract watch(listener: (key: string) => void): Promise<() => void>;
   /** Resolves when every finished write is as durable as this adapter can make it. */
   abstract flush(): Promise<void>;
   abstract close(): Promise<void>;

@@ -31,6 +31,11 @@ export function requireScope(caller: Caller, scope: Scope): void {
   throw new RunnelError('forbidden', `This needs a key with the "${scope}" scope.`);
 }
 
+/** A token is made to be handed to a browser. */
+export function isEndUser({ userId, runId }: Caller): boolean {
+  return userId !== undefined || runId !== undefined;
+}
+
 export function actorOf({ userId, keyId }: Caller): string {
   return userId === undefined ? keyId : `user:${userId}`;
 }

@@ -1,6 +1,6 @@
 import { HttpUrl, ProviderConfig, StartupError, type Config } from '@runnel/contracts';
 import { check, describeFault } from '../input/validate';
-import type { Environment } from './config-file';
+import { BUILT_IN_PROVIDERS, type Environment } from './config-file';
 
 type Providers = Config['providers'];
 
@@ -65,7 +65,7 @@ function builtIn(id: string, configured: Providers, env: Environment): Partial<P
     return { type: id, api_key: usualKey(id, id, env), ...(base_url && { base_url }) };
   }
   if (id === 'ollama') return { type: 'openai-chat', base_url: ollamaUrl(env.OLLAMA_HOST?.trim()) };
-  const names = new Set([...Object.keys(configured), 'anthropic', 'openai', 'ollama', 'echo']);
+  const names = new Set([...Object.keys(configured), ...BUILT_IN_PROVIDERS]);
   throw new StartupError(
     `--model names the unknown provider "${id}"; use one of: ${[...names].join(', ')}`,
   );

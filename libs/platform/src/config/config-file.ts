@@ -3,11 +3,13 @@ import { Config, messageOf, StartupError, type JsonObject } from '@runnel/contra
 import { isObject } from '@runnel/domain';
 import { isAlias, isMap, isNode, isScalar, LineCounter, parseDocument, type Document } from 'yaml';
 import { coerce } from '../input/coerce';
+import { checkStore } from '../stores/store-settings';
 import { decodeText } from '../input/decode-text';
 import { check, describeFault, type Fault } from '../input/validate';
 
 export type Environment = Record<string, string | undefined>;
 
+export const BUILT_IN_PROVIDERS = ['anthropic', 'openai', 'ollama', 'echo'];
 export const DEFAULT_CONFIG_FILE = 'runnel.yaml';
 
 /** The file's settings. A file that was not asked for by name may be missing. */
@@ -61,7 +63,29 @@ export function parseConfigFile(name: string, bytes: Buffer, env: Environment): 
   }
   const settings = coerce(Config, expand(parsed, [], env, refuseAt) ?? {});
   const result = check(Config, settings);
-  return 'value' in result ? (settings as JsonObject) : refuseAt(result);
+  const fault = 'value' in result ? crossFault(result.value) : result;
+  return fault ? refuseAt(fault) : (settings as JsonObject);
+}
+
+/** What no one field's schema can see. `--model` may add the built-in providers later. */
+function crossFault({ providers, routing, model_policies, stores }: Config): Fault | undefined {
+  const known = [...Object.keys(providers), ...BUILT_IN_PROVIDERS];
+  const lists: [string[], string[]][] = [
+    [['routing', 'prefer'], routing.prefer],
+    [['routing', 'exclude'], routing.exclude],
+    [['routing', 'weights'], Object.keys(routing.weights)],
+    ...Object.entries(model_policies).map(([name, ids]): [string[], string[]] => [
+      ['model_policies', name],
+      ids,
+    ]),
+  ];
+  for (const [path, ids] of lists) {
+    const unknown = ids.find((id) => !known.includes(id));
+    if (unknown) return { path, message: `names the unknown provider "${unknown}"` };
+  }
+  return Object.entries(stores)
+    .map(([domain, setting]) => checkStore(domain, setting))
+    .find((checked) => 'code' in checked);
 }
 
 /** Old line ends, and the no-break spaces that pasting from a page puts into indentation. */

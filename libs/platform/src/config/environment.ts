@@ -17,8 +17,11 @@ export function settingFields(group: z.ZodObject = Config, above: string[] = [])
   return Object.entries<z.ZodType>(group.shape).flatMap(([key, schema]) => {
     const [path, inner] = [[...above, key], unwrap(schema)];
     if (inner instanceof z.ZodObject) return settingFields(inner, path);
+    const isTable =
+      inner instanceof z.ZodRecord ||
+      (inner instanceof z.ZodArray && inner.element instanceof z.ZodObject);
     const variable = `RUNNEL_${path.join('_').toUpperCase()}`;
-    return [{ path, schema, variable: inner instanceof z.ZodRecord ? undefined : variable }];
+    return [{ path, schema, variable: isTable ? undefined : variable }];
   });
 }
 

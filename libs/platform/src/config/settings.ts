@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { Config, RunnelError, StartupError } from '@runnel/contracts';
 import type { Feature, JsonObject, Setting, SettingLayer, TenantSettings } from '@runnel/contracts';
-import { isObject, mergePatch, redact } from '@runnel/domain';
+import { isObject, mergePatch, redact, stackPolicies } from '@runnel/domain';
 import { check, describeFault } from '../input/validate';
 import { chooseProviders } from './choose-providers';
 import { readConfigFile, type Environment } from './config-file';
@@ -52,7 +52,7 @@ export class Settings {
   get(tenant?: TenantSettings): Config {
     let config = this.base;
     if (tenant) {
-      config = this.byTenant.get(tenant) ?? (mergePatch(config, tenant) as Config);
+      config = this.byTenant.get(tenant) ?? withTenant(config, tenant);
       this.byTenant.set(tenant, config);
     }
     const override = this.overrides.getStore();
@@ -81,6 +81,14 @@ export class Settings {
       return { key: path.join('.'), value, layer: found ?? (fromFlag ? 'environment' : 'default') };
     });
   }
+}
+
+/** A tenant's policies are added to the operator's, and never replace them. */
+function withTenant(base: Config, tenant: TenantSettings): Config {
+  return {
+    ...(mergePatch(base, tenant) as Config),
+    policies: stackPolicies(base.policies, tenant.policies ?? []),
+  };
 }
 
 export function requireFeature(config: Config, feature: Feature): void {

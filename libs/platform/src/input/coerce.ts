@@ -18,7 +18,7 @@ export function unwrap(schema: z.core.$ZodType): z.core.$ZodType {
 export function coerce(wrapped: z.core.$ZodType, value: unknown): unknown {
   const schema = unwrap(wrapped);
   if (schema instanceof z.ZodArray) {
-    const items = typeof value === 'string' ? value.split(',').map((item) => item.trim()) : value;
+    const items = typeof value === 'string' ? listIn(value) : value;
     return Array.isArray(items) ? items.map((item) => coerce(schema.element, item)) : value;
   }
   if (isObject(value) && (schema instanceof z.ZodObject || schema instanceof z.ZodRecord)) {
@@ -34,6 +34,16 @@ export function coerce(wrapped: z.core.$ZodType, value: unknown): unknown {
   }
   if (schema instanceof z.ZodBoolean) return BOOLEANS.get(value.trim().toLowerCase()) ?? value;
   return value;
+}
+
+/** Items between commas; or a JSON array, for items that hold commas themselves. */
+function listIn(text: string): unknown {
+  try {
+    if (text.startsWith('["')) return JSON.parse(text);
+  } catch {
+    // Then the bracket is part of the first item.
+  }
+  return text.split(',').map((item) => item.trim());
 }
 
 export function fieldOf({ shape }: z.ZodObject, key: string): z.core.$ZodType | undefined {

@@ -33,6 +33,10 @@ export class Keyring {
     return new Keyring(secret, env.RUNNEL_PREVIOUS_SECRETS?.split(/[\s,]+/).filter(Boolean));
   }
 
+  get isRotating(): boolean {
+    return this.previous.length > 0;
+  }
+
   current(purpose: Purpose): Buffer {
     return derive(this.secret, purpose);
   }

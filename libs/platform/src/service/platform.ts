@@ -1,6 +1,11 @@
 import { Cancellation, Commands } from '@runnel/commands';
 import { StartupError } from '@runnel/contracts';
-import { Artifacts, Broker, ensureStreams, EventLog, JetStreamStore } from '@runnel/event-log';
+import { Artifacts, Broker, ensureStreams, EventLog } from '@runnel/event-log';
+import { McpServers } from '@runnel/tools';
+import { HealthBook } from '../providers/health-book';
+import { RunRequests } from '../runs/run-requests';
+import { Vault } from '../secrets/vault';
+import { Stores } from '../stores/stores';
 import { Database, sessionSnapshots } from '@runnel/read-models';
 import { Authenticator } from '../auth/authenticator';
 import { RateLimit } from '../auth/rate-limit';
@@ -28,6 +33,11 @@ export interface Parts {
   streams: Streams;
   metrics: Metrics;
   lifecycle: Lifecycle;
+  stores: Stores;
+  vault: Vault;
+  mcp: McpServers;
+  health: HealthBook;
+  runRequests: RunRequests;
 }
 
 /** The connections and caches that the services of one process share. */
@@ -62,11 +72,13 @@ export async function openPlatform(
 
   const broker = await Broker.connect(natsUrl, `runnel-${name}`, logger);
   await ensureStreams(broker, config.log.replicas);
-  const store = await JetStreamStore.open(broker, 'artifacts', {
-    storage: 'file',
+  const stores = new Stores(broker, config.stores, {
     replicas: config.log.replicas,
+    dataFolder: env.RUNNEL_DATA ?? '.runnel',
   });
-  const log = new EventLog(broker, new Artifacts(() => Promise.resolve(store)), {
+  const vault = new Vault(keyring, () => stores.get('keys'));
+  const mcp = new McpServers(config.mcp_servers);
+  const log = new EventLog(broker, new Artifacts(() => stores.get('artifacts')), {
     cacheBytes: config.log.cache_bytes,
     snapshots: sessionSnapshots(database),
   });
@@ -90,10 +102,16 @@ export async function openPlatform(
     streams: new Streams(log, settings, metrics),
     metrics,
     lifecycle,
+    stores,
+    vault,
+    mcp,
+    health: new HealthBook(() => stores.get('routing'), logger),
+    runRequests: new RunRequests(settings, mcp),
   };
   let closing: Promise<void> | undefined;
   const close = async (): Promise<void> => {
     log.close();
+    await Promise.all([stores.close(), mcp.close()]);
     const patience = new Promise((resolve) => setTimeout(resolve, 2000).unref());
     const flushed = Promise.race([stopTraces?.().catch(() => undefined), patience]);
     await Promise.all([broker.close(), database.close(), flushed]);
@@ -104,6 +122,22 @@ export async function openPlatform(
     exportsTraces: stopTraces !== undefined,
     close: () => (closing ??= close()),
   };
+}
+
+/** While former secrets are named, each start moves the data keys over to the current one. */
+export async function finishRotation({
+  parts: { keyring, vault },
+  logger,
+}: Platform): Promise<void> {
+  if (!keyring.isRotating) return;
+  const { rewrapped, unreadable } = await vault.rewrap();
+  if (unreadable.length > 0)
+    logger.error({ tenants: unreadable }, 'no known secret opens the data keys of these tenants');
+  else
+    logger.info(
+      { rewrapped },
+      'every data key is under RUNNEL_SECRET, so RUNNEL_PREVIOUS_SECRETS can go',
+    );
 }
 
 function namesTraceEndpoint(env: Environment): boolean {

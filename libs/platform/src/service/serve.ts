@@ -2,7 +2,8 @@ import { Command } from 'commander';
 import { Settings } from '../config/settings';
 import { hostServices } from './host-services';
 import { withServeOptions, type ServeOptions } from './listen-options';
-import { openPlatform } from './platform';
+import { requireShareable } from '../stores/store-settings';
+import { finishRotation, openPlatform } from './platform';
 import { runToExit, stopRequested } from './process';
 import type { Service } from './service';
 
@@ -10,7 +11,10 @@ import type { Service } from './service';
 export async function serve(service: Service, options: ServeOptions): Promise<void> {
   const stopping = stopRequested();
   const { env } = process;
-  const platform = await openPlatform(service.name, Settings.load({ env, ...options }), env);
+  const settings = Settings.load({ env, ...options });
+  requireShareable(settings.get().stores);
+  const platform = await openPlatform(service.name, settings, env);
+  await finishRotation(platform);
   const hosted = await hostServices(platform, [service], options);
   const ready = { service: service.name, pid: process.pid, ...hosted.addresses };
   if (options.json) process.stdout.write(`${JSON.stringify(ready)}\n`);

@@ -3,7 +3,7 @@ import type { StreamRequest, TenantEvent } from '@runnel/contracts';
 import { runNotFound, sessionNotFound, Viewer, type Tenant } from '@runnel/domain';
 import type { EventLog, Following } from '@runnel/event-log';
 import { isStillValid } from '../auth/authenticator';
-import { requireVisible, sessionOfRun, type Caller } from '../auth/caller';
+import { isEndUser, requireVisible, sessionOfRun, type Caller } from '../auth/caller';
 import type { Settings } from '../config/settings';
 import { MEASURES, type Metrics } from '../telemetry/metrics';
 import { SpanKind, type Tracer } from '../telemetry/tracer';
@@ -51,7 +51,13 @@ export class Streams {
       const { session } = handle.feed;
       if (!endsWithRun) requireVisible(caller, session);
       if (runId !== undefined) requireVisible(caller, session, runId);
-      const viewer = new Viewer(handle.feed, { ...request, endsWithRun });
+      const viewer = new Viewer(handle.feed, {
+        ...request,
+        endsWithRun,
+        isEndUser: isEndUser(caller),
+      });
+      // An EventSource comes back once more after the end, which is no second stream.
+      const counts = !viewer.finished;
       const streams = this.admit(caller);
       const span = tracer.start('stream', {
         parent: session.runs.get(runId ?? '')?.traceparent ?? traceparent,
@@ -71,7 +77,7 @@ export class Streams {
         },
         onClose: (closed) => {
           const outcome = closed === 'disconnected' && !endsWithRun ? 'session_left' : closed;
-          this.metrics.streams.inc({ outcome });
+          if (counts) this.metrics.streams.inc({ outcome });
           span.set({ runnel_stream_outcome: outcome });
           span.end();
           this.forget(streams, stream);

@@ -1,29 +1,27 @@
 import type Anthropic from '@anthropic-ai/sdk';
 import type { JsonObject, ProviderConfig } from '@runnel/contracts';
-import { issuerOf, repairHistory, type Turn } from '../history/repair-history';
+import { issuerOf, thinksAdaptively } from '../history/issuer';
+import { repairHistory, type Turn } from '../history/repair-history';
 import type { ModelRequest } from '../provider';
 import { withOptions } from '../wire/clients';
 
 const MIN_THINKING_BUDGET = 1024;
-
-/** Models up to 4.6 take a token budget. Later ones refuse it, and think adaptively. */
-const TAKES_BUDGET = /claude-(3|[a-z]+-4(-[0-6])?(-\d{8}|$|@))/;
 
 export function anthropicRequest(
   config: ProviderConfig,
   request: ModelRequest,
 ): Anthropic.MessageCreateParamsStreaming {
   const { model, system, maxOutputTokens, responseSchema } = request;
-  const messages = repairHistory(request.messages, issuerOf(config, model)).map((turn) => ({
+  const messages = repairHistory(request.messages, issuerOf(config, request)).map((turn) => ({
     role: turn.role,
     content: turn.content.flatMap(toBlock),
   }));
   return withOptions<Anthropic.MessageCreateParamsStreaming>(
-    { model, messages, max_tokens: maxOutputTokens, stream: true },
+    { model, messages, max_tokens: maxOutputTokens, stream: true, ...toolFields(request) },
     {
       ...(system && { system }),
       cache_control: { type: 'ephemeral' },
-      ...thinking(request),
+      ...thinking(request, messages),
       ...(responseSchema && {
         output_config: { format: { type: 'json_schema', schema: responseSchema } },
       }),
@@ -32,11 +30,35 @@ export function anthropicRequest(
   );
 }
 
-function thinking({ model, maxThinkingTokens = 0, maxOutputTokens }: ModelRequest): JsonObject {
+function toolFields({
+  tools = [],
+  forbidsTools,
+}: ModelRequest): Pick<Anthropic.MessageCreateParams, 'tools' | 'tool_choice'> {
+  if (tools.length === 0) return { tools: undefined };
+  return {
+    tools: tools.map(({ name, description, inputSchema }) => ({
+      name,
+      description,
+      input_schema: { ...inputSchema, type: 'object' },
+    })),
+    ...(forbidsTools && { tool_choice: { type: 'none' } }),
+  };
+}
+
+function thinking(
+  { model, maxThinkingTokens = 0, maxOutputTokens }: ModelRequest,
+  messages: { content: Anthropic.ContentBlockParam[] }[],
+): JsonObject {
   if (maxThinkingTokens === 0) return {};
-  if (model.includes('claude-') && !TAKES_BUDGET.test(model)) {
+  if (thinksAdaptively(model)) {
     return { thinking: { type: 'adaptive', display: 'summarized' } };
   }
+  // With a budget, a tool loop is refused unless its turn began with this provider's own thinking.
+  const turnStart = messages.findLastIndex(
+    ({ content }, at) => at % 2 === 0 && content[0]?.type !== 'tool_result',
+  );
+  const opening = messages[turnStart + 1]?.content[0];
+  if (opening && !opening.type.endsWith('thinking')) return {};
   const budget = Math.min(Math.max(maxThinkingTokens, MIN_THINKING_BUDGET), maxOutputTokens - 1);
   return budget < MIN_THINKING_BUDGET
     ? {}

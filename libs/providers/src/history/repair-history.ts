@@ -1,25 +1,17 @@
 import { hash } from 'node:crypto';
-import type { Part, PartOf, ProviderConfig } from '@runnel/contracts';
+import type { Part, PartOf } from '@runnel/contracts';
 import type { HistoryMessage } from '../provider';
 
-export interface ToolResult {
-  type: 'tool_result';
-  call_id: string;
-  text: string;
-  is_error: boolean;
-}
+type ToolResult = PartOf<'tool_result'>;
 
 export type Turn =
   | { role: 'user'; content: (ToolResult | PartOf<'text' | 'image'>)[] }
   | { role: 'assistant'; content: PartOf<'text' | 'reasoning' | 'tool_call'>[] };
 
 const UNANSWERED = 'This call was not run.';
+const NO_OUTPUT = '(No output.)';
+const GO_ON = '(Go on.)';
 const OPENING = '(The conversation begins with your message.)';
-
-/** Names who can open a message's signed reasoning: one model, at one address, for one key. */
-export function issuerOf({ type, base_url, api_key }: ProviderConfig, model: string): string {
-  return hash('sha256', JSON.stringify([type, base_url, api_key, model]), 'base64url').slice(0, 12);
-}
 
 /** Nine letters and digits: the one form of id that every provider takes. */
 function portableId(callId: string, position: number): string {
@@ -40,32 +32,44 @@ export function repairHistory(messages: readonly HistoryMessage[], issuer: strin
     else turns.push(turn);
   };
 
-  for (const message of messages) {
+  for (const [at, message] of messages.entries()) {
+    if (message.role === 'tool') continue;
     if (message.role === 'user') {
       add({ role: 'user', content: message.content.flatMap(userPart) });
       continue;
     }
+    const given = messages[at + 1]?.content.filter((part) => part.type === 'tool_result') ?? [];
+    const results: ToolResult[] = [];
     const content = message.content
       .flatMap((part) => assistantPart(part, message.issuer === issuer))
-      .map((part) =>
-        part.type === 'tool_call' ? { ...part, call_id: portableId(part.call_id, calls++) } : part,
-      );
+      .map((part) => {
+        if (part.type !== 'tool_call') return part;
+        // A model can make up a name that its own provider then refuses.
+        const portable = {
+          call_id: portableId(part.call_id, calls++),
+          name: part.name.replace(/[^\w-]/g, '_').slice(0, 64),
+        };
+        const { text, is_error } = given.find(({ call_id }) => call_id === part.call_id) ?? {
+          text: UNANSWERED,
+          is_error: true,
+        };
+        results.push({
+          type: 'tool_result',
+          ...portable,
+          text: /\S/.test(text) ? text : NO_OUTPUT,
+          is_error,
+        });
+        return { ...part, ...portable };
+      });
     // Reasoning that led to nothing is refused by some, and of use to none.
     while (content.at(-1)?.type === 'reasoning') content.pop();
-    if (content.length > 0 && turns.length === 0) {
+    if (content.length > 0 && turns.length === 0)
       add({ role: 'user', content: [{ type: 'text', text: OPENING }] });
-    }
     add({ role: 'assistant', content });
-    const results = content
-      .filter((part) => part.type === 'tool_call')
-      .map(({ call_id }): ToolResult => ({
-        type: 'tool_result',
-        call_id,
-        text: UNANSWERED,
-        is_error: true,
-      }));
     add({ role: 'user', content: results });
   }
+  if (turns.at(-1)?.role === 'assistant')
+    add({ role: 'user', content: [{ type: 'text', text: GO_ON }] });
   return turns;
 }
 
@@ -87,8 +91,14 @@ function assistantPart(
     case 'tool_call':
       return part.name ? [part] : [];
     case 'image':
+    case 'tool_result':
       return [];
   }
+}
+
+/** For a protocol that has no flag for a failed call. */
+export function resultText({ text, is_error }: ToolResult): string {
+  return is_error ? `Error: ${text}` : text;
 }
 
 export function imageUrl({ url, data = '', media_type = 'image/png' }: PartOf<'image'>): string {

@@ -1,6 +1,7 @@
 import type { ProviderConfig } from '@runnel/contracts';
 import type OpenAI from 'openai';
-import { imageUrl, issuerOf, repairHistory, type Turn } from '../history/repair-history';
+import { issuerOf } from '../history/issuer';
+import { imageUrl, repairHistory, resultText, type Turn } from '../history/repair-history';
 import type { ModelRequest } from '../provider';
 import { withOptions } from '../wire/clients';
 import { effortFor } from './reasoning-effort';
@@ -15,7 +16,7 @@ function isOpenAi({ base_url }: ProviderConfig): boolean {
 
 export function chatRequest(config: ProviderConfig, request: ModelRequest): Body {
   const { model, system, maxOutputTokens, responseSchema, cacheKey } = request;
-  const history = repairHistory(request.messages, issuerOf(config, model)).flatMap(toMessages);
+  const history = repairHistory(request.messages, issuerOf(config, request)).flatMap(toMessages);
   const messages: ChatMessage[] = system
     ? [{ role: 'system', content: system }, ...history]
     : history;
@@ -28,7 +29,7 @@ export function chatRequest(config: ProviderConfig, request: ModelRequest): Body
     ...options
   } = request.options ?? {};
   return withOptions<Body>(
-    { model, messages, [limit]: maxOutputTokens, stream: true },
+    { model, messages, [limit]: maxOutputTokens, stream: true, ...toolFields(request) },
     {
       stream_options: { include_usage: true },
       ...(isOpenAi(config) && { prompt_cache_key: cacheKey }),
@@ -44,6 +45,20 @@ export function chatRequest(config: ProviderConfig, request: ModelRequest): Body
   );
 }
 
+function toolFields({
+  tools = [],
+  forbidsTools,
+}: ModelRequest): Pick<Body, 'tools' | 'tool_choice'> {
+  if (tools.length === 0) return { tools: undefined };
+  return {
+    tools: tools.map(({ name, description, inputSchema }) => ({
+      type: 'function',
+      function: { name, description, parameters: inputSchema },
+    })),
+    ...(forbidsTools && { tool_choice: 'none' }),
+  };
+}
+
 function toMessages(turn: Turn): ChatMessage[] {
   if (turn.role === 'assistant') return [assistantMessage(turn.content)];
   const messages: ChatMessage[] = [];
@@ -52,7 +67,7 @@ function toMessages(turn: Turn): ChatMessage[] {
     if (part.type === 'text') parts.push({ type: 'text', text: part.text });
     else if (part.type === 'image')
       parts.push({ type: 'image_url', image_url: { url: imageUrl(part) } });
-    else messages.push({ role: 'tool', tool_call_id: part.call_id, content: part.text });
+    else messages.push({ role: 'tool', tool_call_id: part.call_id, content: resultText(part) });
   }
   if (parts.length === 0) return messages;
   // Not every compatible server takes a list of parts.

@@ -1,6 +1,7 @@
 import type { ProviderConfig } from '@runnel/contracts';
 import type OpenAI from 'openai';
-import { imageUrl, issuerOf, repairHistory, type Turn } from '../history/repair-history';
+import { issuerOf } from '../history/issuer';
+import { imageUrl, repairHistory, resultText, type Turn } from '../history/repair-history';
 import type { ModelRequest } from '../provider';
 import { withOptions } from '../wire/clients';
 import { effortFor } from './reasoning-effort';
@@ -10,11 +11,18 @@ type Body = OpenAI.Responses.ResponseCreateParamsStreaming;
 
 export function responsesRequest(config: ProviderConfig, request: ModelRequest): Body {
   const { model, system, maxOutputTokens, responseSchema, cacheKey } = request;
-  const input = repairHistory(request.messages, issuerOf(config, model)).flatMap(toItems);
+  const input = repairHistory(request.messages, issuerOf(config, request)).flatMap(toItems);
   const effort = effortFor(request.maxThinkingTokens);
   return withOptions<Body>(
     // The log is the only history, so nothing is stored with the provider.
-    { model, input, max_output_tokens: maxOutputTokens, stream: true, store: false },
+    {
+      model,
+      input,
+      max_output_tokens: maxOutputTokens,
+      stream: true,
+      store: false,
+      ...toolFields(request),
+    },
     {
       ...(system && { instructions: system }),
       include: ['reasoning.encrypted_content'],
@@ -30,6 +38,24 @@ export function responsesRequest(config: ProviderConfig, request: ModelRequest):
   );
 }
 
+function toolFields({
+  tools = [],
+  forbidsTools,
+}: ModelRequest): Pick<Body, 'tools' | 'tool_choice'> {
+  if (tools.length === 0) return { tools: undefined };
+  return {
+    // Strict mode refuses most schemas. Runnel checks the input itself.
+    tools: tools.map(({ name, description, inputSchema }) => ({
+      type: 'function',
+      name,
+      description,
+      parameters: inputSchema,
+      strict: false,
+    })),
+    ...(forbidsTools && { tool_choice: 'none' }),
+  };
+}
+
 function toItems(turn: Turn): Item[] {
   if (turn.role === 'assistant') return turn.content.flatMap(assistantItem);
   const items: Item[] = [];
@@ -38,7 +64,8 @@ function toItems(turn: Turn): Item[] {
     if (part.type === 'text') content.push({ type: 'input_text', text: part.text });
     else if (part.type === 'image')
       content.push({ type: 'input_image', image_url: imageUrl(part), detail: 'auto' });
-    else items.push({ type: 'function_call_output', call_id: part.call_id, output: part.text });
+    else
+      items.push({ type: 'function_call_output', call_id: part.call_id, output: resultText(part) });
   }
   return content.length > 0 ? [...items, { role: 'user', content }] : items;
 }

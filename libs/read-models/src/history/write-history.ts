@@ -1,6 +1,6 @@
 import { messageOf } from '@runnel/contracts';
 import type { RunRecord, SessionEvent, SessionRecord } from '@runnel/contracts';
-import { evolveRunRecord, evolveSessionRecord } from '@runnel/domain';
+import { evolveRunRecord, evolveSessionRecord, withChild } from '@runnel/domain';
 import { UnreadableEvent } from '@runnel/event-log';
 import { sql, type Transaction } from 'kysely';
 import { rowsOf } from '../projection';
@@ -25,8 +25,16 @@ export async function writeHistory(
   entries: HistoryEntry[],
 ): Promise<void> {
   const events = entries.map(({ event }) => event);
-  const sessions = await load<SessionRecord>(tx, 'projector.sessions', events, 'session_id');
-  const runs = await load<RunRecord>(tx, 'projector.runs', events, 'run_id');
+  const sessions = await load<SessionRecord>(
+    tx,
+    'projector.sessions',
+    events.map(({ tenant, type, session_id: id }) => ({
+      tenant,
+      id,
+      isNew: type === 'session.created',
+    })),
+  );
+  const runs = await load<RunRecord>(tx, 'projector.runs', events.flatMap(runsTouchedBy));
 
   for (const { event, position } of entries) {
     const { tenant, session_id, run_id } = event;
@@ -38,6 +46,9 @@ export async function writeHistory(
       const record = evolveSessionRecord(session?.record, event);
       sessions.set(`${tenant}/${session_id}`, { tenant, position, ...session, record });
       if (run_id === undefined) continue;
+      const parent =
+        event.type === 'run.requested' && runs.get(`${tenant}/${event.data.parent_run_id}`);
+      if (parent) parent.record = withChild(parent.record, event);
       const run = runs.get(`${tenant}/${run_id}`);
       runs.set(`${tenant}/${run_id}`, {
         tenant,
@@ -102,23 +113,33 @@ export async function writeHistory(
   `.execute(tx);
 }
 
-/** The rows that the events change, leaving out those that the batch itself begins. */
+interface Touch {
+  tenant: string;
+  id: string;
+  isNew: boolean;
+}
+
+function runsTouchedBy({ tenant, type, run_id, data }: SessionEvent): Touch[] {
+  const own = run_id === undefined ? [] : [{ tenant, id: run_id, isNew: type === 'run.requested' }];
+  return type === 'run.requested' && data.parent_run_id
+    ? [...own, { tenant, id: data.parent_run_id, isNew: false }]
+    : own;
+}
+
+/** The rows that a batch changes, leaving out those that it begins itself. */
 async function load<Record extends { id: string }>(
   tx: Transaction<Tables>,
   table: 'projector.sessions' | 'projector.runs',
-  events: SessionEvent[],
-  idField: 'session_id' | 'run_id',
+  touches: Touch[],
 ): Promise<Map<string, Row<Record>>> {
-  const firstType = idField === 'session_id' ? 'session.created' : 'run.requested';
-  const wanted = [
-    ...Map.groupBy(events, (event) => `${event.tenant}/${event[idField] ?? ''}`).values(),
-  ]
-    .flatMap((group) => group.slice(0, 1))
-    .filter((event) => event[idField] !== undefined && event.type !== firstType);
+  const firsts = new Map(
+    touches.toReversed().map((touch) => [`${touch.tenant}/${touch.id}`, touch]),
+  );
+  const wanted = [...firsts.values()].filter((touch) => !touch.isNew);
   if (wanted.length === 0) return new Map();
   const { rows } = await sql<Row<Record>>`
     select tenant, position, record from ${sql.table(table)}
-    join unnest(${wanted.map((e) => e.tenant)}::text[], ${wanted.map((e) => e[idField])}::text[])
+    join unnest(${wanted.map((e) => e.tenant)}::text[], ${wanted.map((e) => e.id)}::text[])
       as wanted (tenant, id) using (tenant, id)
   `.execute(tx);
   return new Map(rows.map((row) => [`${row.tenant}/${row.record.id}`, row]));

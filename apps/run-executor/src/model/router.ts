@@ -1,0 +1,144 @@
+import { hash } from 'node:crypto';
+import { Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
+import type { Config, Price, ProviderConfig, Routing } from '@runnel/contracts';
+import { candidatesFor, choose, optionsNow, routingOf } from '@runnel/domain';
+import type { Route, Run, Situation } from '@runnel/domain';
+import type { SessionJournal } from '@runnel/event-log';
+import {
+  configFor,
+  HealthBook,
+  healthKeyOf,
+  ownConfigOf,
+  parseOwnConfig,
+  priceOf,
+  requireProvider,
+  Settings,
+  Vault,
+  withOwnConfig,
+} from '@runnel/platform';
+import type { ProviderError } from '@runnel/providers';
+import type { HeldRun } from '../held-run';
+
+/** Where the next call should go, and when. */
+export interface Plan extends Route {
+  provider: string;
+  model: string;
+  price: Price | undefined;
+  routing: Routing;
+  healthKey: string;
+  readyAt: number;
+  probes: boolean;
+}
+
+/** Joins the pure rules of routing to what this executor knows of each provider. */
+@Injectable()
+export class Router implements OnModuleInit, OnModuleDestroy {
+  constructor(
+    private readonly health: HealthBook,
+    private readonly vault: Vault,
+    private readonly settings: Settings,
+  ) {}
+
+  onModuleInit(): Promise<void> {
+    return this.health.follow();
+  }
+
+  onModuleDestroy(): void {
+    this.health.close();
+  }
+
+  async firstRoute(journal: SessionJournal, run: Run, config: Config): Promise<Route> {
+    const { provider = null, model = null, price } = (await this.plan(journal, run, config)) ?? {};
+    return { provider, model, price };
+  }
+
+  async plan(
+    { ref, state }: SessionJournal,
+    run: Run,
+    given: Config,
+    failed: Situation['failed'] = run.failed,
+  ): Promise<Plan | undefined> {
+    const { runtime, served } = state;
+    const config = configFor(given, runtime);
+    const options = optionsNow(runtime, run, config.model_policies);
+    const routing = routingOf(config, options);
+    const key = stickyKeyOf(ref.tenant, routing);
+    const sticky = key ? await this.health.sticky(key) : served;
+    const candidates = candidatesFor(config, options).map((candidate) => {
+      const healthKey = healthKeyOf(candidate.id, { ref, runtime });
+      return { ...candidate, healthKey, health: this.health.of(healthKey) };
+    });
+    const choice = choose(candidates, { routing, now: Date.now(), sticky, failed });
+    if (!choice) return undefined;
+    const {
+      option: { id, model, healthKey },
+      readyAt,
+      probes,
+    } = choice;
+    return {
+      provider: id,
+      model,
+      price: priceOf(requireProvider(config, id), model, 0),
+      routing,
+      healthKey,
+      readyAt,
+      probes,
+    };
+  }
+
+  /** The provider's settings, with the session's own secrets unsealed for this one call. */
+  async access({ journal, session, config }: HeldRun, { provider }: Plan): Promise<ProviderConfig> {
+    if (!ownConfigOf(session.runtime, provider)) return requireProvider(config, provider);
+    return withOwnConfig(
+      config,
+      provider,
+      parseOwnConfig(await this.vault.open(journal.ref, session.runtime)),
+    );
+  }
+
+  claimProbe({ healthKey, routing }: Plan): Promise<boolean> {
+    return this.health.claimProbe(healthKey, routing, this.settings.get().timeouts.first_token_ms);
+  }
+
+  async served(held: HeldRun, plan: Plan): Promise<void> {
+    const key = stickyKeyOf(held.journal.ref.tenant, plan.routing);
+    await this.health.succeeded(plan.healthKey);
+    if (key) await this.health.stick(key, { provider: plan.provider, at: Date.now() });
+  }
+
+  /** A call that ended with no answer. It counts against the provider only if that is to blame. */
+  async unserved(
+    held: HeldRun,
+    plan: Plan,
+    startedAt: number,
+    error?: ProviderError,
+  ): Promise<void> {
+    if (error && !error.requestAtFault && !this.wasImpatient(held, error)) {
+      await this.health.failed(plan.healthKey, {
+        code: error.code,
+        startedAt,
+        at: Date.now(),
+        retryAfterMs: error.retryAfterMs,
+      });
+    } else if (plan.probes) {
+      await this.health.returnProbe(plan.healthKey);
+    }
+  }
+
+  /** A tenant that has shortened its time-outs must not block a provider for everyone. */
+  private wasImpatient(
+    { config: { timeouts } }: HeldRun,
+    { code, status }: ProviderError,
+  ): boolean {
+    const usual = this.settings.get().timeouts;
+    return (
+      code === 'provider_timeout' &&
+      !status &&
+      (timeouts.first_token_ms < usual.first_token_ms || timeouts.idle_ms < usual.idle_ms)
+    );
+  }
+}
+
+function stickyKeyOf(tenant: string, { sticky_session_id: id }: Routing): string | undefined {
+  return id === undefined ? undefined : `${tenant}/${hash('sha256', id, 'base64url')}`;
+}

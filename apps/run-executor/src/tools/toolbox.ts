@@ -1,0 +1,124 @@
+import { Injectable } from '@nestjs/common';
+import type { JsonObject, Tool } from '@runnel/contracts';
+import { isOffered, lineOf, shortHash, toolRulesOf } from '@runnel/domain';
+import { requireFeature } from '@runnel/platform';
+import { locateWorkspace, McpServers, workspaceTools, type ToolDefinition } from '@runnel/tools';
+import { RunFailure, type HeldRun } from '../held-run';
+
+export type BoundTool = ToolDefinition & { agentId?: string };
+
+export interface Toolbox {
+  byName: Map<string, BoundTool>;
+  /** Those that the model is told of. */
+  offered: BoundTool[];
+  isEmpty: boolean;
+}
+
+const NO_TOOLS: Toolbox = { byName: new Map(), offered: [], isEmpty: true };
+const ANY_INPUT = { type: 'object', properties: {} };
+const AGENT_INPUT: JsonObject = {
+  type: 'object',
+  properties: {
+    input: {
+      type: 'string',
+      minLength: 1,
+      description: 'The task. The agent sees nothing else of this conversation.',
+    },
+  },
+  required: ['input'],
+};
+
+/** Resolves a run's `tools` into what can be offered and run. */
+@Injectable()
+export class Toolboxes {
+  constructor(private readonly mcp: McpServers) {}
+
+  async of(held: HeldRun): Promise<Toolbox> {
+    const { tools = [], permission_mode } = held.options;
+    if (tools.length === 0) return NO_TOOLS;
+    const byName = new Map<string, BoundTool>();
+    // The caller's own names are taken first, since its code depends on them.
+    const isOwn = ({ type = 'function' }: Tool): number => Number(type === 'function');
+    for (const entry of tools.toSorted((a, b) => isOwn(b) - isOwn(a))) {
+      for (const tool of await this.definitions(held, entry)) {
+        const name = freeName(
+          tool.name,
+          entry.type === 'mcp' ? entry.server : (entry.type ?? 'function'),
+          byName,
+        );
+        byName.set(name, name === tool.name ? tool : { ...tool, name, alias: tool.name });
+      }
+    }
+    const rules = toolRulesOf(held.run, held.config.policies);
+    return {
+      byName,
+      offered: [...byName.values()].filter((tool) => isOffered(tool, rules, permission_mode)),
+      isEmpty: false,
+    };
+  }
+
+  private async definitions(
+    { run, config, journal, around }: HeldRun,
+    entry: Tool,
+  ): Promise<BoundTool[]> {
+    switch (entry.type) {
+      case undefined:
+      case 'function': {
+        const { name, description = '', input_schema = ANY_INPUT } = entry;
+        return [
+          {
+            name,
+            description,
+            inputSchema: { type: 'object', ...input_schema },
+            runner: 'caller',
+            effect: 'none',
+            repeatable: false,
+          },
+        ];
+      }
+      case 'mcp':
+        requireFeature(config, 'mcp');
+        return this.mcp.tools(entry.server, journal.ref.tenant);
+      case 'workspace': {
+        requireFeature(config, 'workspaces');
+        const workspace = lineOf(run).find(({ options }) => options.workspace)?.options.workspace;
+        if (!workspace)
+          throw new RunFailure(
+            'invalid_workspace',
+            'The run has the workspace tools, but no workspace.',
+          );
+        return workspaceTools(
+          locateWorkspace(config.workspaces.roots, workspace).path,
+          config.workspaces,
+        );
+      }
+      case 'agent': {
+        const { agent_id: agentId, name = agentId } = entry;
+        const description =
+          entry.description ??
+          around.tenant.agents.get(agentId)?.at(-1)?.description ??
+          `Hand a task to the agent "${agentId}".`;
+        return [
+          {
+            name,
+            description,
+            inputSchema: AGENT_INPUT,
+            runner: 'agent',
+            effect: 'none',
+            repeatable: true,
+            agentId,
+          },
+        ];
+      }
+    }
+  }
+}
+
+/** A tool keeps its own name where providers take it and no other tool has it. */
+function freeName(own: string, source: string, taken: ReadonlyMap<string, unknown>): string {
+  const plain = own.replace(/[^\w-]/g, '_');
+  const names = [plain, `${source}__${plain}`].filter(
+    (name) => name.length <= 64 && !taken.has(name),
+  );
+  return names[0] ?? `${plain.slice(0, 48)}_${shortHash(`${source}/${own}/${taken.size}`)}`;
+}

@@ -1,0 +1,197 @@
+import { isUtf8 } from 'node:buffer';
+import { hash } from 'node:crypto';
+import { Injectable } from '@nestjs/common';
+import {
+  hasCode,
+  messageOf,
+  type DataOf,
+  type WorkspaceDiff,
+  type WorkspaceOptions,
+} from '@runnel/contracts';
+import { hasEnded, note, type WorkspaceProgress } from '@runnel/domain';
+import { EventLog, MAX_INLINE_BYTES } from '@runnel/event-log';
+import { requireFeature } from '@runnel/platform';
+import {
+  changedPaths,
+  locateWorkspace,
+  readable,
+  restore,
+  scan,
+  ShadowRepository,
+} from '@runnel/tools';
+import type { Entry, Manifest, Workspace } from '@runnel/tools';
+import { RunFailure, type HeldRun } from '../held-run';
+import { ownerKey, WorkspaceTurns } from './workspace-turns';
+
+type Snapshot = DataOf<'workspace.snapshotted'>;
+
+const DEFAULT_MAX_PATCH_BYTES = 1024 * 1024;
+
+/** A run's workspace: its turn and a snapshot before the first step; a diff and any rollback after the last. */
+@Injectable()
+export class WorkspaceSteps {
+  private readonly haveTurn = new WeakSet<HeldRun>();
+
+  constructor(
+    private readonly turns: WorkspaceTurns,
+    private readonly log: EventLog,
+  ) {}
+
+  /** Says whether there was anything to do. */
+  async enter(held: HeldRun): Promise<boolean> {
+    const options = held.run.options.workspace;
+    if (!options) return false;
+    const { tools = [], permission_mode } = held.options;
+    const mayWrite =
+      options.rollback_on_failure === true || (tools.length > 0 && permission_mode !== 'plan');
+    const needsTurn = mayWrite && !this.haveTurn.has(held);
+    if (!needsTurn && held.run.workspace) return false;
+    requireFeature(held.config, 'workspaces');
+    const workspace = locateWorkspace(held.config.workspaces.roots, options);
+    if (needsTurn) {
+      await this.turns.await(held, workspace.path);
+      this.haveTurn.add(held);
+      return true;
+    }
+    const data = await this.snapshot(held, workspace, 'before').catch((error: unknown) => {
+      throw hasCode(error, 'unavailable')
+        ? error
+        : new RunFailure('invalid_workspace', `Cannot snapshot the workspace: ${messageOf(error)}`);
+    });
+    await held.write((session) =>
+      held.run.workspace ? [] : note(session, held.lease, { type: 'workspace.snapshotted', data }),
+    );
+    return true;
+  }
+
+  /** One of the steps that the run owes. One that cannot be done is recorded, and the run still ends. */
+  async close(held: HeldRun): Promise<void> {
+    const { workspace: progress, options } = held.run;
+    if (!progress || !options.workspace) return;
+    const event = await this.nextClosing(held, progress, options.workspace).catch(
+      (thrown: unknown) => {
+        if (hasCode(thrown, 'unavailable')) throw thrown;
+        const error = messageOf(thrown);
+        return progress.diffed
+          ? ({ type: 'workspace.restored', data: { error } } as const)
+          : ({ type: 'workspace.diffed', data: { diff: null, error } } as const);
+      },
+    );
+    const before = JSON.stringify(progress);
+    await held.write((session) =>
+      JSON.stringify(progress) === before ? note(session, held.lease, event) : [],
+    );
+  }
+
+  /** Clears up after a run that has ended. What this misses, the next run there sweeps up. */
+  async leave(held: HeldRun): Promise<void> {
+    const { options, record } = held.run;
+    if (!options.workspace || !hasEnded(record)) return;
+    const { workspace } = options;
+    const removal = Promise.try(() =>
+      shadowOf(held, locateWorkspace(held.config.workspaces.roots, workspace))?.remove(),
+    );
+    await Promise.allSettled([removal]);
+    await this.turns.release(ownerKey(held)).catch(() => undefined);
+  }
+
+  private async nextClosing(
+    held: HeldRun,
+    { before, after, diffed }: WorkspaceProgress,
+    options: WorkspaceOptions,
+  ): Promise<Parameters<typeof note>[2]> {
+    const workspace = locateWorkspace(held.config.workspaces.roots, {
+      ...options,
+      strategy: before.strategy,
+    });
+    if (workspace.path !== before.path)
+      throw new Error('the path leads elsewhere than when the run began');
+    const shadow = shadowOf(held, workspace);
+    if (!after && !diffed)
+      return { type: 'workspace.snapshotted', data: await this.snapshot(held, workspace, 'after') };
+    if (after && !diffed)
+      return {
+        type: 'workspace.diffed',
+        data: { diff: await this.diff(held, before, after, options, shadow) },
+      };
+    if (!shadow || !before.tree) throw new Error('a hash snapshot cannot be rolled back');
+    // The run may have made the workspace larger than a snapshot takes, and must still be undone.
+    const now = await scan(workspace.path, {
+      ...held.config.workspaces,
+      max_files: Infinity,
+      max_bytes: Infinity,
+    });
+    await restore(workspace.path, now, await this.manifestOf(held, before), shadow, before.tree);
+    return { type: 'workspace.restored', data: {} };
+  }
+
+  private async snapshot(
+    held: HeldRun,
+    workspace: Workspace,
+    phase: Snapshot['phase'],
+  ): Promise<Snapshot> {
+    const { path, strategy } = workspace;
+    const shadow = shadowOf(held, workspace);
+    if (phase === 'before') {
+      await shadow?.sweep(this.turns.isLive);
+      await shadow?.create(ownerKey(held));
+    }
+    const manifest = await scan(path, held.config.workspaces);
+    const tree = await shadow?.store(manifest);
+    const bytes = Buffer.from(JSON.stringify([...manifest]));
+    const manifest_ref = await this.log.artifacts.put(held.journal.ref, {
+      mediaType: 'application/json',
+      bytes,
+    });
+    return { path, strategy, phase, manifest_ref, tree };
+  }
+
+  private async diff(
+    held: HeldRun,
+    before: Snapshot,
+    after: Snapshot,
+    options: WorkspaceOptions,
+    shadow?: ShadowRepository,
+  ): Promise<WorkspaceDiff> {
+    const changed_paths = changedPaths(
+      await this.manifestOf(held, before),
+      await this.manifestOf(held, after),
+    ).map(readable);
+    const diff = {
+      files_changed: changed_paths.length,
+      insertions: 0,
+      deletions: 0,
+      changed_paths,
+      has_patch: false,
+    };
+    if (!shadow || !before.tree || !after.tree || before.tree === after.tree) return diff;
+    Object.assign(diff, await shadow.countLines(before.tree, after.tree));
+    if (options.capture_patch === false) return diff;
+    const bytes = await shadow.patch(before.tree, after.tree);
+    const asText =
+      bytes.length <= (options.max_patch_bytes ?? DEFAULT_MAX_PATCH_BYTES) && isUtf8(bytes);
+    const asArtifact = !asText || bytes.length > MAX_INLINE_BYTES;
+    return {
+      ...diff,
+      has_patch: true,
+      ...(asText && { patch: bytes.toString() }),
+      ...(asArtifact && {
+        patch_ref: await this.log.artifacts.put(held.journal.ref, {
+          mediaType: 'text/x-diff',
+          bytes,
+        }),
+      }),
+    };
+  }
+
+  private async manifestOf({ journal }: HeldRun, { manifest_ref }: Snapshot): Promise<Manifest> {
+    const { bytes } = await this.log.artifacts.get(journal.ref.tenant, manifest_ref);
+    return new Map(JSON.parse(bytes.toString()) as [string, Entry][]);
+  }
+}
+
+function shadowOf(held: HeldRun, { path, gitFolder }: Workspace): ShadowRepository | undefined {
+  return gitFolder
+    ? new ShadowRepository(path, gitFolder, hash('sha256', ownerKey(held)).slice(0, 32))
+    : undefined;
+}

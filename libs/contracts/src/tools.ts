@@ -1,0 +1,55 @@
+import { z } from 'zod';
+import { JsonObject, Name, Slug } from './primitives';
+
+/** The one form of name that every provider takes. */
+export const ToolName = Slug;
+const Description = z.string().max(65_536);
+
+export const Tool = z
+  .discriminatedUnion(
+    'type',
+    [
+      z.strictObject({
+        type: z.literal('function').optional(),
+        name: ToolName,
+        description: Description.optional(),
+        input_schema: JsonObject.optional(),
+      }),
+      z.strictObject({ type: z.literal('mcp'), server: Slug }),
+      z.strictObject({ type: z.literal('workspace') }),
+      z.strictObject({
+        type: z.literal('agent'),
+        agent_id: Name,
+        name: ToolName.optional(),
+        description: Description.optional(),
+      }),
+    ],
+    { error: 'must be function, mcp, workspace or agent' },
+  )
+  .meta({ id: 'Tool' });
+export type Tool = z.infer<typeof Tool>;
+
+export const Tools = z.array(Tool).max(128);
+
+export const ToolRunner = z.enum(['caller', 'mcp', 'workspace', 'agent']);
+export type ToolRunner = z.infer<typeof ToolRunner>;
+
+export const PermissionMode = z.enum([
+  'default',
+  'accept_edits',
+  'plan',
+  'dont_ask',
+  'bypass_permissions',
+]);
+export type PermissionMode = z.infer<typeof PermissionMode>;
+
+export const Wait = z
+  .object({
+    kind: z.enum(['tool_result', 'approval', 'child_run']),
+    call_id: z.string(),
+    name: z.string(),
+    input: JsonObject,
+    run_id: z.string().optional().describe('The child run, which itself waits for an answer.'),
+  })
+  .meta({ id: 'Wait' });
+export type Wait = z.infer<typeof Wait>;

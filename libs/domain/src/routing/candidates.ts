@@ -1,0 +1,82 @@
+import { RunnelError } from '@runnel/contracts';
+import type {
+  Capability,
+  Config,
+  Failure,
+  ProviderConfig,
+  Routing,
+  RunOptions,
+} from '@runnel/contracts';
+
+export type RoutingConfig = Pick<Config, 'providers' | 'routing' | 'model_policies'>;
+
+export interface Candidate {
+  id: string;
+  model: string;
+}
+
+const OF_EVERY_TYPE: Capability[] = [{ type: 'tool' }, { type: 'prompt' }, { type: 'sampling' }];
+
+export function capabilitiesOf({ capabilities = [] }: ProviderConfig): Capability[] {
+  return [...OF_EVERY_TYPE, ...capabilities];
+}
+
+function has(provider: ProviderConfig | undefined, { type, name }: Capability): boolean {
+  return (
+    !!provider &&
+    capabilitiesOf(provider).some((own) => own.type === type && (name ?? own.name) === own.name)
+  );
+}
+
+const describe = ({ type, name }: Capability): string => (name ? `${type} "${name}"` : type);
+
+/** A run's routing overrides the file's, key by key. */
+export function routingOf(config: RoutingConfig, options: RunOptions): Routing {
+  return options.routing ? { ...config.routing, ...options.routing } : config.routing;
+}
+
+/** The providers that a run may use, in their listed order, before health is looked at. */
+export function candidatesFor(config: RoutingConfig, options: RunOptions): Candidate[] {
+  const { providers } = config;
+  const { model, required_capabilities: required = [] } = options;
+  const ids = listed(config, options).filter(
+    (id) => Object.hasOwn(providers, id) && required.every((one) => has(providers[id], one)),
+  );
+  const own = (id: string | undefined): string => providers[id ?? '']?.model ?? '';
+  if (model === undefined) return ids.map((id) => ({ id, model: own(id) }));
+  // A model's name means nothing to another vendor, so it stands in only for the leader's model.
+  const ordered = [...new Set([...ids.filter((id) => own(id) === model), ...ids])];
+  return ordered.map((id) => ({ id, model: own(id) === own(ordered[0]) ? model : own(id) }));
+}
+
+function listed(config: RoutingConfig, options: RunOptions): string[] {
+  if (options.provider !== undefined) return [options.provider];
+  const { prefer, exclude } = routingOf(config, options);
+  const policy =
+    options.model_policy === undefined ? undefined : config.model_policies[options.model_policy];
+  const all = policy ?? Object.keys(config.providers);
+  const first = (policy ? (options.routing?.prefer ?? []) : prefer).filter((id) =>
+    all.includes(id),
+  );
+  return [...new Set([...first, ...all])].filter((id) => !exclude.includes(id));
+}
+
+/** Refuses a run that no provider could serve, and gives a warning for each optional lack. */
+export function checkCandidates(config: RoutingConfig, options: RunOptions): Failure[] {
+  const candidates = candidatesFor(config, options);
+  const { required_capabilities: required = [], optional_capabilities: optional = [] } = options;
+  if (candidates.length === 0 && listed(config, options).length > 0 && required.length > 0) {
+    throw new RunnelError(
+      'missing_required_capability',
+      `No provider for this run has all of required_capabilities: ${required.map(describe).join(', ')}.`,
+    );
+  }
+  if (candidates.length === 0)
+    throw new RunnelError('invalid_request', 'routing leaves no provider to use');
+  return optional
+    .filter((one) => !candidates.some(({ id }) => has(config.providers[id], one)))
+    .map((one) => ({
+      code: 'missing_optional_capability',
+      message: `No provider has ${describe(one)}.`,
+    }));
+}

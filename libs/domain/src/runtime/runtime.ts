@@ -1,0 +1,87 @@
+import type { EventOf, Runtime, RunOptions, SealedFields } from '@runnel/contracts';
+import type { Run } from '../runs/run';
+
+/** A session's runtime, and when each of its fields was last set. */
+export interface RuntimeState {
+  values: Runtime;
+  sealed: SealedFields;
+  readonly setAt: Partial<Record<keyof Runtime, number>>;
+}
+
+export function initialRuntime(): RuntimeState {
+  return {
+    values: {
+      provider: null,
+      provider_config: null,
+      model: null,
+      agent: null,
+      mode: null,
+      system: null,
+      tools: null,
+      max_thinking_tokens: null,
+      permission_mode: null,
+    },
+    sealed: {},
+    setAt: {},
+  };
+}
+
+export function applyToRuntime(
+  runtime: RuntimeState,
+  { data, sequence }: EventOf<'session.configured'>,
+): void {
+  runtime.values = { ...runtime.values, ...data.changes };
+  runtime.sealed = data.sealed ?? runtime.sealed;
+  for (const field of Object.keys(data.changes)) runtime.setAt[field as keyof Runtime] = sequence;
+}
+
+const OPTION_FIELDS = [
+  'provider',
+  'model',
+  'system',
+  'tools',
+  'max_thinking_tokens',
+  'permission_mode',
+] as const;
+
+type Asked = Pick<Run, 'options' | 'own' | 'requestedAt' | 'callId' | 'parent'>;
+
+/**
+ * A run's options for its next step. The runtime wins over the agent and the session, and over the
+ * request too if it was set later.
+ */
+export function optionsNow(
+  { values, setAt }: RuntimeState,
+  run: Asked,
+  modelPolicies: object = {},
+): RunOptions {
+  const options = { ...run.options };
+  const wins = (field: keyof Runtime, option: string = field): boolean =>
+    values[field] !== null && (!run.own.includes(option) || (setAt[field] ?? 0) > run.requestedAt);
+  for (const field of OPTION_FIELDS) {
+    // An agent that is called as a tool keeps its own instructions and tools.
+    if (!wins(field) || (run.callId !== undefined && (field === 'system' || field === 'tools')))
+      continue;
+    // The runtime's model is for the runtime's provider.
+    if (field === 'model' && values.provider !== null && options.provider !== values.provider)
+      continue;
+    if (
+      field === 'provider' &&
+      options.provider !== undefined &&
+      options.provider !== values.provider
+    )
+      delete options.model;
+    Object.assign(options, { [field]: values[field] });
+  }
+  if (
+    values.mode !== null &&
+    Object.hasOwn(modelPolicies, values.mode) &&
+    wins('mode', 'model_policy')
+  ) {
+    options.model_policy = values.mode;
+  }
+  if (run.parent && (run.callId !== undefined || options.permission_mode === undefined)) {
+    options.permission_mode = optionsNow({ values, setAt, sealed: {} }, run.parent).permission_mode;
+  }
+  return options;
+}

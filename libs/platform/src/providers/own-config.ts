@@ -1,0 +1,139 @@
+import { hash } from 'node:crypto';
+import {
+  Headers,
+  HeaderValue,
+  HttpUrl,
+  Name,
+  ProviderConfig,
+  RunnelError,
+  Time,
+} from '@runnel/contracts';
+import type { Config, JsonObject, Ref } from '@runnel/contracts';
+import type { RuntimeState } from '@runnel/domain';
+import { z } from 'zod';
+import { requireFeature } from '../config/settings';
+import { check, describeFault } from '../input/validate';
+
+const Credential = HeaderValue.regex(/^\S+$/, 'must not be empty or hold spaces');
+
+/** The fields of a session's `provider_config` that Runnel acts on. Any others are only kept. */
+const OwnConfig = z.looseObject({
+  api_key: Credential.optional(),
+  auth_token: Credential.optional(),
+  expires_at: Time.optional(),
+  base_url: HttpUrl.optional(),
+  model: Name.optional(),
+  headers: Headers.optional(),
+  max_tokens_field: ProviderConfig.shape.max_tokens_field,
+});
+export type OwnConfig = z.infer<typeof OwnConfig>;
+
+export const OWN_CONFIG_KEYS: readonly string[] = Object.keys(OwnConfig.shape);
+
+const AUTH_HEADER = /^(authorization|x-api-key|api-key)$/i;
+
+export function requireProvider({ providers }: Config, id: string): ProviderConfig {
+  const provider = Object.hasOwn(providers, id) ? providers[id] : undefined;
+  if (provider) return provider;
+  throw new RunnelError(
+    'provider_not_found',
+    `There is no provider ${JSON.stringify(id)}. There are: ${Object.keys(providers).join(', ')}.`,
+  );
+}
+
+export function parseOwnConfig(given: JsonObject): OwnConfig {
+  const result = check(OwnConfig, given);
+  if ('value' in result) return result.value;
+  const code =
+    result.path[0] === 'api_key' || result.path[0] === 'auth_token'
+      ? 'invalid_api_key'
+      : 'invalid_provider_config';
+  throw new RunnelError(
+    code,
+    describeFault({ ...result, path: ['provider_config', ...result.path] }),
+  );
+}
+
+export function bringsOwnAccess({ api_key, auth_token, base_url }: OwnConfig): boolean {
+  return [api_key, auth_token, base_url].some((field) => field !== undefined);
+}
+
+/** The operator's provider with a tenant's settings on top. The operator's secrets stay at its own address. */
+export function withOwnConfig(config: Config, id: string, own: OwnConfig): ProviderConfig {
+  const operator = requireProvider(config, id);
+  const {
+    api_key,
+    auth_token,
+    base_url,
+    headers,
+    model = operator.model,
+    max_tokens_field = operator.max_tokens_field,
+  } = own;
+  if (!bringsOwnAccess(own)) {
+    if (headers)
+      throw new RunnelError(
+        'invalid_provider_config',
+        'provider_config.headers needs an api_key or a base_url of your own.',
+      );
+    return { ...operator, model, max_tokens_field };
+  }
+  requireFeature(config, 'own_provider_keys');
+  if (
+    base_url !== undefined &&
+    !config.allowed_base_urls.some((allowed) => isUnder(allowed, base_url))
+  ) {
+    throw new RunnelError(
+      'invalid_provider_config',
+      "provider_config.base_url is not among the operator's allowed_base_urls.",
+    );
+  }
+  const shared =
+    base_url === undefined
+      ? Object.entries(operator.headers ?? {}).filter(([name]) => !AUTH_HEADER.test(name))
+      : [];
+  return {
+    ...operator,
+    model,
+    max_tokens_field,
+    base_url: base_url ?? operator.base_url,
+    api_key,
+    headers: {
+      ...Object.fromEntries(shared),
+      ...(auth_token && { authorization: `Bearer ${auth_token}` }),
+      ...headers,
+    },
+  };
+}
+
+/** The same origin, and the same path or one below it, with nothing that a server might read otherwise. */
+function isUnder(allowed: string, given: string): boolean {
+  const [base, url] = [new URL(allowed), new URL(given)];
+  const isPlain = !url.username && !url.password && !/[?#\\;%]/.test(given);
+  return (
+    isPlain &&
+    url.origin === base.origin &&
+    `${url.pathname}/`.startsWith(`${base.pathname.replace(/\/$/, '')}/`)
+  );
+}
+
+/** A session's own settings for a provider, with the secrets still redacted. */
+export function ownConfigOf({ values }: RuntimeState, id: string): OwnConfig | undefined {
+  return values.provider === id ? (values.provider_config ?? undefined) : undefined;
+}
+
+/** Access of a session's own has health of its own, so its bad key blocks nobody else. */
+export function healthKeyOf(id: string, session?: { ref: Ref; runtime: RuntimeState }): string {
+  const own = session && ownConfigOf(session.runtime, id);
+  if (!own || !bringsOwnAccess(own)) return `health/${id}`;
+  return `health/${id}/${hash('sha256', JSON.stringify([session.ref, own, session.runtime.sealed]), 'base64url')}`;
+}
+
+/** The configuration as a session routes by it, with the default model that it chose. */
+export function configFor(
+  config: Config,
+  { values: { provider, provider_config } }: RuntimeState,
+): Config {
+  const [known, model] = [config.providers[provider ?? ''], provider_config?.model];
+  if (!provider || !known || typeof model !== 'string') return config;
+  return { ...config, providers: { ...config.providers, [provider]: { ...known, model } } };
+}

@@ -1,0 +1,19 @@
+import type { JsonObject } from '@runnel/contracts';
+import type { ToolFacts } from '@runnel/domain';
+
+export interface ToolDefinition extends ToolFacts {
+  description: string;
+  inputSchema: JsonObject;
+  /** Missing for a tool that the caller or a child run does. What it throws, the model is told. */
+  run?(input: JsonObject, signal: AbortSignal): Promise<unknown>;
+}
+
+/** The call may have taken effect, though no answer came. */
+export class OutcomeUnknown extends Error {}
+
+/** Cuts text to a size in bytes, between characters, and says so. */
+export function truncate(text: string, maxBytes: number): string {
+  if (Buffer.byteLength(text) <= maxBytes) return text;
+  const kept = new TextDecoder().decode(Buffer.from(text).subarray(0, maxBytes), { stream: true });
+  return `${kept}\n[The output was cut off at ${maxBytes} bytes.]`;
+}

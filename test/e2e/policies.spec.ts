@@ -100,7 +100,10 @@ describe('a limit', () => {
 
   it('on cost is compiled into the request, and trips on what the provider reports', async () => {
     system.provider.script((call) => call.using({ output: 1000 }).text('x').finish());
-    const run = await system.api.once('Go', limited({ max_cost_usd: '0.01' }));
+    const run = await system.api.once('Go', {
+      provider: 'anthropic',
+      ...limited({ max_cost_usd: '0.01' }),
+    });
     expect([maxTokens(system.provider.calls[0]), run.cancel_reason, run.output.text]).toEqual([
       666,
       'policy',

@@ -118,7 +118,7 @@ describe.each(PROTOCOLS)('when %s fails', (type) => {
 
   it.each(FAULTS)(
     'with %s, the next provider gives the exact text',
-    async (_what, reason, script, wasShown) => {
+    async (_what, reason, script, wasShown = false) => {
       system.provider.script(script);
       await expectFailover(type, reason, wasShown);
     },

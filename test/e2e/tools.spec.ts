@@ -200,7 +200,7 @@ describe('approvals', () => {
       violation_kind: 'risky',
     };
     for (let n = 0; n < 2; n++)
-      expect(await answer(run, 'cancel-for-approval', body)).toMatchObject({
+      expect(await system.api.post(`/v1/runs/${run.id}/cancel-for-approval`, body)).toMatchObject({
         status: 'cancelled',
         cancel_reason: 'approval',
         waiting_for: [],

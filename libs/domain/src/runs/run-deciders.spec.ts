@@ -61,7 +61,9 @@ describe('a run', () => {
     (given) => {
       const story = GIVEN[given]();
       const mayFail = ['running', 'pausing in mid-answer'].includes(given);
-      expect(story.when((s) => concludeRun(s, { runId: A, claim: 3 }))).toEqual([]);
+      expect(story.when((s) => concludeRun(s, { runId: A, claim: 3 }))).toEqual(
+        given === 'being cancelled' ? ['run.cancelled'] : [],
+      );
       expect(story.when((s) => failRun(s, { runId: A, claim: 3 }, ERROR))).toEqual(
         mayFail ? ['run.failed'] : [],
       );

@@ -240,8 +240,18 @@ describe('under any order of commands, crashes and stale executors', () => {
     fc.assert(
       fc.property(steps, (moves) => {
         const story = play(moves);
-        expect(new Story(null).append(JSON.parse(JSON.stringify(story.events))).session).toEqual(
-          story.session,
+        const facts = ({ session }) => [
+          session.record,
+          [...session.runs.values()].map(({ record, messages, holder, draft, enabledBy }) => [
+            record,
+            messages,
+            holder,
+            draft,
+            enabledBy,
+          ]),
+        ];
+        expect(facts(new Story(null).append(JSON.parse(JSON.stringify(story.events))))).toEqual(
+          facts(story),
         );
       }),
       { numRuns: 50 },

@@ -64,7 +64,7 @@ export class Story {
   }
 
   lease(name) {
-    return { runId: runId(name), claim: this.run(name).holder?.claim };
+    return { runId: runId(name), claim: this.run(name).holder?.claim ?? 0 };
   }
 
   request(name, options = {}, more = {}) {

@@ -22,10 +22,21 @@ const BODIES = {
   DecideApproval: { call_id: 'x', decision: 'approve' },
   CancelForApproval: { tool_name: 'x' },
   ControlSession: { method: 'sandbox_setup' },
+  CreateMemory: { content: 'x' },
+  AddCredits: { amount_usd: '1' },
 };
 
 /** Operations whose path names nothing that must exist: they act on the caller's own tenant. */
-const NAMES_ITS_OWN = ['PutAgent', 'PutPrompt', 'GetProvider', 'ValidateProvider'];
+const NAMES_ITS_OWN = [
+  'PutAgent',
+  'PutPrompt',
+  'GetProvider',
+  'ValidateProvider',
+  'AddCredits',
+  'EraseUser',
+];
+/** Every name has an account in every tenant. */
+const READS_ACCOUNT = ['GetAccount', 'ListLedger'];
 const idFor = (name, field) => (NAMES_ITS_OWN.includes(name) ? 'main' : ids[field]);
 
 const snapshot = () =>
@@ -36,6 +47,8 @@ const snapshot = () =>
       '/v1/consumers',
       '/v1/agents',
       '/v1/settings',
+      '/v1/memories?user_id=alice',
+      '/v1/accounts/alice',
     ].map(owner.get),
   );
 
@@ -58,6 +71,10 @@ beforeAll(async () => {
     agent_id: (await owner.ok('PUT', '/v1/agents/private', {})).id,
     prompt_id: (await owner.ok('PUT', '/v1/prompts/private', { template: 'x' })).id,
     provider_id: 'main',
+    memory_id: (await owner.post('/v1/memories', { content: 'x', scope: { user_id: 'alice' } })).id,
+    account_id: 'alice',
+    balance: (await owner.post('/v1/accounts/alice/credits', { amount_usd: '4711.25' }))
+      .balance_usd,
     key_id: ownKey.id,
     consumer_id: (await owner.post('/v1/consumers')).id,
   };
@@ -88,16 +105,23 @@ const TRANSPORTS = {
       field,
       idFor(name, field),
     ]);
-    return grpc.call(credential, name, { ...Object.fromEntries(named), ...BODIES[name] }).then(
-      (body) => ({ code: 'ok', body }),
-      (error) => ({ code: codeOf(error) }),
-    );
+    return grpc
+      .call(credential, name, {
+        ...Object.fromEntries(named),
+        ...BODIES[name],
+        ...(name === 'CreateMemory' && { content: { stringValue: 'x' } }),
+      })
+      .then(
+        (body) => ({ code: 'ok', body }),
+        (error) => ({ code: codeOf(error) }),
+      );
   },
 };
 
 /** Written out, so that a wrong scope in the contract fails here. */
-const ADMIN = /Key|Consumer|UpdateSettings/;
-const NOT_FOR_USERS = /Key|Consumer|Settings|Agent|Token|Provider|Prompts?$/;
+const ADMIN = /Key|Consumer|UpdateSettings|Credits|Audit|EraseUser|ClearMemories/;
+const NOT_FOR_USERS =
+  /Key|Consumer|Settings|Agent|Token|Provider|Prompts?$|Credits|Audit|EraseUser|ClearMemories|Usage/;
 
 describe.each(Object.keys(TRANSPORTS))('over %s', (transport) => {
   it.each(OPERATION_LIST)("%s gives nothing of another's away", async (name, operation) => {
@@ -114,12 +138,13 @@ describe.each(Object.keys(TRANSPORTS))('over %s', (transport) => {
     for (const who of ['stranger', 'bob']) {
       const { code, body } = await attempt(who);
       if (who === 'bob' && NOT_FOR_USERS.test(name)) expect(code).toBe('forbidden');
-      else if (isTargeted) expect(code).toMatch(/_not_found$/);
+      else if (isTargeted && !(who === 'stranger' && READS_ACCOUNT.includes(name)))
+        expect(code).toMatch(/_not_found$/);
       else
         expect([
           code,
-          ['session_id', 'run_id', 'key_id', 'consumer_id'].filter((field) =>
-            JSON.stringify(body).includes(ids[field]),
+          ['session_id', 'run_id', 'key_id', 'consumer_id', 'memory_id', 'balance'].filter(
+            (field) => JSON.stringify(body).includes(ids[field]),
           ),
         ]).toEqual(['ok', []]);
     }

@@ -5,7 +5,15 @@ import { startCollector } from '../support/otlp';
 import { useSystem } from '../support/system';
 import { until } from '../support/until';
 
-const SERVICES = ['command-api', 'projector', 'run-executor', 'stream-gateway'];
+const SERVICES = [
+  'audit',
+  'billing',
+  'memory',
+  'command-api',
+  'projector',
+  'run-executor',
+  'stream-gateway',
+];
 
 describe.each([
   ['one process', []],
@@ -25,7 +33,7 @@ describe.each([
     const pending = system.provider.next();
     const run = await api.post(
       '/v1/runs',
-      { input: 'private question' },
+      { input: 'private question', memory: { recall: true, budget_ms: 20_000 } },
       { traceparent: `00-${traceId}-${spanId}-01` },
     );
     const viewer = await watch(run.stream_url);
@@ -42,6 +50,9 @@ describe.each([
         'chat mock-model',
         'stream',
         'project run.completed',
+        'recall',
+        'settle',
+        'audit run.completed',
       ];
       const ids = new Set(spans.map((span) => span.spanId));
       const connected = spans.filter((span) => !ids.has(span.parentSpanId)).length === 1;
@@ -64,8 +75,9 @@ describe.each([
         'runnel_command_latency_seconds',
         'runnel_ttft_seconds',
         'runnel_finalization_lag_seconds',
+        'runnel_retrieval_latency_seconds',
       ].map(timedBy),
-    ).toEqual([['command-api'], ['stream-gateway'], ['projector']]);
+    ).toEqual([['command-api'], ['stream-gateway'], ['projector'], ['memory']]);
     expect(spans.find((span) => span.name === 'chat mock-model').attributes).toMatchObject({
       'gen_ai.operation.name': 'chat',
       'gen_ai.request.model': 'mock-model',
@@ -107,6 +119,7 @@ describe.each([
         /^runnel_streams_total\{outcome="completed"\} [1-9]/m,
         /outcome="disconnected"\} 1$/m,
       ],
+      memory: [/^runnel_retrieval_latency_seconds_count [1-9]/m],
       projector: [/^runnel_finalization_lag_seconds_count [1-9]/m],
     };
     for (const [service, patterns] of Object.entries(measures)) {

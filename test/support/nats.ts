@@ -3,8 +3,14 @@ import { connect } from '@nats-io/transport-node';
 
 /** Connects with the operator's URL, for one piece of work. */
 export async function withNats(url, work) {
-  const { host, username, password } = new URL(url.split(',')[0]);
-  const nats = await connect({ servers: host, user: username, pass: password });
+  const urls = url.split(',').map((one) => new URL(one));
+  const [{ username, password }] = urls;
+  const nats = await connect({
+    servers: urls.map(({ host }) => host),
+    timeout: 3000,
+    user: username,
+    pass: password,
+  });
   try {
     return await work(await jetstreamManager(nats), nats);
   } finally {

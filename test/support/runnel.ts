@@ -4,6 +4,7 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { Api } from './api';
+import { freezePostgres } from './postgres';
 import { until } from './until';
 
 export const BIN = resolve('apps/cli/bin/runnel.js');
@@ -132,20 +133,8 @@ export class Runnel {
     ];
   }
 
-  /** Freezes Postgres, its connections included, and gives the function that thaws it. */
   freezePostgres() {
-    const group = -this.pids.postgres;
-    process.kill(group, 'SIGSTOP');
-    const children = readFileSync(`/proc/${-group}/task/${-group}/children`, 'utf8')
-      .trim()
-      .split(' ')
-      .map(Number);
-    const send = (signal) => children.filter(isAlive).forEach((pid) => process.kill(pid, signal));
-    send('SIGSTOP');
-    return () => {
-      send('SIGCONT');
-      process.kill(group, 'SIGCONT');
-    };
+    return freezePostgres(this.pids.postgres);
   }
 
   async killAll() {

@@ -1,9 +1,13 @@
 import { VERSION } from '@runnel/contracts';
 import { runToExit } from '@runnel/platform';
 import { Command } from 'commander';
+import { addAudit } from './commands/audit';
+import { addBackup } from './commands/backup';
 import { addChat } from './commands/chat';
 import { addConfig } from './commands/config';
 import { addKeys } from './commands/keys';
+import { addRebuild } from './commands/rebuild';
+import { addRestore } from './commands/restore';
 import { addRuns } from './commands/runs';
 import { addSecret } from './commands/secret';
 import { addServe } from './commands/serve';
@@ -25,6 +29,10 @@ for (const add of [
   addKeys,
   addConfig,
   addSecret,
+  addAudit,
+  addRebuild,
+  addBackup,
+  addRestore,
 ]) {
   add(program);
 }

@@ -6,6 +6,9 @@ const LOADERS = {
   'stream-gateway': () => import('@runnel/stream-gateway'),
   'run-executor': () => import('@runnel/run-executor'),
   projector: () => import('@runnel/projector'),
+  memory: () => import('@runnel/memory'),
+  billing: () => import('@runnel/billing'),
+  audit: () => import('@runnel/audit'),
 };
 
 export type ServiceName = keyof typeof LOADERS;

@@ -1,7 +1,6 @@
 import { Module } from '@nestjs/common';
 import { telemetryOf, type Service } from '@runnel/platform';
-import { Database, HistoryQueries } from '@runnel/read-models';
-import { Broker } from '@runnel/event-log';
+import { ChosenIds } from './operations/chosen-ids';
 import { ConsumerLogin } from './consumers/consumer-login';
 import { DocumentsController } from './documents/documents.controller';
 import { GrpcController } from './grpc/grpc.controller';
@@ -34,11 +33,7 @@ import { Views } from './sessions/views';
     SessionAccess,
     SessionCreator,
     Views,
-    {
-      provide: HistoryQueries,
-      inject: [Database, Broker],
-      useFactory: (database: Database, broker: Broker) => new HistoryQueries(database, broker),
-    },
+    ChosenIds,
   ],
 })
 class CommandApiModule {}

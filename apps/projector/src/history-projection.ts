@@ -1,77 +1,97 @@
-import { Controller, Inject, UseFilters } from '@nestjs/common';
+import { Controller, UseFilters, type OnApplicationBootstrap } from '@nestjs/common';
+import { Erasure } from '@runnel/commands';
 import type { SessionEvent } from '@runnel/contracts';
-import { EventLog, KeepErrorFilter, OrderedConsumer, type Batch } from '@runnel/event-log';
 import {
-  Lifecycle,
-  LOGGER,
-  MEASURES,
-  Metrics,
-  SpanKind,
-  Tracer,
-  type Logger,
-} from '@runnel/platform';
+  EventLog,
+  KeepErrorFilter,
+  OrderedConsumer,
+  type Batch,
+  type Delivered,
+} from '@runnel/event-log';
+import { Authenticator, MEASURES, Metrics, Projections, Settings } from '@runnel/platform';
 import {
   Database,
   HISTORY_MIGRATIONS,
-  Projection,
+  markParked,
+  PROJECTED,
+  sessionsEndedBefore,
+  sweepPurges,
+  tenantsWithEndedSessions,
   writeHistory,
-  type HistoryEntry,
 } from '@runnel/read-models';
+import type { Projection, Tx } from '@runnel/read-models';
 
-/** Writes sessions, runs and events to Postgres, behind the stream. */
+const ERASURES_A_SWEEP = 50;
+
+/** Writes sessions, runs and events to Postgres, behind the stream; and sees erased ones out. */
 @Controller()
 @UseFilters(KeepErrorFilter)
-export class HistoryProjection {
+export class HistoryProjection implements OnApplicationBootstrap {
   private readonly projection: Projection;
 
   constructor(
-    database: Database,
-    log: EventLog,
-    lifecycle: Lifecycle,
-    @Inject(LOGGER) logger: Logger,
+    private readonly projections: Projections,
+    private readonly database: Database,
+    private readonly log: EventLog,
     private readonly metrics: Metrics,
-    private readonly tracer: Tracer,
+    private readonly erasure: Erasure,
+    private readonly authenticator: Authenticator,
+    private readonly settings: Settings,
   ) {
-    this.projection = new Projection(
-      {
-        schema: 'projector',
-        migrations: HISTORY_MIGRATIONS,
-        apply: async (transaction, records) => {
-          const startTime = Date.now();
-          const entries: HistoryEntry[] = [];
-          for (const record of records) {
-            entries.push({
-              ...record,
-              event: (await log.codec.decode<SessionEvent>(record)).event,
-            });
-          }
-          await writeHistory(transaction, entries);
-          return () => {
-            for (const { event } of entries) this.measure(event, startTime);
-          };
-        },
-      },
-      database,
-      log.broker,
-      logger,
-    );
-    lifecycle.addProjection('projector', () => this.projection.fault);
+    this.projection = projections.create({
+      schema: 'projector',
+      migrations: HISTORY_MIGRATIONS,
+      apply: (tx, records) => this.apply(tx, records),
+      onParked: markParked,
+    });
   }
 
-  @OrderedConsumer({ projection: 'projector', subject: 'runnel.log.*.session.>' })
+  onApplicationBootstrap(): void {
+    this.projections.sweep('purges', this.projection, () =>
+      sweepPurges(this.database, this.log, 'session'),
+    );
+    this.projections.sweep('retention', this.projection, () => this.eraseOld());
+  }
+
+  @OrderedConsumer({ projection: 'projector', ...PROJECTED.projector, lingerMs: 20 })
   project(batch: Batch): Promise<number> {
     return this.projection.handle(batch);
   }
 
-  private measure(event: SessionEvent, startTime: number): void {
-    const lastToken = event.type === 'message.completed' ? event.data.last_token_at : undefined;
-    const lag = lastToken ? Math.max(0, Date.now() - Date.parse(lastToken)) / 1000 : undefined;
-    if (lag !== undefined) this.metrics.finalizationLag.observe(lag);
-    if (!this.tracer.exporting || !event.traceparent) return;
-    const attributes = { 'runnel.run.id': event.run_id, [MEASURES.finalizationLag]: lag };
-    const parent = event.traceparent;
-    this.tracer
-      .start(`project ${event.type}`, { parent, kind: SpanKind.CONSUMER, startTime, attributes })
-      .end();
+  private async apply(tx: Tx, records: Delivered[]): Promise<() => void> {
+    const startTime = Date.now();
+    const entries = await this.log.codec.decodeAll<SessionEvent>(records);
+    await writeHistory(tx, entries);
+    return () => {
+      for (const { event } of entries) {
+        const lastToken = event.type === 'message.completed' ? event.data.last_token_at : undefined;
+        const lag = lastToken ? Math.max(0, Date.now() - Date.parse(lastToken)) / 1000 : undefined;
+        if (lag !== undefined) this.metrics.finalizationLag.observe(lag);
+        this.projections.trace(`project ${event.type}`, event, startTime, {
+          [MEASURES.finalizationLag]: lag,
+        });
+      }
+    };
+  }
+
+  private async eraseOld(): Promise<boolean> {
+    for (const tenant of await tenantsWithEndedSessions(this.database)) {
+      const { retention_ms } = this.settings.get(
+        (await this.authenticator.tenant(tenant, 5000)).settings,
+      );
+      if (retention_ms === undefined) continue;
+      // An older copy may only put an erasure off, never bring one about.
+      const { retention_ms: current = Infinity } = this.settings.get(
+        (await this.authenticator.tenant(tenant)).settings,
+      );
+      const ids = await sessionsEndedBefore(
+        this.database,
+        tenant,
+        new Date(Math.max(0, Date.now() - current)),
+        ERASURES_A_SWEEP,
+      );
+      await Promise.all(ids.map((id) => this.erasure.eraseSession({ tenant, id }, {})));
+    }
+    return false;
   }
 }

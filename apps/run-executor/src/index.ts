@@ -1,6 +1,8 @@
 import { Module } from '@nestjs/common';
 import { telemetryOf, type Service } from '@runnel/platform';
 import { Dispatcher } from './dispatcher';
+import { MemoryTools } from './memory/memory-tools';
+import { Recall } from './memory/recall';
 import { ModelCalls } from './model/model-calls';
 import { ModelStep } from './model/model-step';
 import { Router } from './model/router';
@@ -21,6 +23,8 @@ import { WorkspaceTurns } from './workspaces/workspace-turns';
     ModelStep,
     ModelCalls,
     Toolboxes,
+    Recall,
+    MemoryTools,
     ToolStep,
     WorkspaceSteps,
     WorkspaceTurns,

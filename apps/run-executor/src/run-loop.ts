@@ -13,6 +13,7 @@ import {
 } from '@runnel/domain';
 import { Authenticator, Settings } from '@runnel/platform';
 import { Interruption, RunFailure, type HeldRun, type Surroundings } from './held-run';
+import { Recall } from './memory/recall';
 import { ModelStep } from './model/model-step';
 import { ToolStep } from './tools/tool-step';
 import { WorkspaceSteps } from './workspaces/workspace-steps';
@@ -25,6 +26,7 @@ export class RunLoop {
     private readonly settings: Settings,
     private readonly model: ModelStep,
     private readonly tools: ToolStep,
+    private readonly recall: Recall,
     private readonly workspaces: WorkspaceSteps,
   ) {}
 
@@ -80,7 +82,7 @@ export class RunLoop {
     }
     if (run.steps > 0)
       held.around = await this.surroundings(held.journal.ref.tenant).catch(() => held.around);
-    if (await this.workspaces.enter(held)) return;
+    if ((await this.workspaces.enter(held)) || (await this.recall.ask(held))) return;
     return run.open.length > 0 || pendingLimit(run) ? this.tools.run(held) : this.model.run(held);
   }
 }

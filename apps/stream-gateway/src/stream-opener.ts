@@ -6,6 +6,7 @@ import {
   bearerOf,
   coerce,
   headerOf,
+  Refusals,
   Streams,
   tenantOfKey,
   Tracer,
@@ -27,11 +28,31 @@ export class StreamOpener {
   constructor(
     private readonly authenticator: Authenticator,
     private readonly streams: Streams,
+    private readonly refusals: Refusals,
     private readonly tracer: Tracer,
   ) {}
 
   async open(call: StreamCall): Promise<{ caller: Caller; stream: ViewerStream }> {
-    const { token, ...query } = call.query;
+    let caller: Caller | undefined;
+    try {
+      caller = await this.authenticate(call);
+      return {
+        caller,
+        stream: await this.streams.open(
+          caller,
+          requestOf(call),
+          this.tracer,
+          headerOf(call, 'traceparent'),
+        ),
+      };
+    } catch (error) {
+      await this.refusals.record('StreamEvents', error, caller);
+      throw error;
+    }
+  }
+
+  private authenticate(call: StreamCall): Promise<Caller> {
+    const { token } = call.query;
     const inUrl = typeof token === 'string' ? token : undefined;
     if (inUrl && tenantOfKey(inUrl)) {
       throw new RunnelError(
@@ -39,23 +60,21 @@ export class StreamOpener {
         'An API key does not belong in a URL. Use a stream URL or a user token.',
       );
     }
-    const caller = await this.authenticator.authenticate(
-      bearerOf(call.headers.authorization) ?? inUrl,
-    );
-    // A browser reconnects to the same URL, so its header is newer than any cursor there.
-    const lastEventId = headerOf(call, 'last-event-id');
-    const given = {
-      ...(coerce(StreamRequest, query) as JsonObject),
-      session_id: undefined,
-      ...(lastEventId && { cursor: lastEventId }),
-      ...call.target,
-    };
-    const request = validate(StreamRequest, given, (field) =>
-      field === 'cursor' ? 'invalid_cursor' : 'invalid_filter',
-    );
-    return {
-      caller,
-      stream: await this.streams.open(caller, request, this.tracer, headerOf(call, 'traceparent')),
-    };
+    return this.authenticator.authenticate(bearerOf(call.headers.authorization) ?? inUrl);
   }
+}
+
+function requestOf(call: StreamCall): StreamRequest {
+  const { token: _token, ...query } = call.query;
+  // A browser reconnects to the same URL, so its header is newer than any cursor there.
+  const lastEventId = headerOf(call, 'last-event-id');
+  const given = {
+    ...(coerce(StreamRequest, query) as JsonObject),
+    session_id: undefined,
+    ...(lastEventId && { cursor: lastEventId }),
+    ...call.target,
+  };
+  return validate(StreamRequest, given, (field) =>
+    field === 'cursor' ? 'invalid_cursor' : 'invalid_filter',
+  );
 }

@@ -19,6 +19,7 @@ export interface CallOptions {
   /** Makes a command safe to repeat across your own restarts. Without it, each call gets its own. */
   idempotencyKey?: string;
   traceparent?: string;
+  timeoutMs?: number;
 }
 
 export type OperationName = keyof Operations;
@@ -40,7 +41,7 @@ export class Connection {
   ): Promise<Output<Name>> {
     const { method, keyed } = ROUTES[name];
     const { url, body } = this.address(name, input);
-    const { maxRetries = 5, timeoutMs = 30_000 } = this.options;
+    const { maxRetries = 5, timeoutMs = 30_000 } = { ...this.options, ...options };
     const waitMs =
       (input as { wait_ms?: number }).wait_ms ?? (name === 'DrainSession' ? DEFAULT_DRAIN_MS : 0);
     const headers = {
@@ -61,7 +62,7 @@ export class Connection {
         });
         return (await (name === 'GetArtifact'
           ? artifactOf(response)
-          : response.json())) as Output<Name>;
+          : bodyOf(response))) as Output<Name>;
       } catch (error) {
         const safe = isThrottled(error) || (isPassing(error) && !UNREPEATABLE.includes(name));
         if (!safe || retry >= maxRetries || options.signal?.aborted) throw error;
@@ -111,6 +112,11 @@ function randomKey(): string {
   return Array.from(crypto.getRandomValues(new Uint32Array(4)), (word) => word.toString(36)).join(
     '-',
   );
+}
+
+async function bodyOf(response: Response): Promise<unknown> {
+  if (!response.headers.get('content-type')?.startsWith('text/csv')) return response.json();
+  return { data: [], next_cursor: response.headers.get('next-cursor'), csv: await response.text() };
 }
 
 async function artifactOf(response: Response): Promise<Output<'GetArtifact'>> {

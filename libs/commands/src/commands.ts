@@ -1,5 +1,18 @@
-import type { NewSessionEvent, NewTenantEvent, SessionEvent, TenantEvent } from '@runnel/contracts';
-import type { Session, Tenant } from '@runnel/domain';
+import type {
+  AccountEvent,
+  AuditEvent,
+  MemoryEvent,
+  NewAccountEvent,
+  NewAuditEvent,
+  NewMemoryEvent,
+  NewSessionEvent,
+  NewTenantEvent,
+  NewUsageEvent,
+  SessionEvent,
+  TenantEvent,
+  UsageEvent,
+} from '@runnel/contracts';
+import type { AccountState, Chain, MemoryState, Session, Tenant } from '@runnel/domain';
 import type { EventLog } from '@runnel/event-log';
 import { Decisions } from './decisions';
 
@@ -8,8 +21,17 @@ export class Commands {
   readonly sessions: Decisions<Session, NewSessionEvent, SessionEvent>;
   readonly tenants: Decisions<Tenant, NewTenantEvent, TenantEvent>;
 
+  readonly memories: Decisions<MemoryState, NewMemoryEvent, MemoryEvent>;
+  readonly accounts: Decisions<AccountState, NewAccountEvent, AccountEvent>;
+  readonly usage: Decisions<{ through: number }, NewUsageEvent, UsageEvent>;
+  readonly audits: Decisions<Chain, NewAuditEvent, AuditEvent>;
+
   constructor(log: EventLog) {
     this.sessions = new Decisions(log.sessions, ({ id }) => ({ session_id: id }));
-    this.tenants = new Decisions(log.tenants, () => ({}));
+    this.tenants = new Decisions(log.tenants);
+    this.memories = new Decisions(log.memories);
+    this.accounts = new Decisions(log.accounts);
+    this.usage = new Decisions(log.usage);
+    this.audits = new Decisions(log.audits);
   }
 }

@@ -37,7 +37,7 @@ export class Decisions<State, Decided extends NewEvent, Event extends LogEvent> 
   constructor(
     private readonly journals: Journals<State, Event>,
     /** The envelope fields that name the resource. */
-    private readonly identify: (ref: Ref) => Partial<LogEvent>,
+    private readonly identify: (ref: Ref) => Partial<LogEvent> = () => ({}),
   ) {}
 
   /**
@@ -95,7 +95,7 @@ export class Decisions<State, Decided extends NewEvent, Event extends LogEvent> 
     { actor, traceparent, idempotency }: Origin,
     appended: Event[],
   ): Promise<boolean> {
-    let sequence = journal.events.length;
+    let sequence = journal.sequence;
     for (const one of decided) {
       const { type, data, ...about } = one;
       const event = {

@@ -1,3 +1,4 @@
 export * from './cancellation';
 export * from './commands';
 export * from './decisions';
+export * from './erasure';

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { TtlMs } from './memories';
 import { Price } from './money';
 import { Policies } from './policies';
 import { Count, DurationMs, Name, Slug } from './primitives';
@@ -146,7 +147,25 @@ export const Config = z.strictObject({
     .describe('The least level that is logged.'),
   telemetry_enabled: z.boolean().default(true).describe("Whether a tenant's spans are exported."),
   audit_logging_enabled: z.boolean().default(true).describe('Whether a tenant is audited.'),
+  retention_ms: TtlMs.optional().describe('A session is erased this long after its end.'),
+  sweep_ms: DurationMs.default(1000).describe(
+    'How often purges, expiry, retention and holds are looked at.',
+  ),
   features: Features.prefault({}),
+  memory: z
+    .strictObject({
+      keep_expired_ms: Count.default(3_600_000).describe(
+        'How long an expired memory stays before it is swept.',
+      ),
+    })
+    .prefault({}),
+  billing: z
+    .strictObject({
+      hold_ttl_ms: DurationMs.default(600_000).describe(
+        'How long a hold stands that no executor has confirmed.',
+      ),
+    })
+    .prefault({}),
   cors: z
     .strictObject({
       origins: z.array(z.string()).default([]).describe('Origins that browsers may call from.'),
@@ -175,6 +194,7 @@ export const TenantSettings = z
     telemetry_enabled: flag,
     audit_logging_enabled: flag,
     policies: Policies.nullish(),
+    retention_ms: TtlMs.nullish(),
     features: z
       .strictObject({ memory: flag, workspaces: flag, mcp: flag, own_provider_keys: flag })
       .meta({ id: 'FeatureFlags' })

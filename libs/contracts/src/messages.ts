@@ -92,6 +92,10 @@ export const Part = z
       name: z.string(),
       text: z.string(),
       is_error: z.boolean(),
+      memory_ids: z
+        .array(z.string())
+        .optional()
+        .describe('The model is shown these memories in place of the text.'),
     }),
     z.object({
       type: z.literal('tool_call'),

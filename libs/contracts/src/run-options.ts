@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { RecallOptions } from './memories';
 import { Policies, Policy } from './policies';
 import { PromptUse } from './prompts';
 import { Capability, RoutingOptions } from './routing';
@@ -35,6 +36,7 @@ export const runOptionFields = {
   policies: Policies.optional(),
   policy: Policy.optional(),
   workspace: WorkspaceOptions.optional(),
+  memory: RecallOptions.optional(),
   timeout_ms: DurationMs.optional().describe('Time spent queued or paused is not counted.'),
   on_busy: z.enum(['enqueue', 'reject', 'interrupt']).optional(),
 };

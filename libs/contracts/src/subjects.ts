@@ -12,6 +12,7 @@ export interface Ref {
 }
 
 const encoder = new TextEncoder();
+const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
 
 /** Makes any id one subject token: other characters become `~` and the hex of each UTF-8 byte. */
 export function subjectToken(id: string): string {
@@ -23,6 +24,15 @@ export function subjectToken(id: string): string {
 /** `type` is an event type, or `>` for all. */
 export function logSubject(kind: string, { tenant, id }: Ref, type: string): string {
   return `runnel.log.${subjectToken(tenant)}.${kind}.${subjectToken(id)}.${type}`;
+}
+
+/** Reads a subject of the log back. Anything at all can be published there, so it never fails. */
+export function parseSubject(subject: string): { kind: string; ref: Ref } {
+  const [, , tenant = '', kind = '', token = ''] = subject.split('.', 5);
+  const id = token.replace(/(~[\da-f]{2})+/g, (run) =>
+    decoder.decode(Uint8Array.from(run.split('~').slice(1), (hex) => parseInt(hex, 16))),
+  );
+  return { kind, ref: { tenant, id } };
 }
 
 export function liveSubject({ tenant, id }: Ref): string {

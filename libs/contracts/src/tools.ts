@@ -17,6 +17,7 @@ export const Tool = z
       }),
       z.strictObject({ type: z.literal('mcp'), server: Slug }),
       z.strictObject({ type: z.literal('workspace') }),
+      z.strictObject({ type: z.literal('memory') }),
       z.strictObject({
         type: z.literal('agent'),
         agent_id: Name,
@@ -24,14 +25,14 @@ export const Tool = z
         description: Description.optional(),
       }),
     ],
-    { error: 'must be function, mcp, workspace or agent' },
+    { error: 'must be function, mcp, workspace, memory or agent' },
   )
   .meta({ id: 'Tool' });
 export type Tool = z.infer<typeof Tool>;
 
 export const Tools = z.array(Tool).max(128);
 
-export const ToolRunner = z.enum(['caller', 'mcp', 'workspace', 'agent']);
+export const ToolRunner = z.enum(['caller', 'mcp', 'workspace', 'memory', 'agent']);
 export type ToolRunner = z.infer<typeof ToolRunner>;
 
 export const PermissionMode = z.enum([

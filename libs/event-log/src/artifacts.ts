@@ -29,6 +29,12 @@ export class Artifacts {
     return ref;
   }
 
+  async removeAll(owner: Ref): Promise<void> {
+    const store = await this.store();
+    for (const key of await store.scan(folderOf(owner))) await store.delete(key);
+    await store.flush();
+  }
+
   async get(tenant: string, ref: string): Promise<Artifact> {
     const id = ownerOf('art', ref);
     const stored = id && (await (await this.store()).get(keyOf({ tenant, id }, ref)));

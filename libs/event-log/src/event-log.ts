@@ -1,10 +1,24 @@
-import type { SessionEvent, TenantEvent } from '@runnel/contracts';
-import type { Session, Tenant } from '@runnel/domain';
+import type {
+  AccountEvent,
+  AuditEvent,
+  MemoryEvent,
+  SessionEvent,
+  TenantEvent,
+  UsageEvent,
+} from '@runnel/contracts';
+import type { AccountState, Chain, MemoryState, Session, Tenant } from '@runnel/domain';
 import type { Artifacts } from './artifacts';
 import type { Broker } from './broker/broker';
 import { EventCodec } from './journals/event-codec';
 import { Followers } from './journals/followers';
-import { SESSION_KIND, TENANT_KIND } from './journals/journal';
+import {
+  ACCOUNT_KIND,
+  AUDIT_KIND,
+  MEMORY_KIND,
+  SESSION_KIND,
+  TENANT_KIND,
+  USAGE_KIND,
+} from './journals/kinds';
 import { Journals, type JournalsOptions } from './journals/journals';
 import { RequestClaims } from './journals/request-claims';
 import { SessionFeeds } from './live/session-feeds';
@@ -18,6 +32,10 @@ export class EventLog {
   readonly tenants: Journals<Tenant, TenantEvent>;
   readonly tenantFollowers: Followers<Tenant, TenantEvent>;
   readonly claims: RequestClaims;
+  readonly memories: Journals<MemoryState, MemoryEvent>;
+  readonly accounts: Journals<AccountState, AccountEvent>;
+  readonly usage: Journals<{ through: number }, UsageEvent>;
+  readonly audits: Journals<Chain, AuditEvent>;
 
   constructor(
     readonly broker: Broker,
@@ -33,6 +51,11 @@ export class EventLog {
     });
     // A revocation is always due, as far as an open stream knows.
     this.tenantFollowers = new Followers(this.tenants, () => true);
+    const small = { cacheBytes: Math.ceil(options.cacheBytes / 4) };
+    this.memories = new Journals(MEMORY_KIND, broker, this.codec, small);
+    this.accounts = new Journals(ACCOUNT_KIND, broker, this.codec, small);
+    this.usage = new Journals(USAGE_KIND, broker, this.codec, small);
+    this.audits = new Journals(AUDIT_KIND, broker, this.codec, small);
     this.claims = new RequestClaims(broker);
   }
 

@@ -1,4 +1,7 @@
 export * from './artifacts';
+export * from './backup/backup-format';
+export * from './backup/dump-streams';
+export * from './backup/stream-loader';
 export * from './broker/broker';
 export * from './broker/stream-reads';
 export * from './broker/streams';
@@ -8,6 +11,9 @@ export * from './journals/event-codec';
 export * from './journals/followers';
 export * from './journals/journal';
 export * from './journals/journals';
+export * from './journals/kinds';
+export * from './journals/lone-events';
+export * from './journals/purge';
 export * from './journals/request-claims';
 export * from './keyed-queue';
 export * from './live/delta-writer';

@@ -11,11 +11,13 @@ export async function awaitProjection(
   database: Database,
   broker: Broker,
   schema: Schema,
-  subject: string,
+  subjects: string[],
+  patienceMs = PATIENCE_MS,
 ): Promise<void> {
-  const needed = (await lastMessage(broker, subject))?.seq ?? 0;
-  const deadline = performance.now() + PATIENCE_MS;
-  for (let pauseMs = 5; ; pauseMs = Math.min(100, pauseMs * 1.5)) {
+  const lasts = await Promise.all(subjects.map((subject) => lastMessage(broker, subject)));
+  const needed = Math.max(...lasts.map((message) => message?.seq ?? 0));
+  const deadline = performance.now() + patienceMs;
+  for (let pauseMs = 5; ; pauseMs = Math.min(50, pauseMs * 1.3)) {
     const late = performance.now() > deadline;
     // The schema may be on its way, and Postgres may be restarting.
     const row = await database

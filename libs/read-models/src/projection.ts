@@ -6,18 +6,21 @@ import {
   type Broker,
   type Delivered,
   type Logger,
+  type LogRecord,
 } from '@runnel/event-log';
-import { sql, type Transaction } from 'kysely';
+
 import pg from 'pg';
 import type { Database } from './database';
 import { migrate, type Migrations } from './migrate';
-import type { Schema, Tables } from './tables';
+import type { Schema, Tx } from './tables';
 
 export interface ProjectionDefinition {
   schema: Schema;
   migrations: Migrations;
   /** Writes the rows. What it gives back is run once they are committed. */
-  apply(transaction: Transaction<Tables>, records: Delivered[]): Promise<(() => void) | undefined>;
+  apply(tx: Tx, records: Delivered[]): Promise<(() => void) | undefined>;
+  /** Marks the rows that a parked event leaves out of date. */
+  onParked?(tx: Tx, subject: string): Promise<void>;
 }
 
 const RESTORED =
@@ -37,10 +40,10 @@ export class Projection {
   ) {}
 
   /** The handler of an `@OrderedConsumer`. */
-  async handle({ after, records }: Batch): Promise<number> {
+  async handle({ after, records, last }: Batch): Promise<number> {
     try {
       const position =
-        after === undefined ? await this.resume() : await this.advance(after, records);
+        after === undefined ? await this.resume() : await this.advance(after, records, last);
       this.fault = undefined;
       return position;
     } catch (error) {
@@ -71,12 +74,16 @@ export class Projection {
     return message !== null && (message.seq > position || idOf(message.string()) === eventId);
   }
 
-  private async advance(after: number, records: Delivered[]): Promise<number> {
+  private async advance(
+    after: number,
+    records: Delivered[],
+    last: LogRecord | undefined = records.at(-1),
+  ): Promise<number> {
     try {
-      return await this.commit(after, records);
+      return await this.commit(after, records, last);
     } catch (error) {
-      if (!isPermanent(error)) throw error;
-      if (records.length === 1) return this.commit(after, records, messageOf(error));
+      if (!isPermanent(error) || records.length === 0) throw error;
+      if (records.length === 1) return this.commit(after, records, last, messageOf(error));
     }
     // Halving finds the event at fault in few transactions.
     const [first, second] = [
@@ -84,12 +91,16 @@ export class Projection {
       records.slice(records.length >> 1),
     ];
     const middle = await this.advance(after, first);
-    return middle === first.at(-1)?.position ? this.advance(middle, second) : middle;
+    return middle === first.at(-1)?.position ? this.advance(middle, second, last) : middle;
   }
 
-  private async commit(after: number, records: Delivered[], parkedFor?: string): Promise<number> {
+  private async commit(
+    after: number,
+    records: Delivered[],
+    last: LogRecord | undefined,
+    parkedFor?: string,
+  ): Promise<number> {
     const { schema } = this.definition;
-    const last = records.at(-1);
     if (!last) return after;
     const outcome = await this.database.db.transaction().execute(async (transaction) => {
       const { numUpdatedRows } = await transaction
@@ -100,9 +111,10 @@ export class Projection {
       if (numUpdatedRows === 0n) return undefined;
       if (parkedFor === undefined)
         return { committed: await this.definition.apply(transaction, records) };
-      const { position, subject } = last;
+      const { position = 0, subject = '' } = records[0] ?? {};
       const parked = { position, subject, error: parkedFor.replaceAll('\0', '') };
       await transaction.insertInto(`${schema}.parked`).values(parked).execute();
+      await this.definition.onParked?.(transaction, subject);
       return {
         committed: (): void => {
           this.logger.error({ schema, ...parked }, 'parked an event that cannot be applied');
@@ -122,10 +134,6 @@ function idOf(json: string): string | null {
 /** Whether the event is at fault, and not the database or the connection. */
 function isPermanent(error: unknown): boolean {
   if (error instanceof pg.DatabaseError) return /^(22|23|54)/.test(error.code ?? '');
-  return error instanceof UnreadableEvent;
-}
-
-/** Rows as one JSON parameter: kysely compiles thousands of placeholders slowly. */
-export function rowsOf(table: keyof Tables, rows: object[]): ReturnType<typeof sql.raw> {
-  return sql`json_populate_recordset(null::${sql.table(table)}, ${JSON.stringify(rows)})`;
+  // An event of the wrong shape trips up the code that reads it.
+  return [UnreadableEvent, TypeError, RangeError].some((kind) => error instanceof kind);
 }

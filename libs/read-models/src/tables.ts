@@ -1,5 +1,5 @@
-import type { RunRecord, SessionRecord } from '@runnel/contracts';
-import type { ColumnType } from 'kysely';
+import type { AuditEntry, LedgerEntry, Memory, RunRecord, SessionRecord } from '@runnel/contracts';
+import type { ColumnType, Transaction } from 'kysely';
 
 /** Stored as `json`, which keeps the text as it is; `jsonb` refuses NUL and reorders keys. */
 export type Json<Value> = ColumnType<Value, string, string>;
@@ -18,9 +18,34 @@ export interface ParkedRow {
   error: string;
 }
 
-export interface Tables {
-  'projector.checkpoint': CheckpointRow;
-  'projector.parked': ParkedRow;
+/** Each service that writes to Postgres has a schema of its own. */
+export type Schema = 'projector' | 'memory' | 'billing' | 'audit';
+
+type Bookkeeping = Record<`${Schema}.checkpoint`, CheckpointRow> &
+  Record<`${Schema}.parked`, ParkedRow> &
+  Record<`${'projector' | 'memory'}.purges`, { position: number; tenant: string; id: string }>;
+
+export type Tx = Transaction<Tables>;
+
+/** The columns that queries name through kysely. The migrations have the rest. */
+export interface Tables extends Bookkeeping {
+  'memory.memories': {
+    position: number;
+    tenant: string;
+    id: string;
+    erased: boolean;
+    record: Json<Memory>;
+  };
+  'memory.postings': { term: number; owner: number; position: number };
+  'billing.ledger': {
+    position: number;
+    tenant: string;
+    account_id: string;
+    record: Json<LedgerEntry>;
+  };
+  'billing.calls': { position: number; tenant: string };
+  'billing.holds': { tenant: string; run_id: string; account_id: string; held_at: Date };
+  'audit.entries': AuditEntry & { tenant: string };
   'projector.sessions': {
     tenant: string;
     id: string;
@@ -30,6 +55,8 @@ export interface Tables {
     user_id: string | null;
     tags: string[];
     created_at: ColumnType<Date, string, never>;
+    ended_at: Date | null;
+    parked: boolean;
     record: Json<SessionRecord>;
   };
   'projector.runs': {
@@ -39,6 +66,7 @@ export interface Tables {
     session_id: string;
     user_id: string | null;
     status: string;
+    parked: boolean;
     record: Json<RunRecord>;
   };
   'projector.events': {
@@ -50,10 +78,3 @@ export interface Tables {
     json: string;
   };
 }
-
-/** Each service that writes to Postgres has a schema of its own. */
-export type Schema = keyof Tables extends infer Name
-  ? Name extends `${infer Owner}.checkpoint`
-    ? Owner
-    : never
-  : never;

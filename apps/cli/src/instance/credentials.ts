@@ -12,14 +12,18 @@ import type { Environment } from '@runnel/platform';
 import type { DataFolder } from './data-folder';
 
 export const KEY_FILE = 'api-key';
-const SECRET_FILE = 'secret';
+export const SECRET_FILE = 'secret';
+
+export function storedSecret(folder: DataFolder, env: Environment): string | undefined {
+  return env.RUNNEL_SECRET?.trim() ? env.RUNNEL_SECRET : folder.read(SECRET_FILE);
+}
 
 /** The environment's secret, else the data folder's, which is made on the first start. */
 export function instanceSecret(
   folder: DataFolder,
   env: Environment,
 ): { secret: string; notice?: string } {
-  const known = env.RUNNEL_SECRET?.trim() ? env.RUNNEL_SECRET : folder.read(SECRET_FILE);
+  const known = storedSecret(folder, env);
   if (known) return { secret: known };
   const secret = newSecret();
   folder.write(SECRET_FILE, secret);

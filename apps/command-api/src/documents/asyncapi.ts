@@ -1,22 +1,6 @@
-import {
-  Envelope,
-  MessageDelta,
-  RUN_EVENTS,
-  SESSION_EVENTS,
-  TENANT_EVENTS,
-  VERSION,
-} from '@runnel/contracts';
+import { Envelope, EVENT_CATALOGUE, MessageDelta, VERSION } from '@runnel/contracts';
 import { z } from 'zod';
 import { toJsonSchemas } from './json-schemas';
-
-/** By the kind of resource in the subject. */
-const CATALOGUES: Record<string, Record<string, z.ZodObject>> = {
-  session: { ...SESSION_EVENTS, ...RUN_EVENTS },
-  tenant: TENANT_EVENTS,
-  request: {
-    'request.claimed': z.object({}).describe('An idempotency key was used with a chosen id.'),
-  },
-};
 
 const HEADERS = z.object({
   'ce-specversion': z.literal('1.0'),
@@ -49,7 +33,7 @@ function payloadOf(type: string, data: z.ZodObject, stored: boolean): z.ZodType 
 
 export function asyncApiDocument(): object {
   const events = [
-    ...Object.entries(CATALOGUES).flatMap(([kind, catalogue]) =>
+    ...Object.entries(EVENT_CATALOGUE).flatMap(([kind, catalogue]) =>
       Object.entries(catalogue).map(([type, data]) => ({
         type,
         data,

@@ -1,11 +1,4 @@
-import {
-  ERROR_STATUS,
-  MessageDelta,
-  OPERATION_LIST,
-  RUN_EVENTS,
-  SESSION_EVENTS,
-  TENANT_EVENTS,
-} from '@runnel/contracts';
+import { ERROR_STATUS, EVENT_CATALOGUE, MessageDelta, OPERATION_LIST } from '@runnel/contracts';
 import { settingFields } from '@runnel/platform';
 import type { z } from 'zod';
 
@@ -43,13 +36,10 @@ function operations(): string {
 }
 
 function events(): string {
-  const all: Record<string, z.ZodObject> = {
-    ...SESSION_EVENTS,
-    ...RUN_EVENTS,
-    'message.delta': MessageDelta,
-    ...TENANT_EVENTS,
-  };
-  const rows = Object.entries(all).map(([type, data]) => [
+  const all = [...Object.values(EVENT_CATALOGUE), { 'message.delta': MessageDelta }].flatMap(
+    (types) => Object.entries<z.ZodObject>(types),
+  );
+  const rows = all.map(([type, data]) => [
     code(type),
     data.description,
     Object.keys(data.shape).map(code).join(', '),

@@ -4,6 +4,7 @@ import { ERROR_STATUS, type ErrorCode, type RunnelError } from '@runnel/contract
 const BY_HTTP_STATUS: Record<(typeof ERROR_STATUS)[ErrorCode], status> = {
   400: status.INVALID_ARGUMENT,
   401: status.UNAUTHENTICATED,
+  402: status.FAILED_PRECONDITION,
   403: status.PERMISSION_DENIED,
   404: status.NOT_FOUND,
   409: status.FAILED_PRECONDITION,

@@ -34,6 +34,7 @@ export class HttpController {
       .code(existed ? 200 : (operation.statuses?.[0] ?? 200))
       .header('traceparent', traceparent);
     if (name === 'GetArtifact') sendBytes(reply, output as OutputOf<typeof name>);
+    else if ('csv' in output) sendCsv(reply, output as OutputOf<'ListAudit'>);
     else void reply.send(output);
   }
 }
@@ -80,7 +81,16 @@ function inputOf(operation: Operation, request: FastifyRequest, maxDepth: number
       );
     }
   }
-  return { ...body, ...Object.fromEntries(query), ...params };
+  const wantsCsv =
+    'format' in operation.input.shape && request.headers.accept?.startsWith('text/csv');
+  return { ...(wantsCsv && { format: 'csv' }), ...body, ...Object.fromEntries(query), ...params };
+}
+
+function sendCsv(reply: FastifyReply, { csv, next_cursor }: OutputOf<'ListAudit'>): void {
+  void reply
+    .type('text/csv; charset=utf-8')
+    .headers(next_cursor ? { 'next-cursor': next_cursor } : {})
+    .send(csv);
 }
 
 /** A caller's own bytes must never run as a page of this origin. */

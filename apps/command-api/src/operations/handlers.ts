@@ -1,5 +1,9 @@
 import type { Provider } from '@nestjs/common';
+import { AuditHandlers } from '../audit/audit-handlers';
+import { ErasureHandlers } from '../audit/erasure-handlers';
+import { BillingHandlers } from '../billing/billing-handlers';
 import { ConsumerHandlers } from '../consumers/consumer-handlers';
+import { MemoryHandlers } from '../memories/memory-handlers';
 import { RunCommands } from '../runs/run-commands';
 import { RunQueries } from '../runs/run-queries';
 import { ProviderHandlers } from '../runtime/provider-handlers';
@@ -25,6 +29,10 @@ export const HANDLER_CLASSES = [
   PromptHandlers,
   RuntimeHandlers,
   ProviderHandlers,
+  MemoryHandlers,
+  BillingHandlers,
+  AuditHandlers,
+  ErasureHandlers,
 ] as const;
 
 type Instance = InstanceType<(typeof HANDLER_CLASSES)[number]>;

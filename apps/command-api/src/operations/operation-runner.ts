@@ -11,6 +11,7 @@ import {
   MEASURES,
   Metrics,
   RateLimit,
+  Refusals,
   requireScope,
   Settings,
   SpanKind,
@@ -46,6 +47,7 @@ export class OperationRunner {
     @Inject(HANDLERS) private readonly handlers: Handlers,
     private readonly authenticator: Authenticator,
     private readonly rateLimit: RateLimit,
+    private readonly refusals: Refusals,
     private readonly settings: Settings,
     private readonly lifecycle: Lifecycle,
     private readonly metrics: Metrics,
@@ -57,10 +59,9 @@ export class OperationRunner {
   async run(name: OperationName, incoming: Incoming): Promise<Result> {
     const startedAt = performance.now();
     let span: Span | undefined;
+    let caller: Caller | undefined;
     try {
-      const caller = await this.authenticator.authenticate(
-        bearerOf(incoming.header('authorization')),
-      );
+      caller = await this.authenticator.authenticate(bearerOf(incoming.header('authorization')));
       span = this.tracer.start(name, {
         parent: incoming.header('traceparent'),
         kind: SpanKind.SERVER,
@@ -77,6 +78,7 @@ export class OperationRunner {
         { operation: name, code: refusal.code, trace_id: span?.traceId },
         'refused',
       );
+      await this.refusals.record(name, refusal, caller);
       throw refusal;
     } finally {
       span?.end();
@@ -150,5 +152,7 @@ export class OperationRunner {
 
 function faultCode(name: OperationName, field: PropertyKey | undefined): ErrorCode {
   if (field === 'scope' || field === 'scopes') return 'invalid_scope';
-  return name.startsWith('List') ? 'invalid_filter' : 'invalid_request';
+  return name.startsWith('List') || name === 'ExpireMemories'
+    ? 'invalid_filter'
+    : 'invalid_request';
 }

@@ -1,13 +1,11 @@
 import { IMAGE_DATA_URL } from '@runnel/contracts';
 import type { Input, InputPart, Message, Part, PartOf, Ref, Utterance } from '@runnel/contracts';
-import { MAX_INLINE_BYTES, type Artifacts } from '@runnel/event-log';
+import { MAX_INLINE_BYTES, type Artifact, type Artifacts } from '@runnel/event-log';
+
+type Keep = (artifact: Artifact) => Promise<string>;
 
 /** A caller's input as the log holds it: always parts, with large images by reference. */
-export async function storedInput(
-  input: Input,
-  owner: Ref,
-  artifacts: Artifacts,
-): Promise<Utterance[]> {
+export async function storedInput(input: Input, keep?: Keep): Promise<Utterance[]> {
   const messages = typeof input === 'string' ? [{ role: 'user', content: input } as const] : input;
   const stored: Utterance[] = [];
   for (const { role, content } of messages) {
@@ -15,26 +13,19 @@ export async function storedInput(
       typeof content === 'string' ? [{ type: 'text', text: content }] : content;
     const parts: Part[] = [];
     for (const part of given)
-      parts.push(part.type === 'text' ? part : await storedImage(part, owner, artifacts));
+      parts.push(part.type === 'text' ? part : await storedImage(part, keep));
     stored.push({ role, content: parts });
   }
   return stored;
 }
 
-async function storedImage(
-  image: PartOf<'image'>,
-  owner: Ref,
-  artifacts: Artifacts,
-): Promise<Part> {
+async function storedImage(image: PartOf<'image'>, keep?: Keep): Promise<Part> {
   const [prefix, typeInUrl] = IMAGE_DATA_URL.exec(image.url ?? '') ?? [];
   const data = prefix ? image.url?.slice(prefix.length) : image.data;
   const media_type = (typeInUrl as typeof image.media_type) ?? image.media_type;
   if (!data || !media_type) return image;
   if (data.length <= MAX_INLINE_BYTES) return { type: 'image', media_type, data };
-  const ref = await artifacts.put(owner, {
-    mediaType: media_type,
-    bytes: Buffer.from(data, 'base64'),
-  });
+  const ref = await keep?.({ mediaType: media_type, bytes: Buffer.from(data, 'base64') });
   return { type: 'image', media_type, ref };
 }
 

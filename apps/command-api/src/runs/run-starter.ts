@@ -1,9 +1,33 @@
 import { Injectable } from '@nestjs/common';
 import { Cancellation } from '@runnel/commands';
-import type { Input, NewRun, NewSession, RunView, Utterance } from '@runnel/contracts';
-import { ownedId, previewOf, requireRun } from '@runnel/domain';
+import {
+  hasCode,
+  type Input,
+  type NewRun,
+  type NewSession,
+  type Ref,
+  type RunView,
+  type Utterance,
+} from '@runnel/contracts';
+import {
+  estimateInputTokens,
+  optionsNow,
+  ownedId,
+  previewOf,
+  previewRun,
+  requireRun,
+  type Session,
+} from '@runnel/domain';
 import { EventLog, type SessionJournal } from '@runnel/event-log';
-import { randomUnique, RunRequests, type RunRequest } from '@runnel/platform';
+import {
+  configFor,
+  dearestCall,
+  Funding,
+  randomUnique,
+  requireVisible,
+  RunRequests,
+  type RunRequest,
+} from '@runnel/platform';
 import type { Context } from '../operations/call';
 import { OptionChecks } from '../sessions/check-options';
 import { Quotas } from '../sessions/quotas';
@@ -20,6 +44,7 @@ export class RunStarter {
     private readonly creator: SessionCreator,
     private readonly checks: OptionChecks,
     private readonly requests: RunRequests,
+    private readonly funding: Funding,
     private readonly cancellation: Cancellation,
     private readonly quotas: Quotas,
     private readonly log: EventLog,
@@ -34,21 +59,54 @@ export class RunStarter {
     const { input: given, labels, metadata, start, parent_run_id, ...options } = run;
     const { caller, origin } = call;
     this.checks.check(call, options);
-    const asked = { options, labels, metadata, start, parent_run_id };
+    const fresh =
+      typeof where === 'string'
+        ? undefined
+        : { ...this.creator.fieldsOf(call, where), one_shot: true };
+    const ref =
+      typeof where === 'string'
+        ? refOf(call, { session_id: where })
+        : await this.creator.refFor(call, where.id);
+    const runId = ownedId('run', origin.idempotency?.key ?? randomUnique(), ref.id);
+    // Its images have no session to belong to yet, and count the same without their bytes.
+    const request = {
+      runId,
+      options,
+      labels,
+      metadata,
+      start,
+      parent_run_id,
+      input: await storedInput(given),
+    };
+    const asItWillBe = (session: Session): Session =>
+      fresh && !session.record ? previewOf(ref.id, fresh) : session;
 
-    const { journal, runId } = await this.quotas.admit(call, 'runs', async (requireRoom) => {
-      const target = {
-        session_id:
-          typeof where === 'string' ? where : await this.createFor(call, where, asked, requireRoom),
-      };
-      const runId = ownedId('run', origin.idempotency?.key ?? randomUnique(), target.session_id);
-      const input = await this.store(call, target, given);
-      const outcome = await this.access.change(call, target, (session) => {
-        const events = this.requests.decide(caller.tenant, session, { ...asked, runId, input });
-        requireRoom();
-        return events;
-      });
-      return { ...outcome, runId };
+    const { journal } = await this.quotas.admit(call, 'runs', async (requireRoom) => {
+      const account = caller.tenant.hasPrepaid
+        ? await this.holdCredit(call, ref, request, asItWillBe)
+        : undefined;
+      try {
+        // A run that would be refused must leave no session behind.
+        const beforeCreating = (session: Session): void => {
+          this.requests.decide(caller.tenant, asItWillBe(session), request);
+          requireRoom();
+        };
+        if (fresh) await this.creator.create(call, ref, fresh, beforeCreating);
+        const input =
+          typeof given === 'string'
+            ? request.input
+            : await this.store(call, { session_id: ref.id }, given);
+        return await this.access.change(call, { session_id: ref.id }, (session) => {
+          const events = this.requests.decide(caller.tenant, session, { ...request, input });
+          requireRoom();
+          return events;
+        });
+      } catch (error) {
+        // After a 503 the run may exist. If it does not, its hold expires.
+        if (account && !hasCode(error, 'unavailable'))
+          await this.funding.drop(account, runId).catch(() => undefined);
+        throw error;
+      }
     });
     const view = await this.views.run(call, requireRun(journal.state, runId).record);
     call.accepted();
@@ -59,29 +117,40 @@ export class RunStarter {
 
   /** Artifacts are stored only for a session that the caller may write to. */
   async store(call: Context, target: Target, input: Input): Promise<Utterance[]> {
-    if (typeof input !== 'string') await this.access.read(call, target);
-    return storedInput(input, refOf(call, target), this.log.artifacts);
+    const { ref } = await this.access.read(call, target);
+    return storedInput(input, (artifact) => this.log.artifacts.put(ref, artifact));
   }
 
-  private async createFor(
+  /** For a prepaid account, holds the worst case of the run's first call, and gives that account. */
+  private async holdCredit(
     call: Context,
-    fields: NewSession,
-    asked: Omit<RunRequest, 'runId' | 'input'>,
-    requireRoom: () => void,
-  ): Promise<string> {
-    // A run that would be refused must leave no session behind.
-    const requireRunnable = (id: string): void => {
-      this.requests.decide(call.caller.tenant, previewOf(id, fields), {
-        ...asked,
-        runId: '',
-        input: [],
-      });
-      requireRoom();
-    };
-    const { journal } = await this.creator.create(call, fields, {
-      extra: () => ({ one_shot: true }),
-      beforeCreating: requireRunnable,
-    });
-    return journal.ref.id;
+    ref: Ref,
+    request: RunRequest,
+    asItWillBe: (session: Session) => Session,
+  ): Promise<Ref | undefined> {
+    const { caller, origin } = call;
+    const session = asItWillBe((await this.log.sessions.read(ref)).state);
+    requireVisible(caller, session);
+    const account = { tenant: ref.tenant, id: session.record?.user_id ?? ref.tenant };
+    if (
+      session.runs.has(request.runId) ||
+      !(await this.funding.isPrepaid(caller.tenant, account.id))
+    )
+      return undefined;
+    const run = previewRun(session, this.requests.decide(caller.tenant, session, request));
+    const config = configFor(call.config, session.runtime);
+    const worst = dearestCall(
+      config,
+      optionsNow(session.runtime, run, config.model_policies),
+      estimateInputTokens(session, run),
+    );
+    await this.funding.hold(
+      account,
+      request.runId,
+      worst,
+      new Date(Date.now() + config.billing.hold_ttl_ms).toISOString(),
+      origin,
+    );
+    return account;
   }
 }

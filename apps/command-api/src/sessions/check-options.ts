@@ -51,7 +51,9 @@ export function requireAllowedForUser(fields: { tools?: RunOptions['tools'] | nu
   const reserved = Object.entries<unknown>(fields).find(
     ([name, value]) => KEY_ONLY.includes(name) && value !== undefined,
   )?.[0];
-  const tool = fields.tools?.find(({ type = 'function' }) => type !== 'function');
+  const tool = fields.tools?.find(
+    ({ type = 'function' }) => type !== 'function' && type !== 'memory',
+  );
   const what = reserved ?? (tool && `tools of the type ${tool.type}`);
   if (what)
     throw new RunnelError(

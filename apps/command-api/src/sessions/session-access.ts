@@ -37,14 +37,22 @@ export class SessionAccess {
   }
 
   /** The journal once a condition holds, or as it stands when the caller's time is up. */
-  wait(
+  async wait(
     call: Context,
     journal: SessionJournal,
     waitMs: number | undefined,
     condition: (journal: SessionJournal) => boolean,
   ): Promise<SessionJournal> {
-    if (!waitMs || condition(journal)) return Promise.resolve(journal);
-    return this.log.sessionFollowers.until(journal.ref, condition, waitMs, call.signal());
+    if (!waitMs || condition(journal)) return journal;
+    const isOver = (now: SessionJournal): boolean => now.state.erased || condition(now);
+    const latest = await this.log.sessionFollowers.until(
+      journal.ref,
+      isOver,
+      waitMs,
+      call.signal(),
+    );
+    requireVisible(call.caller, latest.state);
+    return latest;
   }
 }
 

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { Cancellation } from '@runnel/commands';
 import { RunnelError } from '@runnel/contracts';
-import type { NewSessionEvent, Ref, SessionView } from '@runnel/contracts';
+import type { NewSessionEvent, SessionView } from '@runnel/contracts';
 import {
   endSession,
   historyUpTo,
@@ -10,7 +10,7 @@ import {
   requireRecord,
   updateSession,
 } from '@runnel/domain';
-import type { CreateSession, Session, SessionEnding } from '@runnel/domain';
+import type { Session, SessionEnding } from '@runnel/domain';
 import { EventLog } from '@runnel/event-log';
 import type { Call, Context, Reply } from '../operations/call';
 import { copyImages } from '../runs/run-input';
@@ -45,7 +45,12 @@ export class SessionCommands {
   ) {}
 
   async CreateSession(call: Call<'CreateSession'>): Reply<'CreateSession'> {
-    const { journal, created } = await this.creator.create(call, call.input);
+    const fields = this.creator.fieldsOf(call, call.input);
+    const { journal, created } = await this.creator.create(
+      call,
+      await this.creator.refFor(call, call.input.id),
+      fields,
+    );
     call.existed = !created;
     return this.views.session(call, requireRecord(journal.state));
   }
@@ -72,13 +77,17 @@ export class SessionCommands {
       run_defaults,
     } = source;
     requireSameSetup(call, fields);
-    const extra = async (ref: Ref): Promise<Partial<CreateSession>> => ({
+    const [own, ref] = [
+      this.creator.fieldsOf(call, fields),
+      await this.creator.refFor(call, fields.id),
+    ];
+    const { journal, created } = await this.creator.create(call, ref, {
       ...{ agent_id, context, metadata, tags, max_concurrent_runs, max_queued_runs, run_defaults },
       user_id: user_id ?? undefined,
+      ...own,
       forked_from: { session_id, sequence },
       history: await copyImages(historyUpTo(state, sequence), ref, this.log.artifacts),
     });
-    const { journal, created } = await this.creator.create(call, fields, { extra });
     call.existed = !created;
     return this.views.session(call, requireRecord(journal.state));
   }

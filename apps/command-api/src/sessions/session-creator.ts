@@ -1,19 +1,19 @@
 import { Injectable } from '@nestjs/common';
-import { Commands, idempotencyConflict } from '@runnel/commands';
+import { Commands } from '@runnel/commands';
 import { RunnelError, type Idempotency, type NewSession, type Ref } from '@runnel/contracts';
-import { createSession, requireAgent, sessionNotFound, type CreateSession } from '@runnel/domain';
+import {
+  createSession,
+  requireAgent,
+  sessionNotFound,
+  type CreateSession,
+  type Session,
+} from '@runnel/domain';
 import { EventLog, type SessionJournal } from '@runnel/event-log';
 import { randomUnique } from '@runnel/platform';
 import type { Context } from '../operations/call';
+import { ChosenIds } from '../operations/chosen-ids';
 import { OptionChecks } from './check-options';
 import { Quotas } from './quotas';
-
-interface Creation {
-  /** Adds what a caller cannot give, and may store artifacts under the new id. */
-  extra?: (ref: Ref) => Promise<Partial<CreateSession>> | Partial<CreateSession>;
-  /** May refuse. A repeat of a command that was accepted never gets here. */
-  beforeCreating?: (id: string) => void;
-}
 
 /** Makes a session, for each of the three commands that do. */
 @Injectable()
@@ -23,71 +23,53 @@ export class SessionCreator {
     private readonly commands: Commands,
     private readonly quotas: Quotas,
     private readonly checks: OptionChecks,
+    private readonly ids: ChosenIds,
   ) {}
 
-  async create(
-    call: Context,
-    { id, ...fields }: NewSession,
-    { extra, beforeCreating }: Creation = {},
-  ): Promise<{ journal: SessionJournal; created: boolean }> {
-    const { caller, origin } = call;
-    if (caller.userId !== undefined && (fields.user_id ?? caller.userId) !== caller.userId) {
+  /** What the caller asked for, checked, and made its own user's if it is a user token. */
+  fieldsOf(call: Context, { id: _id, ...fields }: NewSession): CreateSession {
+    const { tenant, userId } = call.caller;
+    if (userId !== undefined && (fields.user_id ?? userId) !== userId) {
       throw new RunnelError('forbidden', "user_id must be the token's own user, or be left out.");
     }
-    if (fields.agent_id !== undefined) requireAgent(caller.tenant, fields.agent_id);
+    if (fields.agent_id !== undefined) requireAgent(tenant, fields.agent_id);
     this.checks.check(call, fields.run_defaults);
-    const tenant = caller.tenant.id;
-    // A one-shot command makes a run under the same key, so the session's is kept apart from it.
-    const idempotency = origin.idempotency && {
-      ...origin.idempotency,
-      key: `s${origin.idempotency.key}`,
-    };
-    if (idempotency) await this.guardKey(tenant, idempotency, id !== undefined);
-    const ref = { tenant, id: id ?? idFor(idempotency) };
-    const command = {
-      ...(await extra?.(ref)),
-      ...fields,
-      ...(caller.userId && { user_id: caller.userId }),
-    };
+    return { ...fields, ...(userId && { user_id: userId }) };
+  }
 
+  refFor(call: Context, chosen: string | undefined): Promise<Ref> {
+    const derived = `ses_${call.origin.idempotency?.key.slice(0, 16) ?? randomUnique()}`;
+    return this.ids.refFor(this.log.sessions, call.caller.tenant.id, keyOf(call), chosen, derived);
+  }
+
+  /** `beforeCreating` may refuse. A repeat of a command that was accepted never gets to it. */
+  async create(
+    call: Context,
+    ref: Ref,
+    command: CreateSession,
+    beforeCreating?: (session: Session) => void,
+  ): Promise<{ journal: SessionJournal; created: boolean }> {
+    const { userId } = call.caller;
     const { journal, appended } = await this.quotas.admit(call, 'sessions', (requireRoom) =>
       this.commands.sessions.execute(
         ref,
         (session) => {
-          const isAnothers =
-            session.record &&
-            caller.userId !== undefined &&
-            session.record.user_id !== caller.userId;
-          if (isAnothers) throw sessionNotFound(ref.id);
+          if (session.record && userId !== undefined && session.record.user_id !== userId)
+            throw sessionNotFound(ref.id);
           const events = createSession(session, command);
           if (events.length === 0) return events;
           requireRoom();
-          beforeCreating?.(ref.id);
+          beforeCreating?.(session);
           return events;
         },
-        { ...origin, idempotency },
+        { ...call.origin, idempotency: keyOf(call) },
       ),
     );
     return { journal, created: appended.length > 0 };
   }
-
-  /** Two bodies that name different ids never meet in one session, so the key is checked apart. */
-  private async guardKey(
-    tenant: string,
-    idempotency: Idempotency,
-    choseId: boolean,
-  ): Promise<void> {
-    const { claims, sessions } = this.log;
-    if (choseId && (await sessions.read({ tenant, id: idFor(idempotency) })).state.record) {
-      throw idempotencyConflict();
-    }
-    const body = choseId
-      ? await claims.claim(tenant, idempotency)
-      : await claims.bodyOf(tenant, idempotency.key);
-    if (body !== undefined && body !== idempotency.body) throw idempotencyConflict();
-  }
 }
 
-function idFor(idempotency: Idempotency | undefined): string {
-  return `ses_${idempotency?.key.slice(1, 17) ?? randomUnique()}`;
+/** A one-shot command makes a run under the same key, so the session's is kept apart from it. */
+function keyOf({ origin: { idempotency } }: Context): Idempotency | undefined {
+  return idempotency && { ...idempotency, key: `s${idempotency.key}` };
 }

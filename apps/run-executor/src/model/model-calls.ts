@@ -1,10 +1,11 @@
 import { Injectable } from '@nestjs/common';
 import { DEFAULT_MAX_OUTPUT_TOKENS } from '@runnel/contracts';
-import { budgetsOf, exceededLimits, outputRoom } from '@runnel/domain';
+import { budgetsOf, exceededLimits, outputRoom, parseUsd } from '@runnel/domain';
 import { EventLog } from '@runnel/event-log';
-import { priceOf, SpanKind, Tracer } from '@runnel/platform';
+import { dearestCall, Funding, priceOf, SpanKind, Tracer } from '@runnel/platform';
 import { ProviderError, type ModelRequest } from '@runnel/providers';
 import { RunFailure, type HeldRun } from '../held-run';
+import { Recall } from '../memory/recall';
 import { Toolboxes } from '../tools/toolbox';
 import { LimitMeter } from './limit-meter';
 import { inputTokensOf, modelRequest, type Target } from './model-request';
@@ -21,6 +22,8 @@ export class ModelCalls {
     private readonly log: EventLog,
     private readonly router: Router,
     private readonly toolboxes: Toolboxes,
+    private readonly recall: Recall,
+    private readonly funding: Funding,
     private readonly tracer: Tracer,
   ) {}
 
@@ -33,7 +36,10 @@ export class ModelCalls {
       config: await this.router.access(held, plan),
     };
     const toolbox = await this.toolboxes.of(held);
-    const request = await modelRequest(held, target, toolbox.offered, this.log.artifacts);
+    const request = await modelRequest(held, target, toolbox.offered, {
+      artifacts: this.log.artifacts,
+      recall: this.recall,
+    });
     const budgets = budgetsOf(run, config.policies);
     let meter: LimitMeter | undefined;
     if (budgets.length > 0) {
@@ -61,8 +67,29 @@ export class ModelCalls {
         ({ kind, action, left }) => kind === 'max_tool_calls' && action === 'cancel' && left <= 0n,
       );
     }
+    await this.fund(held, target, request);
     held.signal.throwIfAborted();
     return () => this.call(held, target, request, toolbox.isEmpty, meter);
+  }
+
+  /** For a prepaid account, confirms the run's hold, raised to cover what it has spent and this call. */
+  private async fund(
+    { run, around, span }: HeldRun,
+    target: Target,
+    request: ModelRequest,
+  ): Promise<void> {
+    const { account_id: id } = run.account;
+    if (!around.tenant.hasPrepaid || !(await this.funding.isPrepaid(around.tenant, id))) return;
+    const only = {
+      provider: target.id,
+      model: target.model,
+      max_output_tokens: request.maxOutputTokens,
+    };
+    const total =
+      parseUsd(run.record.cost_usd ?? 0) + dearestCall(around.config, only, inputTokensOf(request));
+    await this.funding.hold({ tenant: around.tenant.id, id }, run.record.id, total, null, {
+      traceparent: span.traceparent,
+    });
   }
 
   private async call(

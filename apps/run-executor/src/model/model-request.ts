@@ -6,6 +6,7 @@ import type { ToolDefinition } from '@runnel/tools';
 import type { Artifacts } from '@runnel/event-log';
 import type { ModelRequest } from '@runnel/providers';
 import type { HeldRun } from '../held-run';
+import type { Recall } from '../memory/recall';
 
 /** The provider and model of one call. */
 export interface Target {
@@ -18,17 +19,23 @@ export async function modelRequest(
   held: HeldRun,
   target: Target,
   tools: ToolDefinition[],
-  artifacts: Artifacts,
+  { artifacts, recall }: { artifacts: Artifacts; recall: Recall },
 ): Promise<ModelRequest> {
   const { run, session, journal, options } = held;
   const messages: Message[] = [];
   for (const message of conversationFor(session, run)) {
     const hasRefs = message.content.some((part) => part.type === 'image' && part.ref);
-    messages.push(hasRefs ? await withImages(message, journal.ref.tenant, artifacts) : message);
+    const hasMemories = message.content.some(
+      (part) => part.type === 'tool_result' && part.memory_ids,
+    );
+    if (hasMemories) messages.push(await recall.fillIn(held, message));
+    else
+      messages.push(hasRefs ? await withImages(message, journal.ref.tenant, artifacts) : message);
   }
+  const recalled = await recall.contextFor(held);
   return {
     model: target.model,
-    system: [options.system, run.prompt?.text].filter(Boolean).join('\n\n'),
+    system: [options.system, run.prompt?.text, recalled].filter(Boolean).join('\n\n'),
     tools: tools.map(({ name, description, inputSchema }) => ({ name, description, inputSchema })),
     messages,
     maxOutputTokens: options.max_output_tokens ?? DEFAULT_MAX_OUTPUT_TOKENS,

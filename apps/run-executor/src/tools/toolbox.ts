@@ -4,6 +4,7 @@ import { isOffered, lineOf, shortHash, toolRulesOf } from '@runnel/domain';
 import { requireFeature } from '@runnel/platform';
 import { locateWorkspace, McpServers, workspaceTools, type ToolDefinition } from '@runnel/tools';
 import { RunFailure, type HeldRun } from '../held-run';
+import { MemoryTools } from '../memory/memory-tools';
 
 export type BoundTool = ToolDefinition & { agentId?: string };
 
@@ -31,7 +32,10 @@ const AGENT_INPUT: JsonObject = {
 /** Resolves a run's `tools` into what can be offered and run. */
 @Injectable()
 export class Toolboxes {
-  constructor(private readonly mcp: McpServers) {}
+  constructor(
+    private readonly mcp: McpServers,
+    private readonly memory: MemoryTools,
+  ) {}
 
   async of(held: HeldRun): Promise<Toolbox> {
     const { tools = [], permission_mode } = held.options;
@@ -57,10 +61,8 @@ export class Toolboxes {
     };
   }
 
-  private async definitions(
-    { run, config, journal, around }: HeldRun,
-    entry: Tool,
-  ): Promise<BoundTool[]> {
+  private async definitions(held: HeldRun, entry: Tool): Promise<BoundTool[]> {
+    const { run, config, journal, around } = held;
     switch (entry.type) {
       case undefined:
       case 'function': {
@@ -92,6 +94,9 @@ export class Toolboxes {
           config.workspaces,
         );
       }
+      case 'memory':
+        requireFeature(config, 'memory');
+        return this.memory.of(held);
       case 'agent': {
         const { agent_id: agentId, name = agentId } = entry;
         const description =

@@ -40,6 +40,7 @@ export type RunOptions = {
   policies?: Policy[];
   policy?: Policy;
   workspace?: WorkspaceOptions;
+  memory?: RecallOptions;
   /** Time spent queued or paused is not counted. */
   timeout_ms?: number;
   on_busy?: 'enqueue' | 'reject' | 'interrupt';
@@ -99,6 +100,9 @@ export type Tool =
       type: 'workspace';
     }
   | {
+      type: 'memory';
+    }
+  | {
       type: 'agent';
       agent_id: string;
       name?: string;
@@ -132,6 +136,14 @@ export type WorkspaceOptions = {
   /** 1 MiB by default. */
   max_patch_bytes?: number;
   rollback_on_failure?: boolean;
+};
+
+export type RecallOptions = {
+  recall?: boolean;
+  /** 5 by default. */
+  limit?: number;
+  /** 100 by default. */
+  budget_ms?: number;
 };
 
 export type Session = {
@@ -236,6 +248,8 @@ export type Part =
       name: string;
       text: string;
       is_error: boolean;
+      /** The model is shown these memories in place of the text. */
+      memory_ids?: string[];
     }
   | {
       type: 'tool_call';
@@ -458,6 +472,103 @@ export type ProviderHealth = {
   last_error: string | null;
 };
 
+export type SourceRef = {
+  type: string;
+  id: string;
+  metadata?: Record<string, unknown>;
+};
+
+export type MemoryScope = {
+  user_id?: string;
+  agent_id?: string;
+  session_id?: string;
+  thread_id?: string;
+  run_id?: string;
+};
+
+export type Memory = {
+  id: string;
+  kind: string;
+  content: unknown;
+  attributes: Record<string, unknown>;
+  source_refs: SourceRef[];
+  scope: MemoryScope;
+  pinned: boolean;
+  salience: number;
+  ttl_ms: number | null;
+  created_at: string;
+  updated_at: string;
+  expires_at: string | null;
+};
+
+export type Account = {
+  id: string;
+  prepaid: boolean;
+  balance_usd: string;
+  held_usd: string;
+  available_usd: string;
+};
+
+export type LedgerEntry = {
+  id: string;
+  /** `metered` is a call that no credit paid for. */
+  kind: 'credit' | 'charge' | 'metered';
+  /** What it did to the balance: negative for a charge. */
+  amount_usd: string;
+  time: string;
+  note?: string;
+  cost_usd?: string | null;
+  run_id?: string;
+  step?: number;
+  model?: string | null;
+  usage?: Usage;
+  estimated?: boolean;
+  price?: Price;
+};
+
+export type Price = {
+  input: number;
+  output: number;
+  cache_read?: number;
+  cache_write?: number;
+};
+
+export type UsageRow = {
+  day?: string;
+  model?: string | null;
+  user_id?: string | null;
+  agent_id?: string;
+  calls: number;
+  /** Includes cached tokens. */
+  input_tokens: number;
+  /** Includes reasoning tokens. */
+  output_tokens: number;
+  cache_read_tokens: number;
+  cache_write_tokens: number;
+  reasoning_tokens: number;
+  /** Of the calls that have a price; null if none has. */
+  cost_usd: string | null;
+  unpriced_calls: number;
+  /** Failed attempts, which are the operator's cost. */
+  discarded_cost_usd: string;
+};
+
+export type AuditEntry = {
+  sequence: number;
+  time: string;
+  /** A key's id, `user:<id>`, `system` or `anonymous`. */
+  actor: string;
+  /** The event's type. */
+  action: string;
+  /** Such as `session/<id>`. */
+  resource: string;
+  run_id: string | null;
+  /** SHA-256 of the event as it was stored. */
+  digest: string;
+  /** Of this entry and the one before. */
+  hash: string;
+};
+
 export type Agent = {
   id: string;
   version: number;
@@ -515,11 +626,13 @@ export type Utterance = {
   content: Part[];
 };
 
-export type Price = {
-  input: number;
-  output: number;
-  cache_read?: number;
-  cache_write?: number;
+export type Payer = {
+  account_id: string;
+  user_id: string | null;
+  agent_id: string;
+  provider: string | null;
+  model: string | null;
+  step: number;
 };
 
 export interface EventData {
@@ -572,6 +685,7 @@ export interface EventData {
     error: Failure;
   };
   'session.cancelled': Record<string, never>;
+  'session.erased': Record<string, never>;
   'run.requested': {
     input: Utterance[];
     options: RunOptions;
@@ -638,17 +752,20 @@ export interface EventData {
       | 'unknown';
     usage: Usage;
     cost_usd: string | null;
+    account_id: string;
   };
   'run.failed': {
     error: Failure;
     usage: Usage;
     cost_usd: string | null;
+    account_id: string;
   };
   'run.cancelled': {
     reason: 'user' | 'timeout' | 'policy' | 'approval' | 'session_ended' | 'parent' | 'interrupted';
     output: Output;
     usage: Usage;
     cost_usd: string | null;
+    account_id: string;
   };
   'message.checkpointed': {
     message_id: string;
@@ -667,6 +784,7 @@ export interface EventData {
     usage: Usage;
     price?: Price;
     cost_usd?: string;
+    payer?: Payer;
     stop_reason:
       | 'end_turn'
       | 'max_tokens'
@@ -690,12 +808,13 @@ export interface EventData {
     usage?: Usage;
     price?: Price;
     cost_usd?: string;
+    payer?: Payer;
   };
   'tool.started': {
     call_id: string;
     name: string;
     input: Record<string, unknown>;
-    runner: 'caller' | 'mcp' | 'workspace' | 'agent';
+    runner: 'caller' | 'mcp' | 'workspace' | 'memory' | 'agent';
     /** It may be run again after a crash. */
     repeatable: boolean;
   };
@@ -741,6 +860,11 @@ export interface EventData {
   'prompt.rendered': {
     id: string;
     version: string;
+  };
+  'memory.requested': Record<string, never>;
+  'memory.recalled': {
+    memory_ids: string[];
+    timed_out?: boolean;
   };
   'workspace.snapshotted': {
     path: string;
@@ -1016,6 +1140,7 @@ export interface Operations {
       policies?: Policy[];
       policy?: Policy;
       workspace?: WorkspaceOptions;
+      memory?: RecallOptions;
       /** Time spent queued or paused is not counted. */
       timeout_ms?: number;
       on_busy?: 'enqueue' | 'reject' | 'interrupt';
@@ -1073,6 +1198,7 @@ export interface Operations {
       policies?: Policy[];
       policy?: Policy;
       workspace?: WorkspaceOptions;
+      memory?: RecallOptions;
       /** Time spent queued or paused is not counted. */
       timeout_ms?: number;
       on_busy?: 'enqueue' | 'reject' | 'interrupt';
@@ -1357,6 +1483,247 @@ export interface Operations {
     };
     output: Provider;
   };
+  /** Store a memory. */
+  CreateMemory: {
+    input: {
+      id?: string;
+      /** `note` by default. */
+      kind?: string;
+      content: unknown;
+      attributes?: Record<string, unknown>;
+      source_refs?: SourceRef[];
+      scope?: MemoryScope;
+      pinned?: boolean;
+      salience?: number;
+      ttl_ms?: number | null;
+    };
+    output: Memory;
+  };
+  /** List memories, newest first; or with `query` search them, best first. */
+  ListMemories: {
+    input: {
+      id?: string;
+      kind?: string;
+      user_id?: string;
+      agent_id?: string;
+      session_id?: string;
+      thread_id?: string;
+      run_id?: string;
+      pinned?: boolean;
+      source_ref_type?: string;
+      source_ref_id?: string;
+      min_salience?: number;
+      /** Created at or after. */
+      since?: string;
+      /** Created before. */
+      before?: string;
+      query?: string;
+      include_expired?: boolean;
+      limit?: number;
+      /** The `next_cursor` of the previous page. */
+      cursor?: string;
+    };
+    output: {
+      data: Memory[];
+      next_cursor: string | null;
+    };
+  };
+  /** Get a memory. */
+  GetMemory: {
+    input: {
+      memory_id: string;
+    };
+    output: Memory;
+  };
+  /** Change a memory. `attributes` merge by key, and a new `ttl_ms` counts from now. */
+  UpdateMemory: {
+    input: {
+      memory_id: string;
+      kind?: string;
+      content?: unknown;
+      attributes?: Record<string, unknown> | null;
+      source_refs?: SourceRef[] | null;
+      pinned?: boolean;
+      salience?: number;
+      ttl_ms?: number | null;
+      /** Cannot be changed. */
+      id?: unknown;
+      /** Cannot be changed. */
+      scope?: unknown;
+      /** Cannot be changed. */
+      created_at?: unknown;
+    };
+    output: Memory;
+  };
+  /** Forget a memory, and purge its events. */
+  ForgetMemory: {
+    input: {
+      memory_id: string;
+    };
+    output: {
+      id: string;
+      forgotten: boolean;
+    };
+  };
+  /** Keep a memory from expiring. */
+  PinMemory: {
+    input: {
+      memory_id: string;
+    };
+    output: Memory;
+  };
+  /** Let its ttl count again. */
+  UnpinMemory: {
+    input: {
+      memory_id: string;
+    };
+    output: Memory;
+  };
+  /** Expire now the unpinned memories that match a filter. Without one, sweep those that have expired. */
+  ExpireMemories: {
+    input: {
+      id?: string;
+      kind?: string;
+      user_id?: string;
+      agent_id?: string;
+      session_id?: string;
+      thread_id?: string;
+      run_id?: string;
+      pinned?: boolean;
+      source_ref_type?: string;
+      source_ref_id?: string;
+      min_salience?: number;
+      /** Created at or after. */
+      since?: string;
+      /** Created before. */
+      before?: string;
+      scope?: MemoryScope;
+    };
+    output: {
+      count: number;
+    };
+  };
+  /** Forget all of the tenant's memories, pinned ones too. */
+  ClearMemories: {
+    input: Record<string, never>;
+    output: {
+      count: number;
+    };
+  };
+  /** Add credit, which makes the account prepaid. */
+  AddCredits: {
+    input: {
+      /** A user's id, or the tenant's own name. */
+      account_id: string;
+      amount_usd: string;
+      note?: string;
+    };
+    output: Account;
+  };
+  /** Get an account's balance. */
+  GetAccount: {
+    input: {
+      /** A user's id, or the tenant's own name. */
+      account_id: string;
+    };
+    output: Account;
+  };
+  /** List an account's entries, oldest first. Their amounts add up to its balance. */
+  ListLedger: {
+    input: {
+      /** A user's id, or the tenant's own name. */
+      account_id: string;
+      limit?: number;
+      /** The `next_cursor` of the previous page. */
+      cursor?: string;
+    };
+    output: {
+      data: LedgerEntry[];
+      next_cursor: string | null;
+    };
+  };
+  /** Add up tokens and cost, by day unless `group_by` says otherwise. */
+  ListUsage: {
+    input: {
+      group_by?: ('day' | 'model' | 'user' | 'agent')[];
+      user_id?: string;
+      agent_id?: string;
+      model?: string;
+      /** Inclusive. */
+      since?: string;
+      /** Exclusive. */
+      before?: string;
+      format?: 'json' | 'csv';
+      limit?: number;
+      /** The `next_cursor` of the previous page. */
+      cursor?: string;
+    };
+    output: {
+      data: UsageRow[];
+      next_cursor: string | null;
+      /** With `format=csv`. HTTP answers with this text itself. */
+      csv?: string;
+    };
+  };
+  /** List audit entries, oldest first unless `order` is `desc`. */
+  ListAudit: {
+    input: {
+      actor?: string;
+      action?: string;
+      resource?: string;
+      session_id?: string;
+      run_id?: string;
+      /** Inclusive. */
+      since?: string;
+      /** Exclusive. */
+      before?: string;
+      order?: 'asc' | 'desc';
+      format?: 'json' | 'csv';
+      limit?: number;
+      /** The `next_cursor` of the previous page. */
+      cursor?: string;
+    };
+    output: {
+      data: AuditEntry[];
+      next_cursor: string | null;
+      /** With `format=csv`. HTTP answers with this text itself. */
+      csv?: string;
+    };
+  };
+  /** Hold every audit row against the signed seals in the log. */
+  VerifyAudit: {
+    input: Record<string, never>;
+    output: {
+      valid: boolean;
+      entries: number;
+      /** Its sequence. */
+      first_bad_entry?: number;
+      reason?: string;
+      /** Those that signed the seals, oldest first. */
+      public_keys: string[];
+    };
+  };
+  /** Erase a session: cancel its runs, and remove its content everywhere. */
+  EraseSession: {
+    input: {
+      session_id: string;
+    };
+    output: {
+      id: string;
+      erased: boolean;
+    };
+  };
+  /** Erase all of a user's sessions and memories. */
+  EraseUser: {
+    input: {
+      user_id: string;
+    };
+    output: {
+      id: string;
+      sessions: number;
+      memories: number;
+    };
+  };
   /** Save a named set of run options. A change makes a new version. */
   PutAgent: {
     input: {
@@ -1401,6 +1768,7 @@ export interface Operations {
       policies?: Policy[];
       policy?: Policy;
       workspace?: WorkspaceOptions;
+      memory?: RecallOptions;
       /** Time spent queued or paused is not counted. */
       timeout_ms?: number;
       on_busy?: 'enqueue' | 'reject' | 'interrupt';
@@ -1486,6 +1854,7 @@ export interface Operations {
       telemetry_enabled?: boolean | null;
       audit_logging_enabled?: boolean | null;
       policies?: Policy[] | null;
+      retention_ms?: number | null;
       features?: FeatureFlags | null;
       timeouts?: Timeouts | null;
       /** Each value, with the layer that it comes from. */
@@ -1498,6 +1867,7 @@ export interface Operations {
       telemetry_enabled?: boolean | null;
       audit_logging_enabled?: boolean | null;
       policies?: Policy[] | null;
+      retention_ms?: number | null;
       features?: FeatureFlags | null;
       timeouts?: Timeouts | null;
     };
@@ -1505,6 +1875,7 @@ export interface Operations {
       telemetry_enabled?: boolean | null;
       audit_logging_enabled?: boolean | null;
       policies?: Policy[] | null;
+      retention_ms?: number | null;
       features?: FeatureFlags | null;
       timeouts?: Timeouts | null;
       /** Each value, with the layer that it comes from. */
@@ -1711,6 +2082,83 @@ export const ROUTES = {
     query: [],
     keyed: false,
   },
+  CreateMemory: { method: 'POST', path: '/v1/memories', query: [], keyed: true },
+  ListMemories: {
+    method: 'GET',
+    path: '/v1/memories',
+    query: [
+      'id',
+      'kind',
+      'user_id',
+      'agent_id',
+      'session_id',
+      'thread_id',
+      'run_id',
+      'pinned',
+      'source_ref_type',
+      'source_ref_id',
+      'min_salience',
+      'since',
+      'before',
+      'query',
+      'include_expired',
+      'limit',
+      'cursor',
+    ],
+    keyed: false,
+  },
+  GetMemory: { method: 'GET', path: '/v1/memories/{memory_id}', query: [], keyed: false },
+  UpdateMemory: { method: 'PATCH', path: '/v1/memories/{memory_id}', query: [], keyed: false },
+  ForgetMemory: { method: 'DELETE', path: '/v1/memories/{memory_id}', query: [], keyed: false },
+  PinMemory: { method: 'POST', path: '/v1/memories/{memory_id}/pin', query: [], keyed: false },
+  UnpinMemory: { method: 'POST', path: '/v1/memories/{memory_id}/unpin', query: [], keyed: false },
+  ExpireMemories: { method: 'POST', path: '/v1/memories/expire', query: [], keyed: false },
+  ClearMemories: { method: 'POST', path: '/v1/memories/clear', query: [], keyed: false },
+  AddCredits: { method: 'POST', path: '/v1/accounts/{account_id}/credits', query: [], keyed: true },
+  GetAccount: { method: 'GET', path: '/v1/accounts/{account_id}', query: [], keyed: false },
+  ListLedger: {
+    method: 'GET',
+    path: '/v1/accounts/{account_id}/ledger',
+    query: ['limit', 'cursor'],
+    keyed: false,
+  },
+  ListUsage: {
+    method: 'GET',
+    path: '/v1/usage',
+    query: [
+      'group_by',
+      'user_id',
+      'agent_id',
+      'model',
+      'since',
+      'before',
+      'format',
+      'limit',
+      'cursor',
+    ],
+    keyed: false,
+  },
+  ListAudit: {
+    method: 'GET',
+    path: '/v1/audit',
+    query: [
+      'actor',
+      'action',
+      'resource',
+      'session_id',
+      'run_id',
+      'since',
+      'before',
+      'order',
+      'format',
+      'limit',
+      'cursor',
+    ],
+    keyed: false,
+  },
+  VerifyAudit: { method: 'GET', path: '/v1/audit/verify', query: [], keyed: false },
+  EraseSession: { method: 'DELETE', path: '/v1/sessions/{session_id}', query: [], keyed: false },
+  EraseUser: { method: 'DELETE', path: '/v1/users/{user_id}', query: [], keyed: false },
   PutAgent: { method: 'PUT', path: '/v1/agents/{agent_id}', query: [], keyed: false },
   GetAgent: { method: 'GET', path: '/v1/agents/{agent_id}', query: ['version'], keyed: false },
   ListAgents: { method: 'GET', path: '/v1/agents', query: ['limit', 'cursor'], keyed: false },

@@ -48,6 +48,12 @@ export const AGENT_EVENTS = {
   'prompt.rendered': z
     .object(PromptRef.shape)
     .describe("A prompt became part of the run's system prompt."),
+  'memory.requested': z
+    .object({})
+    .describe('The run asks the memory service for its best matches.'),
+  'memory.recalled': z
+    .object({ memory_ids: z.array(z.string()), timed_out: z.boolean().optional() })
+    .describe('The memories that the model is shown; or none, if the budget ran out first.'),
   'workspace.snapshotted': z
     .object({
       path: z.string(),

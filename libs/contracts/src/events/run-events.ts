@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { Payer } from '../billing';
 import { Part, Piece, Utterance } from '../messages';
 import { Price, Usd } from '../money';
 import { Count, Failure, JsonObject, Time } from '../primitives';
@@ -10,7 +11,7 @@ import { Wait } from '../tools';
 
 const nothing = z.object({});
 const annotations = { labels: z.record(z.string(), z.string()), metadata: JsonObject };
-const totals = { usage: Usage, cost_usd: Usd.nullable() };
+const totals = { usage: Usage, cost_usd: Usd.nullable(), account_id: z.string() };
 const target = { model: z.string().nullable(), price: Price.optional() };
 
 export const LIFECYCLE_EVENTS = {
@@ -61,7 +62,7 @@ export const LIFECYCLE_EVENTS = {
     .describe('It was stopped.'),
 } as const;
 
-const charge = { price: Price.optional(), cost_usd: Usd.optional() };
+const charge = { price: Price.optional(), cost_usd: Usd.optional(), payer: Payer.optional() };
 
 export const MESSAGE_EVENTS = {
   'message.checkpointed': z

@@ -27,6 +27,7 @@ export const SESSION_EVENTS = {
   'session.completed': nothing.describe('It ended well.'),
   'session.failed': z.object({ error: Failure }).describe('It ended with an error.'),
   'session.cancelled': nothing.describe('It was called off.'),
+  'session.erased': nothing.describe("A tombstone. The session's earlier events are purged."),
 } as const;
 
 export const RUN_EVENTS = { ...LIFECYCLE_EVENTS, ...MESSAGE_EVENTS, ...AGENT_EVENTS } as const;

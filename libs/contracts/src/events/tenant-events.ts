@@ -31,6 +31,9 @@ export const TENANT_EVENTS = {
       options: RunOptions,
     })
     .describe('A new version of an agent.'),
+  'billing.enabled': z
+    .object({})
+    .describe('The tenant is about to have its first prepaid account.'),
   'prompt.saved': z
     .object({ prompt_id: z.string(), version: z.string(), template: z.string() })
     .describe('A template became the current version of a prompt.'),

@@ -1,4 +1,6 @@
 import type { z } from 'zod';
+import { AUDIT_OPERATIONS, BILLING_OPERATIONS } from './billing-operations';
+import { MEMORY_OPERATIONS } from './memory-operations';
 import type { Operation } from './operation';
 import { RUN_OPERATIONS } from './run-operations';
 import { RUNTIME_OPERATIONS } from './runtime-operations';
@@ -11,6 +13,9 @@ export const OPERATIONS = {
   ...RUN_OPERATIONS,
   ...TOOL_OPERATIONS,
   ...RUNTIME_OPERATIONS,
+  ...MEMORY_OPERATIONS,
+  ...BILLING_OPERATIONS,
+  ...AUDIT_OPERATIONS,
   ...TENANT_OPERATIONS,
 };
 

@@ -1,4 +1,5 @@
 import type { CancelReason, DataOf, InputOf, NewRunEvent } from '@runnel/contracts';
+import { payerOf } from '../billing/metering';
 import { requireRun, type Session } from '../sessions/session';
 import { hasEnded } from '../sessions/session-record';
 import { cancelled, owesWorkspace } from './ending';
@@ -93,7 +94,9 @@ export function keepText(
 ): NewRunEvent[] {
   const run = requireRun(session, runId);
   const wanted = run.cancelling && run.draft?.messageId === kept.message_id;
-  return wanted ? [{ type: 'message.completed', ...about(run), data: kept }] : [];
+  return wanted
+    ? [{ type: 'message.completed', ...about(run), data: { ...kept, payer: payerOf(run) } }]
+    : [];
 }
 
 /** Ends a run whose text is kept. With `force` its workspace is left as it is. */

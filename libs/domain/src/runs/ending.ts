@@ -1,4 +1,4 @@
-import type { CancelReason, Failure, NewRunEvent, Output } from '@runnel/contracts';
+import type { CancelReason, DataOf, Failure, NewRunEvent, Output } from '@runnel/contracts';
 import { about, type Run } from './run';
 
 /** A failure, a time-out and a policy's cancel are rolled back. A caller's own cancel is not. */
@@ -17,14 +17,23 @@ export function owesWorkspace(run: Run): boolean {
   );
 }
 
+function totalsOf({
+  record: { usage, cost_usd },
+  account: { account_id },
+}: Run): Omit<DataOf<'run.failed'>, 'error'> {
+  return { usage, cost_usd, account_id };
+}
+
 export function cancelled(run: Run, reason: CancelReason): NewRunEvent {
-  const { output, usage, cost_usd } = run.record;
-  return { type: 'run.cancelled', ...about(run), data: { reason, output, usage, cost_usd } };
+  return {
+    type: 'run.cancelled',
+    ...about(run),
+    data: { reason, output: run.record.output, ...totalsOf(run) },
+  };
 }
 
 export function failed(run: Run, error: Failure): NewRunEvent {
-  const { usage, cost_usd } = run.record;
-  return { type: 'run.failed', ...about(run), data: { error, usage, cost_usd } };
+  return { type: 'run.failed', ...about(run), data: { error, ...totalsOf(run) } };
 }
 
 /** Fails a run, by way of its workspace if it has one. */
@@ -38,8 +47,11 @@ export function failure(run: Run, error: Failure): NewRunEvent {
 export function terminalEvent(run: Run): NewRunEvent {
   if (run.cancelling) return cancelled(run, run.cancelling);
   if (run.failing) return failed(run, run.failing);
-  const { usage, cost_usd, stop_reason } = run.record;
-  const data = { output: finalOutput(run), stop_reason: stop_reason ?? 'unknown', usage, cost_usd };
+  const data = {
+    output: finalOutput(run),
+    stop_reason: run.record.stop_reason ?? 'unknown',
+    ...totalsOf(run),
+  };
   return { type: 'run.completed', ...about(run), data };
 }
 

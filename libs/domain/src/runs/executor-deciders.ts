@@ -1,4 +1,5 @@
 import type { DataOf, Failure, NewRunEvent, Piece, Price } from '@runnel/contracts';
+import { payerOf } from '../billing/metering';
 import type { Session } from '../sessions/session';
 import { isInFlight, outcomeUnknown, withUniqueCallIds } from '../tools/tool-call';
 import { dueCancel } from './cancel-deciders';
@@ -39,7 +40,12 @@ function discard(
     {
       type: 'message.discarded',
       ...about(run),
-      data: { message_id: run.draft.messageId, reason, ...wasted },
+      data: {
+        message_id: run.draft.messageId,
+        reason,
+        ...wasted,
+        ...(wasted?.usage && { payer: payerOf(run) }),
+      },
     },
   ];
 }
@@ -122,7 +128,9 @@ export function storeAnswer(
   const run = heldRun(session, lease);
   if (run?.draft?.messageId !== answer.message_id) return [];
   const content = withUniqueCallIds(answer.content, answer.message_id, session.callIds);
-  return [{ type: 'message.completed', ...about(run), data: { ...answer, content } }];
+  return [
+    { type: 'message.completed', ...about(run), data: { ...answer, content, payer: payerOf(run) } },
+  ];
 }
 
 export interface Reroute {

@@ -6,9 +6,13 @@ import { answerMessage, inputMessages } from '../transcript/content';
 import { isEnding, type Run } from './run';
 import { evolveRunRecord, withChild } from './run-record';
 
-export function newRun(event: EventOf<'run.requested'>, parent: Run | undefined): Run {
+export function newRun(
+  event: EventOf<'run.requested'>,
+  parent: Run | undefined,
+  userId: string | null,
+): Run {
   const { options, own = [], prompt, call_id, start } = event.data;
-  const run: Run = {
+  return {
     record: evolveRunRecord(undefined, event),
     options,
     own,
@@ -17,6 +21,7 @@ export function newRun(event: EventOf<'run.requested'>, parent: Run | undefined)
     parent,
     callId: call_id,
     children: [],
+    account: { account_id: userId ?? event.tenant, user_id: userId },
     requestedAt: event.sequence,
     deferred: !start,
     waiting: false,
@@ -32,13 +37,13 @@ export function newRun(event: EventOf<'run.requested'>, parent: Run | undefined)
     open: [],
     violations: new Map(),
   };
-  if (parent) {
-    parent.record = withChild(parent.record, event);
-    parent.children.push(run);
-    const call = parent.calls.get(call_id ?? '');
-    if (call) call.child = run;
-  }
-  return run;
+}
+
+export function adopt(parent: Run, child: Run, event: EventOf<'run.requested'>): void {
+  parent.record = withChild(parent.record, event);
+  parent.children.push(child);
+  const call = parent.calls.get(child.callId ?? '');
+  if (call) call.child = child;
 }
 
 export function applyToRun(run: Run, event: RunEvent): void {
@@ -99,6 +104,12 @@ function applyToSteps(run: Run, event: RunEvent): void {
       break;
     case 'run.resumed':
       run.inbox.push(...inputMessages(event));
+      break;
+    case 'memory.requested':
+      run.recall = 'requested';
+      break;
+    case 'memory.recalled':
+      run.recall = event.data.memory_ids;
       break;
     case 'prompt.rendered':
       if (run.prompt) run.prompt.announced = true;

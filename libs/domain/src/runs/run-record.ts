@@ -5,6 +5,11 @@ import { formatUsd } from '../money/money';
 import { outputOf } from '../transcript/content';
 import { addUsage, NO_USAGE } from './usage';
 
+const NO_RECALL = {
+  code: 'memory_unavailable',
+  message: 'No memories came within memory.budget_ms, so the run went on without them.',
+};
+
 /** The public facts of a run after one more of its events. */
 export function evolveRunRecord(record: RunRecord | undefined, event: RunEvent): RunRecord {
   if (event.type === 'run.requested') return requested(event);
@@ -106,6 +111,8 @@ function changesOf(
       return data.action === 'warn'
         ? { warnings: [...record.warnings, { code: 'policy_violated', message: data.message }] }
         : {};
+    case 'memory.recalled':
+      return data.timed_out ? { warnings: [...record.warnings, NO_RECALL] } : {};
     case 'run.completed':
       return { status: 'completed', output: data.output, ended_at: time };
     case 'run.failed': {

@@ -3,6 +3,7 @@ import type {
   DataOf,
   Failure,
   Message,
+  Payer,
   Piece,
   Price,
   RunOptions,
@@ -38,6 +39,7 @@ export interface Run {
   /** The parent's tool call that it answers. */
   readonly callId: string | undefined;
   readonly children: Run[];
+  readonly account: Pick<Payer, 'account_id' | 'user_id'>;
 
   /** The sequences of its first and its terminal event. */
   readonly requestedAt: number;
@@ -80,6 +82,8 @@ export interface Run {
   open: ToolCall[];
   readonly violations: Map<string, DataOf<'policy.violated'>>;
   workspace?: WorkspaceProgress;
+  /** The ids of the memories that were recalled for it. */
+  recall?: 'requested' | string[];
 }
 
 /** The fields that tie an event to a run and its attempt. */

@@ -11,7 +11,7 @@ import type {
 } from '@runnel/contracts';
 import { patchField } from '../merge-patch';
 
-import { applyToSession, initialSession, requireRecord, type Session } from './session';
+import { requireRecord, type Session } from './session';
 import { hasEnded } from './session-record';
 
 const DEFAULTS: SessionSettings = {
@@ -29,15 +29,6 @@ export interface CreateSession
   one_shot?: boolean;
 }
 
-/** A session as it would be once created, to try a command on. */
-export function previewOf(id: string, command: CreateSession): Session {
-  const session = initialSession(id);
-  const stamp = { id: '', version: 0, time: '', tenant: '', session_id: id, sequence: 1 };
-  for (const event of createSession(session, command))
-    applyToSession(session, { ...event, ...stamp });
-  return session;
-}
-
 export function sessionEnded({ id, status }: SessionRecord): RunnelError {
   return new RunnelError(
     'session_ended',
@@ -47,6 +38,11 @@ export function sessionEnded({ id, status }: SessionRecord): RunnelError {
 
 export function createSession(session: Session, command: CreateSession): NewSessionEvent[] {
   const { record } = session;
+  if (session.erased)
+    throw new RunnelError(
+      'session_ended',
+      `Session ${JSON.stringify(session.id)} was erased. Choose another id.`,
+    );
   if (!record) {
     const data = { ...DEFAULTS, status: 'active', user_id: null, one_shot: false } as const;
     const given = Object.entries(command).filter(([, value]) => value !== undefined);
@@ -104,6 +100,13 @@ export function moveSession(session: Session, move: SessionMove): NewSessionEven
     );
   }
   return [{ type, data: {} }];
+}
+
+/** Only an ended session whose runs have all ended is erased. */
+export function eraseSession({ record, live }: Session): NewSessionEvent[] {
+  return record && hasEnded(record) && live.size === 0
+    ? [{ type: 'session.erased', data: {} }]
+    : [];
 }
 
 export interface SessionEnding {

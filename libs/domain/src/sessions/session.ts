@@ -2,7 +2,7 @@ import { RunnelError } from '@runnel/contracts';
 import type { EventOf, Message, SessionEvent, SessionRecord } from '@runnel/contracts';
 import type { Sticky } from '../routing/choose';
 import type { Run } from '../runs/run';
-import { applyToRun, newRun } from '../runs/run-fold';
+import { adopt, applyToRun, newRun } from '../runs/run-fold';
 import { applyToRuntime, initialRuntime, type RuntimeState } from '../runtime/runtime';
 import { callsOf } from '../tools/tool-call';
 import { schedule } from './schedule';
@@ -12,6 +12,8 @@ import { evolveSessionRecord } from './session-record';
 export interface Session {
   readonly id: string;
   record: SessionRecord | undefined;
+  /** Nothing is left of it but that its id is taken. */
+  erased: boolean;
   /** Every run, in the order requested. */
   readonly runs: Map<string, Run>;
   /** The runs that have not ended. */
@@ -35,6 +37,7 @@ export function initialSession(id: string): Session {
   return {
     id,
     record: undefined,
+    erased: false,
     runs: new Map(),
     live: new Set(),
     queue: new Set(),
@@ -49,13 +52,22 @@ export function initialSession(id: string): Session {
 
 /** Folds in place: copying would make each turn cost as much as the whole history. */
 export function applyToSession(session: Session, event: SessionEvent): void {
+  if (event.type === 'session.erased') {
+    Object.assign(session, initialSession(session.id), { erased: true, served: undefined });
+    return;
+  }
   session.record = evolveSessionRecord(session.record, event);
   if (event.type === 'session.created') session.inherited = event.data.history ?? [];
   if (event.type === 'session.configured') applyToRuntime(session.runtime, event);
   if (event.type === 'message.completed') noteAnswer(session, event);
   if (event.type === 'run.requested') {
     const parentId = event.data.parent_run_id;
-    const run = newRun(event, parentId === undefined ? undefined : requireRun(session, parentId));
+    const run = newRun(
+      event,
+      parentId === undefined ? undefined : requireRun(session, parentId),
+      session.record.user_id,
+    );
+    if (run.parent) adopt(run.parent, run, event);
     session.runs.set(event.run_id, run);
     session.live.add(run);
   } else if (event.run_id !== undefined) {

@@ -33,6 +33,7 @@ export class Viewer {
   private readonly tag: string;
   private readonly position: Position;
   private readonly wantsDeltas: boolean;
+  private toldOfErasure = false;
 
   constructor(
     private readonly source: ViewSource,
@@ -56,6 +57,7 @@ export class Viewer {
   }
 
   get finished(): boolean {
+    if (this.source.session.erased) return this.toldOfErasure;
     if (!this.request.endsWithRun) return false;
     const endedAt = this.source.session.runs.get(this.request.run_id ?? '')?.endedAt;
     return endedAt !== undefined && this.position.sequence >= endedAt;
@@ -63,6 +65,10 @@ export class Viewer {
 
   /** Moves on by one event, or gives nothing when the viewer has all there is. */
   next(): StreamEvent | undefined {
+    if (this.source.session.erased && !this.toldOfErasure) {
+      this.toldOfErasure = true;
+      return this.source.events.at(-1);
+    }
     while (!this.finished) {
       const event = this.source.events[this.position.sequence];
       if (!event) return this.nextLive();

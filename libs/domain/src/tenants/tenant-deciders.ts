@@ -43,6 +43,10 @@ export function changeSettings(tenant: Tenant, patch: TenantSettings): NewTenant
   return same ? [] : [{ type: 'settings.changed', data: { settings } }];
 }
 
+export function enablePrepaid({ hasPrepaid }: Tenant): NewTenantEvent[] {
+  return hasPrepaid ? [] : [{ type: 'billing.enabled', data: {} }];
+}
+
 export function savePrompt(tenant: Tenant, data: DataOf<'prompt.saved'>): NewTenantEvent[] {
   const latest = tenant.prompts.get(data.prompt_id)?.at(-1);
   if (!latest) requireRoom(tenant, 'prompts');

@@ -19,6 +19,9 @@ export interface Tenant {
   /** The same for prompts. */
   readonly prompts: Map<string, Prompt[]>;
   settings: TenantSettings;
+  /** Whether any of its accounts may be prepaid, and since when. */
+  hasPrepaid: boolean;
+  prepaidSince?: string;
 }
 
 export function initialTenant(id: string): Tenant {
@@ -31,6 +34,7 @@ export function initialTenant(id: string): Tenant {
     agents: new Map([[agent.id, [agent]]]),
     prompts: new Map(),
     settings: {},
+    hasPrepaid: false,
   };
 }
 
@@ -55,6 +59,9 @@ export function applyToTenant(tenant: Tenant, { type, data, time }: TenantEvent)
       break;
     case 'settings.changed':
       tenant.settings = data.settings;
+      break;
+    case 'billing.enabled':
+      Object.assign(tenant, { hasPrepaid: true, prepaidSince: time });
       break;
     case 'prompt.saved': {
       const { prompt_id: id, ...rest } = data;

@@ -7,8 +7,8 @@ export interface ToolFacts {
   /** Its name on its own server, if it had to be offered under another. Rules match both. */
   alias?: string;
   runner: ToolRunner;
-  /** `none` is for a tool that Runnel has no say over, or whose own calls are each checked. */
-  effect: 'none' | 'read' | 'edit' | 'other';
+  /** `none` is for a tool that Runnel has no say over, or whose own calls are each checked. `note` changes only memory. */
+  effect: 'none' | 'read' | 'note' | 'edit' | 'other';
   repeatable: boolean;
 }
 
@@ -16,6 +16,7 @@ export type Permission = 'allow' | 'ask' | 'deny';
 
 export function permissionFor({ effect }: ToolFacts, mode: PermissionMode = 'default'): Permission {
   if (effect === 'none' || effect === 'read' || mode === 'bypass_permissions') return 'allow';
+  if (effect === 'note') return mode === 'plan' ? 'deny' : 'allow';
   if (mode === 'accept_edits' && effect === 'edit') return 'allow';
   return mode === 'plan' || mode === 'dont_ask' ? 'deny' : 'ask';
 }

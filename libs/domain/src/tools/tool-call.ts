@@ -7,6 +7,7 @@ import type {
   RunEvent,
   ToolRunner,
 } from '@runnel/contracts';
+import { isObject } from '../merge-patch';
 import { about, type Run } from '../runs/run';
 
 /** A call by the model; or, with a violation's key for its id, a request to pass a limit. */
@@ -103,6 +104,12 @@ export function outcomeUnknown(run: Run, call: ToolCall): NewRunEvent {
   return toolResult(run, call, { error: UNKNOWN });
 }
 
+function recalledIn(output: unknown): { memory_ids?: string[] } {
+  return isObject(output) && Array.isArray(output.memory_ids)
+    ? { memory_ids: output.memory_ids as string[] }
+    : {};
+}
+
 /** The results of a step, in the order of its calls. One that never began is left to the provider's repair. */
 export function resultsMessage(
   calls: readonly ToolCall[],
@@ -113,7 +120,16 @@ export function resultsMessage(
       if (!result) return [];
       const value = 'error' in result ? result.error.message : (result.output ?? null);
       const text = typeof value === 'string' ? value : JSON.stringify(value);
-      return [{ type: 'tool_result', call_id, name, text, is_error: 'error' in result }];
+      return [
+        {
+          type: 'tool_result',
+          call_id,
+          name,
+          text,
+          is_error: 'error' in result,
+          ...(started?.runner === 'memory' && recalledIn(value)),
+        },
+      ];
     },
   );
   if (content.length === 0) return [];

@@ -20,6 +20,25 @@ export function nextMessage(
   return broker.ask(() => broker.manager.streams.getMessage(LOG_STREAM, request));
 }
 
+/** Every matching message up to a position that is known to hold one. */
+export async function* readAll(
+  broker: Broker,
+  stream: string,
+  subject: string,
+  through: number,
+): AsyncGenerator<StoredMsg> {
+  for (let seq = 1; seq <= through;) {
+    const batch = await readBatch(broker, stream, subject, { seq });
+    // A replica that lags gives nothing; the leader always has the next one.
+    const messages =
+      batch.length > 0
+        ? batch
+        : [await nextMessage(broker, subject, seq)].filter((message) => message !== null);
+    yield* messages.filter((message) => message.seq <= through);
+    seq = (messages.at(-1)?.seq ?? through) + 1;
+  }
+}
+
 export type Start = { seq: number } | { start_time: Date };
 
 /** One batch from any replica: always in order and without holes, but perhaps not up to date. */

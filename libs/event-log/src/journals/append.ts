@@ -1,12 +1,29 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { logSubject, type LogEvent } from '@runnel/contracts';
-import { logUnavailable } from '../broker/broker';
+import { logSubject, type LogEvent, type Ref } from '@runnel/contracts';
+import { logUnavailable, type Broker } from '../broker/broker';
+import { nextMessage } from '../broker/stream-reads';
+import { parseEvent } from './event-codec';
 import { eventHeaders } from '../broker/event-headers';
 import { isConflict, isStorageFull, writeFailure } from '../broker/write-errors';
 import type { Journal } from './journal';
 import type { Journals } from './journals';
 
 const MAX_SENDS = 2;
+
+/** Only a session's artifacts go under its own id: erasing it must not take those of an account of that name. */
+function artifactOwner(kind: string, ref: Ref): Ref {
+  return kind === 'session' ? ref : { tenant: ref.tenant, id: `\n${kind}` };
+}
+
+/** For a journal that has started over since, and no longer holds the event. */
+async function idAfter(
+  { broker }: { broker: Broker },
+  { subject }: { subject: string },
+  position: number,
+): Promise<string | undefined> {
+  const message = await nextMessage(broker, subject, position + 1);
+  return message ? parseEvent(message.string(), message.seq).id : undefined;
+}
 
 /**
  * Appends an event if its journal has not grown since the event was decided, and says whether it
@@ -18,12 +35,12 @@ export async function append<State, Event extends LogEvent>(
   event: Event,
 ): Promise<boolean> {
   const { broker, codec, kind } = journals;
-  if (event.sequence !== journal.events.length + 1) return false;
+  if (event.sequence !== journal.sequence + 1) return false;
   const expect = {
     lastSubjectSequence: journal.position,
     lastSubjectSequenceSubject: journal.subject,
   };
-  const { json, bytes } = await codec.encode(journal.ref, event);
+  const { json, bytes } = await codec.encode(artifactOwner(kind.name, journal.ref), event);
   const subject = logSubject(kind.name, journal.ref, event.type);
 
   for (let send = 1; ; send++) {
@@ -36,8 +53,12 @@ export async function append<State, Event extends LogEvent>(
       if (isStorageFull(error)) throw writeFailure(error);
       // A send that timed out may have been stored, and may be what a later one conflicts with.
       await journals.confirm(journal);
-      const winner = journal.events[event.sequence - 1];
-      if (winner) return winner.id === event.id;
+      if (journal.sequence >= event.sequence) {
+        const winner =
+          journal.eventAt(event.sequence)?.id ??
+          (await idAfter(journals, journal, expect.lastSubjectSequence));
+        return winner === event.id;
+      }
       if (isConflict(error) && send === 1) return false;
       if (send === MAX_SENDS) throw logUnavailable(error);
       await sleep(50);

@@ -55,6 +55,20 @@ export class EventCodec {
     return { position, event: upcast(wire) as Event, bytes: json.length };
   }
 
+  async decodeAll<Event>(records: readonly LogRecord[]): Promise<(Entry<Event> & LogRecord)[]> {
+    const entries: (Entry<Event> & LogRecord)[] = [];
+    for (const record of records) {
+      const entry = this.decode<Event>(record);
+      entries.push({ ...record, ...(entry instanceof Promise ? await entry : entry) });
+    }
+    return entries;
+  }
+
+  /** Without the fields that were too large, for a reader that needs none of them. */
+  decodeInline<Event>({ position, json }: LogRecord): Entry<Event> {
+    return { position, event: upcast(parseEvent(json, position)) as Event, bytes: json.length };
+  }
+
   private async withArtifacts<Event>(
     { refs = {}, ...event }: WireEvent,
     position: number,

@@ -65,7 +65,12 @@ export class Followers<State, Event extends Stamped> {
     // A journal that is still being read passes through states that are long over.
     let isCurrent = false;
     const following = this.follow(ref, () => {
-      if (isCurrent && condition(following.journal)) resolve(undefined);
+      try {
+        if (isCurrent && condition(following.journal)) resolve(undefined);
+      } catch {
+        // What it waited on has been erased. Its caller looks again, and finds that out.
+        resolve(undefined);
+      }
     });
     const { journal } = following;
     const timer = setTimeout(resolve, waitMs);

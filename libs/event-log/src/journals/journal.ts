@@ -1,7 +1,5 @@
 import { logSubject, messageOf } from '@runnel/contracts';
-import type { Ref, SessionEvent, Stamp, TenantEvent } from '@runnel/contracts';
-import { applyToSession, applyToTenant, initialSession, initialTenant } from '@runnel/domain';
-import type { Session, Tenant } from '@runnel/domain';
+import type { Ref, Stamp } from '@runnel/contracts';
 import { UnreadableEvent, type Entry } from './event-codec';
 
 export type Stamped = Stamp & { type: string };
@@ -11,29 +9,20 @@ export interface Kind<State, Event> {
   name: string;
   initial(id: string): State;
   apply(state: State, event: Event): void;
+  /** The types of events that leave nothing of the state before them: tombstones and summaries. */
+  startsOver: readonly string[];
+  /** One of those that is worth looking for before a long journal is read. */
+  summary?: string;
 }
 
-export const SESSION_KIND: Kind<Session, SessionEvent> = {
-  name: 'session',
-  initial: initialSession,
-  apply: applyToSession,
-};
-
-export const TENANT_KIND: Kind<Tenant, TenantEvent> = {
-  name: 'tenant',
-  initial: initialTenant,
-  apply: applyToTenant,
-};
-
-export type SessionJournal = Journal<Session, SessionEvent>;
-export type TenantJournal = Journal<Tenant, TenantEvent>;
-
-/** A gapless prefix of one resource's events, and their fold. It only ever grows. */
+/** One resource's events without a gap, from its start or from where it last started over; and their fold. */
 export class Journal<State, Event extends Stamped> {
   readonly subject: string;
   readonly state: State;
-  /** The event with sequence n is at index n - 1. */
   readonly events: Event[] = [];
+  private readonly positions: number[] = [];
+  /** That of its last event. */
+  sequence = 0;
   /** The digest of the body that each idempotency key was used with. */
   readonly keys = new Map<string, string>();
   readonly listeners = new Set<(event: Event) => void>();
@@ -53,11 +42,20 @@ export class Journal<State, Event extends Stamped> {
     this.state = kind.initial(ref.id);
   }
 
+  eventAt(sequence: number): Event | undefined {
+    return this.events[this.events.length - 1 - (this.sequence - sequence)];
+  }
+
+  positionOf(sequence: number): number {
+    return this.positions[this.positions.length - 1 - (this.sequence - sequence)] ?? 0;
+  }
+
   /** Takes an event from any source. Says false if earlier ones are missing. */
   accept({ event, position, bytes }: Entry<Event>): boolean {
     if (position <= this.position) return true;
-    if (event.sequence > this.events.length + 1) return false;
-    if (event.sequence <= this.events.length) {
+    const startsOver = this.kind.startsOver.includes(event.type);
+    if (event.sequence > this.sequence + 1 && !startsOver) return false;
+    if (event.sequence <= this.sequence) {
       throw new UnreadableEvent(position, `sequence ${event.sequence} is taken`);
     }
     try {
@@ -65,7 +63,13 @@ export class Journal<State, Event extends Stamped> {
     } catch (error) {
       throw new UnreadableEvent(position, messageOf(error));
     }
+    if (startsOver) {
+      this.events.length = this.positions.length = this.bytes = 0;
+      this.keys.clear();
+    }
     this.events.push(event);
+    this.positions.push(position);
+    this.sequence = event.sequence;
     this.position = position;
     this.bytes += bytes;
     if (event.idempotency) this.keys.set(event.idempotency.key, event.idempotency.body);

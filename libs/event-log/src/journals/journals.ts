@@ -1,4 +1,4 @@
-import { LOG_STREAM, type Ref } from '@runnel/contracts';
+import { LOG_STREAM, logSubject, type Ref } from '@runnel/contracts';
 import { LRUCache } from 'lru-cache';
 import type { Broker } from '../broker/broker';
 import { lastMessage, nextMessage, readBatch } from '../broker/stream-reads';
@@ -91,7 +91,12 @@ export class Journals<State, Event extends Stamped> {
 
   private async fill(journal: Journal<State, Event>, sequence: number): Promise<void> {
     if (journal.position === 0 && sequence >= SNAPSHOT_FROM_SEQUENCE) {
-      await this.acceptAll(journal, await this.snapshotOf(journal));
+      await this.acceptAll(
+        journal,
+        await (this.kind.summary
+          ? this.summaryOf(journal, this.kind.summary)
+          : this.snapshotOf(journal)),
+      );
       if (journal.events.length > 0) return;
     }
     const seq = journal.position + 1;
@@ -109,6 +114,11 @@ export class Journals<State, Event extends Stamped> {
       const entry = this.codec.decode<Event>(record);
       if (!journal.accept(entry instanceof Promise ? await entry : entry)) return;
     }
+  }
+
+  private async summaryOf({ ref }: Journal<State, Event>, type: string): Promise<LogRecord[]> {
+    const message = await lastMessage(this.broker, logSubject(this.kind.name, ref, type));
+    return message ? [{ position: message.seq, json: message.string() }] : [];
   }
 
   /** A projection of another log, such as one since restored, must not pass for this one. */

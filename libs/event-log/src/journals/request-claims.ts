@@ -1,7 +1,6 @@
-import { randomUUID } from 'node:crypto';
-import { EVENT_VERSION, logSubject, type Idempotency } from '@runnel/contracts';
-import { logUnavailable, type Broker } from '../broker/broker';
-import { eventHeaders } from '../broker/event-headers';
+import { logSubject, type Idempotency } from '@runnel/contracts';
+import type { Broker } from '../broker/broker';
+import { publishLone } from './lone-events';
 import { lastMessage } from '../broker/stream-reads';
 import { isConflict, writeFailure } from '../broker/write-errors';
 import { parseEvent } from './event-codec';
@@ -21,23 +20,13 @@ export class RequestClaims {
 
   /** Claims the key unless it is taken, and gives the body that holds it. */
   async claim(tenant: string, idempotency: Idempotency): Promise<string> {
-    if (!this.broker.connected) throw logUnavailable();
-    const event = {
-      id: randomUUID(),
-      type: 'request.claimed',
-      version: EVENT_VERSION,
-      time: new Date().toISOString(),
-      tenant,
-      sequence: 1,
-      idempotency,
-      data: {},
-    };
-    const options = { expect: { lastSubjectSequence: 0 }, headers: eventHeaders(event) };
     try {
-      await this.broker.js.publish(
-        subjectOf(tenant, idempotency.key),
-        JSON.stringify(event),
-        options,
+      await publishLone(
+        this.broker,
+        'request',
+        { tenant, id: idempotency.key },
+        { type: 'request.claimed', idempotency, data: {} },
+        true,
       );
       return idempotency.body;
     } catch (error) {

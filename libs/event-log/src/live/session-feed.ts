@@ -4,7 +4,7 @@ import type { DeltaEvent, Ref, SessionEvent, StreamEvent } from '@runnel/contrac
 import { LiveText, type Draft, type Session, type ViewSource } from '@runnel/domain';
 import type { Broker } from '../broker/broker';
 import type { Followers, Following } from '../journals/followers';
-import type { SessionJournal } from '../journals/journal';
+import type { SessionJournal } from '../journals/kinds';
 import { parseDelta, readDeltas } from './read-deltas';
 
 const REPAIR_PAUSE_MS = 250;

@@ -5,10 +5,20 @@ import { readBatch } from '../broker/stream-reads';
 import type { Logger } from '../logger';
 import type { Batch, OrderedPattern } from './patterns';
 
-/** Lets a burst of events share one transaction, and keeps that off a run's first token. */
-const LINGER_MS = 20;
 const POLL_MS = 1000;
 const MAX_RETRY_MS = 2000;
+
+/** The narrowest one subject that covers several: a read takes only one, and must keep their order. */
+function covering([first = '', ...rest]: string[]): string {
+  return rest.length === 0 ? first : 'runnel.log.>';
+}
+
+function matcher(subjects: string[]): RegExp {
+  const patterns = subjects.map((subject) =>
+    subject.replaceAll('.', '\\.').replaceAll('*', '[^.]+').replace('>', '.+'),
+  );
+  return new RegExp(`^(${patterns.join('|')})$`);
+}
 
 /**
  * Feeds a projection batches in log order. It uses no durable consumer, which can deliver 2, 3, 1:
@@ -16,6 +26,7 @@ const MAX_RETRY_MS = 2000;
  */
 export class OrderedPump {
   private readonly stopping = new AbortController();
+  private readonly wanted: RegExp;
   private running: Promise<void> | undefined;
   private heard = false;
   private wake: (() => void) | undefined;
@@ -25,18 +36,12 @@ export class OrderedPump {
     private readonly pattern: OrderedPattern,
     private readonly handle: (batch: Batch) => Promise<number>,
     private readonly logger: Logger,
-  ) {}
+  ) {
+    this.wanted = matcher(pattern.subjects);
+  }
 
   start(): Promise<void> {
-    const subscription = this.broker.nats.subscribe(feedSubject(this.pattern.subject), {
-      callback: () => {
-        this.heard = true;
-        this.wake?.();
-      },
-    });
-    this.running = this.run().finally(() => {
-      subscription.unsubscribe();
-    });
+    this.running = this.run();
     return Promise.resolve();
   }
 
@@ -49,39 +54,61 @@ export class OrderedPump {
 
   private async run(): Promise<void> {
     const { signal } = this.stopping;
+    const { projection } = this.pattern;
     let after: number | undefined;
     let failures = 0;
     while (!signal.aborted) {
       try {
         after = await this.step(after ?? (await this.handle({ after, records: [] })));
-        if (failures > 0) this.logger.info(this.pattern, 'the projection is going on');
+        if (failures > 0) this.logger.info({ projection }, 'the projection is going on');
         failures = 0;
       } catch (error) {
         if (failures++ === 0)
-          this.logger.warn({ ...this.pattern, err: error }, 'the projection is waiting');
+          this.logger.warn({ projection, err: error }, 'the projection is waiting');
         after = undefined;
-        const pauseMs = Math.min(MAX_RETRY_MS, 50 * 2 ** failures);
-        await sleep(pauseMs, undefined, { signal }).catch(() => undefined);
+        await sleep(Math.min(MAX_RETRY_MS, 50 * 2 ** failures), undefined, { signal }).catch(
+          () => undefined,
+        );
       }
     }
   }
 
   /** Gives no position after a quiet spell, so that the checkpoint is looked at again. */
   private async step(after: number): Promise<number | undefined> {
+    const stopListening = this.listen();
+    try {
+      const messages = await readBatch(this.broker, LOG_STREAM, covering(this.pattern.subjects), {
+        seq: after + 1,
+      });
+      const last = messages.at(-1);
+      const records = messages
+        .filter((m) => this.wanted.test(m.subject))
+        .map((m) => ({ position: m.seq, subject: m.subject, json: m.string() }));
+      const next = last
+        ? await this.handle({ after, records, last: { position: last.seq, json: last.string() } })
+        : after;
+      if (last && last.pending > 0) return next;
+      if (!(await this.news())) return undefined;
+      await sleep(this.pattern.lingerMs);
+      return next;
+    } finally {
+      stopListening();
+    }
+  }
+
+  /** One message is enough to know that there is more, so the rest are not sent here twice. */
+  private listen(): () => void {
     this.heard = false;
-    const messages = await readBatch(this.broker, LOG_STREAM, this.pattern.subject, {
-      seq: after + 1,
-    });
-    const records = messages.map((m) => ({
-      position: m.seq,
-      subject: m.subject,
-      json: m.string(),
-    }));
-    const next = records.length > 0 ? await this.handle({ after, records }) : after;
-    if ((messages.at(-1)?.pending ?? 0) > 0) return next;
-    if (!(await this.news())) return undefined;
-    await sleep(LINGER_MS);
-    return next;
+    const callback = (): void => {
+      this.heard = true;
+      this.wake?.();
+    };
+    const subscriptions = this.pattern.subjects.map((subject) =>
+      this.broker.nats.subscribe(feedSubject(subject), { max: 1, callback }),
+    );
+    return () => {
+      for (const subscription of subscriptions) subscription.unsubscribe();
+    };
   }
 
   private async news(): Promise<boolean> {

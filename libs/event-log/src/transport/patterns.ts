@@ -28,13 +28,17 @@ export type Verdict = 'done' | 'again' | 'leave';
 /** A projection: every replica reads all matching messages in order. */
 export interface OrderedPattern {
   projection: string;
-  subject: string;
+  subjects: string[];
+  /** How long it lets events gather, so that they share one transaction. */
+  lingerMs: number;
 }
 
 /** The handler answers with the position to go on after. It is first asked with no batch. */
 export interface Batch {
   after: number | undefined;
   records: Delivered[];
+  /** The last message that was read, wanted or not: where the checkpoint goes. */
+  last?: LogRecord;
 }
 
 export function DurableConsumer(pattern: DurablePattern): MethodDecorator {

@@ -3,7 +3,7 @@ import { RunnelError, type ApiKey } from '@runnel/contracts';
 import { ownerOf, type Tenant } from '@runnel/domain';
 import type { EventLog } from '@runnel/event-log';
 import { digestOf, tenantOfKey } from './api-keys';
-import { widest, type Caller } from './caller';
+import { Intrusion, widest, type Caller } from './caller';
 import type { Tokens } from './tokens';
 
 /** How long a replica trusts its copy of a tenant's keys, settings and agents. */
@@ -59,7 +59,9 @@ export class Authenticator {
       const tenant = await this.tenant(tenantId, maxAgeMs);
       const key = tenant.keys.get(idIn(tenant) ?? '');
       if (key?.revoked_at)
-        throw new RunnelError('unauthenticated', 'The API key has been revoked.');
+        throw new RunnelError('unauthenticated', 'The API key has been revoked.', {
+          cause: new Intrusion(tenantId, key.id),
+        });
       if (key) return { tenant, key };
     }
     throw unknownCredential();

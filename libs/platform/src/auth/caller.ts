@@ -16,6 +16,14 @@ export interface Caller {
   expiresAt?: number;
 }
 
+/** As the `cause` of a refusal, marks it for the audit, and says who it was if that is no caller. */
+export class Intrusion {
+  constructor(
+    readonly tenant?: string,
+    readonly actor?: string,
+  ) {}
+}
+
 const RANKS: Record<Scope, number> = { read: 1, write: 2, admin: 3 };
 
 export function widest(scopes: readonly Scope[]): Scope {
@@ -43,8 +51,12 @@ export function actorOf({ userId, keyId }: Caller): string {
 /** Another user's session is answered exactly as a missing one. */
 export function requireVisible(caller: Caller, session: Session, runId?: string): void {
   const own = caller.userId === undefined || session.record?.user_id === caller.userId;
-  if (runId !== undefined && (!own || !session.runs.has(runId))) throw runNotFound(runId);
-  if (!own) throw sessionNotFound(session.id);
+  if (runId !== undefined && !session.runs.has(runId)) throw runNotFound(runId);
+  if (!own) {
+    const { code, message } =
+      runId === undefined ? sessionNotFound(session.id) : runNotFound(runId);
+    throw new RunnelError(code, message, { cause: session.record && new Intrusion() });
+  }
   requireRecord(session);
 }
 

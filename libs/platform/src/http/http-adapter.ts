@@ -33,7 +33,7 @@ export function createHttpAdapter(config: Config): FastifyAdapter {
     void fastify.register(cors, {
       origin: origins.includes('*') ? '*' : origins.map((origin) => origin.replace(/\/$/, '')),
       methods: ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'],
-      exposedHeaders: ['retry-after', 'traceparent'],
+      exposedHeaders: ['retry-after', 'traceparent', 'next-cursor'],
       maxAge: 600,
     });
   }

@@ -8,7 +8,6 @@ import type {
   Utterance,
 } from '@runnel/contracts';
 import {
-  candidatesFor,
   checkCandidates,
   hasCostLimit,
   lineOf,
@@ -27,7 +26,7 @@ import type { Run, Session, Tenant } from '@runnel/domain';
 import { checkWorkspace, type McpServers, schemaFault } from '@runnel/tools';
 import { requireFeature, type Settings } from '../config/settings';
 import { configFor } from '../providers/own-config';
-import { priceOf } from '../providers/prices';
+import { dearestCall } from './funding';
 import { renderPrompt } from './prompts';
 
 type Requested = DataOf<'run.requested'>;
@@ -86,7 +85,7 @@ export class RunRequests {
     }
     const warnings = checkCandidates(config, now);
     if (hasCostLimit(stackPolicies(options.policies, parent && toolRulesOf(parent, []))))
-      requirePrices(config, now);
+      dearestCall(config, now, 0);
     const { prompt: use, ...stored } = options;
     const saved = use && requirePrompt(tenant, use.id, use.version);
     return {
@@ -136,6 +135,8 @@ export class RunRequests {
       requireFeature(config, 'workspaces');
       checkWorkspace(config.workspaces.roots, workspace);
     }
+    if (options.memory?.recall || tools.some(({ type }) => type === 'memory'))
+      requireFeature(config, 'memory');
     const names = new Set<string>();
     for (const [at, tool] of tools.entries()) {
       if (tool.type === 'mcp') {
@@ -166,15 +167,4 @@ function calledOptions(agent: Agent, { options }: Run): RunOptions {
     ? []
     : Object.entries(options).filter(([key]) => route.includes(key));
   return mergeLayers(Object.fromEntries(inherited), agent.options);
-}
-
-export function requirePrices(config: Config, options: RunOptions): void {
-  for (const { id, model } of candidatesFor(config, options)) {
-    const provider = config.providers[id];
-    if (provider && priceOf(provider, model, 0)) continue;
-    throw new RunnelError(
-      'unknown_price',
-      `The model "${model}" of provider "${id}" has no known price, so its cost cannot be bounded. The operator can set providers.${id}.price.`,
-    );
-  }
 }

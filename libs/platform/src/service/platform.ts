@@ -1,4 +1,4 @@
-import { Cancellation, Commands } from '@runnel/commands';
+import { Cancellation, Commands, Erasure } from '@runnel/commands';
 import { StartupError } from '@runnel/contracts';
 import { Artifacts, Broker, ensureStreams, EventLog } from '@runnel/event-log';
 import { McpServers } from '@runnel/tools';
@@ -6,7 +6,16 @@ import { HealthBook } from '../providers/health-book';
 import { RunRequests } from '../runs/run-requests';
 import { Vault } from '../secrets/vault';
 import { Stores } from '../stores/stores';
-import { Database, sessionSnapshots } from '@runnel/read-models';
+import {
+  AuditQueries,
+  BillingQueries,
+  Database,
+  HistoryQueries,
+  MemoryQueries,
+  sessionSnapshots,
+} from '@runnel/read-models';
+import { Refusals } from '../auth/refusals';
+import { Funding } from '../runs/funding';
 import { Authenticator } from '../auth/authenticator';
 import { RateLimit } from '../auth/rate-limit';
 import { Tokens } from '../auth/tokens';
@@ -26,6 +35,13 @@ export interface Parts {
   log: EventLog;
   commands: Commands;
   cancellation: Cancellation;
+  erasure: Erasure;
+  funding: Funding;
+  refusals: Refusals;
+  historyQueries: HistoryQueries;
+  memoryQueries: MemoryQueries;
+  billingQueries: BillingQueries;
+  auditQueries: AuditQueries;
   database: Database;
   tokens: Tokens;
   authenticator: Authenticator;
@@ -83,6 +99,7 @@ export async function openPlatform(
     snapshots: sessionSnapshots(database),
   });
   const commands = new Commands(log);
+  const cancellation = new Cancellation(log, commands, config.executor.cancel_grace_ms);
   const tokens = await Tokens.from(keyring);
   const metrics = new Metrics();
   const lifecycle = new Lifecycle();
@@ -94,7 +111,14 @@ export async function openPlatform(
     broker,
     log,
     commands,
-    cancellation: new Cancellation(log, commands, config.executor.cancel_grace_ms),
+    cancellation,
+    erasure: new Erasure(commands, cancellation),
+    funding: new Funding(log, commands),
+    refusals: new Refusals(broker),
+    historyQueries: new HistoryQueries(database, broker),
+    memoryQueries: new MemoryQueries(database, broker),
+    billingQueries: new BillingQueries(database, broker),
+    auditQueries: new AuditQueries(database, broker),
     database,
     tokens,
     authenticator: new Authenticator(log, tokens),

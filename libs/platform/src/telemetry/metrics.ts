@@ -7,6 +7,7 @@ export const MEASURES = {
   commandLatency: 'runnel_command_latency_seconds',
   ttft: 'runnel_ttft_seconds',
   finalizationLag: 'runnel_finalization_lag_seconds',
+  retrievalLatency: 'runnel_retrieval_latency_seconds',
 } as const;
 
 /** What `/metrics` serves. No label names a tenant, so it needs no key. */
@@ -18,6 +19,10 @@ export class Metrics {
   readonly finalizationLag = this.seconds(
     MEASURES.finalizationLag,
     'Last token, to row committed.',
+  );
+  readonly retrievalLatency = this.seconds(
+    MEASURES.retrievalLatency,
+    'Recall asked, to recall answered.',
   );
   readonly streams = new Counter({
     name: 'runnel_streams_total',

@@ -15,7 +15,10 @@ export class HistoryQueries {
     private readonly broker: Broker,
   ) {}
 
-  async sessions(tenant: string, filter: InputOf<'ListSessions'>): Promise<Page<SessionRecord>> {
+  async sessions(
+    tenant: string,
+    filter: InputOf<'ListSessions'> & { withParked?: boolean },
+  ): Promise<Page<SessionRecord>> {
     const { status, agent_id, user_id, tags, since, before, limit = DEFAULT_LIMIT } = filter;
     const cursor = positionOf(filter.cursor);
     await this.caughtUp(tenant);
@@ -25,6 +28,7 @@ export class HistoryQueries {
         .select(['position', 'record'])
         .where('tenant', '=', tenant);
       if (status?.length) query = query.where('status', 'in', status);
+      if (!filter.withParked) query = query.where('parked', '=', false);
       if (agent_id) query = query.where('agent_id', '=', agent_id);
       if (user_id) query = query.where('user_id', '=', user_id);
       if (tags?.length) query = query.where(sql<boolean>`tags <> '{}' and tags @> ${tags}::text[]`);
@@ -50,6 +54,7 @@ export class HistoryQueries {
       let query = db
         .selectFrom('projector.runs')
         .select(['position', 'record'])
+        .where('parked', '=', false)
         .where('tenant', '=', tenant);
       if (status?.length) query = query.where('status', 'in', status);
       if (user_id) query = query.where('user_id', '=', user_id);
@@ -79,6 +84,6 @@ export class HistoryQueries {
 
   private caughtUp(tenant: string): Promise<void> {
     const subject = `runnel.log.${subjectToken(tenant)}.session.>`;
-    return awaitProjection(this.database, this.broker, 'projector', subject);
+    return awaitProjection(this.database, this.broker, 'projector', [subject]);
   }
 }

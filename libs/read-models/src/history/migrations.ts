@@ -1,8 +1,10 @@
 import { checkpointTables, type Migrations } from '../migrate';
+import { purgesTable } from '../purges';
 
 export const HISTORY_MIGRATIONS: Migrations = {
   '001-history': [
     ...checkpointTables('projector'),
+    purgesTable('session'),
     `create table projector.sessions (
       tenant text collate "C" not null,
       id text collate "C" not null,
@@ -12,6 +14,8 @@ export const HISTORY_MIGRATIONS: Migrations = {
       user_id text,
       tags text[] not null,
       created_at timestamptz not null,
+      ended_at timestamptz,
+      parked boolean not null default false,
       record json not null,
       primary key (tenant, id)
     )`,
@@ -20,6 +24,7 @@ export const HISTORY_MIGRATIONS: Migrations = {
     `create index on projector.sessions (tenant, position)
       where status in ('pending', 'active', 'paused')`,
     `create index on projector.sessions using gin (tags) where tags <> '{}'`,
+    'create index on projector.sessions (tenant, ended_at) where ended_at is not null',
     `create table projector.runs (
       tenant text collate "C" not null,
       id text collate "C" not null,
@@ -27,10 +32,12 @@ export const HISTORY_MIGRATIONS: Migrations = {
       session_id text collate "C" not null,
       user_id text,
       status text not null,
+      parked boolean not null default false,
       record json not null,
       primary key (tenant, id)
     )`,
     'create index on projector.runs (tenant, position)',
+    'create index on projector.runs (tenant, session_id)',
     'create index on projector.runs (tenant, user_id, position) where user_id is not null',
     `create index on projector.runs (tenant, position)
       where status in ('pending', 'running', 'paused')`,

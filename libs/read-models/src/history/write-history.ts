@@ -1,9 +1,10 @@
-import { messageOf } from '@runnel/contracts';
+import { messageOf, parseSubject } from '@runnel/contracts';
 import type { RunRecord, SessionEvent, SessionRecord } from '@runnel/contracts';
 import { evolveRunRecord, evolveSessionRecord, withChild } from '@runnel/domain';
 import { UnreadableEvent } from '@runnel/event-log';
 import { sql, type Transaction } from 'kysely';
-import { rowsOf } from '../projection';
+import { notePurge } from '../purges';
+import { insertRows } from '../rows';
 import type { Tables } from '../tables';
 
 export interface HistoryEntry {
@@ -19,11 +20,57 @@ interface Row<Record> {
   record: Record;
 }
 
-/** Folds a batch into the session and run rows that it touches, and stores its events. */
 export async function writeHistory(
   tx: Transaction<Tables>,
   entries: HistoryEntry[],
 ): Promise<void> {
+  const keyOf = ({ event }: HistoryEntry): string => `${event.tenant}/${event.session_id}`;
+  const tombstones = entries.filter(({ event }) => event.type === 'session.erased');
+  const erased = new Set(tombstones.map(keyOf));
+  await fold(
+    tx,
+    erased.size === 0 ? entries : entries.filter((entry) => !erased.has(keyOf(entry))),
+  );
+  for (const {
+    event: { tenant, session_id: id },
+    position,
+  } of tombstones) {
+    await tx
+      .deleteFrom('projector.sessions')
+      .where('tenant', '=', tenant)
+      .where('id', '=', id)
+      .execute();
+    for (const table of ['projector.runs', 'projector.events'] as const) {
+      await tx
+        .deleteFrom(table)
+        .where('tenant', '=', tenant)
+        .where('session_id', '=', id)
+        .execute();
+    }
+    await notePurge(tx, 'session', { tenant, id }, position);
+  }
+}
+
+/** Lists leave such a session out, since they cannot say how it stands. */
+export async function markParked(tx: Transaction<Tables>, subject: string): Promise<void> {
+  const { tenant, id } = parseSubject(subject).ref;
+  if (id.includes('\0')) return;
+  await tx
+    .updateTable('projector.sessions')
+    .set({ parked: true })
+    .where('tenant', '=', tenant)
+    .where('id', '=', id)
+    .execute();
+  await tx
+    .updateTable('projector.runs')
+    .set({ parked: true })
+    .where('tenant', '=', tenant)
+    .where('session_id', '=', id)
+    .execute();
+}
+
+/** Folds events into the session and run rows that they touch, and stores them. */
+async function fold(tx: Transaction<Tables>, entries: HistoryEntry[]): Promise<void> {
   const events = entries.map(({ event }) => event);
   const sessions = await load<SessionRecord>(
     tx,
@@ -62,7 +109,7 @@ export async function writeHistory(
   }
 
   const sessionRows = [...sessions.values()].map((row) => {
-    const { id, status, agent_id, user_id, tags, created_at } = row.record;
+    const { id, status, agent_id, user_id, tags, created_at, ended_at } = row.record;
     return {
       ...row,
       id,
@@ -71,46 +118,28 @@ export async function writeHistory(
       user_id,
       tags,
       created_at,
-      record: undefined,
-      text: JSON.stringify(row.record),
+      ended_at,
+      record: JSON.stringify(row.record),
     };
   });
   const runRows = [...runs.values()].map((row) => {
     const { id, session_id, status } = row.record;
     const user_id = sessions.get(`${row.tenant}/${session_id}`)?.record.user_id;
-    return {
-      ...row,
-      id,
-      session_id,
-      user_id,
-      status,
-      record: undefined,
-      text: JSON.stringify(row.record),
-    };
+    return { ...row, id, session_id, user_id, status, record: JSON.stringify(row.record) };
   });
   const eventRows = entries.map(({ event: { tenant, session_id, sequence }, position, json }) => {
     return { tenant, session_id, sequence, position, json };
   });
-  // Records travel as strings, since Postgres refuses to unpack JSON that holds a NUL.
-  await sql`
-    with sessions as (
-      insert into projector.sessions
-      select tenant, id, position, status, agent_id, user_id, tags, created_at, text::json
-      from json_to_recordset(${JSON.stringify(sessionRows)}) as given (
-        tenant text, id text, position bigint, status text, agent_id text, user_id text,
-        tags text[], created_at timestamptz, text text)
-      on conflict (tenant, id) do update set
-        status = excluded.status, agent_id = excluded.agent_id, tags = excluded.tags,
-        record = excluded.record
-    ), runs as (
-      insert into projector.runs
-      select tenant, id, position, session_id, user_id, status, text::json
-      from json_to_recordset(${JSON.stringify(runRows)}) as given (
-        tenant text, id text, position bigint, session_id text, user_id text, status text, text text)
-      on conflict (tenant, id) do update set status = excluded.status, record = excluded.record
-    )
-    insert into projector.events select * from ${rowsOf('projector.events', eventRows)}
-  `.execute(tx);
+  const overwriting = (...columns: string[]): string =>
+    `(tenant, id) do update set ${columns.map((name) => `${name} = excluded.${name}`).join(', ')}`;
+  await insertRows(
+    tx,
+    'projector.sessions',
+    sessionRows,
+    overwriting('status', 'agent_id', 'tags', 'ended_at', 'record'),
+  );
+  await insertRows(tx, 'projector.runs', runRows, overwriting('status', 'record'));
+  await insertRows(tx, 'projector.events', eventRows);
 }
 
 interface Touch {

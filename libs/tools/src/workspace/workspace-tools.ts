@@ -1,6 +1,6 @@
 import { messageOf, type Config } from '@runnel/contracts';
 import { z } from 'zod';
-import type { ToolDefinition } from '../tool';
+import { defineTool, type ToolDefinition } from '../tool';
 import { Confinement } from './confine';
 import { Files } from './files';
 import { runShell } from './shell';
@@ -37,42 +37,30 @@ export function workspaceTools(
     last = result.catch(() => undefined);
     return result;
   };
-  const define = <Shape extends z.ZodRawShape>(
-    name: string,
-    facts: Pick<ToolDefinition, 'description' | 'effect' | 'repeatable'>,
-    shape: Shape,
-    run: (input: z.infer<z.ZodObject<Shape>>, signal: AbortSignal) => Promise<string>,
-  ): ToolDefinition => {
-    const { $schema: _dialect, ...inputSchema } = z.toJSONSchema(z.strictObject(shape));
-    return {
-      name,
-      ...facts,
-      inputSchema,
-      runner: 'workspace',
-      run: (input, signal) => run(input as Parameters<typeof run>[0], signal),
-    };
-  };
-  const reads = { effect: 'read', repeatable: true } as const;
+  const reads = { runner: 'workspace', effect: 'read', repeatable: true } as const;
+  const edits = { runner: 'workspace', effect: 'edit' } as const;
 
   const tools = [
-    define('read_file', { description: 'Read a text file.', ...reads }, { path }, (input) =>
-      inTurn(() => files.read(input.path)),
+    defineTool(
+      { name: 'read_file', description: 'Read a text file.', ...reads },
+      { path },
+      (input) => inTurn(() => files.read(input.path)),
     ),
-    define(
-      'write_file',
+    defineTool(
       {
+        name: 'write_file',
         description: 'Create or replace a text file, and any folders above it.',
-        effect: 'edit',
+        ...edits,
         repeatable: true,
       },
       { path, content: z.string() },
       (input) => inTurn(() => files.write(input.path, input.content)),
     ),
-    define(
-      'edit_file',
+    defineTool(
       {
+        name: 'edit_file',
         description: 'Replace an exact piece of text in a file.',
-        effect: 'edit',
+        ...edits,
         repeatable: false,
       },
       {
@@ -86,15 +74,18 @@ export function workspaceTools(
           files.edit(input.path, input.old_text, input.new_text, input.replace_all ?? false),
         ),
     ),
-    define(
-      'list_files',
-      { description: 'List a folder, and all below it unless recursive is false.', ...reads },
+    defineTool(
+      {
+        name: 'list_files',
+        description: 'List a folder, and all below it unless recursive is false.',
+        ...reads,
+      },
       { path: path.optional(), recursive: z.boolean().optional() },
       (input) => inTurn(() => files.list(input.path ?? '.', input.recursive ?? true)),
     ),
-    define(
-      'search_files',
+    defineTool(
       {
+        name: 'search_files',
         description:
           'Find the lines that hold some text, whatever its case. It is not a regular expression.',
         ...reads,
@@ -111,8 +102,10 @@ export function workspaceTools(
   } as const;
   return [
     ...tools,
-    define('shell', facts, { command: z.string().min(1) }, (input, signal) =>
-      runShell(input.command, folder, shell, signal),
+    defineTool(
+      { name: 'shell', runner: 'workspace', ...facts },
+      { command: z.string().min(1) },
+      (input, signal) => runShell(input.command, folder, shell, signal),
     ),
   ];
 }

@@ -1,0 +1,4 @@
+import { serviceMain } from '@runnel/platform';
+import { service } from './index';
+
+await serviceMain(service);

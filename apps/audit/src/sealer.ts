@@ -1,0 +1,74 @@
+import { hash } from 'node:crypto';
+import { Injectable } from '@nestjs/common';
+import { Commands } from '@runnel/commands';
+import { parseSubject, type AuditFact, type LogEvent } from '@runnel/contracts';
+import { sealFacts, type Signer } from '@runnel/domain';
+import { EventLog, type Delivered, type TenantJournal } from '@runnel/event-log';
+import { auditSigner, Keyring, Projections, Settings } from '@runnel/platform';
+
+/** Turns each event into a fact without its content, and appends a tenant's facts as one signed seal. */
+@Injectable()
+export class Sealer {
+  private readonly signer: Signer;
+
+  constructor(
+    keyring: Keyring,
+    private readonly log: EventLog,
+    private readonly commands: Commands,
+    private readonly settings: Settings,
+    private readonly projections: Projections,
+  ) {
+    this.signer = auditSigner(keyring);
+  }
+
+  async seal(records: Delivered[]): Promise<void> {
+    for (const [tenant, own] of Map.groupBy(
+      records,
+      ({ subject }) => parseSubject(subject).ref.tenant,
+    )) {
+      const [ref, startTime] = [{ tenant, id: tenant }, Date.now()];
+      const [chain, settings] = await Promise.all([
+        this.log.audits.read(ref),
+        this.log.tenants.read(ref),
+      ]);
+      const isAudited = this.auditedBy(settings);
+      const found = own
+        .filter(({ position }) => position > chain.state.through)
+        .map((record) => ({
+          ...record,
+          event: this.log.codec.decodeInline<LogEvent>(record).event,
+        }))
+        .filter(({ event, position }) => event.type === 'settings.changed' || isAudited(position))
+        .map((record) => ({ ...record, fact: factOf(record, record.event) }));
+      if (found.length === 0) continue;
+      await this.commands.audits.execute(ref, (head) => sealFacts(head, found, this.signer));
+      for (const { event } of found)
+        this.projections.trace(`audit ${event.type}`, event, startTime);
+    }
+  }
+
+  /** Goes by the setting as it stood at each event, so that a rebuild decides the same. */
+  private auditedBy(journal: TenantJournal): (position: number) => boolean {
+    const changes = journal.events.filter((event) => event.type === 'settings.changed');
+    return (position) => {
+      const inForce = changes.findLast(({ sequence }) => journal.positionOf(sequence) < position);
+      return this.settings.get(inForce?.data.settings).audit_logging_enabled;
+    };
+  }
+}
+
+/** The digest covers the event's random id, which is purged with it, so erased text cannot be guessed from it. */
+function factOf(
+  { subject, json }: Delivered,
+  { time, type, actor = 'system', run_id }: LogEvent,
+): AuditFact {
+  const { kind, ref } = parseSubject(subject);
+  return {
+    time,
+    actor,
+    action: type,
+    resource: `${kind}/${ref.id}`,
+    run_id: run_id ?? null,
+    digest: hash('sha256', json, 'base64url'),
+  };
+}

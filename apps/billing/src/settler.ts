@@ -1,0 +1,100 @@
+import { Injectable } from '@nestjs/common';
+import { Commands } from '@runnel/commands';
+import type { Charge, Ref, SessionEvent } from '@runnel/contracts';
+import {
+  chargeIn,
+  dropHold,
+  endedAccountIn,
+  hasEnded,
+  meter,
+  ownerOf,
+  settle,
+  summarise,
+  type RunEnding,
+} from '@runnel/domain';
+import { EventLog, type Entry } from '@runnel/event-log';
+import { Authenticator, Settings } from '@runnel/platform';
+import { BillingQueries } from '@runnel/read-models';
+
+/** With this many events since its last summary, an account gets another. */
+const SUMMARY_EVERY = 256;
+const HOLDS_A_SWEEP = 50;
+
+/** Turns calls and endings into settlements. Each append says how far it reaches, so a repeat adds nothing. */
+@Injectable()
+export class Settler {
+  constructor(
+    private readonly log: EventLog,
+    private readonly commands: Commands,
+    private readonly authenticator: Authenticator,
+    private readonly queries: BillingQueries,
+    private readonly settings: Settings,
+  ) {}
+
+  async settle(entries: Entry<SessionEvent>[]): Promise<void> {
+    const byTenant = [...Map.groupBy(entries, ({ event }) => event.tenant)];
+    await allOf(byTenant.map(([tenant, own]) => this.settleTenant(tenant, own)));
+  }
+
+  /** Frees a hold whose run never came or never began, or was placed by a stale executor after its run's end. */
+  async freeStrayHolds(): Promise<boolean> {
+    const ageMs = Math.min(this.settings.get().billing.hold_ttl_ms, 10_000);
+    for (const { tenant, run_id: runId, account_id, position } of await this.queries.oldHolds(
+      new Date(Date.now() - ageMs),
+      HOLDS_A_SWEEP,
+    )) {
+      const journal = await this.log.sessions.read({ tenant, id: ownerOf('run', runId) ?? runId });
+      const run = journal.state.runs.get(runId);
+      const endedAt = journal.state.erased
+        ? journal.position
+        : run && hasEnded(run.record) && journal.positionOf(run.endedAt ?? 0);
+      // Until billing has read a run's end, calls of it may still have to be charged.
+      const isSettled = typeof endedAt === 'number' && endedAt <= position;
+      await this.commands.accounts.execute({ tenant, id: account_id }, (account) =>
+        isSettled
+          ? settle(account, [], [{ position, runId }])
+          : dropHold(account, runId, Date.now()),
+      );
+    }
+    return false;
+  }
+
+  private async settleTenant(tenant: string, entries: Entry<SessionEvent>[]): Promise<void> {
+    const calls = entries.flatMap(({ event, position }) => chargeIn(event, position) ?? []);
+    if ((await this.authenticator.tenant(tenant)).hasPrepaid) {
+      const endings = entries.flatMap(({ event, position }) => {
+        const accountId = endedAccountIn(event);
+        return accountId === undefined ? [] : [{ accountId, position, runId: event.run_id ?? '' }];
+      });
+      const [callsOf, endingsOf] = [
+        Map.groupBy(calls, (call) => call.account_id),
+        Map.groupBy(endings, (ending) => ending.accountId),
+      ];
+      const ids = [...new Set([...callsOf.keys(), ...endingsOf.keys()])];
+      await allOf(
+        ids.map((id) =>
+          this.settleAccount({ tenant, id }, callsOf.get(id) ?? [], endingsOf.get(id) ?? []),
+        ),
+      );
+    }
+    if (calls.length > 0)
+      await this.commands.usage.execute({ tenant, id: tenant }, (state) => meter(state, calls));
+  }
+
+  private async settleAccount(ref: Ref, calls: Charge[], endings: RunEnding[]): Promise<void> {
+    const { journal } = await this.commands.accounts.execute(ref, (account) =>
+      settle(account, calls, endings),
+    );
+    if (
+      journal.events.length >=
+      Math.max(SUMMARY_EVERY, journal.state.holds.size, journal.state.creditKeys.size)
+    )
+      await this.commands.accounts.execute(ref, summarise);
+  }
+}
+
+/** Waits for all before it fails, so that a retry never runs beside what is left of the first try. */
+async function allOf(work: Promise<void>[]): Promise<void> {
+  await Promise.allSettled(work);
+  await Promise.all(work);
+}

@@ -1,0 +1,85 @@
+import { Controller, UseFilters, type OnApplicationBootstrap } from '@nestjs/common';
+import { Erasure } from '@runnel/commands';
+import { parseSubject, type Memory, type MemoryEvent } from '@runnel/contracts';
+import { isExpired } from '@runnel/domain';
+import {
+  EventLog,
+  KeepErrorFilter,
+  OrderedConsumer,
+  type Batch,
+  type Delivered,
+} from '@runnel/event-log';
+import { Projections, Settings } from '@runnel/platform';
+import {
+  Database,
+  markErased,
+  MEMORY_MIGRATIONS,
+  MemoryQueries,
+  PROJECTED,
+  sweepPurges,
+  writeMemories,
+} from '@runnel/read-models';
+import type { Projection, Tx } from '@runnel/read-models';
+
+const FORGOTTEN_A_SWEEP = 100;
+
+/** Keeps the search index, and sweeps out what has expired or been erased. */
+@Controller()
+@UseFilters(KeepErrorFilter)
+export class MemoryProjection implements OnApplicationBootstrap {
+  private readonly projection: Projection;
+
+  constructor(
+    private readonly projections: Projections,
+    private readonly database: Database,
+    private readonly queries: MemoryQueries,
+    private readonly log: EventLog,
+    private readonly erasure: Erasure,
+    private readonly settings: Settings,
+  ) {
+    this.projection = projections.create({
+      schema: 'memory',
+      migrations: MEMORY_MIGRATIONS,
+      apply: (tx, records) => this.apply(tx, records),
+    });
+  }
+
+  onApplicationBootstrap(): void {
+    this.projections.sweep('expiry', this.projection, () => this.forgetDue());
+    this.projections.sweep('purges', this.projection, () =>
+      sweepPurges(this.database, this.log, 'memory'),
+    );
+  }
+
+  @OrderedConsumer({ projection: 'memory', ...PROJECTED.memory, lingerMs: 2 })
+  project(batch: Batch): Promise<number> {
+    return this.projection.handle(batch);
+  }
+
+  /** Erasures go in order with the rest, since each reaches only the memories made before it. */
+  private async apply(tx: Tx, records: Delivered[]): Promise<undefined> {
+    let memories: Delivered[] = [];
+    const flush = async (): Promise<void> => {
+      await writeMemories(tx, await this.log.codec.decodeAll<MemoryEvent>(memories));
+      memories = [];
+    };
+    for (const record of records) {
+      const { kind, ref } = parseSubject(record.subject);
+      if (kind === 'memory') memories.push(record);
+      else await flush().then(() => markErased(tx, ref));
+    }
+    await flush();
+    return undefined;
+  }
+
+  private async forgetDue(): Promise<boolean> {
+    const expiredBefore = Date.now() - this.settings.get().memory.keep_expired_ms;
+    const due = await this.queries.dueForForgetting(new Date(expiredBefore), FORGOTTEN_A_SWEEP);
+    const forgotten = due.map(({ tenant, erased, record }) => {
+      const stillSo = (now: Memory): boolean =>
+        now.created_at === record.created_at && (erased || isExpired(now, expiredBefore));
+      return this.erasure.forget(tenant, record.id, erased ? 'erased' : 'expired', stillSo);
+    });
+    return (await Promise.all(forgotten)).filter(Boolean).length === FORGOTTEN_A_SWEEP;
+  }
+}

@@ -1,0 +1,21 @@
+import type { z } from 'zod';
+import { RUN_EVENTS, SESSION_EVENTS } from './session-events';
+import {
+  ACCOUNT_EVENTS,
+  AUDIT_EVENTS,
+  LONE_EVENTS,
+  MEMORY_EVENTS,
+  USAGE_EVENTS,
+} from './state-events';
+import { TENANT_EVENTS } from './tenant-events';
+
+/** Every stored event type, by the kind of resource in its subject. */
+export const EVENT_CATALOGUE: Record<string, Record<string, z.ZodObject>> = {
+  session: { ...SESSION_EVENTS, ...RUN_EVENTS },
+  tenant: TENANT_EVENTS,
+  memory: MEMORY_EVENTS,
+  account: ACCOUNT_EVENTS,
+  usage: USAGE_EVENTS,
+  audit: AUDIT_EVENTS,
+  ...LONE_EVENTS,
+};

@@ -1,0 +1,63 @@
+import { z } from 'zod';
+import { Count, JsonObject, Name, Time } from './primitives';
+
+const RunId = z.string().regex(/^[^\p{Cc}]{1,1024}$/u, 'must be a printable id');
+
+export const MemoryScope = z
+  .strictObject({
+    user_id: Name.optional(),
+    agent_id: Name.optional(),
+    session_id: Name.optional(),
+    thread_id: Name.optional(),
+    run_id: RunId.optional(),
+  })
+  .meta({ id: 'MemoryScope' });
+export type MemoryScope = z.infer<typeof MemoryScope>;
+
+export const SourceRef = z
+  .strictObject({ type: Name, id: RunId, metadata: JsonObject.optional() })
+  .meta({ id: 'SourceRef' });
+
+/** Up to a century, so that every expiry is a date. */
+export const TtlMs = z.int().min(1).max(3_155_760_000_000);
+
+export const Memory = z
+  .object({
+    id: z.string(),
+    kind: z.string(),
+    content: z.unknown(),
+    attributes: JsonObject,
+    source_refs: z.array(SourceRef),
+    scope: MemoryScope,
+    pinned: z.boolean(),
+    salience: z.number(),
+    ttl_ms: Count.nullable(),
+    created_at: Time,
+    updated_at: Time,
+    expires_at: Time.nullable(),
+  })
+  .meta({ id: 'Memory' });
+export type Memory = z.infer<typeof Memory>;
+
+export const MemoryFilter = z.strictObject({
+  id: Name.optional(),
+  kind: Name.optional(),
+  ...MemoryScope.shape,
+  pinned: z.boolean().optional(),
+  source_ref_type: Name.optional(),
+  source_ref_id: RunId.optional(),
+  min_salience: z.number().optional(),
+  since: Time.optional().describe('Created at or after.'),
+  before: Time.optional().describe('Created before.'),
+});
+export type MemoryFilter = z.infer<typeof MemoryFilter>;
+
+export const RecallOptions = z
+  .strictObject({
+    recall: z.boolean().optional(),
+    limit: z.int().min(1).max(50).optional().describe('5 by default.'),
+    budget_ms: z.int().min(1).max(60_000).optional().describe('100 by default.'),
+  })
+  .meta({ id: 'RecallOptions' });
+
+export const DEFAULT_RECALL = { limit: 5, budget_ms: 100 };

@@ -1,0 +1,154 @@
+import { describe, expect, it } from '@jest/globals';
+import fc from 'fast-check';
+import { formatUsd, parseUsd } from '../money/money';
+import '../testing/story';
+import { accountView, applyToAccount, initialAccount } from './account';
+import { addCredit, dropHold, placeHold, settle, summarise } from './account-deciders';
+
+const LATER = '2030-01-01T00:00:00.000Z';
+const call = (position, run_id, cost_usd, discarded = false) => ({
+  position,
+  run_id,
+  cost_usd,
+  discarded,
+});
+
+function given(...decisions) {
+  const account = initialAccount('ann');
+  for (const decide of decisions)
+    for (const event of decide(account)) applyToAccount(account, event);
+  return account;
+}
+const credit = (amount) => (account) => addCredit(account, amount);
+const hold =
+  (runId, amount, expiresAt = null) =>
+  (account) =>
+    placeHold(account, runId, parseUsd(amount), expiresAt);
+
+describe('an account', () => {
+  it('holds nothing until it is prepaid', () => {
+    expect(hold('a', '5')(given())).toEqual([]);
+  });
+
+  it('holds up to its last cent, and no further', () => {
+    const account = given(credit('1'), hold('a', '0.4'), hold('b', '0.6'));
+    expect(accountView(account)).toMatchObject({ held_usd: '1', available_usd: '0' });
+    expect(() => hold('a', '0.400001')(account)).toThrow('the account has $0 available');
+    expect(hold('a', '0.4')(account)).toEqual([]);
+  });
+
+  it('lets only an unconfirmed hold expire', () => {
+    const account = given(
+      credit('3'),
+      hold('a', '1', LATER),
+      hold('b', '1', LATER),
+      hold('b', '1'),
+      hold('b', '1', LATER),
+    );
+    const dropped = (runId, now) => dropHold(account, runId, now).length;
+    expect([
+      dropped('a', Date.parse(LATER) - 1),
+      dropped('a', Date.parse(LATER)),
+      dropped('b', Infinity),
+    ]).toEqual([0, 1, 0]);
+  });
+
+  it('charges kept calls up to the hold, and frees the rest', () => {
+    const calls = [
+      call(1, 'a', '0.3'),
+      call(2, 'a', '0.3', true),
+      call(3, 'a', '0.3'),
+      call(4, 'b', '0.1'),
+    ];
+    const account = given(credit('1'), hold('a', '0.5'), hold('b', '0.5'), (state) =>
+      settle(state, calls, [{ runId: 'b' }]),
+    );
+    expect(accountView(account)).toMatchObject({ balance_usd: '0.4', held_usd: '0' });
+  });
+
+  it("keeps the ledger's sum equal to the balance through credits, holds, settlements, duplicates and crashes", () => {
+    const step = fc.record({
+      kind: fc.constantFrom(
+        'credit',
+        'hold',
+        'hold',
+        'call',
+        'call',
+        'end',
+        'settle',
+        'redeliver',
+        'summarise',
+        'crash',
+      ),
+      run: fc.nat(3),
+      cents: fc.integer({ min: 1, max: 300 }),
+    });
+    const property = fc.property(fc.array(step, { minLength: 30, maxLength: 120 }), (steps) => {
+      const [log, work, owed, generations] = [[], [], new Map(), [0, 0, 0, 0]];
+      let [account, checkpoint] = [initialAccount('ann'), 0];
+      const append = (events) =>
+        events.forEach((event) => (log.push(event), applyToAccount(account, event)));
+      const settleUpTo = (end) => {
+        const batch = work.slice(checkpoint, end);
+        append(
+          settle(
+            account,
+            batch.filter((item) => item.run_id),
+            batch.filter((item) => item.runId),
+          ),
+        );
+        checkpoint = Math.min(end, work.length);
+      };
+
+      for (const { kind, run, cents } of steps) {
+        const [runId, amount, position] = [
+          `${run}/${generations[run]}`,
+          parseUsd(String(cents / 100)),
+          work.length + 1,
+        ];
+        const spent = [...owed.values()].reduce(
+          (sum, one) => sum + (one.runId === runId ? one.amount : 0n),
+          0n,
+        );
+        if (kind === 'credit') append(addCredit(account, formatUsd(amount)));
+        if (kind === 'hold' && amount <= account.balance - account.held)
+          append(placeHold(account, runId, spent + amount, null));
+        if (kind === 'call' && account.holds.has(runId)) {
+          const left = account.holds.get(runId).total - spent;
+          owed.set(position, { runId, amount: amount < left ? amount : left });
+          work.push(call(position, runId, formatUsd(amount)));
+        }
+        if (kind === 'end') work.push({ position, runId: `${run}/${generations[run]++}` });
+        // A hold is only raised once what came before it has been settled, or its cap would be another.
+        if (kind === 'settle' || (kind === 'call' && owed.get(position)?.amount < amount))
+          settleUpTo(kind === 'settle' ? checkpoint + run + 1 : work.length);
+        if (kind === 'redeliver') checkpoint = cents % (checkpoint + 1);
+        if (kind === 'summarise' && account.prepaid) append(summarise(account));
+        if (kind === 'crash') {
+          const recovered = given(() =>
+            log.slice(
+              Math.max(
+                0,
+                log.findLastIndex(({ type }) => type === 'account.summarised'),
+              ),
+            ),
+          );
+          expect(recovered).toEqual(account);
+          account = recovered;
+        }
+        expect(account.held >= 0n && account.held <= account.balance).toBe(true);
+      }
+
+      settleUpTo(work.length);
+      const charges = log
+        .flatMap(({ data }) => data.charges ?? [])
+        .map(({ position, amount_usd }) => [position, parseUsd(amount_usd)]);
+      const credits = log
+        .filter(({ type }) => type === 'account.credited')
+        .reduce((sum, { data }) => sum + parseUsd(data.amount_usd), 0n);
+      expect(charges).toEqual([...owed].map(([position, { amount }]) => [position, amount]));
+      expect(account.balance).toBe(charges.reduce((sum, [, amount]) => sum - amount, credits));
+    });
+    fc.assert(property, { numRuns: 300 });
+  });
+});

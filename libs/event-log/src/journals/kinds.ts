@@ -1,0 +1,69 @@
+import type {
+  AccountEvent,
+  AuditEvent,
+  MemoryEvent,
+  SessionEvent,
+  TenantEvent,
+  UsageEvent,
+} from '@runnel/contracts';
+import {
+  applyToAccount,
+  applyToChain,
+  applyToMemory,
+  applyToSession,
+  applyToTenant,
+  initialAccount,
+  initialChain,
+  initialSession,
+  initialTenant,
+} from '@runnel/domain';
+import type { AccountState, Chain, MemoryState, Session, Tenant } from '@runnel/domain';
+import type { Journal, Kind } from './journal';
+
+export const SESSION_KIND: Kind<Session, SessionEvent> = {
+  name: 'session',
+  initial: initialSession,
+  apply: applyToSession,
+  startsOver: ['session.erased'],
+};
+
+export const TENANT_KIND: Kind<Tenant, TenantEvent> = {
+  name: 'tenant',
+  initial: initialTenant,
+  apply: applyToTenant,
+  startsOver: [],
+};
+
+export const MEMORY_KIND: Kind<MemoryState, MemoryEvent> = {
+  name: 'memory',
+  initial: (id) => ({ id, memory: undefined }),
+  apply: applyToMemory,
+  startsOver: ['memory.forgotten'],
+};
+
+export const ACCOUNT_KIND: Kind<AccountState, AccountEvent> = {
+  name: 'account',
+  initial: initialAccount,
+  apply: applyToAccount,
+  startsOver: ['account.summarised'],
+  summary: 'account.summarised',
+};
+
+export const USAGE_KIND: Kind<{ through: number }, UsageEvent> = {
+  name: 'usage',
+  initial: () => ({ through: 0 }),
+  apply: (state, { data }) => {
+    state.through = data.through;
+  },
+  startsOver: ['usage.metered'],
+};
+
+export const AUDIT_KIND: Kind<Chain, AuditEvent> = {
+  name: 'audit',
+  initial: initialChain,
+  apply: applyToChain,
+  startsOver: ['audit.sealed'],
+};
+
+export type SessionJournal = Journal<Session, SessionEvent>;
+export type TenantJournal = Journal<Tenant, TenantEvent>;

@@ -1,0 +1,179 @@
+import type { InputOf, Memory, MemoryFilter, Page } from '@runnel/contracts';
+import type { Reach } from '@runnel/domain';
+import type { Broker } from '@runnel/event-log';
+import { sql, type RawBuilder } from 'kysely';
+import { projectedOf } from '../administration';
+import type { Database } from '../database';
+import { awaitProjection } from '../freshness';
+import { cursorAt, pageOfRows, positionOf } from '../paging';
+import { keyOf, wordsOfQuery } from './terms';
+import { sourceKey } from './write-memories';
+
+type Condition = RawBuilder<unknown>;
+
+/** BM25's usual constants. */
+const [K1, B] = [1.2, 0.75];
+const EXACT = [
+  'id',
+  'kind',
+  'user_id',
+  'agent_id',
+  'session_id',
+  'thread_id',
+  'run_id',
+  'pinned',
+] as const;
+const unexpired = (): Condition => sql`(expires_at is null or expires_at > ${new Date()})`;
+
+function conditionsOf(tenant: string, filter: MemoryFilter): Condition[] {
+  const { source_ref_type, source_ref_id, min_salience, since, before } = filter;
+  const source =
+    (source_ref_type ?? source_ref_id) !== undefined && sourceKey(source_ref_type, source_ref_id);
+  return [
+    sql`tenant = ${tenant}`,
+    ...EXACT.map(
+      (field) => filter[field] !== undefined && sql`${sql.ref(field)} = ${filter[field]}`,
+    ),
+    source !== false && sql`sources <> '{}' and sources @> ${[source]}::text[]`,
+    min_salience !== undefined && sql`salience >= ${min_salience}`,
+    since !== undefined && sql`created_at >= ${new Date(since)}`,
+    before !== undefined && sql`created_at < ${new Date(before)}`,
+  ].filter((condition) => condition !== false);
+}
+
+const all = (conditions: Condition[]): Condition => sql.join(conditions, sql` and `);
+
+/** Each query sees every memory and erasure that was acknowledged before it began. */
+export class MemoryQueries {
+  constructor(
+    private readonly database: Database,
+    private readonly broker: Broker,
+  ) {}
+
+  async list(tenant: string, input: InputOf<'ListMemories'>): Promise<Page<Memory>> {
+    const { query, include_expired, limit = 100 } = input;
+    const cursor = positionOf(input.cursor);
+    const conditions = [
+      ...conditionsOf(tenant, input),
+      sql`not erased`,
+      ...(include_expired ? [] : [unexpired()]),
+    ];
+    await this.caughtUp(tenant);
+    if (!query?.trim()) return pageOfRows(await this.newest(conditions, cursor, limit + 1), limit);
+    const [owners, offset] = [
+      input.user_id === undefined ? undefined : [input.user_id],
+      cursor ?? 0,
+    ];
+    const { telling, others } = wordsOfQuery(query);
+    let found = await this.search(tenant, telling, owners, conditions, offset + limit + 1);
+    if (found.length === 0)
+      found = await this.search(tenant, others, owners, conditions, offset + limit + 1);
+    return {
+      data: found.slice(offset, offset + limit),
+      next_cursor: found.length > offset + limit ? cursorAt(offset + limit) : null,
+    };
+  }
+
+  /** The best matches among those that a run reaches. */
+  async recall(tenant: string, reach: Reach, text: string, limit: number): Promise<Memory[]> {
+    const keys = ['user_id', 'session_id', 'agent_id', 'run_id'] as const;
+    const conditions = [
+      sql`tenant = ${tenant} and not erased and (user_id is not null or session_id is not null)`,
+      unexpired(),
+      ...keys.map(
+        (key) => sql`(${sql.ref(key)} is null or ${sql.ref(key)} = ${reach[key] ?? null})`,
+      ),
+    ];
+    await this.caughtUp(tenant);
+    return this.search(
+      tenant,
+      wordsOfQuery(text).telling,
+      [...new Set([reach.user_id, undefined])],
+      conditions,
+      limit,
+    );
+  }
+
+  /** Everything that matches, hidden or not, for a command that goes through them. */
+  async *each(tenant: string, filter: MemoryFilter, onlyExpired = false): AsyncGenerator<Memory[]> {
+    await this.caughtUp(tenant);
+    const conditions = [
+      ...conditionsOf(tenant, filter),
+      ...(onlyExpired ? [sql`not ${unexpired()}`] : []),
+    ];
+    for (let rows = await this.newest(conditions, undefined, 32); rows.length > 0;) {
+      yield rows.map(({ record }) => record);
+      rows = await this.newest(conditions, rows.at(-1)?.position, 32);
+    }
+  }
+
+  /** Of any tenant: those of erased sessions, and those that expired before a time. */
+  async dueForForgetting(
+    expiredBefore: Date,
+    limit: number,
+  ): Promise<{ tenant: string; erased: boolean; record: Memory }[]> {
+    return this.database.db
+      .selectFrom('memory.memories')
+      .select(['tenant', 'erased', 'record'])
+      .where(sql<boolean>`erased or expires_at < ${expiredBefore}`)
+      .limit(limit)
+      .execute();
+  }
+
+  private async newest(
+    conditions: Condition[],
+    before: number | undefined,
+    limit: number,
+  ): Promise<{ position: number; record: Memory }[]> {
+    const where = all(
+      before === undefined ? conditions : [...conditions, sql`position < ${before}`],
+    );
+    const query = sql<{
+      position: number;
+      record: Memory;
+    }>`select position, record from memory.memories where ${where} order by position desc limit ${limit}`;
+    return (await this.database.ask((db) => query.execute(db))).rows;
+  }
+
+  /** BM25, with each word's rarity taken among the given users' memories, or else the tenant's. */
+  private async search(
+    tenant: string,
+    words: string[],
+    owners: (string | undefined)[] | undefined,
+    conditions: Condition[],
+    limit: number,
+  ): Promise<Memory[]> {
+    if (words.length === 0) return [];
+    const terms = words.map((word) => keyOf(tenant, word));
+    const owned = owners
+      ? sql`and owner = any(${owners.map((owner) => keyOf(tenant, owner))}::bigint[])`
+      : sql``;
+    const query = sql<{ record: Memory }>`
+      with corpus as (
+        select count(*)::float8 as size, greatest(avg(length)::float8, 1) as typical
+        from memory.memories where tenant = ${tenant} ${owned}
+      ), weights as materialized (
+        select term, ln(1 + (size - holders + 0.5) / (holders + 0.5)) * ${sql.lit(K1 + 1)}::float8 as weight,
+          ${sql.lit(K1 * B)}::float8 / typical as slope
+        from corpus, unnest(${terms}::bigint[]) as wanted (term), lateral (
+          select count(*)::float8 as holders from memory.postings where postings.term = wanted.term ${owned}
+        ) as counted
+      ), ranked as (
+        select position, sum(weight * lift * frequency / (frequency + ${sql.lit(K1 * (1 - B))}::float8 + slope * length)) as score
+        from weights, lateral (
+          select position, frequency, length, lift from memory.postings where postings.term = weights.term ${owned} offset 0
+        ) as hits
+        group by position order by score desc, position desc offset 0
+      )
+      select record from ranked, lateral (
+        select record from memory.memories where memories.position = ranked.position and ${all(conditions)} limit 1
+      ) as found
+      order by score desc, ranked.position desc limit ${limit}
+    `;
+    return (await this.database.ask((db) => query.execute(db))).rows.map(({ record }) => record);
+  }
+
+  private async caughtUp(tenant: string): Promise<void> {
+    await awaitProjection(this.database, this.broker, 'memory', projectedOf('memory', tenant));
+  }
+}

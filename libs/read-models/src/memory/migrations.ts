@@ -1,0 +1,48 @@
+import { checkpointTables, type Migrations } from '../migrate';
+import { purgesTable } from '../purges';
+
+export const MEMORY_MIGRATIONS: Migrations = {
+  '001-memories': [
+    ...checkpointTables('memory'),
+    purgesTable('memory'),
+    `create table memory.memories (
+      position bigint primary key,
+      tenant text collate "C" not null,
+      id text collate "C" not null,
+      kind text not null,
+      user_id text collate "C",
+      agent_id text,
+      session_id text collate "C",
+      thread_id text,
+      run_id text,
+      sources text[] not null,
+      pinned boolean not null,
+      salience double precision not null,
+      created_at timestamptz not null,
+      expires_at timestamptz,
+      erased boolean not null,
+      owner bigint not null,
+      length integer not null,
+      terms bigint[] not null,
+      record json not null,
+      unique (tenant, id)
+    )`,
+    'create index on memory.memories (tenant, position)',
+    'create index on memory.memories (tenant, user_id, position)',
+    'create index on memory.memories (tenant, owner) include (length)',
+    'create index on memory.memories (tenant, session_id) where session_id is not null',
+    `create index on memory.memories using gin (sources) where sources <> '{}'`,
+    'create index on memory.memories (expires_at) where expires_at is not null',
+    'create index on memory.memories (position) where erased',
+    // A search reads only this index, in which one user's postings of a term stand together.
+    `create table memory.postings (
+      term bigint not null,
+      owner bigint not null,
+      position bigint not null,
+      frequency smallint not null,
+      length integer not null,
+      lift real not null,
+      primary key (term, owner, position) include (frequency, length, lift)
+    ) with (autovacuum_vacuum_insert_scale_factor = 0.02)`,
+  ],
+};

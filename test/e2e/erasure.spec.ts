@@ -1,0 +1,186 @@
+import { randomUUID } from 'node:crypto';
+import { describe, expect, it } from '@jest/globals';
+import { allAnswers, fillEverything } from '../support/answers';
+import { watch } from '../support/api';
+import { query } from '../support/postgres';
+import { heldRun, useSystem } from '../support/system';
+import { tracesOf } from '../support/traces-of';
+import { until } from '../support/until';
+
+const system = useSystem(
+  ({ provider }) => ({
+    providers: { main: provider.config('openai-chat', { price: { input: 3, output: 15 } }) },
+    sweep_ms: 50,
+  }),
+  { args: ['--split'] },
+);
+const vanishes = (canary) =>
+  until(async () => (await tracesOf(system.runnel, canary)).length === 0, 'the canary to go');
+
+async function rebuild() {
+  const { code, stdout, stderr } = await system.runnel.cli(['rebuild']);
+  expect([code, stdout, stderr]).toEqual([
+    0,
+    expect.stringMatching(/^Rebuilt from \d+ events in [\d.]+ s\.\n$/),
+    expect.stringContaining('100%'),
+  ]);
+}
+
+describe('a rebuild', () => {
+  it('answers every query as before, from a dropped database', async () => {
+    const { api, runnel } = system;
+    await fillEverything(api);
+    await vanishes('To be erased');
+    const { entries } = await api.get('/v1/audit/verify');
+    const before = await allAnswers(api, entries);
+    const url = new URL(runnel.info.database_url);
+    await query(
+      new URL('/template1', url).href,
+      `drop database ${url.pathname.slice(1)} with (force)`,
+    );
+    await rebuild();
+    expect(await allAnswers(api, entries)).toEqual(before);
+    expect(await api.get('/v1/audit/verify')).toMatchObject({ valid: true, entries });
+  });
+});
+
+describe('erasure', () => {
+  it('removes a session from every route, subject, table and artifact, and keeps its charges', async () => {
+    const { api, runnel, provider } = system;
+    const canary = randomUUID();
+    await api.post('/v1/accounts/eve/credits', { amount_usd: '5' });
+    const session = await api.session({
+      user_id: 'eve',
+      title: canary,
+      metadata: { canary },
+      context: { canary },
+    });
+    provider.script((call) => call.tool('remember', { content: canary }).finish());
+    await api.turn(session, `${canary} ${'x'.repeat(300_000)}`, {
+      tools: [{ type: 'memory' }],
+      system: canary,
+    });
+    const { run, call } = await heldRun(system, session, canary);
+    const viewer = await watch(run.stream_url);
+    await viewer.sees(canary);
+    await Promise.all([api.get('/v1/sessions'), api.get('/v1/memories')]);
+    expect(await tracesOf(runnel, canary)).toEqual(
+      expect.arrayContaining(
+        [
+          /^runnel\.log\..*\.session\./,
+          /^runnel\.log\..*\.memory\.created/,
+          /^runnel\.live\./,
+          /^\$O\./,
+          /^projector\./,
+          /^memory\./,
+        ].map((place) => expect.stringMatching(place)),
+      ),
+    );
+
+    await api.ok('DELETE', session.path);
+    const paths = [
+      ...['', '/messages', '/events', '/runs', '/stream'].map((path) => session.path + path),
+      `/v1/runs/${run.id}`,
+      `/v1/runs/${run.id}/stream`,
+    ];
+    expect(
+      await Promise.all(paths.map(async (path) => (await api.request('GET', path)).status)),
+    ).toEqual(paths.map(() => 404));
+    expect((await api.refusal('POST', '/v1/sessions', { id: session.id }))[0]).toBe(409);
+    await Promise.all([call.closed, viewer.done]);
+    expect(JSON.stringify(await allAnswers(api, 1000))).not.toContain(canary);
+    await vanishes(canary);
+
+    await rebuild();
+    expect(await tracesOf(runnel, canary)).toEqual([]);
+    expect((await api.get('/v1/accounts/eve/ledger')).data.map(({ kind }) => kind)).toEqual([
+      'credit',
+      'charge',
+      'charge',
+      'charge',
+    ]);
+    expect((await api.get('/v1/accounts/eve')).held_usd).toBe('0');
+    expect(
+      (await api.get(`/v1/audit?session_id=${session.id}`)).data.map(({ action }) => action),
+    ).toEqual(expect.arrayContaining(['session.created', 'run.cancelled', 'session.erased']));
+    expect((await api.get('/v1/audit/verify')).valid).toBe(true);
+  });
+
+  it.each(['billing', 'audit'])('purges only once %s has the events', async (service) => {
+    const { api, runnel } = system;
+    const [canary, user_id] = [randomUUID(), randomUUID()];
+    process.kill(runnel.pids[service], 'SIGSTOP');
+    let session;
+    try {
+      session = await api.session({ user_id });
+      await api.turn(session, canary);
+      await api.ok('DELETE', session.path);
+      await until(
+        async () =>
+          (await query(runnel.info.database_url, 'select from projector.purges')).length > 0,
+      );
+      expect(await tracesOf(runnel, canary)).toContainEqual(expect.stringMatching(/^runnel\.log/));
+    } finally {
+      process.kill(runnel.pids[service], 'SIGCONT');
+    }
+    await vanishes(canary);
+    expect((await api.get(`/v1/accounts/${user_id}/ledger`)).data).toHaveLength(1);
+    expect(
+      (await api.get(`/v1/audit?session_id=${session.id}&action=run.requested`)).data,
+    ).toHaveLength(1);
+  });
+
+  it('removes a forgotten memory, also from the sessions that recalled it', async () => {
+    const { api, provider, runnel } = system;
+    const canary = randomUUID();
+    const { id } = await api.post('/v1/memories', {
+      content: `code ${canary}`,
+      scope: { user_id: 'fay' },
+    });
+    await api.patch(`/v1/memories/${id}`, { attributes: { canary } });
+    await api.once('My code?', {
+      session: { user_id: 'fay' },
+      memory: { recall: true, budget_ms: 20_000 },
+    });
+    expect(provider.calls[0].system).toContain(canary);
+    await api.ok('DELETE', `/v1/memories/${id}`);
+    await vanishes(canary);
+    await rebuild();
+    expect(await tracesOf(runnel, canary)).toEqual([]);
+  });
+
+  it("removes all of a user's sessions and memories, and nobody else's", async () => {
+    const { api } = system;
+    const canary = randomUUID();
+    for (let n = 0; n < 40; n++) await api.session({ user_id: 'gus', title: canary });
+    await api.post('/v1/memories', { content: canary, pinned: true, scope: { user_id: 'gus' } });
+    const other = await api.session({ user_id: 'hal' });
+    expect(await api.ok('DELETE', '/v1/users/gus')).toEqual({
+      id: 'gus',
+      sessions: 40,
+      memories: 1,
+    });
+    await vanishes(canary);
+    expect((await api.get(other.path)).id).toBe(other.id);
+  });
+
+  it("follows a session's end after the tenant's retention", async () => {
+    const api = system.api.as(
+      (await system.api.post('/v1/keys', { tenant: 'brief', scopes: ['admin'] })).key,
+    );
+    await api.patch('/v1/settings', { retention_ms: 1 });
+    const canary = randomUUID();
+    const [ended, live, foreign] = [
+      await api.session({ title: canary }),
+      await api.session(),
+      await system.api.session(),
+    ];
+    await system.api.post(`${foreign.path}/cancel`);
+    await api.post(`${ended.path}/cancel`);
+    await vanishes(canary);
+    expect([
+      (await api.get('/v1/sessions')).data.map(({ id }) => id),
+      (await system.api.get(foreign.path)).id,
+    ]).toEqual([[live.id], foreign.id]);
+  });
+});

@@ -1,0 +1,104 @@
+import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { gunzipSync, gzipSync } from 'node:zlib';
+import { afterEach, describe, expect, it } from '@jest/globals';
+import { allAnswers, fillEverything } from '../support/answers';
+import { filesHolding } from '../support/leaks';
+import { withNats } from '../support/nats';
+import { Runnel } from '../support/runnel';
+import { heldRun, useSystem } from '../support/system';
+import { tracesOf } from '../support/traces-of';
+import { until } from '../support/until';
+
+const configure = ({ provider }) => ({
+  providers: { main: provider.config('openai-chat', { price: { input: 3, output: 15 } }) },
+  sweep_ms: 50,
+});
+const system = useSystem(configure, { env: () => ({ RUNNEL_SECRET: '' }) });
+const file = (name) => join(system.runnel.folder, name);
+let copy;
+afterEach(() => copy?.remove());
+
+async function backUpAndRestore(name) {
+  expect(await system.runnel.cli(['backup', file(name)])).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining('Backed up'),
+  });
+  copy = Object.assign(new Runnel(), { args: [], env: {} });
+  copy.configure(configure(system));
+  expect(await copy.cli(['restore', file(name)])).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining('Restored'),
+  });
+  await copy.start();
+}
+
+describe('a backup of a running instance', () => {
+  it('gives the same answers when it is restored, and none of the bytes that were erased', async () => {
+    const { api, runnel } = system;
+    await fillEverything(api);
+    const [{ token }, consumer] = [
+      await api.post('/v1/tokens', { user_id: 'ann' }),
+      await api.post('/v1/consumers'),
+    ];
+    await until(async () => (await tracesOf(runnel, 'To be erased')).length === 0);
+    const { entries } = await api.get('/v1/audit/verify');
+    const before = await allAnswers(api, entries);
+
+    await backUpAndRestore('whole');
+    expect(statSync(file('whole')).mode & 0o777).toBe(0o600);
+    expect(await allAnswers(copy.api, entries)).toEqual(before);
+    expect(await copy.api.get('/v1/audit/verify')).toMatchObject({ valid: true, entries });
+    expect(await filesHolding(copy, 'To be erased')).toEqual([]);
+    expect((await copy.api.get('/v1/consumers')).data).toMatchObject([{ id: consumer.id }]);
+    expect(
+      await withNats(copy.info.nats_url, (manager) =>
+        manager.consumers.info('RUNNEL_LOG', consumer.durable),
+      ),
+    ).toMatchObject({ num_pending: 0 });
+
+    await copy.api.as(token).turn({ path: '/v1/sessions/kept' }, 'Again');
+    expect((await copy.api.get('/v1/accounts/ann/ledger')).data).toHaveLength(
+      before['/v1/accounts/ann/ledger'].data.length + 1,
+    );
+  }, 120_000);
+
+  it('is whole while runs and erasures go on, and an open run finishes after the restore', async () => {
+    const { api } = system;
+    const { run } = await heldRun(system, await api.session(), 'Unfinished');
+    let isOver = false;
+    const churn = (async () => {
+      while (!isOver)
+        await api.ok('DELETE', `/v1/sessions/${(await api.once('x'.repeat(300_000))).session_id}`);
+    })();
+    await backUpAndRestore('busy').finally(() => (isOver = true));
+    await churn;
+    expect(await copy.api.ended(run)).toMatchObject({ status: 'completed', attempt: 2 });
+    await allAnswers(copy.api, 1);
+    expect((await copy.api.get('/v1/audit/verify')).valid).toBe(true);
+  }, 120_000);
+
+  it('overwrites nothing, and a damaged one leaves nothing behind', async () => {
+    const { runnel } = system;
+    copy = undefined;
+    const whole = readFileSync(file('whole'));
+    expect((await runnel.cli(['backup', file('whole')])).stderr).toContain('exists');
+    expect((await runnel.cli(['restore', file('whole')])).stderr).toContain('is not empty');
+
+    const text = gunzipSync(whole).toString();
+    const damaged = [
+      [whole.subarray(0, -100), 'not a whole backup'],
+      [gzipSync(text.replace('{"type":"end"}\n', '')), 'its end is missing'],
+      ['plain text', 'not a whole backup'],
+      [gzipSync(text.replace('"format":1', '"format":99')), 'upgrade first'],
+      [gzipSync(text.replace('"path":"secret"', '"path":"../outside"')), 'outside the data folder'],
+    ];
+    for (const [bytes, complaint] of damaged) {
+      writeFileSync(file('damaged'), bytes);
+      expect(
+        await runnel.cli(['restore', file('damaged'), '--data', file('target')]),
+      ).toMatchObject({ code: 1, stderr: expect.stringContaining(complaint) });
+      expect(readdirSync(file('target'))).toEqual([]);
+    }
+  });
+});

@@ -1,0 +1,102 @@
+import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
+import { watch } from '../support/api';
+import { Cluster } from '../support/cluster';
+import { MockProvider } from '../support/provider/mock-provider';
+import { heldRun } from '../support/system';
+import { until } from '../support/until';
+
+const cluster = new Cluster();
+const system = {};
+
+beforeAll(async () => {
+  system.provider = await MockProvider.start();
+  const streaming = ['command-api', 'stream-gateway', 'run-executor'];
+  await cluster.start({ providers: { main: system.provider.config() } }, (service) =>
+    Number(streaming.includes(service)),
+  );
+  [system.api] = cluster.apis;
+  [system.gateway] = cluster.of('stream-gateway');
+}, 120_000);
+afterAll(async () => {
+  await cluster.remove();
+  await system.provider.stop();
+});
+
+const view = ({ stream_url }) => watch(stream_url.replace(system.api.url, system.gateway.url));
+
+describe('on three brokers', () => {
+  it('a run streams on through a restart of each', async () => {
+    const { run, call } = await heldRun(system, await system.api.session(), 'Start');
+    const viewer = await view(run);
+    await viewer.sees('Start');
+    for (const [index, { process }] of cluster.brokers.entries()) {
+      await process.stop();
+      call.text(` ${index}`);
+      await process.start();
+      await cluster.isWhole();
+    }
+    call.text(' end').finish();
+    expect([(await viewer.done).text, viewer.types]).toEqual([
+      'Start 0 1 2 end',
+      expect.arrayContaining(['run.completed']),
+    ]);
+    expect(await until(() => system.api.ended(run))).toMatchObject({
+      status: 'completed',
+      attempt: 1,
+    });
+  }, 180_000);
+
+  it('a gateway that lost its broker as a run ended still sends the ending', async () => {
+    const { run, call } = await heldRun(system, await system.api.session(), 'Before');
+    const viewer = await view(run);
+    await viewer.sees('Before');
+    const rejoin = system.gateway.isolate('nats');
+    call.text(' and after').finish();
+    await system.api.ended(run);
+    expect(viewer.isDone).toBe(false);
+    rejoin();
+    expect([(await viewer.done).text, viewer.types.at(-1)]).toEqual([
+      'Before and after',
+      'run.completed',
+    ]);
+  });
+
+  it.each([
+    ['refuses connections', (replica) => replica.isolate('nats')],
+    [
+      'stores a command and never answers',
+      ({ proxies }) => {
+        const pass = (bytes) => bytes;
+        for (const proxy of proxies)
+          proxy.up = (bytes) => {
+            if (bytes.includes('run.requested')) proxy.down = () => undefined;
+            return bytes;
+          };
+        return () =>
+          proxies.forEach((proxy) => Object.assign(proxy, { up: pass, down: pass }).cut());
+      },
+    ],
+  ])('a command gets a 503 while NATS %s, and its retry makes one run', async (name, harm) => {
+    const { api, provider } = system;
+    const session = await api.session();
+    const start = () =>
+      api.request(
+        'POST',
+        `${session.path}/runs?wait_ms=30000`,
+        { input: name },
+        { 'idempotency-key': 'once' },
+      );
+    const heal = harm(cluster.of('command-api')[0]);
+    const refused = await start().finally(heal);
+    expect([refused.status, refused.body.code, refused.headers.has('retry-after')]).toEqual([
+      503,
+      'unavailable',
+      true,
+    ]);
+    await until(async () => (await start()).body.status === 'completed');
+    expect([
+      (await api.get(`${session.path}/runs`)).data.length,
+      provider.calls.filter(({ input }) => input === name).length,
+    ]).toEqual([1, 1]);
+  });
+});

@@ -1,0 +1,123 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
+import { Cluster } from '../support/cluster';
+import { MockProvider } from '../support/provider/mock-provider';
+import { scratchFolder } from '../support/runnel';
+import { check, gather } from './random/checker';
+import { ACCOUNTS, answerWith, Client } from './random/clients';
+import { dice } from './random/dice';
+import { doHarm } from './random/nemesis';
+
+const SEED = process.env.RUNNEL_SEED ?? '1';
+const PLAN =
+  process.env.RUNNEL_FAULTS === 'long'
+    ? { runs: 5000, faults: 100, clients: 24, minutes: 40 }
+    : { runs: 120, faults: 8, clients: 8, minutes: 6 };
+
+const cluster = new Cluster();
+const history = { commands: [], viewers: [], answers: [], faults: [], accepted: 0 };
+let provider, stored;
+
+beforeAll(async () => {
+  provider = await MockProvider.start();
+  provider.answer = answerWith(history);
+  const priced = provider.config('openai-chat', { price: { input: 3, output: 15 } });
+  const config = {
+    providers: { main: priced, spare: priced },
+    routing: { max_attempts: 5, cooldown_ms: 100 },
+    executor: { checkpoint_ms: 150, drain_ms: 500 },
+    billing: { hold_ttl_ms: 3000 },
+  };
+  await cluster.start(config, () => 2);
+
+  const clients = Array.from(
+    { length: PLAN.clients },
+    (_, n) => new Client(cluster, history, `c${n}`, dice(SEED, n)),
+  );
+  for (const account of ACCOUNTS)
+    await clients[0].credit(account, account === 'poor' ? '0.005' : '100');
+  const deadline = Date.now() + PLAN.minutes * 30_000;
+  let hasFailed = false;
+  const isOver = () =>
+    hasFailed ||
+    Date.now() > deadline ||
+    (history.accepted >= PLAN.runs && history.faults.length >= PLAN.faults);
+  const work = [
+    doHarm(cluster, (name) => dice(SEED, name), history.faults, isOver),
+    ...clients.map(async (client) => {
+      while (!isOver()) await client.converse();
+    }),
+  ];
+  await Promise.allSettled(work.map((one) => one.catch(() => (hasFailed = true))));
+  await Promise.all(work);
+  stored = await gather(cluster);
+}, PLAN.minutes * 60_000);
+
+afterAll(async () => {
+  await cluster.remove();
+  await provider.stop();
+  if (stored && check(history, stored).length === 0) return;
+  const file = join(scratchFolder(), 'evidence.json');
+  writeFileSync(
+    file,
+    JSON.stringify({
+      history,
+      stored,
+      logs: cluster.replicas.map(({ name, stderr }) => ({ name, stderr })),
+    }),
+  );
+  process.stderr.write(`What happened is in ${file}\n`);
+});
+
+const tally = (list, keyOf) =>
+  JSON.stringify(
+    Object.fromEntries([...Map.groupBy(list, keyOf)].map(([key, all]) => [key, all.length])),
+  );
+
+it(`keeps its promises through ${PLAN.runs} runs and ${PLAN.faults} faults, with seed ${SEED}`, () => {
+  const report = [
+    `${stored.runs.length} runs: ${tally(stored.runs, ({ status, error }) => error?.code ?? status)}`,
+    `${history.faults.length} faults: ${tally(history.faults, ({ kind }) => kind)}`,
+    `discarded attempts: ${tally(
+      stored.log.filter(({ type }) => type === 'message.discarded'),
+      ({ data }) => data.reason,
+    )}`,
+    `commands: ${tally(history.commands, ({ what, status }) => `${what} ${status}`)}`,
+  ];
+  process.stderr.write(`${report.join('\n')}\n`);
+  expect([...check(history, stored), ...provider.refusals]).toEqual([]);
+  expect(stored.runs.filter(({ status }) => status === 'completed').length).toBeGreaterThan(
+    PLAN.runs / 2,
+  );
+  expect([stored.runs.length >= PLAN.runs, history.faults.length >= PLAN.faults]).toEqual([
+    true,
+    true,
+  ]);
+});
+
+describe('the checker', () => {
+  const first = (list, type) => list.find((event) => event.type === type);
+  const PLANTS = {
+    'lost command': ({ log }) => log.splice(log.indexOf(first(log, 'run.requested')), 1),
+    'lost event': ({ log }) => log.splice(log.indexOf(first(log, 'run.started')), 1),
+    'not one ending': ({ log }) => log.push({ ...first(log, 'run.completed'), type: 'run.failed' }),
+    'not charged once': ({ accounts }) =>
+      accounts.ann.ledger.push(accounts.ann.ledger.find(({ kind }) => kind === 'charge')),
+    'leaked hold': ({ accounts }) => (accounts.ann.held_usd = '0.01'),
+    'wrong projection': ({ runs }) => (runs[0].status = 'running'),
+    'wrong text': (_stored, { viewers }) => {
+      for (const { events } of viewers)
+        events.splice(
+          events.findLastIndex(({ type }) => type === 'message.delta'),
+          1,
+        );
+    },
+  };
+
+  it.each(Object.keys(PLANTS))('finds a planted fault: %s', (kind) => {
+    const [planted, seen] = JSON.parse(JSON.stringify([stored, history]));
+    PLANTS[kind](planted, seen);
+    expect(check(seen, planted)).toContainEqual(expect.stringMatching(`^${kind}:`));
+  });
+});

@@ -1,0 +1,122 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { watch } from '../../support/api';
+import { until } from '../../support/until';
+
+export const ACCOUNTS = ['ann', 'bob', 'cy', 'poor'];
+const PATIENCE_MS = 150_000;
+const KINDS = ['plain', 'plain', 'plain', 'slow', 'slow', 'cancel', 'approve', 'tool', 'failover'];
+
+/** Each call's text is its own, so two attempts that were spliced match no answer. */
+export function answerWith(history) {
+  const failed = new Set();
+  return async (call) => {
+    const [kind] = call.input.split(' ');
+    const id = history.answers.length;
+    const words = Array.from({ length: kind === 'plain' ? 3 : 12 }, (_, at) => `${id}.${at} `);
+    history.answers.push(words.join(''));
+    for (const word of words) {
+      call.text(word);
+      if (kind !== 'plain') await sleep(20);
+    }
+    if (kind === 'failover' && !failed.has(call.input) && failed.add(call.input))
+      return call.drop();
+    if (call.toolNames.length > 0 && call.body.messages.at(-1).role === 'user')
+      call.tool('look', {}, 'call_1');
+    call.finish();
+  };
+}
+
+/** A client that does what a careful one would: it retries with the same key, and resumes by its cursor. */
+export class Client {
+  #count = 0;
+
+  constructor(cluster, history, name, dice) {
+    Object.assign(this, { cluster, history, name, dice });
+  }
+
+  /** Records the answer, unless it says to try again. */
+  send(what, method, path, body) {
+    const headers = { 'idempotency-key': `${this.name}-${this.#count++}` };
+    const attempt = async () => {
+      const { status, body: reply } = await this.dice
+        .pick(this.cluster.apis)
+        .request(method, path, body, headers);
+      if (status === 503) return sleep(100);
+      this.history.commands.push({ what, path, body, status, reply });
+      return reply;
+    };
+    return until(attempt, `an answer to ${method} ${path}`, PATIENCE_MS);
+  }
+
+  credit(account, amount_usd) {
+    return this.send('credit', 'POST', `/v1/accounts/${account}/credits`, { amount_usd });
+  }
+
+  /** A session with a few runs. Says how many were accepted. */
+  async converse() {
+    const { below, pick } = this.dice;
+    const user_id = pick([...ACCOUNTS, 'metered']);
+    if (user_id !== 'metered' && below(6) === 0) await this.credit(user_id, '0.002');
+    const session = await this.send('session', 'POST', '/v1/sessions', { user_id });
+    const runs = [];
+    for (let left = 1 + below(4); left > 0; left--) {
+      runs.push(this.#run(session, pick(KINDS)));
+      // Some runs queue behind the one before.
+      if (below(3) > 0) await runs.at(-1);
+    }
+    await Promise.all(runs);
+  }
+
+  async #run(session, kind) {
+    const run = await this.send('run', 'POST', `/v1/sessions/${session.id}/runs`, {
+      input: `${kind} ${this.name}-${this.#count}`,
+      max_output_tokens: 100,
+      ...(['approve', 'tool'].includes(kind) && { tools: [{ name: 'look' }] }),
+      ...(kind === 'approve' && {
+        policy: { deny_tools: ['look'], on_violation: 'request_approval' },
+      }),
+    });
+    if (!run.id) return;
+    this.history.accepted += 1;
+    const act = (what, path, body) => this.send(what, 'POST', `/v1/runs/${run.id}/${path}`, body);
+    const events = [];
+    const done = new Set();
+    const once = (name, work) => done.has(name) || (done.add(name), work());
+
+    const watchOn = async () => {
+      const gateway = this.dice.pick(this.cluster.of('stream-gateway'));
+      const cursor = events.at(-1)?.cursor;
+      const limit =
+        kind === 'plain' ? 2 + this.dice.below(8) : kind === 'slow' ? 1 + this.dice.below(12) : 1;
+      const { pathname, search } = new URL(run.stream_url);
+      const viewer = await (
+        await watch(gateway.url + pathname + search, {
+          limit,
+          headers: cursor ? { 'last-event-id': cursor } : {},
+        })
+      ).done;
+      events.push(...viewer.events);
+      if (![200, 204, 503].includes(viewer.response.status))
+        this.history.commands.push({
+          what: 'watch',
+          path: pathname,
+          status: viewer.response.status,
+        });
+      const has = (type) => events.some((event) => event.type === type);
+      if (kind === 'cancel' && has('message.delta'))
+        await once('cancel', () => act('cancel', 'cancel'));
+      if (has('approval.requested'))
+        await once('approve', () =>
+          act('approve', 'approvals', { call_id: 'call_1', decision: 'approve' }),
+        );
+      if (has('tool.started') && (kind === 'tool' || done.has('approve')))
+        await once('result', () =>
+          act('result', 'tool-results', { call_id: 'call_1', output: 'seen' }),
+        );
+      return /^run\.(completed|failed|cancelled)$/.test(events.at(-1)?.type);
+    };
+    // A run that never ends is for the checker to report.
+    await until(watchOn, 'the end of a run', PATIENCE_MS).catch(() => {});
+    this.history.viewers.push({ runId: run.id, events });
+  }
+}

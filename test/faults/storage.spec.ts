@@ -1,0 +1,192 @@
+import { cpSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, it } from '@jest/globals';
+import { watch } from '../support/api';
+import { readStream, withNats } from '../support/nats';
+import { query } from '../support/postgres';
+import { heldRun, useSystem } from '../support/system';
+import { until } from '../support/until';
+
+const priced = ({ provider }) => ({
+  providers: { main: provider.config('openai-chat', { price: { input: 3, output: 15 } }) },
+});
+
+describe('with Postgres and the services that write to it away', () => {
+  const system = useSystem(priced, { args: ['--split'] });
+  const OUTAGES = {
+    hangs: (runnel) => runnel.freezePostgres(),
+    async 'refuses connections'({ info }) {
+      const admin = (text) => query(new URL('/template1', info.database_url).href, text);
+      await admin('alter database postgres allow_connections false');
+      await admin(
+        `select pg_terminate_backend(pid) from pg_stat_activity where datname = 'postgres'`,
+      );
+      return () => admin('alter database postgres allow_connections true');
+    },
+  };
+
+  it.each(Object.keys(OUTAGES))(
+    'runs start, stream, finish and cancel while it %s, and all catches up',
+    async (user_id) => {
+      const { api, runnel } = system;
+      const account = `/v1/accounts/${encodeURIComponent(user_id)}`;
+      await api.post(`${account}/credits`, { amount_usd: '1' });
+      const heal = await OUTAGES[user_id](runnel);
+      const signal = (name) =>
+        ['projector', 'memory', 'billing', 'audit'].forEach((service) =>
+          process.kill(runnel.pids[service], name),
+        );
+      let session;
+      try {
+        session = await api.session({ user_id });
+        expect((await api.turn(session, 'One', { memory: { recall: true } })).output.text).toBe(
+          'You said: One',
+        );
+        signal('SIGSTOP');
+        const { run } = await heldRun(system, session, 'Two');
+        await (await watch(run.stream_url)).sees('Two');
+        expect((await api.post(`/v1/runs/${run.id}/cancel`)).status).toBe('cancelled');
+        expect(await api.refusal('GET', '/v1/sessions')).toEqual([503, 'unavailable']);
+        expect(Number((await api.get(account)).held_usd)).toBeGreaterThan(0.24);
+      } finally {
+        signal('SIGCONT');
+        await heal();
+      }
+      await until(async () => (await api.get(account)).held_usd === '0');
+      expect(
+        (await until(() => api.get(`/v1/runs?limit=2`))).data.map(({ status }) => status),
+      ).toEqual(['cancelled', 'completed']);
+      expect((await api.get(`${account}/ledger`)).data.map(({ kind }) => kind)).toEqual([
+        'credit',
+        'charge',
+        'charge',
+      ]);
+      expect(
+        (await until(() => api.get(`/v1/audit?session_id=${session.id}&action=run.cancelled`)))
+          .data,
+      ).toHaveLength(1);
+    },
+  );
+});
+
+describe('a damaged log', () => {
+  const system = useSystem(priced);
+
+  it.each([
+    ['is no JSON', 'session.updated', () => '{"id":'],
+    [
+      'is from a later release',
+      'run.requested',
+      (last) => JSON.stringify({ ...last, sequence: last.sequence + 1, version: 99 }),
+    ],
+    [
+      'names no run',
+      'message.completed',
+      (last) =>
+        JSON.stringify({
+          ...last,
+          type: 'message.completed',
+          run_id: 'run_none',
+          sequence: last.sequence + 1,
+          data: { payer: 1, usage: 2 },
+        }),
+    ],
+  ])('parks an event that %s, and only its own session suffers', async (_name, type, damage) => {
+    const { api, runnel } = system;
+    const [bad, good] = [await api.session(), await api.session()];
+    const spoilt = await api.turn(bad, 'Before');
+    const last = (await api.get(`${bad.path}/events`)).data.at(-1);
+    await withNats(runnel.info.nats_url, (manager) =>
+      manager.jetstream().publish(`runnel.log.default.session.${bad.id}.${type}`, damage(last)),
+    );
+
+    const run = await api.turn(good, 'After');
+    const listed = async (what) =>
+      (await api.get(`/v1/${what}`)).data
+        .map(({ id }) => id)
+        .filter((id) => [bad.id, good.id, run.id, spoilt.id].includes(id));
+    expect([await listed('sessions'), await listed('runs')]).toEqual([[good.id], [run.id]]);
+    expect(await api.request('GET', bad.path)).toMatchObject({
+      status: 503,
+      body: { detail: expect.stringContaining('cannot be read') },
+    });
+    expect((await api.get('/v1/accounts/default/ledger')).data.at(-1).run_id).toBe(run.id);
+    expect((await api.get('/v1/audit/verify')).valid).toBe(true);
+    expect(runnel.run.stderr).toMatch(new RegExp(`${bad.id}.*parked an event`));
+  });
+});
+
+describe('a log that is restored to an earlier point than Postgres', () => {
+  const system = useSystem(priced);
+
+  it('is reported, also once it has regrown, until a rebuild', async () => {
+    const { runnel } = system;
+    const [store, copy] = [join(runnel.data, 'nats'), join(runnel.folder, 'copy')];
+    await runnel.api.session({ id: 'early' });
+    await runnel.stop();
+    cpSync(store, copy, { recursive: true });
+    await runnel.start();
+    await runnel.api.session({ id: 'lost' });
+    await runnel.api.get('/v1/sessions');
+    await runnel.stop();
+    rmSync(store, { recursive: true });
+    cpSync(copy, store, { recursive: true });
+    await runnel.start();
+
+    const complaint = async () => (await runnel.api.request('GET', '/v1/sessions')).body.detail;
+    await until(async () => /restored.*runnel rebuild/.test(await complaint()));
+    for (const id of ['a', 'b', 'c', 'd']) await runnel.api.session({ id });
+    await runnel.stop();
+    await runnel.start();
+    expect(await complaint()).toMatch(/restored.*runnel rebuild/);
+    expect((await runnel.cli(['rebuild'])).code).toBe(0);
+    expect((await runnel.api.get('/v1/sessions')).data.map(({ id }) => id)).toEqual([
+      'd',
+      'c',
+      'b',
+      'a',
+      'early',
+    ]);
+  }, 120_000);
+});
+
+describe('a full log', () => {
+  const system = useSystem(priced);
+
+  it('refuses commands by name, loses nothing, and goes on when there is room', async () => {
+    const { api, runnel } = system;
+    const session = await api.session();
+    const { run, call } = await heldRun(system, session, 'Paid for');
+    const limit = (max_bytes) =>
+      withNats(runnel.info.nats_url, async (manager) => {
+        const { state } = await manager.streams.info('RUNNEL_LOG');
+        await manager.streams.update('RUNNEL_LOG', { max_bytes: max_bytes(state.bytes) });
+      });
+    const stored = () =>
+      withNats(runnel.info.nats_url, async (manager) =>
+        (await readStream(manager, 'RUNNEL_LOG')).map(({ seq }) => seq),
+      );
+    await api.get('/v1/audit');
+    await limit((bytes) => bytes + 50);
+    const before = await stored();
+
+    call.finish();
+    const { status, body } = await api.request('POST', '/v1/runs', { input: 'No room' });
+    expect([status, body.code, body.detail]).toEqual([
+      507,
+      'storage_full',
+      expect.stringContaining('add space'),
+    ]);
+    expect([await stored(), (await api.get(`/v1/runs/${run.id}`)).status]).toEqual([
+      before,
+      'running',
+    ]);
+
+    await limit(() => -1);
+    expect(await api.ended(run)).toMatchObject({
+      status: 'completed',
+      attempt: 1,
+      output: { text: 'Paid for' },
+    });
+  });
+});

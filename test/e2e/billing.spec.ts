@@ -16,7 +16,6 @@ const system = useSystem(
     },
     model_policies: { usual: ['main', 'spare'] },
     sweep_ms: 50,
-    billing: { hold_ttl_ms: 200 },
   }),
   { args: ['--split'] },
 );
@@ -33,7 +32,7 @@ async function funded(amount_usd) {
     session: await api.session({ user_id: id }),
     get: () => api.get(`/v1/accounts/${id}`),
     async settled() {
-      return until(async () => ((await this.get()).held_usd === '0' ? this.get() : undefined));
+      return until(async () => ((await this.get()).held_usd === '0.00' ? this.get() : undefined));
     },
     charges: async () =>
       (await api.get(`/v1/accounts/${id}/ledger?limit=1000`)).data.filter(
@@ -161,7 +160,8 @@ describe('a prepaid account', () => {
     const account = await funded('1');
     const { call, run } = await heldRun(system, account.session, 'So far', main);
     const { held_usd } = await account.get();
-    const waiting = await system.api.start(
+    const hasty = await system.runnel.serve('command-api', { RUNNEL_BILLING_HOLD_TTL_MS: '200' });
+    const waiting = await hasty.api.start(
       await system.api.session({ user_id: account.id }),
       'Later',
       { ...main, start: false },
@@ -247,7 +247,7 @@ describe('usage', () => {
       { kind: 'metered', cost_usd: '0.000105' },
       { kind: 'metered', cost_usd: null },
     ]);
-    expect(await account.get()).toMatchObject({ prepaid: false, balance_usd: '0' });
+    expect(await account.get()).toMatchObject({ prepaid: false, balance_usd: '0.00' });
     expect(
       (await api.get(`/v1/usage?user_id=${account.id}&group_by=day,model,user,agent`)).data,
     ).toMatchObject([

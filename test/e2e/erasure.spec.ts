@@ -51,7 +51,6 @@ describe('erasure', () => {
     await api.post('/v1/accounts/eve/credits', { amount_usd: '5' });
     const session = await api.session({
       user_id: 'eve',
-      title: canary,
       metadata: { canary },
       context: { canary },
     });
@@ -99,7 +98,7 @@ describe('erasure', () => {
       'charge',
       'charge',
     ]);
-    expect((await api.get('/v1/accounts/eve')).held_usd).toBe('0');
+    expect((await api.get('/v1/accounts/eve')).held_usd).toBe('0.00');
     expect(
       (await api.get(`/v1/audit?session_id=${session.id}`)).data.map(({ action }) => action),
     ).toEqual(expect.arrayContaining(['session.created', 'run.cancelled', 'session.erased']));
@@ -152,7 +151,7 @@ describe('erasure', () => {
   it("removes all of a user's sessions and memories, and nobody else's", async () => {
     const { api } = system;
     const canary = randomUUID();
-    for (let n = 0; n < 40; n++) await api.session({ user_id: 'gus', title: canary });
+    for (let n = 0; n < 40; n++) await api.session({ user_id: 'gus', metadata: { canary } });
     await api.post('/v1/memories', { content: canary, pinned: true, scope: { user_id: 'gus' } });
     const other = await api.session({ user_id: 'hal' });
     expect(await api.ok('DELETE', '/v1/users/gus')).toEqual({
@@ -171,7 +170,7 @@ describe('erasure', () => {
     await api.patch('/v1/settings', { retention_ms: 1 });
     const canary = randomUUID();
     const [ended, live, foreign] = [
-      await api.session({ title: canary }),
+      await api.session({ metadata: { canary } }),
       await api.session(),
       await system.api.session(),
     ];

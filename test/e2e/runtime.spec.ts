@@ -375,3 +375,48 @@ describe('the configured stores', () => {
     });
   });
 });
+
+describe('what a runtime infers', () => {
+  const own = useSystem();
+
+  it("sends an agent's model only to the provider that it was for", async () => {
+    await own.api.ok('PUT', '/v1/agents/picky', { model: 'special' });
+    const session = await own.api.session({ agent_id: 'picky' });
+    for (const provider of ['main', 'anthropic', 'main']) {
+      await own.api.patch(`${session.path}/runtime`, { provider });
+      await own.api.turn(session, 'x');
+    }
+    expect(own.provider.calls.map(({ body }) => body.model)).toEqual([
+      'special',
+      'mock-model',
+      'special',
+    ]);
+  });
+
+  it('runs the agent that it shows', async () => {
+    const session = await own.api.session();
+    const { agent } = await own.api.patch(`${session.path}/runtime`, {
+      provider_config: { agent: 'picky' },
+    });
+    expect([agent, (await own.api.turn(session, 'x')).agent_id]).toEqual(['picky', 'picky']);
+  });
+
+  it('takes plurals and joined names for secrets, and a count of tokens for none', async () => {
+    const secrets = {
+      passwords: ['CANARY'],
+      api_keys: 'CANARY',
+      tokens: 'CANARY',
+      accesstoken: 'CANARY',
+      APIToken: 'CANARY',
+      auth: 'CANARY',
+      oauth_callback: 'CANARY',
+    };
+    const { provider_config } = await own.api.patch(`${(await own.api.session()).path}/runtime`, {
+      provider_config: { ...secrets, max_tokens: 7 },
+    });
+    expect([
+      JSON.stringify(provider_config).includes('CANARY'),
+      provider_config.max_tokens,
+    ]).toEqual([false, 7]);
+  });
+});

@@ -161,20 +161,28 @@ describe('the API documents', () => {
       (call) => call.refuse(400),
     );
     const [run] = [await api.turn(session, 'good'), await api.turn(session, 'bad')];
-    const ids = { session_id: session.id, run_id: run.id, agent_id: 'default' };
+    const ids = {
+      session_id: session.id,
+      run_id: run.id,
+      agent_id: 'default',
+      memory_id: (await api.post('/v1/memories', { content: 'x' })).id,
+      account_id: 'default',
+    };
     const bodies = {
       StartRun: { input: 'x' },
       RunOnce: { input: 'x' },
       CreateKey: { scopes: ['read'] },
       CreateToken: { user_id: 'u' },
+      AddCredits: { amount_usd: '1' },
     };
     const routes = Object.entries(openApi.paths).flatMap(([path, methods]) =>
       Object.entries(methods).map(([method, operation]) => ({ path, method, ...operation })),
     );
     const statuses = new Set();
-    for (const { path, method, operationId, responses } of routes.filter(
-      (route) => !route.path.endsWith('/stream'),
-    )) {
+    const isLast = ({ method }) => Number(method === 'delete');
+    for (const { path, method, operationId, responses } of routes
+      .filter((route) => !route.path.endsWith('/stream'))
+      .sort((a, b) => isLast(a) - isLast(b))) {
       const filled = path.replace(/\{(\w+)\}/g, (_, field) => ids[field] ?? 'none');
       const { status, headers, body } = await api.request(
         method.toUpperCase(),

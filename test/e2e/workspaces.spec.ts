@@ -408,3 +408,145 @@ describe("a workspace's sandboxed shell", () => {
     expect(readFileSync(join(path, '.git/HEAD'), 'utf8')).toMatch(/^ref:/);
   });
 });
+
+describe('a workspace among others', () => {
+  const system = useSystem(() => ({
+    workspaces: { roots: [root, '.'], shell: { enabled: true, sandbox: false } },
+  }));
+  const free = { tools: [{ type: 'workspace' }], permission_mode: 'bypass_permissions' };
+  const calls =
+    (...args) =>
+    (call) =>
+      call.tool(...args).finish();
+  const fails = (call) => call.refuse(400);
+  const undone = (path) => ({ path, rollback_on_failure: true });
+  const names = (path) => readdirSync(path).filter((name) => name !== '.git');
+
+  it("cannot hold or lie in Runnel's own data", async () => {
+    for (const path of [system.runnel.folder, join(system.runnel.data, 'nats')])
+      expect(
+        (await system.api.request('POST', '/v1/runs', { input: 'x', workspace: { path } })).body
+          .detail,
+      ).toContain('data folder');
+  });
+
+  it.each([
+    ['makes a repository in it', 'echo more >> a.txt; git init -q'],
+    ['moves a nested repository and an ignored folder', 'mv sub moved; mkdir -p sub/node_modules'],
+  ])('is rolled back after a run that %s', async (_name, command) => {
+    const path = join(
+      folderWith({ 'pkg/a.txt': 'uncommitted', 'pkg/sub/node_modules/m.js': 'm' }),
+      'pkg',
+    );
+    git(join(path, 'sub'), 'init', '-q');
+    const before = stateOf(join(path, 'sub'));
+    system.provider.script(calls('shell', { command }), fails);
+    expect(
+      (await system.api.once('x', { ...free, workspace: undone(path) })).workspace,
+    ).toMatchObject({ rolled_back: true, error: null });
+    expect([
+      names(path),
+      readFileSync(join(path, 'a.txt'), 'utf8'),
+      stateOf(join(path, 'sub')),
+    ]).toEqual([['a.txt', 'sub'], 'uncommitted', before]);
+  });
+
+  it("gives siblings their turns within their parent's, ahead of a stranger who waits for it", async () => {
+    const { api, provider } = system;
+    const path = folderWith({ a: 'a' });
+    await api.ok('PUT', '/v1/agents/writer', { tools: free.tools, workspace: undone(path) });
+    const pending = provider.next();
+    const parent = await api.post('/v1/runs', {
+      input: 'top',
+      ...free,
+      tools: [{ type: 'agent', agent_id: 'writer' }],
+      workspace: { path },
+    });
+    const top = await pending;
+    const stranger = await api.post('/v1/runs', {
+      input: 'stranger',
+      ...free,
+      workspace: { path },
+    });
+    await until(async () => (await api.get(`/v1/runs/${stranger.id}`)).status === 'running');
+    const writes = (call) => call.tool('write_file', { path: call.input, content: 'x' }).finish();
+    const ends = (call) => (call.input === 'bad' ? fails(call) : call.text('ok').finish());
+    provider.script(writes, ends, writes, ends);
+    top.tool('writer', { input: 'good' }).tool('writer', { input: 'bad' }).finish();
+    await Promise.all([parent, stranger].map((run) => api.ended(run)));
+    const order = provider.calls.map(({ input }) => input);
+    expect([order[1] === order[2], order.slice(-2), names(path)]).toEqual([
+      true,
+      ['top', 'stranger'],
+      ['a', 'good'],
+    ]);
+  });
+
+  it('gives the child of an ended run a turn and a snapshot of its own', async () => {
+    const { api, provider } = system;
+    const [path, session] = [folderWith({ a: 'a' }), await api.session()];
+    const parent = await api.turn(session, 'x', { workspace: { path } });
+    provider.script(calls('write_file', { path: 'child', content: 'x' }));
+    expect(
+      (await api.turn(session, 'y', { ...free, parent_run_id: parent.id })).workspace.diff
+        .changed_paths,
+    ).toEqual(['child']);
+  });
+
+  it.each([
+    ['its own', false],
+    ["its parent's too", true],
+  ])(
+    "is rolled back when a parent's policy ends the child, with the rollback %s",
+    async (_name, both) => {
+      const { api, provider } = system;
+      const path = folderWith({ a: 'a' });
+      await api.ok('PUT', '/v1/agents/writer', { tools: free.tools, workspace: undone(path) });
+      const write = (name) => calls('write_file', { path: name, content: 'x' });
+      provider.script(
+        ...(both ? [write('top')] : []),
+        calls('writer', { input: 'go' }),
+        write('half'),
+        write('over'),
+      );
+      const tools = [{ type: 'agent', agent_id: 'writer' }, ...(both ? free.tools : [])];
+      const run = await api.once('top', {
+        ...free,
+        tools,
+        policy: { limits: { max_tool_calls: both ? 3 : 2 } },
+        ...(both && { workspace: undone(path) }),
+      });
+      await api.ended({ id: run.child_run_ids[0] });
+      expect([run.cancel_reason, names(path)]).toEqual(['policy', ['a']]);
+    },
+  );
+
+  it("keeps an agent's stricter mode under a looser parent, and a session's in a user's fork", async () => {
+    const { api, provider } = system;
+    const workspace = { path: folderWith({ a: 'a' }) };
+    await api.ok('PUT', '/v1/agents/reader', {
+      tools: free.tools,
+      permission_mode: 'plan',
+      workspace,
+    });
+    provider.script(calls('reader', { input: 'go' }));
+    await api.once('top', { ...free, tools: [{ type: 'agent', agent_id: 'reader' }] });
+
+    const session = await api.session({ user_id: 'u', run_defaults: { ...free, workspace } });
+    await api.patch(`${session.path}/runtime`, { permission_mode: 'plan' });
+    const user = api.as((await api.post('/v1/tokens', { user_id: 'u' })).token);
+    await user.turn(
+      { path: `/v1/sessions/${(await user.post(`${session.path}/fork`, {})).id}` },
+      'x',
+    );
+    for (const { toolNames } of [provider.calls[1], provider.calls.at(-1)])
+      expect([toolNames.includes('read_file'), toolNames.includes('write_file')]).toEqual([
+        true,
+        false,
+      ]);
+    expect(await user.refusal('PATCH', `${session.path}/runtime`, { tools: null })).toEqual([
+      403,
+      'forbidden',
+    ]);
+  });
+});

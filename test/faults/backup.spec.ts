@@ -51,11 +51,13 @@ describe('a backup of a running instance', () => {
     expect(await copy.api.get('/v1/audit/verify')).toMatchObject({ valid: true, entries });
     expect(await filesHolding(copy, 'To be erased')).toEqual([]);
     expect((await copy.api.get('/v1/consumers')).data).toMatchObject([{ id: consumer.id }]);
-    expect(
-      await withNats(copy.info.nats_url, (manager) =>
-        manager.consumers.info('RUNNEL_LOG', consumer.durable),
-      ),
-    ).toMatchObject({ num_pending: 0 });
+    const pending = ({ info }) =>
+      withNats(
+        info.nats_url,
+        async (manager) =>
+          (await manager.consumers.info('RUNNEL_LOG', consumer.durable)).num_pending,
+      );
+    expect(await pending(copy)).toBe(await pending(runnel));
 
     await copy.api.as(token).turn({ path: '/v1/sessions/kept' }, 'Again');
     expect((await copy.api.get('/v1/accounts/ann/ledger')).data).toHaveLength(

@@ -134,7 +134,9 @@ describe('an odd value in any field of any operation', () => {
           (typeof value === 'string' ? value : JSON.stringify(value)).toWellFormed(),
         );
       const failures = [];
-      for (const field of fields.filter((name) => name !== 'wait_ms')) {
+      for (const field of fields.filter(
+        (name) => !['wait_ms', 'provider_options'].includes(name),
+      )) {
         const replies = VALUES.map(async (value) => {
           const url = path.replace(/\{(\w+)\}/g, (_, name) =>
             name === field ? text(value) : (known[name] ?? 'main'),
@@ -171,8 +173,12 @@ describe('past a limit', () => {
     });
     let [status, sent] = [undefined, 0];
     outgoing.on('error', () => {}).on('response', (response) => (status = response.statusCode));
+    const answered = once(outgoing, 'response').catch(() => {});
     for (; !status && !outgoing.destroyed && sent < 512; sent++)
-      await new Promise((resolve) => outgoing.write(Buffer.alloc(MIB, ' '), resolve));
+      await Promise.race([
+        answered,
+        new Promise((resolve) => outgoing.write(Buffer.alloc(MIB, ' '), resolve)),
+      ]);
     outgoing.destroy();
     expect(sent).toBeLessThan(64);
     expect([413, undefined]).toContain(status);

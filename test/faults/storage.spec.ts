@@ -52,7 +52,7 @@ describe('with Postgres and the services that write to it away', () => {
         signal('SIGCONT');
         await heal();
       }
-      await until(async () => (await api.get(account)).held_usd === '0');
+      await until(async () => (await api.get(account)).held_usd === '0.00');
       expect(
         (await until(() => api.get(`/v1/runs?limit=2`))).data.map(({ status }) => status),
       ).toEqual(['cancelled', 'completed']);

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { json } from 'node:stream/consumers';
 import { McpServer } from '@modelcontextprotocol/sdk/server/mcp.js';
 import { StreamableHTTPServerTransport } from '@modelcontextprotocol/sdk/server/streamableHttp.js';
 import { z } from 'zod';
@@ -11,6 +12,8 @@ export async function startMcpServer() {
   const calls = [];
   const http = createServer(async (request, response) => {
     if (request.method !== 'POST') return response.writeHead(405).end();
+    const body = await json(request);
+    if (body.params?.arguments?.value === 'crash') return response.writeHead(500).end();
     const server = new McpServer({ name: 'test', version: '1' });
     for (const [name, annotations] of Object.entries(ANNOTATIONS)) {
       server.registerTool(
@@ -30,7 +33,7 @@ export async function startMcpServer() {
     }
     const transport = new StreamableHTTPServerTransport({});
     await server.connect(transport);
-    await transport.handleRequest(request, response);
+    await transport.handleRequest(request, response, body);
   });
   await once(http.listen(0, '127.0.0.1'), 'listening');
   return {

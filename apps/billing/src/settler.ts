@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { Commands } from '@runnel/commands';
-import type { Charge, Ref, SessionEvent } from '@runnel/contracts';
+import { Charge, type Ref, type SessionEvent } from '@runnel/contracts';
 import {
   chargeIn,
   dropHold,
@@ -12,7 +12,7 @@ import {
   summarise,
   type RunEnding,
 } from '@runnel/domain';
-import { EventLog, type Entry } from '@runnel/event-log';
+import { EventLog, UnreadableEvent, type Entry } from '@runnel/event-log';
 import { Authenticator, Settings } from '@runnel/platform';
 import { BillingQueries } from '@runnel/read-models';
 
@@ -61,6 +61,9 @@ export class Settler {
 
   private async settleTenant(tenant: string, entries: Entry<SessionEvent>[]): Promise<void> {
     const calls = entries.flatMap(({ event, position }) => chargeIn(event, position) ?? []);
+    // One that is malformed would spoil the batch that it is stored with, for good.
+    const malformed = calls.find((call) => !Charge.safeParse(call).success);
+    if (malformed) throw new UnreadableEvent(malformed.position, 'its charge is malformed');
     if ((await this.authenticator.tenant(tenant)).hasPrepaid) {
       const endings = entries.flatMap(({ event, position }) => {
         const accountId = endedAccountIn(event);

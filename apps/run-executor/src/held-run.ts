@@ -119,6 +119,21 @@ export class HeldRun {
     this.wake = undefined;
   }
 
+  /** For work that other runs share, and that one run's cancel must therefore not abort. */
+  async unlessStopped<Result>(work: Promise<Result>): Promise<Result> {
+    const stopped = Promise.withResolvers<never>();
+    const stop = (): void => {
+      stopped.reject(this.signal.reason);
+    };
+    if (this.signal.aborted) stop();
+    this.signal.addEventListener('abort', stop);
+    try {
+      return await Promise.race([work, stopped.promise]);
+    } finally {
+      this.signal.removeEventListener('abort', stop);
+    }
+  }
+
   async write(decide: (session: Session) => NewSessionEvent[]): Promise<SessionEvent[]> {
     const deadline = performance.now() + WRITE_PATIENCE_MS;
     for (;;) {

@@ -104,7 +104,10 @@ export class WebSocketGateway implements OnApplicationBootstrap {
   ): Promise<void> {
     await this.rateLimit.count(caller);
     const own = 'run_id' in target ? target.run_id : undefined;
-    const { run_id: runId = own } = validate(Command, parseJsonBody(data, '', 2));
+    const { run_id: runId = own } = validate(
+      Command,
+      parseJsonBody(data, '', { json_depth: 2, json_values: 16 }),
+    );
     if (runId === undefined)
       throw new RunnelError('invalid_request', "run_id is required on a session's stream");
     if ((own ?? runId) !== runId || sessionOfRun(runId) !== ref.id) throw runNotFound(runId);

@@ -60,6 +60,12 @@ export type McpServerConfig = z.infer<typeof McpServerConfig>;
 
 const Workspaces = z.strictObject({
   roots: z.array(z.string()).default([]).describe('A workspace must lie under one of these.'),
+  exclude: z
+    .array(z.string())
+    .default([])
+    .describe(
+      'No workspace may hold or lie in one of these. The data folder and this file always count.',
+    ),
   ignore: z
     .array(z.string())
     .default(['node_modules'])
@@ -93,6 +99,7 @@ const Timeouts = z.strictObject({
 const Limits = z.strictObject({
   body_bytes: Positive.default(16 * 1024 * 1024).describe('The largest request.'),
   json_depth: Positive.max(1000).default(64).describe('The deepest nesting in a request.'),
+  json_values: Positive.default(200_000).describe('The most fields and list items in a request.'),
   commands_per_second: Positive.default(1000).describe('For each key or user, on each replica.'),
   running_runs: Positive.default(10_000).describe('Pending and running runs of a tenant.'),
   open_streams: Positive.default(50_000).describe('For each tenant, on each replica.'),

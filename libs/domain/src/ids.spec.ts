@@ -1,5 +1,5 @@
 import { describe, expect, it } from '@jest/globals';
-import { logSubject, subjectToken } from '@runnel/contracts';
+import { logSubject, parseSubject, subjectToken } from '@runnel/contracts';
 import fc from 'fast-check';
 import { ownedId, ownerOf } from './ids';
 import './testing/story';
@@ -41,6 +41,11 @@ describe('ids and subjects', () => {
       fc.property(anyId, (id) => {
         const token = subjectToken(id);
         expect(token).toMatch(/^[\w~-]+$/);
+        const ref = { tenant: 'acme', id };
+        expect(parseSubject(logSubject('memory', ref, 'memory.created'))).toEqual({
+          kind: 'memory',
+          ref,
+        });
         expect(decodeURIComponent(token.replaceAll('~', '%'))).toBe(id);
       }),
       { numRuns: 1000 },

@@ -3,7 +3,7 @@ import { isObject } from './merge-patch';
 export const REDACTED = '[redacted]';
 
 const SECRET_NAME =
-  /(^|_)(api_?key|(?<!cache_)key|token|secret|password|passwd|passphrase|credentials?|authorization|cookie|verifier|assertion|jwt)$/;
+  /(^|_)((?<!cache_)keys?|auth|cookies?|verifier|assertion|jwt|oauth_callback)$|(api_?keys?|token|(?<!(max|min|budget|put|ing|tion)_)tokens|secrets?|pass(word|wd|phrase)s?|credentials?|authorization)$/;
 /** Everything under these is secret, whatever its own name. */
 const SECRET_GROUP = /(^|_)(headers|env|args|secrets|keys|tokens|callback)$/;
 const OAUTH_VALUE = /^(code|state|auth(orization)?_code|(callback|redirect)_(url|uri))$/;
@@ -23,7 +23,8 @@ export function isSecretPath(path: readonly string[]): boolean {
   const inOauth = names.some((name) => name.includes('oauth'));
   return names.some((name, at) => {
     const isLeaf = at === names.length - 1;
-    if (SECRET_NAME.test(name)) return true;
+    // `auth` may also group a method and a user's name.
+    if (SECRET_NAME.test(name) && (isLeaf || !/(^|_)auth$/.test(name))) return true;
     return isLeaf
       ? (inOauth && OAUTH_VALUE.test(name)) || /auth(orization)?_code$/.test(name)
       : SECRET_GROUP.test(name);

@@ -34,7 +34,7 @@ export async function gather(cluster) {
   for (const id of [...ACCOUNTS, 'metered']) {
     const account = () => api.get(`/v1/accounts/${id}`);
     // A hold that stays is for the checker to report.
-    await until(async () => (await account()).held_usd === '0', 'holds', 60_000).catch(() => {});
+    await until(async () => (await account()).held_usd === '0.00', 'holds', 60_000).catch(() => {});
     accounts[id] = { ledger: await all(api, `/v1/accounts/${id}/ledger`), ...(await account()) };
   }
   const messages = await withNats(cluster.natsUrl, (manager) =>
@@ -181,6 +181,6 @@ function* charges(_history, { log, accounts }) {
       picos(balance_usd) < 0n
     )
       yield `wrong balance: ${id}`;
-    if (held_usd !== '0') yield `leaked hold: ${id}`;
+    if (held_usd !== '0.00') yield `leaked hold: ${id}`;
   }
 }

@@ -1,4 +1,5 @@
-import { mkdtempSync, rmSync } from 'node:fs';
+import { randomUUID } from 'node:crypto';
+import { rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { clearAbandoned, tryPort, type Observer, type Supervised } from '@runnel/embedded';
@@ -52,9 +53,10 @@ export class Instance {
   }
 
   private async bringUp(options: UpOptions, given: Environment): Promise<Running> {
-    const settings = Settings.load({ env: given, ...options });
+    const data = options.ephemeral ? join(tmpdir(), `runnel-${randomUUID()}`) : options.data;
+    const settings = Settings.load({ env: given, ...options, data });
     if (options.split) requireShareable(settings.get().stores);
-    const folder = await this.openFolder(options);
+    const folder = await this.openFolder({ ...options, data });
     await checkPorts(options);
     const { secret, notice } = instanceSecret(folder, given);
     if (notice && !options.ephemeral) this.notices.push(notice);
@@ -119,7 +121,7 @@ export class Instance {
   }
 
   private async openFolder({ data, ephemeral }: UpOptions): Promise<DataFolder> {
-    const folder = DataFolder.create(ephemeral ? mkdtempSync(join(tmpdir(), 'runnel-')) : data);
+    const folder = DataFolder.create(data);
     this.cleanups.defer(await lock(folder.path));
     const forget = (): void => {
       rmSync(join(folder.path, RUNNING_FILE), { force: true });

@@ -1,6 +1,6 @@
 import { Controller, Req, RequestMapping, RequestMethod, Res } from '@nestjs/common';
 import { OPERATION_LIST, placeOf, RunnelError } from '@runnel/contracts';
-import type { JsonObject, Operation, OperationName, OutputOf } from '@runnel/contracts';
+import type { Config, JsonObject, Operation, OperationName, OutputOf } from '@runnel/contracts';
 import { coerce, fieldOf, headerOf, parseJsonBody, Settings } from '@runnel/platform';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { OperationRunner } from '../operations/operation-runner';
@@ -22,7 +22,7 @@ export class HttpController {
     const { output, existed, traceparent } = await this.runner.run(name, {
       protocol: 'http',
       header: (header) => headerOf(request, header),
-      input: () => inputOf(operation, request, this.settings.get().limits.json_depth),
+      input: () => inputOf(operation, request, this.settings.get().limits),
       ownUrl: () =>
         `${headerOf(request, 'x-forwarded-proto') === 'https' ? 'https' : 'http'}://${request.host}`,
       onGone: (listener) => {
@@ -53,8 +53,12 @@ for (const [name, operation] of OPERATION_LIST) {
   Res()(prototype, name, 1);
 }
 
-function inputOf(operation: Operation, request: FastifyRequest, maxDepth: number): JsonObject {
-  const body = parseJsonBody(request.body, request.headers['content-type'], maxDepth);
+function inputOf(
+  operation: Operation,
+  request: FastifyRequest,
+  limits: Config['limits'],
+): JsonObject {
+  const body = parseJsonBody(request.body, request.headers['content-type'], limits);
   const params = request.params as JsonObject;
   const query = Object.entries(request.query as JsonObject).map(
     ([field, value]): [string, unknown] => {

@@ -108,7 +108,7 @@ export class OperationRunner {
   ): Promise<Result> {
     const operation: Operation = OPERATIONS[name];
     const config = this.settings.get(caller.tenant.settings);
-    const given = cleanJson(incoming.input(), config.limits.json_depth);
+    const given = cleanJson(incoming.input(), config.limits);
     const input = validate(operation.input, given, (field) => faultCode(name, field));
     const key = operation.keyed ? incoming.header('idempotency-key') : undefined;
     const { traceparent } = span;

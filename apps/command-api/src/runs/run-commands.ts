@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { Cancellation } from '@runnel/commands';
+import { RunnelError } from '@runnel/contracts';
 import type { NewRun, NewSession, NewSessionEvent, RunView } from '@runnel/contracts';
 import {
   cancelForApproval,
@@ -73,7 +74,16 @@ export class RunCommands {
   }
 
   DecideApproval(call: Call<'DecideApproval'>): Reply<'DecideApproval'> {
-    return this.change(call, (session) => decideApproval(session, call.input));
+    const { run_id, call_id, decision } = call.input;
+    return this.change(call, (session) => {
+      if (
+        call.caller.userId !== undefined &&
+        decision === 'approve' &&
+        requireRun(session, run_id).violations.has(call_id)
+      )
+        throw new RunnelError('forbidden', 'A user token cannot lift a limit. Use an API key.');
+      return decideApproval(session, call.input);
+    });
   }
 
   private async start(

@@ -2,7 +2,9 @@ import { Injectable } from '@nestjs/common';
 import { RunnelError } from '@runnel/contracts';
 import type { Config, JsonObject, Runtime, RuntimePatch } from '@runnel/contracts';
 import {
+  agentIdOf,
   configureRuntime,
+  mergeOptions,
   mergePatch,
   requireAgent,
   requireRecord,
@@ -39,7 +41,11 @@ export class Runtimes {
 
     const { journal } = await this.access.change(call, { session_id }, (session) => {
       const inferredProvider = inferProvider(session, config, patch.provider_config);
-      const events = configureRuntime(session, { patch, inferredProvider, seal });
+      const events = configureRuntime(session, {
+        patch: withModel(session, call, patch),
+        inferredProvider,
+        seal,
+      });
       const { provider, provider_config } = events.reduce(
         (values, { type, data }) =>
           type === 'session.configured' ? { ...values, ...data.changes } : values,
@@ -53,13 +59,41 @@ export class Runtimes {
   }
 }
 
+/** A model that was named without a provider is the first provider's, and must not go to another. */
+function withModel(
+  session: Session,
+  { caller: { tenant }, config }: Context,
+  patch: RuntimePatch,
+): RuntimePatch {
+  const record = requireRecord(session);
+  const agent = requireAgent(
+    tenant,
+    patch.agent ?? agentIdOf(session.runtime, record.agent_id, tenant.agents),
+  );
+  const { model, provider } = mergeOptions(agent, record, {});
+  const { values } = session.runtime;
+  const [first] = Object.keys(config.providers);
+  const isHomeless = provider === undefined && (model ?? values.model) !== null;
+  if (
+    !patch.provider ||
+    patch.provider === (values.provider ?? first) ||
+    patch.model !== undefined ||
+    !isHomeless
+  )
+    return patch;
+  return {
+    ...patch,
+    model:
+      model && patch.provider !== first ? (config.providers[patch.provider]?.model ?? null) : null,
+  };
+}
+
 /** What is unset is inferred: from `provider_config`, then the last run, then the session. */
 export function viewOf(session: Session, caller: Caller): Runtime {
   const { agents } = caller.tenant;
   const { values } = session.runtime;
   const { agent_id, run_defaults } = requireRecord(session);
-  const named = values.provider_config?.agent;
-  const agent = values.agent ?? (typeof named === 'string' ? named : agent_id);
+  const agent = agentIdOf(session.runtime, agent_id, agents);
   const lastRun = session.turns.findLast(({ record }) => record.provider)?.record.provider;
   const provider =
     values.provider ??

@@ -54,7 +54,9 @@ export function requireAllowedForUser(fields: { tools?: RunOptions['tools'] | nu
   const tool = fields.tools?.find(
     ({ type = 'function' }) => type !== 'function' && type !== 'memory',
   );
-  const what = reserved ?? (tool && `tools of the type ${tool.type}`);
+  const what =
+    reserved ??
+    (fields.tools === null ? 'tools to null' : tool && `tools of the type ${tool.type}`);
   if (what)
     throw new RunnelError(
       'forbidden',

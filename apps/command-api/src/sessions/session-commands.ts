@@ -3,6 +3,7 @@ import { Cancellation } from '@runnel/commands';
 import { RunnelError } from '@runnel/contracts';
 import type { NewSessionEvent, SessionView } from '@runnel/contracts';
 import {
+  agentIdOf,
   endSession,
   historyUpTo,
   moveSession,
@@ -66,16 +67,15 @@ export class SessionCommands {
         `sequence must be at most ${source.sequence}, the session's last`,
       );
     }
-    const {
-      agent_id,
-      user_id,
-      context,
-      metadata,
-      tags,
-      max_concurrent_runs,
-      max_queued_runs,
-      run_defaults,
-    } = source;
+    const { user_id, context, metadata, tags, max_concurrent_runs, max_queued_runs } = source;
+    // What the runtime restricts must not be shed by forking.
+    const { permission_mode, tools } = state.runtime.values;
+    const agent_id = agentIdOf(state.runtime, source.agent_id, call.caller.tenant.agents);
+    const run_defaults = {
+      ...source.run_defaults,
+      ...(permission_mode && { permission_mode }),
+      ...(tools && { tools }),
+    };
     requireSameSetup(call, fields);
     const [own, ref] = [
       this.creator.fieldsOf(call, fields),

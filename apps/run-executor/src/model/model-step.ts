@@ -29,7 +29,7 @@ export class ModelStep {
   async run(held: HeldRun): Promise<void> {
     const { run, lease, journal, config } = held;
     const plan = await this.router.plan(journal, run, config);
-    if (!plan || plan.readyAt - Date.now() >= Math.max(1, held.timeLeftMs))
+    if (!plan || (!plan.awaitsProbe && plan.readyAt - Date.now() >= Math.max(1, held.timeLeftMs)))
       throw noProvider(held, plan);
     if (plan.readyAt > Date.now()) {
       const stopListening = this.health.onChange(held.review);

@@ -27,6 +27,7 @@ export interface Plan extends Route {
   routing: Routing;
   healthKey: string;
   readyAt: number;
+  awaitsProbe: boolean;
   probes: boolean;
 }
 
@@ -72,8 +73,7 @@ export class Router implements OnModuleInit, OnModuleDestroy {
     if (!choice) return undefined;
     const {
       option: { id, model, healthKey },
-      readyAt,
-      probes,
+      ...timing
     } = choice;
     return {
       provider: id,
@@ -81,8 +81,7 @@ export class Router implements OnModuleInit, OnModuleDestroy {
       price: priceOf(requireProvider(config, id), model, 0),
       routing,
       healthKey,
-      readyAt,
-      probes,
+      ...timing,
     };
   }
 

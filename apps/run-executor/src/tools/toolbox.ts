@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import type { JsonObject, Tool } from '@runnel/contracts';
-import { isOffered, lineOf, shortHash, toolRulesOf } from '@runnel/domain';
+import { isOffered, shortHash, toolRulesOf, workspaceOf } from '@runnel/domain';
 import { requireFeature } from '@runnel/platform';
 import { locateWorkspace, McpServers, workspaceTools, type ToolDefinition } from '@runnel/tools';
 import { RunFailure, type HeldRun } from '../held-run';
@@ -80,17 +80,17 @@ export class Toolboxes {
       }
       case 'mcp':
         requireFeature(config, 'mcp');
-        return this.mcp.tools(entry.server, journal.ref.tenant);
+        return held.unlessStopped(this.mcp.tools(entry.server, journal.ref.tenant));
       case 'workspace': {
         requireFeature(config, 'workspaces');
-        const workspace = lineOf(run).find(({ options }) => options.workspace)?.options.workspace;
+        const workspace = workspaceOf(run);
         if (!workspace)
           throw new RunFailure(
             'invalid_workspace',
             'The run has the workspace tools, but no workspace.',
           );
         return workspaceTools(
-          locateWorkspace(config.workspaces.roots, workspace).path,
+          locateWorkspace(config.workspaces, workspace).path,
           config.workspaces,
         );
       }

@@ -8,7 +8,7 @@ import {
   type WorkspaceDiff,
   type WorkspaceOptions,
 } from '@runnel/contracts';
-import { hasEnded, note, type WorkspaceProgress } from '@runnel/domain';
+import { hasEnded, note, workspaceOf, type WorkspaceProgress } from '@runnel/domain';
 import { EventLog, MAX_INLINE_BYTES } from '@runnel/event-log';
 import { requireFeature } from '@runnel/platform';
 import {
@@ -39,15 +39,18 @@ export class WorkspaceSteps {
 
   /** Says whether there was anything to do. */
   async enter(held: HeldRun): Promise<boolean> {
-    const options = held.run.options.workspace;
+    const options = workspaceOf(held.run);
     if (!options) return false;
+    // A child that works in an ancestor's workspace takes a turn, and is covered by that one's snapshot.
+    const isOwn = options === held.run.options.workspace;
     const { tools = [], permission_mode } = held.options;
     const mayWrite =
-      options.rollback_on_failure === true || (tools.length > 0 && permission_mode !== 'plan');
+      (isOwn && options.rollback_on_failure === true) ||
+      (permission_mode !== 'plan' && tools.some(({ type }) => isOwn || type === 'workspace'));
     const needsTurn = mayWrite && !this.haveTurn.has(held);
-    if (!needsTurn && held.run.workspace) return false;
+    if (!needsTurn && (held.run.workspace || !isOwn)) return false;
     requireFeature(held.config, 'workspaces');
-    const workspace = locateWorkspace(held.config.workspaces.roots, options);
+    const workspace = locateWorkspace(held.config.workspaces, options);
     if (needsTurn) {
       await this.turns.await(held, workspace.path);
       this.haveTurn.add(held);
@@ -85,13 +88,12 @@ export class WorkspaceSteps {
 
   /** Clears up after a run that has ended. What this misses, the next run there sweeps up. */
   async leave(held: HeldRun): Promise<void> {
-    const { options, record } = held.run;
-    if (!options.workspace || !hasEnded(record)) return;
-    const { workspace } = options;
-    const removal = Promise.try(() =>
-      shadowOf(held, locateWorkspace(held.config.workspaces.roots, workspace))?.remove(),
-    );
-    await Promise.allSettled([removal]);
+    const { workspace, record } = held.run;
+    if (!workspaceOf(held.run) || !hasEnded(record)) return;
+    if (workspace)
+      await shadowOf(held, placeOf(workspace.before))
+        ?.remove()
+        .catch(() => undefined);
     await this.turns.release(ownerKey(held)).catch(() => undefined);
   }
 
@@ -100,11 +102,12 @@ export class WorkspaceSteps {
     { before, after, diffed }: WorkspaceProgress,
     options: WorkspaceOptions,
   ): Promise<Parameters<typeof note>[2]> {
-    const workspace = locateWorkspace(held.config.workspaces.roots, {
-      ...options,
-      strategy: before.strategy,
-    });
-    if (workspace.path !== before.path)
+    // The run may have made another repository here, so only the path is looked up again.
+    const workspace = placeOf(before);
+    if (
+      locateWorkspace(held.config.workspaces, { path: options.path, strategy: 'hash' }).path !==
+      before.path
+    )
       throw new Error('the path leads elsewhere than when the run began');
     const shadow = shadowOf(held, workspace);
     if (!after && !diffed)
@@ -143,7 +146,7 @@ export class WorkspaceSteps {
       mediaType: 'application/json',
       bytes,
     });
-    return { path, strategy, phase, manifest_ref, tree };
+    return { path, strategy, phase, manifest_ref, tree, git_folder: workspace.gitFolder };
   }
 
   private async diff(
@@ -188,6 +191,10 @@ export class WorkspaceSteps {
     const { bytes } = await this.log.artifacts.get(journal.ref.tenant, manifest_ref);
     return new Map(JSON.parse(bytes.toString()) as [string, Entry][]);
   }
+}
+
+function placeOf({ path, strategy, git_folder }: Snapshot): Workspace {
+  return { path, strategy, gitFolder: git_folder };
 }
 
 function shadowOf(held: HeldRun, { path, gitFolder }: Workspace): ShadowRepository | undefined {

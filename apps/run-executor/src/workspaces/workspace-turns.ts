@@ -9,6 +9,30 @@ interface Ticket {
   /** `<tenant>/<run id>` */
   owner: string;
   path: string;
+  ancestors: string[];
+}
+
+const overlap = (a: Ticket, b: Ticket): boolean =>
+  isWithin(a.path, b.path) || isWithin(b.path, a.path);
+
+/** A child works within its ancestors' turns, so it waits neither for them nor for strangers who wait for them. */
+function firstInTheWay(ahead: Ticket[], own: Ticket): Ticket | undefined {
+  if (own.ancestors.length === 0) return ahead.find((other) => overlap(other, own));
+  const waitsFor = new Map<Ticket, Set<string>>();
+  const inTheWayOf = (ticket: Ticket): Ticket[] =>
+    [...waitsFor]
+      .filter(
+        ([other, behind]) =>
+          overlap(other, ticket) &&
+          !ticket.ancestors.some((above) => above === other.owner || behind.has(above)),
+      )
+      .map(([other]) => other);
+  for (const ticket of ahead)
+    waitsFor.set(
+      ticket,
+      new Set(inTheWayOf(ticket).flatMap((other) => [other.owner, ...(waitsFor.get(other) ?? [])])),
+    );
+  return inTheWayOf(own)[0];
 }
 
 const KEY = 'queue';
@@ -27,26 +51,27 @@ export class WorkspaceTurns {
   async await(held: HeldRun, path: string): Promise<void> {
     const queue = await this.queue();
     const owner = ownerKey(held);
-    const family = lineOf(held.run)
+    const ancestors = lineOf(held.run)
       .slice(1)
+      .filter(({ record }) => !hasEnded(record))
       .map(({ record }) => `${held.journal.ref.tenant}/${record.id}`);
+    const own = { owner, path, ancestors };
     const stopWatching = await queue.store.watch(held.review);
     try {
       for (;;) {
         held.signal.throwIfAborted();
         const tickets =
           (await queue.update(KEY, (old = []) =>
-            old.some((t) => t.owner === owner) ? old : [...old, { owner, path }],
+            old.some((t) => t.owner === owner) ? old : [...old, own],
           )) ?? [];
-        const ahead = tickets
-          .slice(
+        const first = firstInTheWay(
+          tickets.slice(
             0,
             tickets.findIndex((ticket) => ticket.owner === owner),
-          )
-          .filter((ticket) => isWithin(ticket.path, path) || isWithin(path, ticket.path));
-        // A child works within its ancestor's turn.
-        const [first] = ahead;
-        if (!first || family.includes(first.owner)) return;
+          ),
+          own,
+        );
+        if (!first) return;
         if (await this.isLive(first.owner)) await held.changed(SWEEP_MS);
         else await this.release(first.owner);
       }

@@ -872,6 +872,7 @@ export interface EventData {
     phase: 'before' | 'after';
     manifest_ref: string;
     tree?: string;
+    git_folder?: string;
   };
   'workspace.diffed': {
     diff: WorkspaceDiff | null;

@@ -61,6 +61,7 @@ export const AGENT_EVENTS = {
       phase: z.enum(['before', 'after']),
       manifest_ref: z.string(),
       tree: z.string().optional(),
+      git_folder: z.string().optional(),
     })
     .describe("A workspace's state was recorded."),
   'workspace.diffed': z

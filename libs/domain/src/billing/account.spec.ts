@@ -32,8 +32,8 @@ describe('an account', () => {
 
   it('holds up to its last cent, and no further', () => {
     const account = given(credit('1'), hold('a', '0.4'), hold('b', '0.6'));
-    expect(accountView(account)).toMatchObject({ held_usd: '1', available_usd: '0' });
-    expect(() => hold('a', '0.400001')(account)).toThrow('the account has $0 available');
+    expect(accountView(account)).toMatchObject({ held_usd: '1.00', available_usd: '0.00' });
+    expect(() => hold('a', '0.400001')(account)).toThrow('the account has $0.00 available');
     expect(hold('a', '0.4')(account)).toEqual([]);
   });
 
@@ -63,7 +63,7 @@ describe('an account', () => {
     const account = given(credit('1'), hold('a', '0.5'), hold('b', '0.5'), (state) =>
       settle(state, calls, [{ runId: 'b' }]),
     );
-    expect(accountView(account)).toMatchObject({ balance_usd: '0.4', held_usd: '0' });
+    expect(accountView(account)).toMatchObject({ balance_usd: '0.40', held_usd: '0.00' });
   });
 
   it("keeps the ledger's sum equal to the balance through credits, holds, settlements, duplicates and crashes", () => {

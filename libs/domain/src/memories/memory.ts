@@ -1,6 +1,6 @@
 import { RunnelError } from '@runnel/contracts';
 import type { InputOf, Memory, MemoryEvent, MemoryScope, NewMemoryEvent } from '@runnel/contracts';
-import { patchField } from '../merge-patch';
+import { isObject, patchField } from '../merge-patch';
 
 export interface MemoryState {
   readonly id: string;
@@ -79,9 +79,11 @@ export function updateMemory(
 ): NewMemoryEvent[] {
   const old = requireMemory(state, now);
   const { id, scope, created_at, attributes, source_refs, ttl_ms, ...plain } = patch;
+
   const same = (a: unknown, b: unknown): boolean =>
-    JSON.stringify(a, Object.keys(Object(b) as object).sort()) ===
-    JSON.stringify(b, Object.keys(Object(a) as object).sort());
+    isObject(a) && isObject(b)
+      ? Object.keys({ ...a, ...b }).every((key) => a[key] === b[key])
+      : a === b;
   const [changed] = Object.entries({ id, scope, created_at }).filter(
     ([key, value]) => value !== undefined && !same(value, old[key as keyof Memory]),
   );

@@ -37,18 +37,24 @@ function spent(owner: Run, kind: LimitKind): bigint {
   }, 0n);
 }
 
+/** One approval lifts a limit for all under it. Until then, each run that would pass it stops and asks. */
+function isDealtWith(run: Run, owner: Run, { on_violation }: Policy, key: string): boolean {
+  if (on_violation !== 'request_approval')
+    return lineOf(run).some(({ violations }) => violations.has(key));
+  return (
+    run.violations.has(key) ||
+    treeOf(owner).some(({ calls }) => calls.get(key)?.approval === 'granted')
+  );
+}
+
 export function budgetsOf(run: Run, tenantPolicies: readonly Policy[]): Budget[] {
-  const line = lineOf(run);
-  return line.flatMap((owner) =>
+  return lineOf(run).flatMap((owner) =>
     stackPolicies(tenantPolicies, owner.options.policies).flatMap((policy) =>
       Object.entries(policy.limits ?? {}).flatMap(([name, value]): Budget[] => {
         const kind = name as LimitKind;
         const key = `limit_${keyOf(policy, kind, owner.record.id)}`;
         // Each run's own executor watches its clock.
-        if (
-          (kind === 'max_duration_ms' && owner !== run) ||
-          line.some(({ violations }) => violations.has(key))
-        )
+        if ((kind === 'max_duration_ms' && owner !== run) || isDealtWith(run, owner, policy, key))
           return [];
         const limit = kind === 'max_cost_usd' ? parseUsd(value) : BigInt(value);
         return [

@@ -19,6 +19,8 @@ export interface Choice<Option> {
   option: Option;
   /** Later than now if every candidate is blocked. */
   readyAt: number;
+  /** Another call's probe is out, and may clear the way at any moment. */
+  awaitsProbe: boolean;
   /** The call must first win the half-open breaker's one probe. */
   probes: boolean;
 }
@@ -58,6 +60,7 @@ export function choose<Option extends { id: string; health: Health }>(
     option && {
       option,
       readyAt: readyAt(option),
+      awaitsProbe: options.some(({ health }) => health.probeUntil > now),
       probes: circuitOf(option.health, routing, now) !== 'closed',
     }
   );

@@ -1,12 +1,22 @@
 import type { CancelReason, DataOf, Failure, NewRunEvent, Output } from '@runnel/contracts';
-import { about, type Run } from './run';
+import { about, lineOf, type Run } from './run';
 
-/** A failure, a time-out and a policy's cancel are rolled back. A caller's own cancel is not. */
-export function rollsBack({ options, cancelling, failing }: Run): boolean {
-  const badly = cancelling
-    ? cancelling === 'timeout' || cancelling === 'policy'
-    : failing !== undefined;
-  return badly && options.workspace?.rollback_on_failure === true;
+/** A failure, a time-out and a policy's cancel, its own or the ancestor's that ended it. A caller's cancel is none. */
+function endsBadly({ record, cancelling, failing, parent }: Run): boolean {
+  const reason = cancelling ?? record.cancel_reason;
+  if (reason === 'parent') return parent !== undefined && endsBadly(parent);
+  return reason
+    ? reason === 'timeout' || reason === 'policy'
+    : failing !== undefined || record.status === 'failed';
+}
+
+export function rollsBack(run: Run): boolean {
+  if (run.options.workspace?.rollback_on_failure !== true || !endsBadly(run)) return false;
+  // After an ancestor's rollback, this one's would bring back what that ancestor had changed.
+  const path = `${run.workspace?.before.path}/`;
+  const covers = (above: Run): boolean =>
+    path.startsWith(`${above.workspace?.before.path}/`) && rollsBack(above);
+  return !lineOf(run).slice(1).some(covers);
 }
 
 /** Whether a diff or a rollback must come before the run's ending. */

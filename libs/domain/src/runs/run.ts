@@ -103,6 +103,11 @@ export function lineOf(run: Run): Run[] {
   return run.parent ? [run, ...lineOf(run.parent)] : [run];
 }
 
+/** Its own workspace, or else its nearest ancestor's. */
+export function workspaceOf(run: Run): RunOptions['workspace'] {
+  return run.options.workspace ?? (run.parent && workspaceOf(run.parent));
+}
+
 /** The run and all below it, breadth first. */
 export function treeOf(run: Run): Run[] {
   const tree = [run];

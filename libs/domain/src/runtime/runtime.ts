@@ -1,4 +1,4 @@
-import type { EventOf, Runtime, RunOptions, SealedFields } from '@runnel/contracts';
+import type { EventOf, PermissionMode, Runtime, RunOptions, SealedFields } from '@runnel/contracts';
 import type { Run } from '../runs/run';
 
 /** A session's runtime, and when each of its fields was last set. */
@@ -44,6 +44,14 @@ const OPTION_FIELDS = [
   'permission_mode',
 ] as const;
 
+const STRICTEST_FIRST: PermissionMode[] = [
+  'plan',
+  'dont_ask',
+  'default',
+  'accept_edits',
+  'bypass_permissions',
+];
+
 type Asked = Pick<Run, 'options' | 'own' | 'requestedAt' | 'callId' | 'parent'>;
 
 /**
@@ -81,7 +89,21 @@ export function optionsNow(
     options.model_policy = values.mode;
   }
   if (run.parent && (run.callId !== undefined || options.permission_mode === undefined)) {
-    options.permission_mode = optionsNow({ values, setAt, sealed: {} }, run.parent).permission_mode;
+    const inherited = optionsNow({ values, setAt, sealed: {} }, run.parent).permission_mode;
+    const own = run.options.permission_mode;
+    const isStricter =
+      own && STRICTEST_FIRST.indexOf(own) < STRICTEST_FIRST.indexOf(inherited ?? 'default');
+    options.permission_mode = isStricter ? own : inherited;
   }
   return options;
+}
+
+/** The agent of a session's next run: the runtime's, one that its `provider_config` names, or the session's. */
+export function agentIdOf(
+  { values }: RuntimeState,
+  ownId: string,
+  agents: ReadonlyMap<string, unknown>,
+): string {
+  const named = values.provider_config?.agent;
+  return values.agent ?? (typeof named === 'string' && agents.has(named) ? named : ownId);
 }

@@ -17,6 +17,8 @@ export interface SettingsSources {
   /** The configuration file; else `RUNNEL_CONFIG`, else `runnel.yaml` if there is one. */
   config?: string;
   model?: string;
+  /** The data folder; else `RUNNEL_DATA`. */
+  data?: string;
 }
 
 /** Resolves a setting through its layers: override, tenant, environment, file, default. */
@@ -30,22 +32,30 @@ export class Settings {
     private readonly environment: JsonObject = {},
     providersFrom: (configured: Config['providers']) => Config['providers'] = (configured) =>
       chooseProviders(configured, undefined, {}),
+    ownPaths: string[] = [],
   ) {
     const result = check(Config, mergePatch(file, environment));
     if (!('value' in result)) throw new StartupError(describeFault(result));
-    this.base = { ...result.value, providers: providersFrom(result.value.providers) };
+    const { providers, workspaces } = result.value;
+    this.base = {
+      ...result.value,
+      providers: providersFrom(providers),
+      workspaces: { ...workspaces, exclude: [...workspaces.exclude, ...ownPaths] },
+    };
   }
 
   static load({
     env,
     config = env.RUNNEL_CONFIG,
     model = env.RUNNEL_MODEL,
+    data = env.RUNNEL_DATA,
   }: SettingsSources): Settings {
     const blankless = (text?: string): string | undefined => (text === '' ? undefined : text);
     return new Settings(
       readConfigFile(blankless(config), env),
       readEnvironment(env),
       (configured) => chooseProviders(configured, blankless(model), env),
+      [blankless(config) ?? 'runnel.yaml', blankless(data) ?? '.runnel'],
     );
   }
 

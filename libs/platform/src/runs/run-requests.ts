@@ -8,8 +8,10 @@ import type {
   Utterance,
 } from '@runnel/contracts';
 import {
+  agentIdOf,
   checkCandidates,
   hasCostLimit,
+  hasEnded,
   lineOf,
   mergeLayers,
   mergeOptions,
@@ -61,7 +63,7 @@ export class RunRequests {
     const parent = parent_run_id === undefined ? undefined : requireParent(session, parent_run_id);
     const agent = requireAgent(
       tenant,
-      called?.agentId ?? session.runtime.values.agent ?? record.agent_id,
+      called?.agentId ?? agentIdOf(session.runtime, record.agent_id, tenant.agents),
     );
     const merged =
       called && parent
@@ -69,15 +71,15 @@ export class RunRequests {
         : mergeOptions(agent, record, request.options);
     // Stored with the run, so that removing a tenant's policy loosens no run that it already bound.
     const options = mergeLayers({ policies: config.policies }, merged);
+    // An ancestor that has ended covers it with no snapshot, so it needs its own.
+    const lender = parent && lineOf(parent).find((run) => run.options.workspace);
+    if (lender && hasEnded(lender.record)) options.workspace ??= lender.options.workspace;
     const own = Object.keys(called ? agent.options : request.options);
     const asked = { options, own, requestedAt: Infinity, callId: called?.callId, parent };
     const now = optionsNow(session.runtime, asked, config.model_policies);
 
     this.check(tenant, config, now);
-    if (
-      now.tools?.some(({ type }) => type === 'workspace') &&
-      ![asked, ...(parent ? lineOf(parent) : [])].some((run) => run.options.workspace)
-    ) {
+    if (now.tools?.some(({ type }) => type === 'workspace') && !options.workspace && !lender) {
       throw new RunnelError(
         'invalid_request',
         'tools has the workspace tools, so the run needs a workspace',
@@ -133,7 +135,7 @@ export class RunRequests {
     }
     if (workspace) {
       requireFeature(config, 'workspaces');
-      checkWorkspace(config.workspaces.roots, workspace);
+      checkWorkspace(config.workspaces, workspace);
     }
     if (options.memory?.recall || tools.some(({ type }) => type === 'memory'))
       requireFeature(config, 'memory');

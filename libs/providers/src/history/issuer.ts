@@ -15,13 +15,13 @@ export function thinksAdaptively(model: string): boolean {
  * or trimmed history make another issuer.
  */
 export function issuerOf(
-  { type, base_url, api_key }: ProviderConfig,
+  { type, base_url, api_key, headers }: ProviderConfig,
   { model, system, tools, messages }: ModelRequest,
 ): string {
   const prefix = thinksAdaptively(model) ? [system, tools, messages[0]?.content] : [];
   return hash(
     'sha256',
-    JSON.stringify([type, base_url, api_key, model, prefix]),
+    JSON.stringify([type, base_url, api_key, headers, model, prefix]),
     'base64url',
   ).slice(0, 12);
 }

@@ -19,6 +19,7 @@ const UNANSWERED: number[] = [ErrorCode.ConnectionClosed, ErrorCode.RequestTimeo
 /** One session with one server. It is given up at the first fault of its transport. */
 export class McpConnection {
   isOpen = true;
+  private inFlight = 0;
   private listing: Promise<Tool[]> | undefined;
 
   private constructor(
@@ -83,12 +84,16 @@ export class McpConnection {
   }
 
   private async guarded<Result>(send: () => Promise<Result>): Promise<Result> {
+    this.inFlight += 1;
     try {
       return await send();
     } catch (error) {
       if (error instanceof McpError && !UNANSWERED.includes(error.code)) throw error;
-      if (!(error instanceof McpError) && !(error instanceof DOMException)) void this.close();
+      if (!(error instanceof McpError) && !(error instanceof DOMException)) this.isOpen = false;
       throw new OutcomeUnknown(messageOf(error));
+    } finally {
+      // Other runs' calls on it may still be answered.
+      if (--this.inFlight === 0 && !this.isOpen) void this.close();
     }
   }
 }

@@ -70,9 +70,11 @@ export class McpServers {
   }
 
   async close(): Promise<void> {
-    await Promise.allSettled(
+    const closed = Promise.allSettled(
       [...this.connections.values()].map(async (connection) => (await connection).close()),
     );
+    // A server that never finishes its handshake must not hold up a shutdown.
+    await Promise.race([closed, new Promise((resolve) => setTimeout(resolve, 3000).unref())]);
   }
 
   /** For what changes nothing: a server that has restarted refuses the old session once. */

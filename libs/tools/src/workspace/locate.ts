@@ -1,6 +1,11 @@
 import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
-import { RunnelError, type WorkspaceOptions, type WorkspaceStrategy } from '@runnel/contracts';
+import {
+  RunnelError,
+  type Config,
+  type WorkspaceOptions,
+  type WorkspaceStrategy,
+} from '@runnel/contracts';
 
 export interface Workspace {
   /** With every symlink resolved. */
@@ -19,14 +24,22 @@ const refusal = (detail: string): RunnelError => new RunnelError('invalid_worksp
 const outside = (): RunnelError =>
   refusal('workspace.path must be an existing folder under one of workspaces.roots.');
 
+type Bounds = Pick<Config['workspaces'], 'roots' | 'exclude'>;
+
 export function locateWorkspace(
-  roots: readonly string[],
+  { roots, exclude }: Bounds,
   { path: given, strategy = 'auto', rollback_on_failure }: WorkspaceOptions,
 ): Workspace {
   const path = isAbsolute(given) ? realFolder(given) : undefined;
   const root = roots.map(realFolder).find((real) => real && path && isWithin(real, path));
   if (!path || !root || relative(root, path).toLowerCase().split(sep).includes('.git'))
     throw outside();
+  const excluded = exclude.filter((one) => existsSync(one)).map((one) => realpathSync(one));
+  if (excluded.some((one) => isWithin(path, one) || isWithin(one, path))) {
+    throw refusal(
+      "workspace.path overlaps Runnel's data folder, its configuration file or workspaces.exclude. Choose a folder beside them.",
+    );
+  }
   const gitFolder = strategy === 'hash' ? undefined : gitFolderOf(path);
   if (strategy === 'git' && !gitFolder) {
     throw refusal('workspace.strategy is "git", but the path is in no git repository. Use "hash".');
@@ -40,13 +53,13 @@ export function locateWorkspace(
 }
 
 /** For a service that may not have the roots mounted. The executor, which does, checks again. */
-export function checkWorkspace(roots: readonly string[], options: WorkspaceOptions): void {
-  const root = roots.find(
+export function checkWorkspace(bounds: Bounds, options: WorkspaceOptions): void {
+  const root = bounds.roots.find(
     (one) => isAbsolute(options.path) && isWithin(resolve(one), resolve(options.path)),
   );
   const isUnmounted = root !== undefined && !existsSync(root);
   if (!isUnmounted || (options.strategy === 'hash' && options.rollback_on_failure))
-    locateWorkspace(roots, options);
+    locateWorkspace(bounds, options);
 }
 
 function realFolder(path: string): string | undefined {

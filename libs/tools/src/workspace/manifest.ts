@@ -4,9 +4,9 @@ import { lstat, readdir, readlink } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import type { Config } from '@runnel/contracts';
 
-/** `content` is a file's hash or a link's target. */
+/** `content` is a file's hash or a link's target. For what is not scanned, it is what a move leaves the same. */
 export interface Entry {
-  kind: 'file' | 'link' | 'folder';
+  kind: 'file' | 'link' | 'folder' | 'unscanned';
   mode: number;
   content: string;
 }
@@ -32,9 +32,16 @@ export async function scan(
   let bytes = 0;
   for (const above of folders) {
     for (const name of await readdir(onDisk(folder, above), { encoding: 'latin1' })) {
-      if (name.toLowerCase() === '.git' || ignore.includes(readable(name))) continue;
       const [path, file] = [above + name, onDisk(folder, above + name)];
       const stats = await lstat(file);
+      if (name.toLowerCase() === '.git' || ignore.includes(readable(name))) {
+        manifest.set(path, {
+          kind: 'unscanned',
+          mode: 0,
+          content: `${stats.ino}-${stats.birthtimeMs}`,
+        });
+        continue;
+      }
       bytes += stats.size;
       if (manifest.size >= max_files || bytes > max_bytes) {
         throw new Error('it is over workspaces.max_files or workspaces.max_bytes');
@@ -58,6 +65,10 @@ async function hashOf(file: Buffer): Promise<string> {
   return hash.digest('base64url');
 }
 
+export function isStored({ kind }: Entry): boolean {
+  return kind === 'file' || kind === 'link';
+}
+
 export function isSame(a: Entry | undefined, b: Entry | undefined): boolean {
   return a?.kind === b?.kind && a?.content === b?.content && a?.mode === b?.mode;
 }
@@ -65,7 +76,7 @@ export function isSame(a: Entry | undefined, b: Entry | undefined): boolean {
 /** The files and links that differ, sorted. */
 export function changedPaths(before: Manifest, after: Manifest): string[] {
   const asFile = (entry: Entry | undefined): Entry | undefined =>
-    entry?.kind === 'folder' ? undefined : entry;
+    entry && isStored(entry) ? entry : undefined;
   return [...new Set([...before.keys(), ...after.keys()])]
     .filter((path) => !isSame(asFile(before.get(path)), asFile(after.get(path))))
     .sort();

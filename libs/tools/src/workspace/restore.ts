@@ -1,5 +1,6 @@
-import { chmod, mkdir, rm } from 'node:fs/promises';
-import { isSame, onDisk, type Manifest } from './manifest';
+import { existsSync } from 'node:fs';
+import { chmod, mkdir, rename, rm } from 'node:fs/promises';
+import { isSame, isStored, onDisk, type Manifest } from './manifest';
 import type { ShadowRepository } from './shadow-repository';
 
 /** Makes a workspace as `before` has it, touching only what differs. It can be repeated after a crash. */
@@ -10,19 +11,34 @@ export async function restore(
   shadow: ShadowRepository,
   tree: string,
 ): Promise<void> {
+  // Nothing is removed before it is known that it can be brought back.
+  const checkOut = await shadow.prepareCheckOut(tree);
+  const unscanned = [...before].filter(([, { kind }]) => kind === 'unscanned');
+  const homes = new Map(unscanned.map(([path, { content }]) => [content, path]));
+  for (const [path, { kind, content }] of now) {
+    const hasMoved = kind === 'unscanned' && (homes.get(content) ?? path) !== path;
+    if (hasMoved) await rename(onDisk(folder, path), shadow.shelf(content));
+  }
+
   // Children first, so that nothing is removed through a path that has become a link.
   for (const [path, entry] of [...now].reverse()) {
     const old = before.get(path);
-    const stays = old?.kind === entry.kind && old.content === entry.content;
+    const stays =
+      entry.kind === 'unscanned' || (old?.kind === entry.kind && old.content === entry.content);
     if (!stays) await rm(onDisk(folder, path), { recursive: true, force: true });
   }
-  const differing = [...before].filter(([path, entry]) => !isSame(entry, now.get(path)));
+
+  const differing = [...before].filter(
+    ([path, entry]) => entry.kind !== 'unscanned' && !isSame(entry, now.get(path)),
+  );
   for (const [path, { kind }] of differing)
     if (kind === 'folder') await mkdir(onDisk(folder, path), { recursive: true });
-  await shadow.checkOut(
-    tree,
-    differing.filter(([, { kind }]) => kind !== 'folder').map(([path]) => path),
-  );
+  await checkOut(differing.filter(([, entry]) => isStored(entry)).map(([path]) => path));
+  for (const [identity, path] of homes) {
+    if (!existsSync(shadow.shelf(identity))) continue;
+    await rm(onDisk(folder, path), { recursive: true, force: true });
+    await rename(shadow.shelf(identity), onDisk(folder, path));
+  }
   // Git keeps only whether a file is executable.
   for (const [path, { kind, mode }] of differing.reverse())
     if (kind !== 'link') await chmod(onDisk(folder, path), mode);

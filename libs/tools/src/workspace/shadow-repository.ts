@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { mkdir, readdir, readFile, rm, rmdir, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import type { Manifest } from './manifest';
+import { isStored, type Manifest } from './manifest';
 
 const MAX_PATCH_BYTES = 128 * 1024 * 1024;
 const GIT_TIMEOUT_MS = 600_000;
@@ -46,7 +46,7 @@ export class ShadowRepository {
   /** Stores the files of a manifest, and gives the id of their tree. */
   async store(manifest: Manifest): Promise<string> {
     const index = randomUUID();
-    const paths = [...manifest].filter(([, { kind }]) => kind !== 'folder').map(([path]) => path);
+    const paths = [...manifest].filter(([, entry]) => isStored(entry)).map(([path]) => path);
     await this.git(['update-index', '--add', '-z', '--stdin'], index, paths);
     return (await this.git(['write-tree'], index)).toString().trim();
   }
@@ -68,10 +68,16 @@ export class ShadowRepository {
     return this.git(['diff-tree', '-r', '-M', '--patch', '--binary', before, after]);
   }
 
-  async checkOut(tree: string, paths: string[]): Promise<void> {
+  /** Gives the function that writes some of a tree's files. */
+  async prepareCheckOut(tree: string): Promise<(paths: string[]) => Promise<unknown>> {
     const index = randomUUID();
     await this.git(['read-tree', tree], index);
-    await this.git(['checkout-index', '--force', '-z', '--stdin'], index, paths);
+    return (paths) => this.git(['checkout-index', '--force', '-z', '--stdin'], index, paths);
+  }
+
+  /** Where something that no snapshot holds is put aside during a rollback. */
+  shelf(name: string): string {
+    return join(this.folder, `shelf-${name}`);
   }
 
   async remove(): Promise<void> {

@@ -1,0 +1,108 @@
+import { rmSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { freePort, startPostgres, Supervised } from '@runnel/embedded';
+import { Runnel, scratchFolder } from '../support/runnel';
+import { questionFor, tokensOf } from './answers';
+import { open, post, readAnswer } from './http';
+
+export function startProgram(name, env = {}) {
+  const args = [fileURLToPath(new URL(`programs/${name}.mjs`, import.meta.url))];
+  const options = { env: { NODE_ENV: 'production', ...env } };
+  return new Supervised({
+    name,
+    command: process.execPath,
+    args,
+    options,
+    ready: /^http/,
+    sharesStderr: true,
+    stopSignal: 'SIGKILL',
+  }).start();
+}
+
+let turns = 0;
+
+/** Times one turn, whose text must be right. `ask` gives the response that streams it. */
+function timed(ask) {
+  return async (shape, ...more) => {
+    const [question, startedAt] = [questionFor(shape, ++turns), performance.now()];
+    const { text, firstAt } = await readAnswer(await ask(question, ...more));
+    if (text !== tokensOf(question).join(''))
+      throw new Error(`A wrong answer to "${question}": ${text.slice(0, 200)}`);
+    return { firstMs: firstAt - startedAt, totalMs: performance.now() - startedAt };
+  };
+}
+
+const chat = ({ readyLine }) =>
+  timed((text) => open(`${readyLine}/chat`, { body: { id: `chat${turns}`, text } }));
+
+export async function startRunnel(providerUrl, args = [], config = {}) {
+  const main = {
+    type: 'openai-chat',
+    base_url: providerUrl,
+    api_key: 'none',
+    model: 'bench',
+    price: { input: 3, output: 15 },
+  };
+  const runnel = await Runnel.up({ config: { providers: { main }, ...config }, args });
+  // Its log is read, as a collector would, and not kept.
+  runnel.run.child.stderr.removeAllListeners('data').resume();
+  const start = (input, path = '/v1', options = {}) =>
+    post(`${runnel.info.url}${path}/runs`, {
+      key: runnel.info.api_key,
+      body: { input, ...options },
+    });
+  return {
+    runnel,
+    start,
+    get pids() {
+      return [runnel.run.child.pid];
+    },
+    turn: timed(async (...request) => open((await start(...request)).stream_url)),
+    stop: () => runnel.remove(),
+  };
+}
+
+/** Each gives `pids`, `turn` and `stop`. */
+export const CONTENDERS = {
+  async bare(PROVIDER_URL) {
+    const app = await startProgram('bare', { PROVIDER_URL });
+    return { pids: [app.pid], turn: chat(app), stop: () => app.stop() };
+  },
+
+  /** Its Postgres is set up as Runnel's is, so no commit waits for the disk; nor does its Redis save. */
+  async usual(PROVIDER_URL) {
+    const [folder, port] = [scratchFolder(), await freePort()];
+    const postgres = await startPostgres({
+      dataFolder: folder,
+      instanceId: `bench${port}`,
+      password: 'bench',
+      durable: true,
+    });
+    const args = ['--port', String(port), '--bind', '127.0.0.1', '--save', '', '--dir', folder];
+    const redis = await new Supervised({
+      name: "Debian's redis-server",
+      command: 'redis-server',
+      args,
+      options: { env: { PATH: process.env.PATH } },
+      ready: /Ready to accept/,
+      stopSignal: 'SIGKILL',
+    }).start();
+    const app = await startProgram('usual', {
+      PROVIDER_URL,
+      DATABASE_URL: postgres.url,
+      REDIS_URL: `redis://127.0.0.1:${port}`,
+    });
+    const processes = [app, redis, postgres.process];
+    return {
+      pids: processes.map(({ pid }) => pid),
+      turn: chat(app),
+      async stop() {
+        for (const one of processes) await one.stop();
+        rmSync(folder, { recursive: true, force: true });
+      },
+    };
+  },
+
+  runnel: (url) => startRunnel(url),
+  split: (url) => startRunnel(url, ['--split']),
+};

@@ -1,0 +1,15 @@
+import { bigLog } from './big-log';
+import { memorySearch } from './memory-search';
+import { finalization, longAnswer, longSession, takeover } from './turns';
+import { viewers } from './viewers';
+
+/** Each gets a warm Runnel of its own, and yields its figures as sentences. */
+export const GROWTH = {
+  'long-session': { measure: longSession },
+  'long-answer': { measure: longAnswer },
+  finalization: { measure: finalization },
+  viewers: { measure: viewers, args: ['--split'] },
+  takeover: { measure: takeover, args: ['--split'] },
+  'memory-search': { measure: memorySearch },
+  'big-log': { measure: bigLog },
+};

@@ -1,0 +1,41 @@
+import { writeFileSync } from 'node:fs';
+import { parseArgs } from 'node:util';
+import { CONTENDERS, startProgram, startRunnel } from './contenders';
+import { GROWTH } from './growth';
+import { race, warmUp } from './race';
+import { chartOf, tableOf } from './report';
+
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { rounds: { type: 'string', default: '3' }, chart: { type: 'string' } },
+});
+const known = [...Object.keys(CONTENDERS), ...Object.keys(GROWTH)];
+const GROUPS = { race: Object.keys(CONTENDERS), growth: Object.keys(GROWTH) };
+const wanted = positionals.length > 0 ? positionals.flatMap((name) => GROUPS[name] ?? name) : known;
+const unknown = wanted.find((name) => !known.includes(name));
+if (unknown)
+  throw new Error(`There is no "${unknown}". Choose from: race, growth, ${known.join(', ')}`);
+
+const provider = await startProgram('provider');
+const providerUrl = `${provider.readyLine}/v1`;
+try {
+  const racers = wanted.filter((name) => name in CONTENDERS);
+  if (racers.length > 0) {
+    const results = await race(providerUrl, racers, Number(values.rounds));
+    console.log(`${tableOf(results)}\n`);
+    if (values.chart) writeFileSync(values.chart, chartOf(results));
+  }
+  for (const name of wanted.filter((one) => one in GROWTH)) {
+    const { measure, args, config } = GROWTH[name];
+    const contender = await startRunnel(providerUrl, args, config);
+    try {
+      await warmUp(contender);
+      for await (const line of measure(contender)) console.log(`${name}: ${line}`);
+    } finally {
+      await contender.stop();
+    }
+  }
+} finally {
+  await provider.stop();
+}
+process.exit();

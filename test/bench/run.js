@@ -1,0 +1,21 @@
+// Bundles the benchmark and its contenders, and runs it with a bare environment.
+import { spawnSync } from 'node:child_process';
+import { bundle } from '../../apps/cli/scripts/bundle.js';
+
+const outdir = 'node_modules/.cache/runnel/bench';
+const entryPoints = ['main', 'programs/provider', 'programs/bare', 'programs/usual'].map(
+  (name) => `test/bench/${name}.ts`,
+);
+await bundle({
+  entryPoints,
+  outdir,
+  outExtension: { '.js': '.mjs' },
+  external: ['@opentelemetry/api'],
+});
+
+const { PATH, HOME, RUNNEL_NATS_SERVER } = process.env;
+const { status } = spawnSync(process.execPath, [`${outdir}/main.mjs`, ...process.argv.slice(2)], {
+  stdio: 'inherit',
+  env: { PATH, HOME, RUNNEL_NATS_SERVER },
+});
+process.exitCode = status ?? 1;

@@ -26,6 +26,7 @@ const boundaries = (testOnly) => [
         onlyDependOnLibsWithTags: ['type:contracts'],
         allowedExternalImports: ['eventsource-parser', ...testOnly],
       },
+      { sourceTag: 'type:console', onlyDependOnLibsWithTags: ['type:client'] },
       { sourceTag: 'type:lib', onlyDependOnLibsWithTags: LIBS },
       { sourceTag: 'type:service', onlyDependOnLibsWithTags: LIBS },
       { sourceTag: 'type:cli', onlyDependOnLibsWithTags: [...LIBS, 'type:client', 'type:service'] },

@@ -119,15 +119,15 @@ const TRANSPORTS = {
 };
 
 /** Written out, so that a wrong scope in the contract fails here. */
-const ADMIN = /Key|Consumer|UpdateSettings|Credits|Audit|EraseUser|ClearMemories/;
+const ADMIN = /Key|Consumer|UpdateSettings|Credits|Audit|EraseUser|ClearMemories|Measures/;
 const NOT_FOR_USERS =
-  /Key|Consumer|Settings|Agent|Token|Provider|Prompts?$|Credits|Audit|EraseUser|ClearMemories|Usage/;
+  /Key|Consumer|Settings|Agent|Token|Provider|Prompts?$|Credits|Audit|EraseUser|ClearMemories|Usage|SignIn|Measures/;
 
 describe.each(Object.keys(TRANSPORTS))('over %s', (transport) => {
   it.each(OPERATION_LIST)("%s gives nothing of another's away", async (name, operation) => {
     const attempt = (who) => TRANSPORTS[transport](intruders[who], name, operation);
     const isTargeted = operation.path.includes('{') && !NAMES_ITS_OWN.includes(name);
-    const isWrite = operation.method !== 'GET' && name !== 'DrainSession';
+    const isWrite = operation.method !== 'GET' && !['DrainSession', 'CreateSignIn'].includes(name);
 
     expect([(await attempt('nobody')).code, (await attempt('viewer')).code]).toEqual([
       'unauthenticated',
@@ -137,7 +137,8 @@ describe.each(Object.keys(TRANSPORTS))('over %s', (transport) => {
     if (ADMIN.test(name)) expect((await attempt('writer')).code).toBe('forbidden');
     for (const who of ['stranger', 'bob']) {
       const { code, body } = await attempt(who);
-      if (who === 'bob' && NOT_FOR_USERS.test(name)) expect(code).toBe('forbidden');
+      if ((who === 'bob' && NOT_FOR_USERS.test(name)) || name === 'GetMeasures')
+        expect(code).toBe('forbidden');
       else if (isTargeted && !(who === 'stranger' && READS_ACCOUNT.includes(name)))
         expect(code).toMatch(/_not_found$/);
       else

@@ -25,7 +25,7 @@ beforeAll(async () => {
   const priced = provider.config('openai-chat', { price: { input: 3, output: 15 } });
   const config = {
     providers: { main: priced, spare: priced },
-    routing: { max_attempts: 5, cooldown_ms: 100 },
+    routing: { max_attempts: 5, min_backoff_ms: 10, max_backoff_ms: 100 },
     executor: { checkpoint_ms: 150, drain_ms: 500 },
     billing: { hold_ttl_ms: 3000 },
   };

@@ -9,7 +9,8 @@ export function isNewEnough() {
   return major > 24 || (major === 24 && minor >= 9);
 }
 
-function bundledNode() {
+export function newEnoughNode() {
+  if (isNewEnough()) return process.execPath;
   try {
     const folder = dirname(createRequire(import.meta.url).resolve('node/package.json'));
     return ['node', 'node.exe'].map((name) => join(folder, 'bin', name)).find(existsSync);
@@ -20,7 +21,7 @@ function bundledNode() {
 
 /** Runs a script on the Node that is a dependency, passing on its signals and its exit code. */
 export function runOnBundledNode(args) {
-  const node = isNewEnough() ? process.execPath : bundledNode();
+  const node = newEnoughNode();
   if (!node) {
     console.error(
       `runnel: it needs Node 24.9 or later, this is ${process.version}, and the bundled Node is missing; reinstall without --ignore-scripts, or upgrade Node`,

@@ -1,6 +1,7 @@
 // Bundles the command and each service into dist/. It runs on Node 20 too.
 import { execFileSync } from 'node:child_process';
 import { copyFileSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { newEnoughNode } from '../bin/bundled-node.js';
 import { bundle } from './bundle.js';
 import { BUILD_STAMP, sourceDigest } from './stamps.js';
 
@@ -29,6 +30,12 @@ await bundle({
   outdir: 'dist',
   splitting: true,
 });
+
+execFileSync(
+  newEnoughNode() ?? process.execPath,
+  ['node_modules/vite/bin/vite.js', 'build', 'apps/console'],
+  { stdio: ['ignore', 2, 2], env: { ...process.env, NODE_ENV: 'production' } },
+);
 
 // Two serialised sets, end to end, are one set.
 const protos = ['libs/contracts/proto', 'node_modules/grpc-health-check/proto'];

@@ -20,7 +20,7 @@ export function sourceDigest() {
     readdirSync(top, { recursive: true })
       .filter(
         (file) =>
-          /\.(tsx?|js|css|html|proto)$/.test(file) &&
+          /\.(tsx?|js|css|html|svg|proto)$/.test(file) &&
           !/\.spec\.ts$|[\\/](dist|testing)[\\/]/.test(file),
       )
       .map((file) => join(top, file)),

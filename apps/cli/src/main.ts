@@ -5,6 +5,7 @@ import { addAudit } from './commands/audit';
 import { addBackup } from './commands/backup';
 import { addChat } from './commands/chat';
 import { addConfig } from './commands/config';
+import { addConsole } from './commands/console';
 import { addKeys } from './commands/keys';
 import { addRebuild } from './commands/rebuild';
 import { addRestore } from './commands/restore';
@@ -23,6 +24,7 @@ for (const add of [
   addUp,
   addServe,
   addChat,
+  addConsole,
   addSessions,
   addRuns,
   addTail,

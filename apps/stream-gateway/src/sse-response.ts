@@ -6,6 +6,8 @@ import type { FastifyReply } from 'fastify';
 /** How a protocol writes a stream's events as SSE. */
 export interface Framing {
   opening: string;
+  /** For a protocol that can end before its run does. */
+  readonly isOver?: boolean;
   frame(event: StreamEvent, json: string, cursor: string): string;
   /** A filter can hide the terminal event, so the final cursor may be past the last one sent. */
   closing(cursor: string, lastSent: string): string;
@@ -34,11 +36,14 @@ export function serveEvents(reply: FastifyReply, stream: ViewerStream, framing: 
     stream.close('disconnected');
   });
   let lastSent = '';
+  if (framing.isOver) stream.close('completed');
   stream.start({
     send: (event, json, cursor) => {
       lastSent = cursor;
       const text = framing.frame(event, json, cursor);
-      return text === '' || response.write(text);
+      const hasRoom = text === '' || response.write(text);
+      if (framing.isOver) stream.close('completed');
+      return hasRoom;
     },
     heartbeat: () => response.write(': heartbeat\n\n'),
     end: (outcome, cursor) => {

@@ -51,6 +51,16 @@ export class StreamOpener {
     }
   }
 
+  /** For the other clients' protocols, which take a credential only in its header. */
+  async identify({ authorization }: IncomingHttpHeaders): Promise<Caller> {
+    try {
+      return await this.authenticator.authenticate(bearerOf(authorization));
+    } catch (error) {
+      await this.refusals.record('StreamEvents', error, undefined);
+      throw error;
+    }
+  }
+
   private authenticate(call: StreamCall): Promise<Caller> {
     const { token } = call.query;
     const inUrl = typeof token === 'string' ? token : undefined;

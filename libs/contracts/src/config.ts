@@ -148,6 +148,9 @@ export const Config = z.strictObject({
     'An adapter for each domain that should not use JetStream.',
   ),
   gateway_url: HttpUrl.optional().describe('The base of stream URLs; else the address called.'),
+  jaeger_url: HttpUrl.optional().describe(
+    "Jaeger's page, which the console links a run's trace to.",
+  ),
   log_level: z
     .enum(['debug', 'info', 'warn', 'error', 'silent'])
     .default('info')

@@ -35,3 +35,4 @@ export * from './subjects';
 export * from './tools';
 export * from './version';
 export * from './workspaces';
+export * from './operations/console-operations';

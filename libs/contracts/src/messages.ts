@@ -37,6 +37,18 @@ export const InputPart = z
   .discriminatedUnion('type', [
     z.strictObject({ type: z.literal('text'), text: z.string() }),
     InputImage,
+    z.strictObject({
+      type: z.literal('tool_call'),
+      call_id: z.string().max(256),
+      name: z.string().max(256),
+      text: z.string(),
+    }),
+    z.strictObject({
+      type: z.literal('tool_result'),
+      call_id: z.string().max(256),
+      text: z.string(),
+      is_error: z.boolean().optional(),
+    }),
   ])
   .meta({ id: 'InputPart' });
 export type InputPart = z.infer<typeof InputPart>;
@@ -47,8 +59,11 @@ export const InputMessage = z
   .strictObject({ role: Role, content: z.union([z.string(), z.array(InputPart).max(256)]) })
   .refine(
     ({ role, content }) =>
-      role === 'user' || typeof content === 'string' || content.every((p) => p.type === 'text'),
-    'only a user message can hold an image',
+      typeof content === 'string' ||
+      content.every(
+        ({ type }) => type === 'text' || (type === 'tool_call') === (role === 'assistant'),
+      ),
+    'only a user message can hold an image or a tool result, and only an assistant message a tool call',
   )
   .meta({ id: 'InputMessage' });
 export type InputMessage = z.infer<typeof InputMessage>;
@@ -56,7 +71,7 @@ export type InputMessage = z.infer<typeof InputMessage>;
 const saysSomething = (content: InputMessage['content']): boolean =>
   typeof content === 'string'
     ? /\S/.test(content)
-    : content.some((part) => part.type === 'image' || /\S/.test(part.text));
+    : content.some((part) => part.type !== 'text' || /\S/.test(part.text));
 
 export const Input = z.union([
   z.string().refine(saysSomething, 'must not be empty'),

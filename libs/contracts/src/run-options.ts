@@ -32,6 +32,16 @@ export const runOptionFields = {
   continuation: z.union([z.boolean(), z.enum(['auto', 'replay']), ContinuationWindow]).optional(),
   tools: Tools.optional(),
   max_steps: z.int().min(1).max(1000).optional().describe('Model calls; 25 by default.'),
+  end_on_tool_call: z
+    .boolean()
+    .optional()
+    .describe(
+      "The run ends where it would wait for your tools. Their results are the next run's input.",
+    ),
+  retry_after_text: z
+    .boolean()
+    .optional()
+    .describe("With false, a provider's failure after any text fails the run."),
   permission_mode: PermissionMode.optional(),
   policies: Policies.optional(),
   policy: Policy.optional(),

@@ -1,5 +1,5 @@
 import type { JsonObject, Part, PartOf, Piece, Usage } from '@runnel/contracts';
-import { deltaKindOf, isHighSurrogate, isObject } from '@runnel/domain';
+import { deltaKindOf, isHighSurrogate, parseArguments } from '@runnel/domain';
 
 export type AnswerPart = Exclude<Part, { type: 'image' | 'tool_result' }>;
 
@@ -70,18 +70,5 @@ export class Answer {
     part.text += text;
     const kind = deltaKindOf(part);
     if (kind) this.onText({ part: index, kind, offset, text });
-  }
-}
-
-function parseArguments(text: string): JsonObject | null {
-  try {
-    const input: unknown = JSON.parse(text.trim() || '{}', (_key, value: unknown) => {
-      if (typeof value === 'string') return value.toWellFormed();
-      if (!isObject(value)) return value;
-      return Object.fromEntries(Object.entries(value).map(([k, v]) => [k.toWellFormed(), v]));
-    });
-    return isObject(input) ? input : null;
-  } catch {
-    return null;
   }
 }

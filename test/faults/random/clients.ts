@@ -3,7 +3,7 @@ import { watch } from '../../support/api';
 import { until } from '../../support/until';
 
 export const ACCOUNTS = ['ann', 'bob', 'cy', 'poor'];
-const PATIENCE_MS = 150_000;
+const PATIENCE_MS = 90_000;
 const KINDS = ['plain', 'plain', 'plain', 'slow', 'slow', 'cancel', 'approve', 'tool', 'failover'];
 
 /** Each call's text is its own, so two attempts that were spliced match no answer. */
@@ -20,8 +20,7 @@ export function answerWith(history) {
     }
     if (kind === 'failover' && !failed.has(call.input) && failed.add(call.input))
       return call.drop();
-    if (call.toolNames.length > 0 && call.body.messages.at(-1).role === 'user')
-      call.tool('look', {}, 'call_1');
+    if (call.toolNames.length > 0 && call.body.messages.at(-1).role === 'user') call.tool('look');
     call.finish();
   };
 }
@@ -102,17 +101,14 @@ export class Client {
           path: pathname,
           status: viewer.response.status,
         });
-      const has = (type) => events.some((event) => event.type === type);
+      const has = (type) => events.find((event) => event.type === type);
+      const call_id = (has('approval.requested') ?? has('tool.started'))?.data.call_id;
       if (kind === 'cancel' && has('message.delta'))
         await once('cancel', () => act('cancel', 'cancel'));
       if (has('approval.requested'))
-        await once('approve', () =>
-          act('approve', 'approvals', { call_id: 'call_1', decision: 'approve' }),
-        );
+        await once('approve', () => act('approve', 'approvals', { call_id, decision: 'approve' }));
       if (has('tool.started') && (kind === 'tool' || done.has('approve')))
-        await once('result', () =>
-          act('result', 'tool-results', { call_id: 'call_1', output: 'seen' }),
-        );
+        await once('result', () => act('result', 'tool-results', { call_id, output: 'seen' }));
       return /^run\.(completed|failed|cancelled)$/.test(events.at(-1)?.type);
     };
     // A run that never ends is for the checker to report.

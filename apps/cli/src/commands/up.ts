@@ -1,9 +1,11 @@
+import { createClient } from '@runnel/client';
 import { parsePort, stopRequested, withServeOptions } from '@runnel/platform';
 import type { Command } from 'commander';
 import { dataOption } from '../connect';
 import { Instance, type UpOptions } from '../instance/instance';
 import type { Running } from '../instance/running';
 import { print } from '../output';
+import { consoleLink } from './console';
 
 export function addUp(program: Command): void {
   withServeOptions(program.command('up', { isDefault: true }))
@@ -29,12 +31,13 @@ async function up(options: UpOptions): Promise<void> {
   const instance = new Instance();
   const running = await instance.start(options, process.env);
   for (const notice of instance.notices) process.stderr.write(`${notice}\n`);
-  print(options.json ? JSON.stringify(running) : welcome(running));
+  print(options.json ? JSON.stringify(running) : await welcome(running));
   await stopping;
   await instance.stop();
 }
 
-function welcome({ url, grpc, api_key }: Running): string {
+async function welcome({ url, grpc, api_key }: Running): Promise<string> {
+  const link = await consoleLink(createClient({ url, key: api_key }), url);
   return `
 Runnel is up.
 
@@ -42,6 +45,9 @@ Runnel is up.
   API key   ${api_key}
   API docs  ${url}/docs
   gRPC      ${grpc}
+
+Open the console:
+  ${link}
 
 Stream an answer:
 

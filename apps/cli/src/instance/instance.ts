@@ -90,13 +90,14 @@ export class Instance {
     this.cleanups.defer(() => platform.close());
     await finishRotation(platform);
     const api_key = await operatorKey(folder, platform.parts.commands);
-    const { gateway_url: gatewayUrl, executor } = settings.get();
+    const { gateway_url: gatewayUrl, executor, cors } = settings.get();
     const addresses = options.split
       ? await startSplit({
           options,
           env,
           gatewayUrl,
           drainMs: executor.drain_ms,
+          origins: cors.origins,
           observer,
           onStarted: this.group(),
         })

@@ -8,6 +8,7 @@ export interface SplitPlan {
   env: Environment;
   gatewayUrl: string | undefined;
   drainMs: number;
+  origins: string[];
   observer: Observer;
   onStarted(name: ServiceName, child: Supervised): void;
 }
@@ -42,6 +43,16 @@ export async function startSplit(plan: SplitPlan): Promise<Addresses> {
   const service_urls = Object.fromEntries(urls);
   const gateway_url = plan.gatewayUrl ?? service_urls['stream-gateway'] ?? '';
 
+  // The console is a page of the command API that reads the gateway's streams.
+  const ownOrigins = ['127.0.0.1', 'localhost', options.host].map(
+    (host) => `http://${addressOf(host, places['command-api']?.port ?? 0)}`,
+  );
+  const env = {
+    ...plan.env,
+    RUNNEL_GATEWAY_URL: gateway_url,
+    RUNNEL_CORS_ORIGINS: [...plan.origins, ...ownOrigins].join(),
+  };
+
   const starts = Object.entries(places).map(async ([name, { host, port }]) => {
     const flags = {
       host,
@@ -61,7 +72,7 @@ export async function startSplit(plan: SplitPlan): Promise<Addresses> {
             value === undefined ? [] : [`--${flag}=${value}`],
           ),
         ],
-        options: { env: { ...plan.env, RUNNEL_GATEWAY_URL: gateway_url } },
+        options: { env },
         ready: /^\{"service"/,
         sharesStderr: true,
         stopSignal: 'SIGTERM',

@@ -25,7 +25,7 @@ import type { Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { Observable } from 'rxjs';
 import { resourceField } from '../documents/json-schemas';
-import { OperationRunner } from '../operations/operation-runner';
+import { OperationRunner } from '@runnel/operations';
 import { Descriptors, GRPC_SERVICE, STREAM_RPC } from './descriptors';
 import { grpcError } from './grpc-status';
 import { decodeRequest, encodeResponse } from './transcode';

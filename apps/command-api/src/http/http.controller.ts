@@ -1,9 +1,9 @@
 import { Controller, Req, RequestMapping, RequestMethod, Res } from '@nestjs/common';
 import { OPERATION_LIST, placeOf, RunnelError } from '@runnel/contracts';
 import type { Config, JsonObject, Operation, OperationName, OutputOf } from '@runnel/contracts';
-import { coerce, fieldOf, headerOf, parseJsonBody, Settings } from '@runnel/platform';
+import { coerce, fieldOf, parseJsonBody, Settings } from '@runnel/platform';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { OperationRunner } from '../operations/operation-runner';
+import { httpIncoming, OperationRunner } from '@runnel/operations';
 
 /** Has one route for each operation, added below. */
 @Controller()
@@ -19,17 +19,10 @@ export class HttpController {
     request: FastifyRequest,
     reply: FastifyReply,
   ): Promise<void> {
-    const { output, existed, traceparent } = await this.runner.run(name, {
-      protocol: 'http',
-      header: (header) => headerOf(request, header),
-      input: () => inputOf(operation, request, this.settings.get().limits),
-      ownUrl: () =>
-        `${headerOf(request, 'x-forwarded-proto') === 'https' ? 'https' : 'http'}://${request.host}`,
-      onGone: (listener) => {
-        if (reply.raw.destroyed) listener();
-        else reply.raw.once('close', listener);
-      },
-    });
+    const { output, existed, traceparent } = await this.runner.run(
+      name,
+      httpIncoming(request, reply, () => inputOf(operation, request, this.settings.get().limits)),
+    );
     void reply
       .code(existed ? 200 : (operation.statuses?.[0] ?? 200))
       .header('traceparent', traceparent);

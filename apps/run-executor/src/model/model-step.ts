@@ -8,6 +8,7 @@ import {
   keepText,
   reroute,
   storeAnswer,
+  textOf,
   type Wasted,
 } from '@runnel/domain';
 import { HealthBook } from '@runnel/platform';
@@ -57,7 +58,14 @@ export class ModelStep {
     const { usage, price, cost_usd } = message;
     const wasted = { usage, price, cost_usd };
     if (!message.partial) await held.write((session) => storeAnswer(session, lease, message));
-    else if (error) await this.failOver(held, plan, error, shown ? wasted : undefined);
+    else if (error)
+      await this.failOver(
+        held,
+        plan,
+        error,
+        shown ? wasted : undefined,
+        textOf(message.content) !== '',
+      );
 
     // What is left is a call that was stopped, or whose failure a cancel has overtaken.
     while (held.isHeld && run.draft?.messageId === message.message_id) {
@@ -75,12 +83,14 @@ export class ModelStep {
     held: HeldRun,
     plan: Plan,
     { code, message, requestAtFault }: ProviderError,
-    shown?: Wasted,
+    shown: Wasted | undefined,
+    hasText: boolean,
   ): Promise<void> {
     const { run, lease, journal, config } = held;
     const error: Failure = { code, message: `${plan.provider}: ${message}` };
     const failed = [...run.failed, { provider: plan.provider, code }];
-    const mayRetry = !requestAtFault && failed.length < plan.routing.max_attempts;
+    const isFinal = requestAtFault || (hasText && run.options.retry_after_text === false);
+    const mayRetry = !isFinal && failed.length < plan.routing.max_attempts;
     const to = mayRetry ? await this.router.plan(journal, run, config, failed) : undefined;
     if (!to) {
       await held.write((session) => failRun(session, lease, error, shown));

@@ -42,7 +42,9 @@ export async function streamAnswer(
   const interrupt = (): void => {
     stop.abort(held.signal.reason);
   };
+  let firstTokenAt: Date | undefined;
   const answer: Answer = new Answer((piece) => {
+    firstTokenAt ??= new Date();
     watchdog.sawOutput();
     meter?.count(piece.text, answer.usage);
     deltas.write(piece);
@@ -95,6 +97,7 @@ export async function streamAnswer(
     raw_usage: answer.rawUsage,
     response_id: answer.responseId,
     issuer: issuerOf(target.config, request),
+    first_token_at: firstTokenAt?.toISOString(),
     last_token_at: watchdog.lastHeard.toISOString(),
   };
   return { message, error, shown: piecesOf(content).length > 0 };

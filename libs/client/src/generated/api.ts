@@ -36,6 +36,10 @@ export type RunOptions = {
   tools?: Tool[];
   /** Model calls; 25 by default. */
   max_steps?: number;
+  /** The run ends where it would wait for your tools. Their results are the next run's input. */
+  end_on_tool_call?: boolean;
+  /** With false, a provider's failure after any text fails the run. */
+  retry_after_text?: boolean;
   permission_mode?: 'default' | 'accept_edits' | 'plan' | 'dont_ask' | 'bypass_permissions';
   policies?: Policy[];
   policy?: Policy;
@@ -277,6 +281,18 @@ export type InputPart =
       url?: string;
       data?: string;
       media_type?: 'image/png' | 'image/jpeg' | 'image/gif' | 'image/webp';
+    }
+  | {
+      type: 'tool_call';
+      call_id: string;
+      name: string;
+      text: string;
+    }
+  | {
+      type: 'tool_result';
+      call_id: string;
+      text: string;
+      is_error?: boolean;
     };
 
 export type Run = {
@@ -569,6 +585,18 @@ export type AuditEntry = {
   hash: string;
 };
 
+export type MeasurePoint = {
+  time: string;
+  /** Its name at /metrics. */
+  measure: string;
+  count: number;
+  /** In seconds. */
+  p50?: number;
+  p99?: number;
+  /** The streams that reached their terminal event. */
+  completed?: number;
+};
+
 export type Agent = {
   id: string;
   version: number;
@@ -697,6 +725,8 @@ export interface EventData {
     labels: Record<string, string>;
     metadata: Record<string, unknown>;
     parent_run_id?: string;
+    /** That run and all later turns leave the history. */
+    replaces?: string;
     /** The parent's tool call that this run answers. */
     call_id?: string;
     prompt?: {
@@ -800,6 +830,7 @@ export interface EventData {
     raw_usage?: Record<string, unknown>;
     response_id?: string;
     issuer?: string;
+    first_token_at?: string;
     last_token_at?: string;
   };
   'message.discarded': {
@@ -1137,6 +1168,10 @@ export interface Operations {
       tools?: Tool[];
       /** Model calls; 25 by default. */
       max_steps?: number;
+      /** The run ends where it would wait for your tools. Their results are the next run's input. */
+      end_on_tool_call?: boolean;
+      /** With false, a provider's failure after any text fails the run. */
+      retry_after_text?: boolean;
       permission_mode?: 'default' | 'accept_edits' | 'plan' | 'dont_ask' | 'bypass_permissions';
       policies?: Policy[];
       policy?: Policy;
@@ -1146,6 +1181,8 @@ export interface Operations {
       timeout_ms?: number;
       on_busy?: 'enqueue' | 'reject' | 'interrupt';
       parent_run_id?: string;
+      /** That run and all later turns leave the history, as when an answer is regenerated. */
+      replaces?: string;
       labels?: Record<string, string>;
       metadata?: Record<string, unknown>;
       /** With false, the run waits for `execute`. */
@@ -1195,6 +1232,10 @@ export interface Operations {
       tools?: Tool[];
       /** Model calls; 25 by default. */
       max_steps?: number;
+      /** The run ends where it would wait for your tools. Their results are the next run's input. */
+      end_on_tool_call?: boolean;
+      /** With false, a provider's failure after any text fails the run. */
+      retry_after_text?: boolean;
       permission_mode?: 'default' | 'accept_edits' | 'plan' | 'dont_ask' | 'bypass_permissions';
       policies?: Policy[];
       policy?: Policy;
@@ -1204,6 +1245,8 @@ export interface Operations {
       timeout_ms?: number;
       on_busy?: 'enqueue' | 'reject' | 'interrupt';
       parent_run_id?: string;
+      /** That run and all later turns leave the history, as when an answer is regenerated. */
+      replaces?: string;
       labels?: Record<string, string>;
       metadata?: Record<string, unknown>;
       /** With false, the run waits for `execute`. */
@@ -1725,6 +1768,21 @@ export interface Operations {
       memories: number;
     };
   };
+  /** Make a ticket that signs in to the console once, with this key's rights. */
+  CreateSignIn: {
+    input: Record<string, never>;
+    output: {
+      /** Open `/console/#ticket=…` within a day. */
+      ticket: string;
+    };
+  };
+  /** The five measures of the last hour, by minute, over all tenants. It needs an operator key. */
+  GetMeasures: {
+    input: Record<string, never>;
+    output: {
+      points: MeasurePoint[];
+    };
+  };
   /** Save a named set of run options. A change makes a new version. */
   PutAgent: {
     input: {
@@ -1765,6 +1823,10 @@ export interface Operations {
       tools?: Tool[];
       /** Model calls; 25 by default. */
       max_steps?: number;
+      /** The run ends where it would wait for your tools. Their results are the next run's input. */
+      end_on_tool_call?: boolean;
+      /** With false, a provider's failure after any text fails the run. */
+      retry_after_text?: boolean;
       permission_mode?: 'default' | 'accept_edits' | 'plan' | 'dont_ask' | 'bypass_permissions';
       policies?: Policy[];
       policy?: Policy;
@@ -2160,6 +2222,8 @@ export const ROUTES = {
   VerifyAudit: { method: 'GET', path: '/v1/audit/verify', query: [], keyed: false },
   EraseSession: { method: 'DELETE', path: '/v1/sessions/{session_id}', query: [], keyed: false },
   EraseUser: { method: 'DELETE', path: '/v1/users/{user_id}', query: [], keyed: false },
+  CreateSignIn: { method: 'POST', path: '/v1/sign-ins', query: [], keyed: false },
+  GetMeasures: { method: 'GET', path: '/v1/measures', query: [], keyed: false },
   PutAgent: { method: 'PUT', path: '/v1/agents/{agent_id}', query: [], keyed: false },
   GetAgent: { method: 'GET', path: '/v1/agents/{agent_id}', query: ['version'], keyed: false },
   ListAgents: { method: 'GET', path: '/v1/agents', query: ['limit', 'cursor'], keyed: false },

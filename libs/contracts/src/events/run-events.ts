@@ -25,6 +25,7 @@ export const LIFECYCLE_EVENTS = {
       start: z.boolean(),
       ...annotations,
       parent_run_id: z.string().optional(),
+      replaces: z.string().optional().describe('That run and all later turns leave the history.'),
       call_id: z.string().optional().describe("The parent's tool call that this run answers."),
       prompt: PromptRef.extend({ text: z.string() }).optional(),
       warnings: z.array(Failure).optional(),
@@ -81,6 +82,7 @@ export const MESSAGE_EVENTS = {
       raw_usage: JsonObject.optional(),
       response_id: z.string().optional(),
       issuer: z.string().optional(),
+      first_token_at: Time.optional(),
       last_token_at: Time.optional(),
     })
     .describe("One model call's answer, whole or cut short by a cancel."),

@@ -1,5 +1,6 @@
 import type { z } from 'zod';
 import { AUDIT_OPERATIONS, BILLING_OPERATIONS } from './billing-operations';
+import { CONSOLE_OPERATIONS } from './console-operations';
 import { MEMORY_OPERATIONS } from './memory-operations';
 import type { Operation } from './operation';
 import { RUN_OPERATIONS } from './run-operations';
@@ -16,6 +17,7 @@ export const OPERATIONS = {
   ...MEMORY_OPERATIONS,
   ...BILLING_OPERATIONS,
   ...AUDIT_OPERATIONS,
+  ...CONSOLE_OPERATIONS,
   ...TENANT_OPERATIONS,
 };
 

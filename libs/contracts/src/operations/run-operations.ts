@@ -17,6 +17,11 @@ const newRun = {
   input: Input,
   ...runOptionFields,
   parent_run_id: z.string().max(1024).optional(),
+  replaces: z
+    .string()
+    .max(1024)
+    .optional()
+    .describe('That run and all later turns leave the history, as when an answer is regenerated.'),
   labels: Labels.optional(),
   metadata: JsonObject.optional(),
   start: z.boolean().optional().describe('With false, the run waits for `execute`.'),

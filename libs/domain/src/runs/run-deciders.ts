@@ -2,6 +2,7 @@ import { RunnelError } from '@runnel/contracts';
 import type {
   DataOf,
   InputOf,
+  Message,
   NewSessionEvent,
   RunOptions,
   RunStatus,
@@ -30,6 +31,15 @@ export function requestRun(
 ): NewSessionEvent[] {
   const record = requireOpen(session);
   const request = { type: 'run.requested', run_id: runId, data } as const;
+  requireCallsFor(session, data.input);
+  if (
+    data.replaces !== undefined &&
+    (data.parent_run_id !== undefined || requireRun(session, data.replaces).parent)
+  )
+    throw new RunnelError(
+      'invalid_request',
+      'replaces is for turns of the conversation, and not for child runs',
+    );
   if (data.parent_run_id !== undefined) {
     requireRoomForChild(session, requireParent(session, data.parent_run_id), bounds);
     return [request];
@@ -94,6 +104,28 @@ export function updateRun(session: Session, patch: InputOf<'UpdateRun'>): NewSes
   };
   const same = JSON.stringify(data) === JSON.stringify({ labels, metadata });
   return same ? [] : [{ type: 'run.updated', ...about(run), data }];
+}
+
+/** No provider would be told of a result whose call is not in the answer before it. */
+function requireCallsFor({ turns, inherited }: Session, input: Utterance[]): void {
+  let answer: Utterance | Message | undefined;
+  for (const message of input) {
+    if (message.role === 'assistant') answer = message;
+    for (const result of message.content.filter((part) => part.type === 'tool_result')) {
+      answer ??= (turns.findLast((run) => run.steps > 0)?.messages ?? inherited.flat()).findLast(
+        ({ role }) => role === 'assistant',
+      );
+      if (
+        !answer?.content.some(
+          (part) => part.type === 'tool_call' && part.call_id === result.call_id,
+        )
+      )
+        throw new RunnelError(
+          'invalid_request',
+          `input has a result for the call ${JSON.stringify(result.call_id)}, which the answer before it did not make`,
+        );
+    }
+  }
 }
 
 function requireOpen(session: Session): SessionRecord {

@@ -148,8 +148,12 @@ function applyToWorkspace(run: Run, { type, data }: RunEvent): void {
 /** What follows from the state, whichever event brought it about. */
 function advance(run: Run, event: RunEvent): void {
   const ended = hasEnded(run.record);
-  if (run.open.length > 0 && (ended || run.open.every((call) => call.result))) {
-    run.messages.push(...resultsMessage(run.open, event));
+  const own = run.options.end_on_tool_call
+    ? run.open.filter(({ started, result }) => result ?? started?.runner !== 'caller')
+    : run.open;
+  if (run.open.length > 0 && (ended || own.every((call) => call.result))) {
+    run.messages.push(...resultsMessage(own, event));
+    run.answered = own.length < run.open.length;
     run.open = [];
   }
   if (run.inbox.length > 0 && (ended || (!run.draft && run.open.length === 0))) {

@@ -44,6 +44,8 @@ export interface Run {
   /** The sequences of its first and its terminal event. */
   readonly requestedAt: number;
   endedAt?: number;
+  /** A later run has taken its place in the conversation. */
+  replaced?: boolean;
   /** It waits for `execute`. */
   deferred: boolean;
   /** Its place in the conversation, and the sequence at which it got it. */

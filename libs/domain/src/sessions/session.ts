@@ -68,12 +68,19 @@ export function applyToSession(session: Session, event: SessionEvent): void {
       session.record.user_id,
     );
     if (run.parent) adopt(run.parent, run, event);
+    if (event.data.replaces !== undefined)
+      replaceFrom(session, requireRun(session, event.data.replaces));
     session.runs.set(event.run_id, run);
     session.live.add(run);
   } else if (event.run_id !== undefined) {
     applyToRun(requireRun(session, event.run_id), event);
   }
   schedule(session, session.record, event);
+}
+
+function replaceFrom({ turns, queue }: Session, first: Run): void {
+  for (const run of [first, ...turns.slice(first.turn?.index ?? turns.length), ...queue])
+    run.replaced = true;
 }
 
 function noteAnswer(session: Session, { run_id, time, data }: EventOf<'message.completed'>): void {

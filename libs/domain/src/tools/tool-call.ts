@@ -24,6 +24,20 @@ export interface ToolCall {
   result?: { output: unknown } | { error: Failure };
 }
 
+/** Null for what is no JSON object. */
+export function parseArguments(text: string): JsonObject | null {
+  try {
+    const input: unknown = JSON.parse(text.trim() || '{}', (_key, value: unknown) => {
+      if (typeof value === 'string') return value.toWellFormed();
+      if (!isObject(value)) return value;
+      return Object.fromEntries(Object.entries(value).map(([k, v]) => [k.toWellFormed(), v]));
+    });
+    return isObject(input) ? input : null;
+  } catch {
+    return null;
+  }
+}
+
 export function callsOf(content: readonly Part[]): ToolCall[] {
   return content.flatMap((part) =>
     part.type === 'tool_call' ? [{ id: part.call_id, name: part.name, input: part.input }] : [],

@@ -30,8 +30,8 @@ export function conversationFor(session: Session, run: Run): Message[] {
 }
 
 /** What a provider has rejected would be rejected again, with every later turn of the session. */
-export function isReplayable({ record }: Run): boolean {
-  return record.error?.code !== 'provider_rejected_request';
+export function isReplayable({ record, replaced }: Run): boolean {
+  return !replaced && record.error?.code !== 'provider_rejected_request';
 }
 
 /** Newest first. A turn that overlapped with the run is left out, so every attempt sees the same. */

@@ -10,7 +10,9 @@ export function transcriptOf(session: Session): Message[] {
   const waiting = [...session.live].filter((run) => !run.turn && !run.parent);
   return [
     ...session.inherited.flat(),
-    ...[...session.turns, ...waiting].flatMap((run) => [...run.messages, ...run.inbox]),
+    ...[...session.turns, ...waiting].flatMap((run) =>
+      run.replaced ? [] : [...run.messages, ...run.inbox],
+    ),
   ].filter(isShown);
 }
 
@@ -18,7 +20,9 @@ export function transcriptOf(session: Session): Message[] {
 export function settledCount(session: Session): number {
   const open = session.turns.findIndex((run) => run.endedAt === undefined);
   const turns = open < 0 ? session.turns : session.turns.slice(0, open + 1);
-  return [...session.inherited, ...turns.map((run) => run.messages)].flat().filter(isShown).length;
+  return [...session.inherited, ...turns.map((run) => (run.replaced ? [] : run.messages))]
+    .flat()
+    .filter(isShown).length;
 }
 
 /** The turns as they stood at a sequence, to be the first event of a fork. */

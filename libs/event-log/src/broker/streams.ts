@@ -11,6 +11,8 @@ import { nanos } from '@nats-io/transport-node';
 import { LIVE_STREAM, LOG_STREAM, messageOf, StartupError } from '@runnel/contracts';
 import type { Broker } from './broker';
 
+export const [MEASURES_STREAM, MEASURES_SUBJECT] = ['RUNNEL_MEASURES', 'runnel.measures'];
+
 const LIVE_MAX_AGE_MS = 3_600_000;
 const LIVE_MAX_BYTES = 256 * 1024 * 1024;
 
@@ -29,7 +31,7 @@ function carrying(kind: 'log' | 'live'): Partial<StreamConfig> {
   };
 }
 
-/** Makes the two streams if they are missing. What an operator has tuned is left alone. */
+/** Makes the streams if they are missing. What an operator has tuned is left alone. */
 export async function ensureStreams(broker: Broker, replicas: number): Promise<void> {
   const log = {
     name: LOG_STREAM,
@@ -50,7 +52,16 @@ export async function ensureStreams(broker: Broker, replicas: number): Promise<v
       ? { storage: StorageType.File, persist_mode: PersistMode.Async }
       : { storage: StorageType.Memory }),
   };
-  for (const config of [log, live]) {
+  const measures = {
+    name: MEASURES_STREAM,
+    subjects: [MEASURES_SUBJECT],
+    allow_direct: true,
+    storage: StorageType.Memory,
+    num_replicas: replicas,
+    max_age: nanos(LIVE_MAX_AGE_MS),
+    max_bytes: 8 * 1024 * 1024,
+  };
+  for (const config of [log, live, measures]) {
     await duringStartup(`the stream ${config.name}`, async () => {
       try {
         await broker.manager.streams.info(config.name);

@@ -44,10 +44,18 @@ export class Authenticator {
     }
     const claims = await this.tokens.verify(credential);
     const owner = claims && ownerOf('key', claims.key);
-    if (!owner) throw unknownCredential();
-    const { tenant } = await this.findKey(owner, () => claims.key);
+    if (!owner || claims.ticket) throw unknownCredential();
+    const { tenant, key } = await this.findKey(owner, () => claims.key);
     const { key: keyId, scope, user: userId, run: runId, exp } = claims;
-    return { tenant, keyId, scope, operator: false, userId, runId, expiresAt: exp * 1000 };
+    return {
+      tenant,
+      keyId,
+      scope,
+      operator: key.operator && (userId ?? runId) === undefined,
+      userId,
+      runId,
+      expiresAt: exp * 1000,
+    };
   }
 
   private async findKey(

@@ -2,12 +2,14 @@ import { RunnelError, type Scope } from '@runnel/contracts';
 import { errors, jwtVerify, SignJWT, type CryptoKey } from 'jose';
 import type { Keyring } from '../secrets/keyring';
 
-/** A token is only as good as the key that made it, and holds a user or a run. */
+/** A token is only as good as the key that made it, and holds a user, a run, or neither for the console. */
 export interface Claims {
   key: string;
   scope: Scope;
   user?: string;
   run?: string;
+  /** It is good for nothing but signing in, once. */
+  ticket?: string;
   /** In seconds, with a fraction. */
   exp: number;
 }

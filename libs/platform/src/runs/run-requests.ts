@@ -34,7 +34,7 @@ import { renderPrompt } from './prompts';
 type Requested = DataOf<'run.requested'>;
 
 export interface RunRequest extends Partial<
-  Pick<Requested, 'labels' | 'metadata' | 'start' | 'parent_run_id'>
+  Pick<Requested, 'labels' | 'metadata' | 'start' | 'parent_run_id' | 'replaces'>
 > {
   runId: string;
   input: Utterance[];
@@ -100,6 +100,7 @@ export class RunRequests {
       labels,
       metadata,
       parent_run_id,
+      replaces: request.replaces,
       call_id: called?.callId,
       prompt: saved && {
         id: saved.id,

@@ -25,6 +25,7 @@ import { Keyring } from '../secrets/keyring';
 import { Streams } from '../streaming/streams';
 import { createLogger, type Logger } from '../telemetry/logger';
 import { Metrics } from '../telemetry/metrics';
+import { RecentMeasures } from '../telemetry/recent-measures';
 import { Lifecycle } from './lifecycle';
 
 /** What a service may ask Nest for, each by its class. */
@@ -48,6 +49,7 @@ export interface Parts {
   rateLimit: RateLimit;
   streams: Streams;
   metrics: Metrics;
+  recentMeasures: RecentMeasures;
   lifecycle: Lifecycle;
   stores: Stores;
   vault: Vault;
@@ -125,6 +127,7 @@ export async function openPlatform(
     rateLimit: new RateLimit(config.limits.commands_per_second),
     streams: new Streams(log, settings, metrics),
     metrics,
+    recentMeasures: new RecentMeasures(broker, metrics),
     lifecycle,
     stores,
     vault,
@@ -135,6 +138,7 @@ export async function openPlatform(
   let closing: Promise<void> | undefined;
   const close = async (): Promise<void> => {
     log.close();
+    parts.recentMeasures.close();
     await Promise.all([stores.close(), mcp.close()]);
     const patience = new Promise((resolve) => setTimeout(resolve, 2000).unref());
     const flushed = Promise.race([stopTraces?.().catch(() => undefined), patience]);

@@ -38,7 +38,7 @@ export function repairHistory(messages: readonly HistoryMessage[], issuer: strin
       add({ role: 'user', content: message.content.flatMap(userPart) });
       continue;
     }
-    const given = messages[at + 1]?.content.filter((part) => part.type === 'tool_result') ?? [];
+    const given = resultsAfter(messages, at);
     const results: ToolResult[] = [];
     const content = message.content
       .flatMap((part) => assistantPart(part, message.issuer === issuer))
@@ -71,6 +71,15 @@ export function repairHistory(messages: readonly HistoryMessage[], issuer: strin
   if (turns.at(-1)?.role === 'assistant')
     add({ role: 'user', content: [{ type: 'text', text: GO_ON }] });
   return turns;
+}
+
+/** The caller's own results may come as the next run's input, after those of Runnel's tools. */
+function resultsAfter(messages: readonly HistoryMessage[], at: number): ToolResult[] {
+  let end = at + 1;
+  while (end < messages.length && messages[end]?.role !== 'assistant') end++;
+  return messages
+    .slice(at + 1, end)
+    .flatMap(({ content }) => content.filter((part) => part.type === 'tool_result'));
 }
 
 function userPart(part: Part): PartOf<'text' | 'image'>[] {

@@ -1,0 +1,100 @@
+import type { Session } from '@runnel/client';
+import { useMutation, useQuery } from '@tanstack/react-query';
+import { useState, type ReactElement } from 'react';
+import { Link, useLocation } from 'wouter';
+import { linkTo, timeOf } from '../format';
+import { Filters, useFilters } from '../parts/filters';
+import { Fault, Page, Status } from '../parts/page';
+import { PagedTable } from '../parts/table';
+import { client } from '../signed-in';
+
+const STATUSES: Session['status'][] = [
+  'pending',
+  'active',
+  'paused',
+  'completed',
+  'failed',
+  'cancelled',
+];
+
+export function SessionsPage(): ReactElement {
+  const [, navigate] = useLocation();
+  const { status, user_id, agent_id, tag } = useFilters();
+  const filter = {
+    user_id,
+    agent_id,
+    status: STATUSES.includes(status as Session['status'])
+      ? [status as Session['status']]
+      : undefined,
+    tags: tag ? [tag] : undefined,
+  };
+  const [agent, setAgent] = useState('default');
+  const agents =
+    useQuery({ queryKey: ['agents'], queryFn: () => client.listAgents() }).data?.data ?? [];
+  const create = useMutation({
+    mutationFn: () => client.createSession({ agent_id: agent }),
+    onSuccess: ({ id }) => {
+      navigate(linkTo('session', id));
+    },
+  });
+  const actions = (
+    <div className="row">
+      {agents.length > 1 && (
+        <select
+          aria-label="Agent of a new chat"
+          value={agent}
+          onChange={({ target }) => {
+            setAgent(target.value);
+          }}
+        >
+          {agents.map(({ id }) => (
+            <option key={id}>{id}</option>
+          ))}
+        </select>
+      )}
+      <button
+        className="primary"
+        onClick={() => {
+          create.mutate();
+        }}
+      >
+        New chat
+      </button>
+    </div>
+  );
+  return (
+    <Page title="Sessions" about="Every conversation, newest first." actions={actions}>
+      <Fault error={create.error} />
+      <Filters
+        fields={{
+          status: ['Status', STATUSES],
+          user_id: ['User'],
+          agent_id: ['Agent'],
+          tag: ['Tag'],
+        }}
+      />
+      <PagedTable
+        name={['sessions', filter]}
+        load={(page) => client.listSessions({ ...filter, ...page })}
+        empty={
+          Object.values(filter).some(Boolean)
+            ? 'No session matches.'
+            : 'No sessions yet. Start a chat to make the first.'
+        }
+        columns={{
+          Session: ({ id }) => (
+            <Link className="id" href={linkTo('session', id)}>
+              {id}
+            </Link>
+          ),
+          Status: (session) => <Status value={session.status} />,
+          User: (session) => session.user_id,
+          Agent: (session) => session.agent_id,
+          Tags: ({ tags }) => tags.join(', ') || null,
+          '#Events': ({ sequence }) => sequence,
+          '#Last change': ({ updated_at }) => timeOf(updated_at),
+        }}
+      />
+    </Page>
+  );
+}

@@ -1,0 +1,112 @@
+import type { Run, StreamEvent } from '@runnel/client';
+import { useQuery } from '@tanstack/react-query';
+import type { ReactElement } from 'react';
+import { Link } from 'wouter';
+import { Waits } from '../chat/waits';
+import { count, duration, linkTo, timeOf, usd } from '../format';
+import { useFilters } from '../parts/filters';
+import { Facts, Fault, Loaded, Page, Status } from '../parts/page';
+import { PagedTable } from '../parts/table';
+import { client, signedIn } from '../signed-in';
+import { spansOf } from './spans';
+import { Timeline } from './timeline';
+import { WorkspaceDiff } from './workspace-diff';
+
+function Children({ run: { id, session_id } }: { run: Run }): ReactElement {
+  const load = async (): Promise<{ data: Run[]; next_cursor: null }> => {
+    const runs = await Array.fromAsync(client.all('ListRuns', { session_id, limit: 1000 }));
+    return { data: runs.filter(({ parent_run_id }) => parent_run_id === id), next_cursor: null };
+  };
+  return (
+    <>
+      <h2>Child runs</h2>
+      <PagedTable
+        name={['children', id]}
+        load={load}
+        empty=""
+        columns={{
+          Agent: (child) => <Link href={linkTo('run', child.id)}>{child.agent_id}</Link>,
+          Status: ({ status }) => <Status value={status} />,
+          '#Cost': ({ cost_usd }) => usd(cost_usd),
+        }}
+      />
+    </>
+  );
+}
+
+function RunView({ run }: { run: Run }): ReactElement {
+  const { status, usage, created_at, ended_at, error, cancel_reason, workspace } = run;
+  const events = (run.events ?? []) as StreamEvent[];
+  const spans = spansOf(run, events);
+  const totalMs = (ended_at ? Date.parse(ended_at) : Date.now()) - Date.parse(created_at);
+  const firstToken = spans.find((span) => span.firstToken !== undefined)?.firstToken;
+  return (
+    <>
+      <Fault error={error} />
+      <Facts
+        facts={{
+          Status: (
+            <>
+              <Status value={status} /> {cancel_reason}
+            </>
+          ),
+          Model: run.model,
+          'First token': firstToken === undefined ? null : duration(firstToken),
+          Duration: duration(totalMs),
+          Tokens: `${count(usage.input_tokens)} in, ${count(usage.output_tokens)} out`,
+          Cost: usd(run.cost_usd),
+        }}
+      />
+      <Waits runs={[run]} />
+      <h2>Timeline</h2>
+      <Timeline spans={spans} totalMs={totalMs} />
+      {run.child_run_ids.length > 0 && <Children run={run} />}
+      {workspace && <WorkspaceDiff workspace={workspace} />}
+      <h2>Events</h2>
+      <div className="card events">
+        {events.map((event) => (
+          <details key={event.id}>
+            <summary>
+              <code>{event.type}</code>{' '}
+              <span className="quiet">
+                +{duration(Math.max(0, Date.parse(event.time) - Date.parse(created_at)))}
+              </span>
+            </summary>
+            <pre>{JSON.stringify(event, null, 2)}</pre>
+          </details>
+        ))}
+      </div>
+    </>
+  );
+}
+
+export function RunPage(): ReactElement {
+  const { id = '' } = useFilters();
+  const query = useQuery({
+    queryKey: ['run', id],
+    queryFn: () => client.getRun({ run_id: id, include: ['events'] }),
+    refetchInterval: ({ state }) => (state.data?.ended_at === null ? 1000 : false),
+  });
+  const [run, jaeger] = [query.data, signedIn()?.jaeger_url?.replace(/\/$/, '')];
+  const about = run && (
+    <>
+      {timeOf(run.created_at)}, by the agent {run.agent_id}, in{' '}
+      <Link href={linkTo('session', run.session_id)}>{run.session_id}</Link>
+      {run.parent_run_id && (
+        <>
+          , under <Link href={linkTo('run', run.parent_run_id)}>its parent</Link>
+        </>
+      )}
+    </>
+  );
+  const trace = jaeger && run?.trace_id && (
+    <a href={`${jaeger}/trace/${run.trace_id}`} target="_blank" rel="noreferrer">
+      Trace in Jaeger
+    </a>
+  );
+  return (
+    <Page title="Run" about={about} actions={trace}>
+      <Loaded query={query}>{(data) => <RunView run={data} />}</Loaded>
+    </Page>
+  );
+}

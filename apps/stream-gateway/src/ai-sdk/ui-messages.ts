@@ -1,0 +1,55 @@
+import type { JsonObject, Part } from '@runnel/contracts';
+import { isAtRest, type Run, type Session, type ToolCall } from '@runnel/domain';
+import { MESSAGE_LABEL } from './chat-request';
+
+function toolState({ id, approval, result }: ToolCall): JsonObject {
+  if (approval === 'requested') return { state: 'approval-requested', approval: { id } };
+  if (approval === 'denied') return { state: 'output-denied', approval: { id, approved: false } };
+  if (!result) return { state: 'input-available' };
+  return 'error' in result
+    ? { state: 'output-error', errorText: result.error.message }
+    : { state: 'output-available', output: result.output };
+}
+
+function uiPart(part: Part, { calls }: Run): JsonObject[] {
+  if (part.type === 'tool_result') return [];
+  if (part.type === 'image') {
+    const url =
+      part.url ??
+      (part.data ? `data:${part.media_type};base64,${part.data}` : `/v1/artifacts/${part.ref}`);
+    return [{ type: 'file', mediaType: part.media_type ?? 'image/*', url }];
+  }
+  if (part.type !== 'tool_call')
+    return part.text
+      ? [{ type: part.type === 'reasoning' ? part.type : 'text', text: part.text }]
+      : [];
+  const call = calls.get(part.call_id);
+  return call
+    ? [{ type: `tool-${part.name}`, toolCallId: call.id, input: call.input, ...toolState(call) }]
+    : [];
+}
+
+/** A chat's history, for `useChat` to start from. An answer that is being written comes by resuming. */
+export function uiMessages({ turns, queue }: Session): JsonObject[] {
+  return [...turns, ...queue]
+    .filter(({ replaced }) => !replaced)
+    .flatMap((run) => {
+      const { record, messages, requestedAt } = run;
+      const { given = [], own = [] } = Object.groupBy(messages, ({ sequence }) =>
+        sequence === requestedAt ? 'given' : 'own',
+      );
+      const inputs = given.map(({ id, role, content }, at) => ({
+        id: at === given.length - 1 ? (record.labels[MESSAGE_LABEL] ?? id) : id,
+        role,
+        parts: content.flatMap((part) => uiPart(part, run)),
+      }));
+      const steps = isAtRest(run) ? own.filter(({ role }) => role === 'assistant') : [];
+      const parts = steps.flatMap(({ content }) => [
+        { type: 'step-start' },
+        ...content.flatMap((part) => uiPart(part, run)),
+      ]);
+      return [...inputs, { id: record.id, role: 'assistant', parts }].filter(
+        (message) => message.parts.length > 0,
+      );
+    });
+}

@@ -1,0 +1,89 @@
+import { Injectable } from '@nestjs/common';
+import { RunnelError } from '@runnel/contracts';
+import type { Config, InputOf, JsonObject, OperationName, OutputOf } from '@runnel/contracts';
+import { requireRun, type Run, type Session } from '@runnel/domain';
+import { EventLog } from '@runnel/event-log';
+import { httpIncoming, OperationRunner } from '@runnel/operations';
+import {
+  cleanJson,
+  parseJsonBody,
+  sessionOfRun,
+  Settings,
+  Streams,
+  Tracer,
+  type Caller,
+  type ViewerStream,
+} from '@runnel/platform';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import { StreamOpener } from './stream-opener';
+
+/** One request in another client's protocol, and the ordinary commands and feed that it is turned into. */
+export interface Bridge {
+  readonly caller: Caller;
+  readonly config: Config;
+  body(): JsonObject;
+  /** `key` stands in for the request's own Idempotency-Key. */
+  call<Name extends OperationName>(
+    name: Name,
+    input: InputOf<Name>,
+    key?: string,
+  ): Promise<OutputOf<Name>>;
+  session(id: string): Promise<Session>;
+  run(id: string): Promise<{ session: Session; run: Run }>;
+  watch(runId: string, after?: number): Promise<{ stream: ViewerStream; run: Run }>;
+}
+
+@Injectable()
+export class Bridges {
+  constructor(
+    private readonly opener: StreamOpener,
+    private readonly runner: OperationRunner,
+    private readonly streams: Streams,
+    private readonly log: EventLog,
+    private readonly settings: Settings,
+    private readonly tracer: Tracer,
+  ) {}
+
+  async of(request: FastifyRequest, reply: FastifyReply): Promise<Bridge> {
+    const caller = await this.opener.identify(request.headers);
+    if (caller.runId !== undefined)
+      throw new RunnelError(
+        'unauthenticated',
+        "A stream token opens only its run's stream. Send an API key.",
+      );
+    const config = this.settings.get(caller.tenant.settings);
+    const fold = async (id: string): Promise<Session> =>
+      (await this.log.sessions.read({ tenant: caller.tenant.id, id })).state;
+
+    const call: Bridge['call'] = async (name, input, key) => {
+      const incoming = httpIncoming(
+        request,
+        reply,
+        () => JSON.parse(JSON.stringify(input)) as JsonObject,
+      );
+      const header = (field: string): string | undefined =>
+        (field === 'idempotency-key' ? key : undefined) ?? incoming.header(field);
+      return (await this.runner.run(name, { ...incoming, header })).output as OutputOf<typeof name>;
+    };
+    return {
+      caller,
+      config,
+      call,
+      body: () =>
+        cleanJson(
+          parseJsonBody(request.body, request.headers['content-type'], config.limits),
+          config.limits,
+        ) as JsonObject,
+      session: async (session_id) => fold((await call('GetSession', { session_id })).id),
+      run: async (run_id) => {
+        await call('GetRun', { run_id });
+        const session = await fold(sessionOfRun(run_id));
+        return { session, run: requireRun(session, run_id) };
+      },
+      watch: async (run_id, after) => {
+        const stream = await this.streams.open(caller, { run_id, after }, this.tracer);
+        return { stream, run: requireRun(stream.feed.session, run_id) };
+      },
+    };
+  }
+}

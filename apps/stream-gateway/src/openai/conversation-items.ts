@@ -1,0 +1,51 @@
+import type { JsonObject, Message, Part } from '@runnel/contracts';
+import { transcriptOf, type Session } from '@runnel/domain';
+import { callItem, messageItem } from './response-object';
+import { firstItemsOf } from './start-response';
+
+export type Listed = JsonObject & { id?: unknown };
+
+function userContent(part: Part): JsonObject[] {
+  if (part.type === 'text') return [{ type: 'input_text', text: part.text }];
+  if (part.type !== 'image') return [];
+  const image_url =
+    part.url ??
+    (part.data ? `data:${part.media_type};base64,${part.data}` : `/v1/artifacts/${part.ref}`);
+  return [{ type: 'input_image', detail: 'auto', image_url }];
+}
+
+function toolItem(part: Part): Listed[] {
+  if (part.type === 'tool_call') return [callItem({ ...part, id: part.call_id })];
+  if (part.type !== 'tool_result') return [];
+  return [
+    {
+      id: `fco_${part.call_id}`,
+      type: 'function_call_output',
+      status: 'completed',
+      call_id: part.call_id,
+      output: part.text,
+    },
+  ];
+}
+
+function itemsIn(message: Message): Listed[] {
+  const [tools, content] = [
+    message.content.flatMap(toolItem),
+    message.content.flatMap(userContent),
+  ];
+  if (message.role === 'assistant') return [messageItem(message) ?? [], tools].flat();
+  return content.length === 0
+    ? tools
+    : [...tools, { id: message.id, type: 'message', role: 'user', status: 'completed', content }];
+}
+
+/** Oldest first. */
+export function conversationItems(session: Session): Listed[] {
+  const waiting = firstItemsOf(session).map((item, at) => ({
+    id: `item_${at}`,
+    type: 'message',
+    status: 'completed',
+    ...item,
+  }));
+  return [...waiting, ...transcriptOf(session).flatMap(itemsIn)];
+}

@@ -1,0 +1,137 @@
+import type { Config, InputMessage, InputPart, JsonObject, RunOptions } from '@runnel/contracts';
+import { ParameterError } from './openai-errors';
+import type { Content, Item, ResponseRequest } from './response-request';
+
+const THINKING_TOKENS = { none: 0, minimal: 1024, low: 2048, medium: 8192, high: 32_768 };
+
+export function itemsOf(input: ResponseRequest['input']): Item[] {
+  return typeof input === 'string' ? [{ role: 'user', content: input }] : input;
+}
+
+function partOf(content: Content): InputPart {
+  if (content.type === 'input_image') return { type: 'image', url: content.image_url };
+  return { type: 'text', text: content.type === 'refusal' ? content.refusal : content.text };
+}
+
+function messageOf(item: Item): { role: 'user' | 'assistant' | 'system'; content: InputPart[] } {
+  if (item.type === 'function_call')
+    return {
+      role: 'assistant',
+      content: [
+        { type: 'tool_call', call_id: item.call_id, name: item.name, text: item.arguments },
+      ],
+    };
+  if (item.type === 'function_call_output') {
+    const text =
+      typeof item.output === 'string' ? item.output : item.output.map((part) => part.text).join('');
+    return { role: 'user', content: [{ type: 'tool_result', call_id: item.call_id, text }] };
+  }
+  const content: InputPart[] =
+    typeof item.content === 'string'
+      ? [{ type: 'text', text: item.content }]
+      : item.content.map(partOf);
+  return { role: item.role === 'developer' ? 'system' : item.role, content };
+}
+
+/** The items of one answer are one message, and system messages join the instructions. */
+export function inputOf(
+  items: Item[],
+  instructions?: string,
+): { input: InputMessage[]; system?: string } {
+  const input: (InputMessage & { content: InputPart[] })[] = [];
+  const system = instructions ? [instructions] : [];
+  for (const { role, content } of items.map(messageOf)) {
+    const last = input.at(-1);
+    if (role === 'system')
+      system.push(...content.flatMap((part) => (part.type === 'text' ? part.text : [])));
+    else if (role === 'assistant' && last?.role === role) last.content.push(...content);
+    else input.push({ role, content });
+  }
+  return { input, system: system.join('\n\n') || undefined };
+}
+
+export function modelsOf({ providers, model_policies }: Config): string[] {
+  const pinned = Object.entries(providers).flatMap(([id, { model }]) =>
+    model ? [id, `${id}/${model}`] : [id],
+  );
+  return [...new Set([...pinned, ...Object.keys(model_policies)])];
+}
+
+function routeOf(model: string | undefined, config: Config): RunOptions {
+  const { providers, model_policies } = config;
+  if (model === undefined) return {};
+  if (Object.hasOwn(providers, model)) return { provider: model };
+  if (Object.hasOwn(model_policies, model)) return { model_policy: model };
+  if (Object.values(providers).some((provider) => provider.model === model)) return { model };
+  const [provider = '', ...rest] = model.split('/');
+  if (Object.hasOwn(providers, provider)) return { provider, model: rest.join('/') };
+  throw new ParameterError(
+    'model',
+    `There is no model ${JSON.stringify(model)}. Use one of: ${modelsOf(config).join(', ')}`,
+    'provider_not_found',
+  );
+}
+
+/** What Runnel has no option of its own for goes to each type of provider in that type's words. */
+function providerOptionsOf({
+  temperature,
+  top_p,
+  tools = [],
+  tool_choice = 'auto',
+  parallel_tool_calls = true,
+}: ResponseRequest): JsonObject | undefined {
+  const sampling = (temperature ?? top_p) === undefined ? undefined : { temperature, top_p };
+  if (tools.length === 0 || (tool_choice === 'auto' && parallel_tool_calls)) return sampling;
+  const name = typeof tool_choice === 'object' ? tool_choice.name : undefined;
+  const type =
+    typeof tool_choice === 'object'
+      ? 'tool'
+      : { auto: 'auto', none: 'none', required: 'any' }[tool_choice];
+  return {
+    ...sampling,
+    openai: { tool_choice, parallel_tool_calls },
+    'openai-chat': {
+      tool_choice: name ? { type: 'function', function: { name } } : tool_choice,
+      parallel_tool_calls,
+    },
+    anthropic: {
+      tool_choice: {
+        type,
+        name,
+        ...(!parallel_tool_calls && type !== 'none' && { disable_parallel_tool_use: true }),
+      },
+    },
+  };
+}
+
+export function optionsOf(request: ResponseRequest, config: Config): RunOptions {
+  const {
+    model,
+    tools,
+    text: { format } = {},
+    reasoning: { effort } = {},
+    max_output_tokens,
+    stream,
+    background,
+  } = request;
+  return {
+    ...routeOf(model, config),
+    tools: tools?.map(({ name, description, parameters }) => ({
+      name,
+      description: description ?? undefined,
+      input_schema: parameters ?? undefined,
+    })),
+    response_schema:
+      format?.type === 'json_schema'
+        ? format.schema
+        : format?.type === 'json_object'
+          ? { type: 'object' }
+          : undefined,
+    max_thinking_tokens: effort ? THINKING_TOKENS[effort] : undefined,
+    max_output_tokens,
+    provider_options: providerOptionsOf(request),
+    end_on_tool_call: true,
+    // An answer that is only read whole can still fail over.
+    retry_after_text: !(stream && !background),
+  };
+}

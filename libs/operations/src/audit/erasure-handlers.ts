@@ -1,0 +1,69 @@
+import { Injectable } from '@nestjs/common';
+import { Erasure } from '@runnel/commands';
+import type { MemoryFilter } from '@runnel/contracts';
+import { requireVisible } from '@runnel/platform';
+import { HistoryQueries } from '@runnel/read-models';
+import { MemoryHandlers } from '../memories/memory-handlers';
+import type { Call, Context, Reply } from '../runner/call';
+import { refOf } from '../sessions/session-access';
+
+const MEMORIES_MS = 1000;
+
+@Injectable()
+export class ErasureHandlers {
+  constructor(
+    private readonly erasure: Erasure,
+    private readonly history: HistoryQueries,
+    private readonly memories: MemoryHandlers,
+  ) {}
+
+  async EraseSession(call: Call<'EraseSession'>): Reply<'EraseSession'> {
+    const ref = refOf(call, call.input);
+    await this.erasure.eraseSession(ref, call.origin, (session) => {
+      requireVisible(call.caller, session);
+    });
+    // The memory service would get to them too, so without it there is no need to wait.
+    const patience = new Promise((resolve) => setTimeout(resolve, MEMORIES_MS).unref());
+    await Promise.race([this.forgetOf(call, ref.id).catch(() => undefined), patience]);
+    return { id: ref.id, erased: true };
+  }
+
+  /** It needs Postgres to find them, and a retry finishes what was cut off. */
+  async EraseUser(call: Call<'EraseUser'>): Reply<'EraseUser'> {
+    const {
+      caller,
+      origin,
+      input: { user_id },
+    } = call;
+    const erased = { id: user_id, sessions: 0, memories: 0 };
+    let cursor: string | undefined;
+    do {
+      const page = await this.history.sessions(caller.tenant.id, {
+        user_id,
+        limit: 32,
+        cursor,
+        withParked: true,
+      });
+      await Promise.all(
+        page.data.map(({ id }) =>
+          this.erasure.eraseSession({ tenant: caller.tenant.id, id }, origin),
+        ),
+      );
+      for (const { id } of page.data) erased.memories += await this.forgetOf(call, id);
+      erased.sessions += page.data.length;
+      cursor = page.next_cursor ?? undefined;
+    } while (cursor);
+    erased.memories += await this.memories.forgetAll(call, { user_id }, 'erased');
+    return erased;
+  }
+
+  private async forgetOf(call: Context, session_id: string): Promise<number> {
+    const filters: MemoryFilter[] = [
+      { session_id },
+      { source_ref_type: 'session', source_ref_id: session_id },
+    ];
+    let count = 0;
+    for (const filter of filters) count += await this.memories.forgetAll(call, filter, 'erased');
+    return count;
+  }
+}

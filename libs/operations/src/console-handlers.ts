@@ -1,0 +1,25 @@
+import { Injectable } from '@nestjs/common';
+import { RunnelError } from '@runnel/contracts';
+import { issueTicket, RecentMeasures, Tokens } from '@runnel/platform';
+import type { Call, Reply } from './runner/call';
+
+@Injectable()
+export class ConsoleHandlers {
+  constructor(
+    private readonly tokens: Tokens,
+    private readonly measures: RecentMeasures,
+  ) {}
+
+  async CreateSignIn({ caller }: Call<'CreateSignIn'>): Reply<'CreateSignIn'> {
+    return { ticket: await issueTicket(caller, this.tokens) };
+  }
+
+  async GetMeasures({ caller }: Call<'GetMeasures'>): Reply<'GetMeasures'> {
+    if (!caller.operator)
+      throw new RunnelError(
+        'forbidden',
+        'The measures cover every tenant, so they need an operator key.',
+      );
+    return { points: await this.measures.points() };
+  }
+}

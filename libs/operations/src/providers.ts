@@ -1,0 +1,28 @@
+import type { Provider } from '@nestjs/common';
+import { HANDLER_CLASSES, HANDLERS_PROVIDER } from './handlers';
+import { ChosenIds } from './runner/chosen-ids';
+import { OperationRunner } from './runner/operation-runner';
+import { RunStarter } from './runs/run-starter';
+import { ControlMethods } from './runtime/control-methods';
+import { Runtimes } from './runtime/runtimes';
+import { OptionChecks } from './sessions/check-options';
+import { Quotas } from './sessions/quotas';
+import { SessionAccess } from './sessions/session-access';
+import { SessionCreator } from './sessions/session-creator';
+import { Views } from './sessions/views';
+
+/** All that a service's module needs for an `OperationRunner`. */
+export const OPERATION_PROVIDERS: Provider[] = [
+  ...HANDLER_CLASSES,
+  HANDLERS_PROVIDER,
+  OperationRunner,
+  ChosenIds,
+  ControlMethods,
+  OptionChecks,
+  Quotas,
+  RunStarter,
+  Runtimes,
+  SessionAccess,
+  SessionCreator,
+  Views,
+];

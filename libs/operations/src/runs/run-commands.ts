@@ -1,0 +1,125 @@
+import { Injectable } from '@nestjs/common';
+import { Cancellation } from '@runnel/commands';
+import { RunnelError } from '@runnel/contracts';
+import type { NewRun, NewSession, NewSessionEvent, RunView } from '@runnel/contracts';
+import {
+  cancelForApproval,
+  cancelRun,
+  decideApproval,
+  executeRun,
+  isAtRest,
+  pauseRun,
+  requireRun,
+  resumeRun,
+  submitToolResult,
+  updateRun,
+  type Session,
+} from '@runnel/domain';
+import type { SessionJournal } from '@runnel/event-log';
+import type { Call, Context, Reply } from '../runner/call';
+import { SessionAccess } from '../sessions/session-access';
+import { Views } from '../sessions/views';
+import { RunStarter } from './run-starter';
+
+type RunCall = Context & { input: { run_id: string; wait_ms?: number } };
+
+@Injectable()
+export class RunCommands {
+  constructor(
+    private readonly access: SessionAccess,
+    private readonly starter: RunStarter,
+    private readonly cancellation: Cancellation,
+    private readonly views: Views,
+  ) {}
+
+  StartRun(call: Call<'StartRun'>): Reply<'StartRun'> {
+    const { session_id, ...run } = call.input;
+    return this.start(call, session_id, run);
+  }
+
+  RunOnce(call: Call<'RunOnce'>): Reply<'RunOnce'> {
+    const { session = {}, ...run } = call.input;
+    return this.start(call, session, run);
+  }
+
+  UpdateRun(call: Call<'UpdateRun'>): Reply<'UpdateRun'> {
+    return this.change(call, (session) => updateRun(session, call.input));
+  }
+
+  ExecuteRun(call: Call<'ExecuteRun'>): Reply<'ExecuteRun'> {
+    return this.change(call, (session) => executeRun(session, call.input.run_id));
+  }
+
+  PauseRun(call: Call<'PauseRun'>): Reply<'PauseRun'> {
+    return this.change(call, (session) => pauseRun(session, call.input.run_id));
+  }
+
+  async ResumeRun(call: Call<'ResumeRun'>): Reply<'ResumeRun'> {
+    const { run_id, messages } = call.input;
+    const input =
+      messages === undefined ? [] : await this.starter.store(call, { run_id }, messages);
+    return this.change(call, (session) => resumeRun(session, run_id, input));
+  }
+
+  CancelRun(call: Call<'CancelRun'>): Reply<'CancelRun'> {
+    return this.change(call, (session) => cancelRun(session, call.input.run_id, 'user'));
+  }
+
+  CancelForApproval(call: Call<'CancelForApproval'>): Reply<'CancelForApproval'> {
+    return this.change(call, (session) => cancelForApproval(session, call.input));
+  }
+
+  SubmitToolResult(call: Call<'SubmitToolResult'>): Reply<'SubmitToolResult'> {
+    return this.change(call, (session) => submitToolResult(session, call.input));
+  }
+
+  DecideApproval(call: Call<'DecideApproval'>): Reply<'DecideApproval'> {
+    const { run_id, call_id, decision } = call.input;
+    return this.change(call, (session) => {
+      if (
+        call.caller.userId !== undefined &&
+        decision === 'approve' &&
+        requireRun(session, run_id).violations.has(call_id)
+      )
+        throw new RunnelError('forbidden', 'A user token cannot lift a limit. Use an API key.');
+      return decideApproval(session, call.input);
+    });
+  }
+
+  private async start(
+    call: Context,
+    where: string | NewSession,
+    { wait_ms, ...run }: NewRun,
+  ): Promise<RunView> {
+    const { journal, view } = await this.starter.start(call, where, run);
+    return wait_ms ? this.afterWait(call, journal, view.id, wait_ms) : view;
+  }
+
+  /** Answers once what the command set off has happened: a run has woken, or a cancelled one has ended. */
+  private async change(
+    call: RunCall,
+    decide: (session: Session) => NewSessionEvent[],
+  ): Promise<RunView> {
+    const { run_id, wait_ms } = call.input;
+    const { journal } = await this.access.change(call, { run_id }, decide);
+    const followed = await this.cancellation.followUp(journal, call.origin);
+    return this.afterWait(
+      call,
+      await this.cancellation.finish(followed, call.origin, run_id),
+      run_id,
+      wait_ms,
+    );
+  }
+
+  private async afterWait(
+    call: Context,
+    journal: SessionJournal,
+    runId: string,
+    waitMs?: number,
+  ): Promise<RunView> {
+    const { state } = await this.access.wait(call, journal, waitMs, (now) =>
+      isAtRest(requireRun(now.state, runId)),
+    );
+    return this.views.run(call, requireRun(state, runId).record);
+  }
+}

@@ -1,0 +1,129 @@
+import { Injectable } from '@nestjs/common';
+import { RunnelError } from '@runnel/contracts';
+import type { Config, JsonObject, Runtime, RuntimePatch } from '@runnel/contracts';
+import {
+  agentIdOf,
+  configureRuntime,
+  mergeOptions,
+  mergePatch,
+  requireAgent,
+  requireRecord,
+  type Session,
+} from '@runnel/domain';
+import { isEndUser, type Caller, parseOwnConfig, Vault, withOwnConfig } from '@runnel/platform';
+import type { Context } from '../runner/call';
+import { OptionChecks, requireAllowedForUser } from '../sessions/check-options';
+import { refOf, SessionAccess } from '../sessions/session-access';
+
+/** Changes and shows a session's runtime. */
+@Injectable()
+export class Runtimes {
+  constructor(
+    private readonly access: SessionAccess,
+    private readonly checks: OptionChecks,
+    private readonly vault: Vault,
+  ) {}
+
+  async update(call: Context, session_id: string, patch: RuntimePatch): Promise<Runtime> {
+    const { caller, config } = call;
+    await this.access.read(call, { session_id });
+    if (caller.userId !== undefined) requireAllowedForUser(patch);
+    if (patch.agent) requireAgent(caller.tenant, patch.agent);
+    this.checks.check(call, {
+      ...(patch.provider && { provider: patch.provider }),
+      tools: patch.tools ?? undefined,
+    });
+    // Once sealed, the form of a secret can no longer be checked.
+    if (patch.provider_config) parseOwnConfig(mergePatch({}, patch.provider_config));
+    const seal = patch.provider_config
+      ? await this.vault.sealerFor(refOf(call, { session_id }))
+      : () => '';
+
+    const { journal } = await this.access.change(call, { session_id }, (session) => {
+      const inferredProvider = inferProvider(session, config, patch.provider_config);
+      const events = configureRuntime(session, {
+        patch: withModel(session, call, patch),
+        inferredProvider,
+        seal,
+      });
+      const { provider, provider_config } = events.reduce(
+        (values, { type, data }) =>
+          type === 'session.configured' ? { ...values, ...data.changes } : values,
+        session.runtime.values,
+      );
+      if (patch.provider_config && provider && provider_config)
+        withOwnConfig(config, provider, parseOwnConfig(provider_config));
+      return events;
+    });
+    return viewOf(journal.state, caller);
+  }
+}
+
+/** A model that was named without a provider is the first provider's, and must not go to another. */
+function withModel(
+  session: Session,
+  { caller: { tenant }, config }: Context,
+  patch: RuntimePatch,
+): RuntimePatch {
+  const record = requireRecord(session);
+  const agent = requireAgent(
+    tenant,
+    patch.agent ?? agentIdOf(session.runtime, record.agent_id, tenant.agents),
+  );
+  const { model, provider } = mergeOptions(agent, record, {});
+  const { values } = session.runtime;
+  const [first] = Object.keys(config.providers);
+  const isHomeless = provider === undefined && (model ?? values.model) !== null;
+  if (
+    !patch.provider ||
+    patch.provider === (values.provider ?? first) ||
+    patch.model !== undefined ||
+    !isHomeless
+  )
+    return patch;
+  return {
+    ...patch,
+    model:
+      model && patch.provider !== first ? (config.providers[patch.provider]?.model ?? null) : null,
+  };
+}
+
+/** What is unset is inferred: from `provider_config`, then the last run, then the session. */
+export function viewOf(session: Session, caller: Caller): Runtime {
+  const { agents } = caller.tenant;
+  const { values } = session.runtime;
+  const { agent_id, run_defaults } = requireRecord(session);
+  const agent = agentIdOf(session.runtime, agent_id, agents);
+  const lastRun = session.turns.findLast(({ record }) => record.provider)?.record.provider;
+  const provider =
+    values.provider ??
+    lastRun ??
+    run_defaults.provider ??
+    agents.get(agent)?.at(-1)?.options.provider ??
+    null;
+  return {
+    ...values,
+    provider,
+    agent,
+    ...(isEndUser(caller) && { system: null, provider_config: null }),
+  };
+}
+
+function inferProvider(
+  session: Session,
+  { providers }: Config,
+  given: JsonObject | null | undefined,
+): string {
+  const ids = Object.keys(providers);
+  const named = given?.provider ?? given?.type;
+  if (named === undefined || named === null) {
+    const known = [session.turns.at(-1)?.record.provider, session.record?.run_defaults.provider];
+    return known.find((id) => id && ids.includes(id)) ?? ids[0] ?? '';
+  }
+  const id = ids.find((one) => one === named) ?? ids.find((one) => providers[one]?.type === named);
+  if (id) return id;
+  throw new RunnelError(
+    'invalid_provider_config',
+    `provider_config names no configured provider; use one of: ${ids.join(', ')}`,
+  );
+}

@@ -1,0 +1,119 @@
+import { Injectable } from '@nestjs/common';
+import { RunnelError } from '@runnel/contracts';
+import { HistoryQueries } from '@runnel/read-models';
+import { LRUCache } from 'lru-cache';
+import type { Context } from '../runner/call';
+
+type Counted = 'runs' | 'sessions';
+
+const REFRESH_MS = 2000;
+/** With less room than this, a command waits for an exact count. */
+const NEAR = 100;
+/** But not for longer than this: commands go on without Postgres. */
+const PATIENCE_MS = 500;
+
+/** A tenant's open runs or sessions: the projection's last count, and what this replica has added. */
+class Tally {
+  inFlight = 0;
+  added = 0;
+  private counted = 0;
+  private addedAtCount = 0;
+  private askedAt = -Infinity;
+  private counting: Promise<void> | undefined;
+  private next: Promise<void> | undefined;
+  /** The last count failed, so the figure can no longer fall. */
+  blind = false;
+
+  constructor(private readonly count: () => Promise<number>) {}
+
+  get estimate(): number {
+    return this.counted + this.added - this.addedAtCount + this.inFlight;
+  }
+
+  get isStale(): boolean {
+    return !this.counting && performance.now() - this.askedAt > REFRESH_MS;
+  }
+
+  /** Resolves after a count that began no earlier than this call. */
+  recount(): Promise<void> {
+    if (this.counting) {
+      return (this.next ??= this.counting.then(() => {
+        this.next = undefined;
+        return this.recount();
+      }));
+    }
+    const { added } = this;
+    this.askedAt = performance.now();
+    return (this.counting = this.count()
+      .then((counted) => {
+        Object.assign(this, { counted, addedAtCount: added, blind: false });
+      })
+      .catch(() => {
+        this.blind = true;
+      })
+      .finally(() => {
+        this.counting = undefined;
+      }));
+  }
+}
+
+/** The limits on a tenant's running runs and live sessions. They lapse while Postgres is away. */
+@Injectable()
+export class Quotas {
+  private readonly tallies = new LRUCache<string, Tally>({ max: 10_000 });
+
+  constructor(private readonly queries: HistoryQueries) {}
+
+  /** `create` calls `requireRoom` once it knows that it will add one, so a repeat is never refused. */
+  async admit<Result extends { appended: unknown[] }>(
+    { caller, config }: Context,
+    what: Counted,
+    create: (requireRoom: () => void) => Promise<Result>,
+  ): Promise<Result> {
+    const limit = what === 'runs' ? config.limits.running_runs : config.limits.live_sessions;
+    if (limit === undefined) return create(() => undefined);
+    const tally = this.tallyOf(caller.tenant.id, what);
+    if (limit - tally.estimate < NEAR && !tally.blind) await countWithin(tally, PATIENCE_MS);
+    else if (tally.isStale) void tally.recount();
+
+    if (!tally.blind && tally.estimate >= limit) {
+      return create(() => {
+        throw overLimit(what, limit);
+      });
+    }
+    tally.inFlight += 1;
+    try {
+      const result = await create(() => undefined);
+      if (result.appended.length > 0) tally.added += 1;
+      return result;
+    } finally {
+      tally.inFlight -= 1;
+    }
+  }
+
+  private tallyOf(tenant: string, what: Counted): Tally {
+    const key = `${tenant}/${what}`;
+    const tally = this.tallies.get(key) ?? new Tally(() => this.queries.countOpen(tenant, what));
+    this.tallies.set(key, tally);
+    return tally;
+  }
+}
+
+async function countWithin(tally: Tally, patienceMs: number): Promise<void> {
+  const late = Promise.withResolvers<boolean>();
+  const timer = setTimeout(late.resolve, patienceMs, true);
+  if (await Promise.race([tally.recount(), late.promise])) tally.blind = true;
+  clearTimeout(timer);
+}
+
+function overLimit(what: Counted, limit: number): RunnelError {
+  return what === 'runs'
+    ? new RunnelError(
+        'max_runs_exceeded',
+        `The tenant is at limits.running_runs (${limit}). Retry when one has ended.`,
+      )
+    : new RunnelError(
+        'max_sessions_exceeded',
+        `The tenant is at limits.live_sessions (${limit}). End a session.`,
+      );
+}

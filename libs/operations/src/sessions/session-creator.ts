@@ -1,0 +1,75 @@
+import { Injectable } from '@nestjs/common';
+import { Commands } from '@runnel/commands';
+import { RunnelError, type Idempotency, type NewSession, type Ref } from '@runnel/contracts';
+import {
+  createSession,
+  requireAgent,
+  sessionNotFound,
+  type CreateSession,
+  type Session,
+} from '@runnel/domain';
+import { EventLog, type SessionJournal } from '@runnel/event-log';
+import { randomUnique } from '@runnel/platform';
+import type { Context } from '../runner/call';
+import { ChosenIds } from '../runner/chosen-ids';
+import { OptionChecks } from './check-options';
+import { Quotas } from './quotas';
+
+/** Makes a session, for each of the three commands that do. */
+@Injectable()
+export class SessionCreator {
+  constructor(
+    private readonly log: EventLog,
+    private readonly commands: Commands,
+    private readonly quotas: Quotas,
+    private readonly checks: OptionChecks,
+    private readonly ids: ChosenIds,
+  ) {}
+
+  /** What the caller asked for, checked, and made its own user's if it is a user token. */
+  fieldsOf(call: Context, { id: _id, ...fields }: NewSession): CreateSession {
+    const { tenant, userId } = call.caller;
+    if (userId !== undefined && (fields.user_id ?? userId) !== userId) {
+      throw new RunnelError('forbidden', "user_id must be the token's own user, or be left out.");
+    }
+    if (fields.agent_id !== undefined) requireAgent(tenant, fields.agent_id);
+    this.checks.check(call, fields.run_defaults);
+    return { ...fields, ...(userId && { user_id: userId }) };
+  }
+
+  refFor(call: Context, chosen: string | undefined): Promise<Ref> {
+    const derived = `ses_${call.origin.idempotency?.key.slice(0, 16) ?? randomUnique()}`;
+    return this.ids.refFor(this.log.sessions, call.caller.tenant.id, keyOf(call), chosen, derived);
+  }
+
+  /** `beforeCreating` may refuse. A repeat of a command that was accepted never gets to it. */
+  async create(
+    call: Context,
+    ref: Ref,
+    command: CreateSession,
+    beforeCreating?: (session: Session) => void,
+  ): Promise<{ journal: SessionJournal; created: boolean }> {
+    const { userId } = call.caller;
+    const { journal, appended } = await this.quotas.admit(call, 'sessions', (requireRoom) =>
+      this.commands.sessions.execute(
+        ref,
+        (session) => {
+          if (session.record && userId !== undefined && session.record.user_id !== userId)
+            throw sessionNotFound(ref.id);
+          const events = createSession(session, command);
+          if (events.length === 0) return events;
+          requireRoom();
+          beforeCreating?.(session);
+          return events;
+        },
+        { ...call.origin, idempotency: keyOf(call) },
+      ),
+    );
+    return { journal, created: appended.length > 0 };
+  }
+}
+
+/** A one-shot command makes a run under the same key, so the session's is kept apart from it. */
+function keyOf({ origin: { idempotency } }: Context): Idempotency | undefined {
+  return idempotency && { ...idempotency, key: `s${idempotency.key}` };
+}

@@ -1,0 +1,59 @@
+import { Injectable } from '@nestjs/common';
+import { Commands } from '@runnel/commands';
+import { RunnelError, Slug } from '@runnel/contracts';
+import { keyNotFound, ownerOf, requireKey, revokeKey } from '@runnel/domain';
+import { Authenticator, newApiKey, registerKey, Tokens, type Caller } from '@runnel/platform';
+import { pageOfList } from '@runnel/read-models';
+import type { Call, Reply } from '../runner/call';
+import { changeTenant } from './change-tenant';
+
+const DEFAULT_TOKEN_TTL_MS = 3_600_000;
+
+@Injectable()
+export class KeyHandlers {
+  constructor(
+    private readonly commands: Commands,
+    private readonly authenticator: Authenticator,
+    private readonly tokens: Tokens,
+  ) {}
+
+  async CreateKey({ caller, input, origin }: Call<'CreateKey'>): Reply<'CreateKey'> {
+    const key = newApiKey(managedTenant(caller, input.tenant));
+    const grant = { scopes: [...new Set(input.scopes)], name: input.name };
+    return { ...(await registerKey(this.commands, key, grant, origin)), key };
+  }
+
+  async ListKeys({ caller, input }: Call<'ListKeys'>): Reply<'ListKeys'> {
+    const tenant = await this.authenticator.tenant(managedTenant(caller, input.tenant), 0);
+    return pageOfList([...tenant.keys.values()], input);
+  }
+
+  async RevokeKey(call: Call<'RevokeKey'>): Reply<'RevokeKey'> {
+    const { caller, input } = call;
+    const owner = Slug.safeParse(ownerOf('key', input.key_id)).data;
+    if (!owner || (owner !== caller.tenant.id && !caller.operator)) throw keyNotFound(input.key_id);
+    const tenant = await changeTenant(
+      this.commands,
+      call,
+      (t) => revokeKey(t, input.key_id, caller.operator),
+      owner,
+    );
+    return requireKey(tenant, input.key_id);
+  }
+
+  async CreateToken({ caller, input }: Call<'CreateToken'>): Reply<'CreateToken'> {
+    const expiresAt = Date.now() + (input.ttl_ms ?? DEFAULT_TOKEN_TTL_MS);
+    const token = await this.tokens.sign({
+      key: caller.keyId,
+      scope: 'write',
+      user: input.user_id,
+      exp: expiresAt / 1000,
+    });
+    return { token, expires_at: new Date(expiresAt).toISOString() };
+  }
+}
+
+function managedTenant(caller: Caller, named = caller.tenant.id): string {
+  if (named === caller.tenant.id || caller.operator) return named;
+  throw new RunnelError('forbidden', "Only an operator key can manage another tenant's keys.");
+}

@@ -1,0 +1,44 @@
+import { randomUUID } from 'node:crypto';
+import { RunnelError } from '@runnel/contracts';
+import { ownerOf } from '@runnel/domain';
+import type { RequestClaims } from '@runnel/event-log';
+import type { Caller } from './caller';
+import type { Tokens } from './tokens';
+
+const TICKET_SECONDS = 24 * 3600;
+const SIGNED_IN_SECONDS = 12 * 3600;
+
+/** A browser keeps a link in its history, so the link holds a ticket that works once, and no key. */
+export function issueTicket({ keyId, scope, expiresAt }: Caller, tokens: Tokens): Promise<string> {
+  if (expiresAt !== undefined)
+    throw new RunnelError('forbidden', 'Only an API key can make a sign-in link.');
+  return tokens.sign({
+    key: keyId,
+    scope,
+    ticket: randomUUID(),
+    exp: Date.now() / 1000 + TICKET_SECONDS,
+  });
+}
+
+/** The token may do what its key may, until that is revoked. */
+export async function redeemTicket(
+  given: string,
+  tokens: Tokens,
+  claims: RequestClaims,
+): Promise<{ token: string; tenant: string }> {
+  const {
+    ticket,
+    key = '',
+    scope = 'read',
+  } = (await tokens.verify(given).catch(() => undefined)) ?? {};
+  const [tenant, use] = [ownerOf('key', key), randomUUID()];
+  if (!ticket || !tenant || (await claims.claim(tenant, { key: ticket, body: use })) !== use)
+    throw new RunnelError(
+      'unauthenticated',
+      'This link has been used, or has expired. "runnel console" prints a new one.',
+    );
+  return {
+    tenant,
+    token: await tokens.sign({ key, scope, exp: Date.now() / 1000 + SIGNED_IN_SECONDS }),
+  };
+}

@@ -1,0 +1,362 @@
+import { describe, expect, it } from '@jest/globals';
+import OpenAI from 'openai';
+import { zodTextFormat } from 'openai/helpers/zod';
+import { z } from 'zod';
+import { PROTOCOLS } from '../support/provider/mock-provider';
+import { useSystem } from '../support/system';
+import { until } from '../support/until';
+
+const system = useSystem(
+  () => ({
+    model_policies: { both: ['main', 'openai'] },
+    routing: { min_backoff_ms: 1, max_backoff_ms: 1 },
+    executor: { lease_ms: 1000, checkpoint_ms: 30, drain_ms: 0 },
+  }),
+  { args: ['--split'] },
+);
+const sdk = (apiKey = system.api.key) =>
+  new OpenAI({ baseURL: `${system.runnel.info.gateway_url}/v1`, apiKey });
+const ask = (input, more) => sdk().responses.create({ model: 'main', input, ...more });
+const textIn = (events) =>
+  events.map((event) => (event.type === 'response.output_text.delta' ? event.delta : '')).join('');
+const replay = async (id, starting_after) =>
+  Array.fromAsync(await sdk().responses.retrieve(id, { stream: true, starting_after }));
+const tools = [
+  {
+    type: 'function',
+    name: 'weather',
+    strict: true,
+    parameters: { type: 'object', properties: { city: { type: 'string' } } },
+  },
+];
+
+/** A stream through the SDK's own accumulator, with a provider that waits. */
+async function streaming(more) {
+  const pending = system.provider.next();
+  const stream = sdk().responses.stream({ model: 'both', input: 'Hi', ...more });
+  const events = [];
+  stream.on('event', (event) => events.push(event));
+  const call = await pending;
+  const say = async (text) => {
+    const expected = textIn(events) + text;
+    call.text(text);
+    await until(() => textIn(events) === expected);
+  };
+  return { stream, events, call, say };
+}
+
+describe('a response', () => {
+  it('is plain, with instructions, sampling and an image, and is an ordinary run', async () => {
+    const { api, provider } = system;
+    const content = [
+      { type: 'input_text', text: 'What is it?' },
+      { type: 'input_image', image_url: 'data:image/png;base64,AAAA', detail: 'auto' },
+    ];
+    const response = await ask(
+      [
+        { role: 'developer', content: 'Be kind' },
+        { role: 'user', content },
+      ],
+      {
+        instructions: 'Be brief',
+        temperature: 0.5,
+        metadata: { a: 'b' },
+        user: 'ann',
+        top_p: null,
+      },
+    );
+    expect(response).toMatchObject({
+      object: 'response',
+      status: 'completed',
+      model: 'main',
+      output_text: 'You said: What is it?',
+      metadata: { a: 'b' },
+      usage: { total_tokens: 15 },
+    });
+    expect([
+      provider.calls[0].system,
+      provider.calls[0].body.temperature,
+      JSON.stringify(provider.calls[0].body),
+    ]).toEqual(['Be brief\n\nBe kind', 0.5, expect.stringContaining('base64,AAAA')]);
+    expect(await sdk().responses.retrieve(response.id)).toEqual(response);
+    expect((await api.get('/v1/accounts/ann/ledger')).data).toHaveLength(1);
+  });
+
+  it('is structured, cut short, or a refusal', async () => {
+    system.provider.script(
+      (call) => call.text('{"n":', '7}').finish(),
+      (call) => call.text('Cut').finish('length'),
+      (call) => call.raw('data: {"choices":[{"delta":{"refusal":"No"}}]}\n\n').finish(),
+    );
+    const format = zodTextFormat(z.object({ n: z.number() }), 'count');
+    expect(
+      (await sdk().responses.parse({ model: 'main', input: 'Count', text: { format } }))
+        .output_parsed,
+    ).toEqual({ n: 7 });
+    expect(system.provider.calls[0].body.response_format.json_schema.schema).toEqual(format.schema);
+    const final = () => sdk().responses.stream({ model: 'main', input: 'Go' }).finalResponse();
+    expect(await final()).toMatchObject({
+      status: 'incomplete',
+      incomplete_details: { reason: 'max_output_tokens' },
+    });
+    expect((await final()).output[0].content).toMatchObject([{ type: 'refusal', refusal: 'No' }]);
+  });
+
+  it('streams, and resumes exactly from every position, live and from the log', async () => {
+    const { stream, events, call, say } = await streaming({ tools });
+    call.reasoning('Hidden');
+    for (const text of ['One', ' \u{1F600}', ' three']) await say(text);
+    const { id } = events[0].response;
+    const live = await Promise.all(
+      events.map(({ sequence_number }) =>
+        sdk().responses.retrieve(id, { stream: true, starting_after: sequence_number }),
+      ),
+    );
+    call.text(' four').tool('weather', { city: 'Oslo' }).finish();
+    expect(await stream.finalResponse()).toMatchObject({
+      status: 'completed',
+      output_text: 'One \u{1F600} three four',
+      output: [{ type: 'message' }, { name: 'weather', parsed_arguments: { city: 'Oslo' } }],
+    });
+
+    const numbers = events.map((event) => event.sequence_number);
+    expect(numbers).toEqual([...new Set(numbers)].sort((a, b) => a - b));
+    const shape = (list) => [
+      textIn(list),
+      list
+        .filter(({ type }) => !type.endsWith('text.delta'))
+        .map(({ type, sequence_number }) => [type, sequence_number]),
+    ];
+    for (const [at, number] of numbers.entries())
+      for (const rest of [
+        await replay(id, number),
+        ...(live[at] ? [await Array.fromAsync(live[at])] : []),
+      ])
+        expect(shape(rest)).toEqual(shape(events.slice(at + 1)));
+    expect(
+      (
+        await sdk()
+          .responses.stream({ response_id: id, starting_after: numbers[4] })
+          .finalResponse()
+      ).output_text,
+    ).toBe('One \u{1F600} three four');
+  });
+
+  it('runs in the background, and is cancelled with its text', async () => {
+    const pending = system.provider.next();
+    const { id, status, background } = await ask('Later', { background: true });
+    expect([['queued', 'in_progress'].includes(status), background]).toEqual([true, true]);
+    const call = (await pending).text('So far');
+    for await (const { type } of await sdk().responses.retrieve(id, { stream: true }))
+      if (type === 'response.output_text.delta') break;
+    expect(await sdk().responses.cancel(id)).toMatchObject({
+      status: 'cancelled',
+      output: [{ status: 'incomplete', content: [{ text: 'So far' }] }],
+    });
+    await call.closed;
+    expect((await replay(id)).at(-1).response.status).toBe('cancelled');
+  });
+});
+
+describe.each(PROTOCOLS)('function calls, with %s', (model) => {
+  it.each(['previous_response_id', 'conversation', 'the whole history'])(
+    'are answered by %s',
+    async (how) => {
+      const { provider } = system;
+      provider.script((call) =>
+        call
+          .text('Looking')
+          .tool('weather', { city: 'Oslo' })
+          .tool('weather', { city: 'Rome' })
+          .finish(),
+      );
+      const shared = {
+        model,
+        tools,
+        ...(how === 'conversation' && { conversation: (await sdk().conversations.create()).id }),
+      };
+      const input = [{ role: 'user', content: 'Weather?' }];
+      const first = await ask(input, { ...shared, tool_choice: 'required' });
+      expect(provider.calls[0].body.tool_choice).toEqual(
+        model === 'anthropic' ? { type: 'any' } : 'required',
+      );
+      const outputs = first.output
+        .slice(1)
+        .map((item) => ({
+          type: 'function_call_output',
+          call_id: item.call_id,
+          output: `Sunny in ${JSON.parse(item.arguments).city}`,
+        }));
+      const second = await (how === 'the whole history'
+        ? ask([...input, ...first.output, ...outputs], shared)
+        : ask(outputs, {
+            ...shared,
+            ...(how !== 'conversation' && { previous_response_id: first.id }),
+          }));
+      expect([first.status, second.output_text, provider.calls[1].results]).toEqual([
+        'completed',
+        'You said: Weather?',
+        ['Sunny in Oslo', 'Sunny in Rome'],
+      ]);
+    },
+  );
+});
+
+describe('history', () => {
+  const said = () =>
+    system.provider.calls
+      .at(-1)
+      .turns.filter(([role]) => role === 'user')
+      .map(([, text]) => text);
+
+  it('chains and branches, without carrying instructions, and a keyed retry adds nothing', async () => {
+    const root = await ask('a', { instructions: 'Only here' });
+    const next = () =>
+      sdk().responses.create(
+        { model: 'main', input: 'b', previous_response_id: root.id },
+        { headers: { 'idempotency-key': 'b' } },
+      );
+    const middle = await next();
+    expect((await next()).id).toBe(middle.id);
+    await ask('c', { previous_response_id: middle.id });
+    expect([said(), system.provider.calls.at(-1).system]).toEqual([['a', 'b', 'c'], undefined]);
+    await ask('d', { previous_response_id: root.id });
+    expect(said()).toEqual(['a', 'd']);
+  });
+
+  it('is hidden response by response, and erased with the last', async () => {
+    const first = await ask('a', { user: 'gone' });
+    const second = await ask('b', { previous_response_id: first.id });
+    const sessions = async () => (await system.api.get('/v1/sessions?user_id=gone')).data.length;
+    await sdk().responses.delete(first.id);
+    await expect(sdk().responses.retrieve(first.id)).rejects.toBeInstanceOf(OpenAI.NotFoundError);
+    expect(await sessions()).toBe(1);
+    await sdk().responses.delete(second.id);
+    expect(await sessions()).toBe(0);
+  });
+
+  it('is kept in a conversation', async () => {
+    const { conversations } = sdk();
+    const { id } = await conversations.create({
+      metadata: { a: '1' },
+      items: [
+        { role: 'user', content: 'a' },
+        { role: 'assistant', content: 'Yes' },
+      ],
+    });
+    for (const input of ['b', 'c']) await ask(input, { conversation: id });
+    expect(said()).toEqual(['a', 'b', 'c']);
+    const items = await Array.fromAsync(conversations.items.list(id, { order: 'asc', limit: 4 }));
+    expect(items.map(({ content }) => content[0].text)).toEqual([
+      'a',
+      'Yes',
+      'b',
+      'You said: b',
+      'c',
+      'You said: c',
+    ]);
+    await conversations.update(id, { metadata: { b: '2' } });
+    expect((await conversations.retrieve(id)).metadata).toEqual({ b: '2' });
+    await conversations.delete(id);
+    await expect(ask('d', { conversation: id })).rejects.toBeInstanceOf(OpenAI.NotFoundError);
+  });
+});
+
+describe('a failure in mid-answer', () => {
+  it('fails over while no text has been seen', async () => {
+    system.provider.script((call) => call.text('Lost').drop());
+    expect((await ask('Whole', { model: 'both' })).output_text).toBe('You said: Whole');
+    const { stream, call } = await streaming();
+    call.reasoning('Lost').errorEvent();
+    expect((await stream.finalResponse()).output_text).toBe('You said: Hi');
+  });
+
+  it('fails a stream after its text, and makes no second call', async () => {
+    const { stream, events, call, say } = await streaming();
+    await say('Half');
+    call.errorEvent('Overloaded');
+    await stream.done();
+    expect([
+      textIn(events),
+      events.at(-1).type,
+      events.at(-1).response.error.message,
+      system.provider.calls.length,
+    ]).toEqual(['Half', 'response.failed', expect.stringContaining('Overloaded'), 1]);
+    expect((await sdk().responses.retrieve(events[0].response.id)).status).toBe('failed');
+  });
+
+  it.each([
+    ['its provider', ({ call }) => call.drop()],
+    ['its executor', () => process.kill(system.runnel.pids['run-executor'], 'SIGKILL')],
+  ])(
+    'of %s fails only the viewers of a background response who had seen text',
+    async (_name, harm) => {
+      const watched = await streaming({ background: true });
+      const { stream, events, say } = watched;
+      await say('Half');
+      harm(watched);
+      await stream.done();
+      const { id } = events[0].response;
+      expect([textIn(events), events.at(-1).type]).toEqual(['Half', 'response.failed']);
+      expect((await replay(id, events.at(-2).sequence_number)).map(({ type }) => type)).toEqual([
+        'response.failed',
+      ]);
+      expect(textIn(await replay(id, 1))).toBe('You said: Hi');
+    },
+  );
+});
+
+describe('a refusal', () => {
+  it.each([
+    [{ store: false }, 400, 'store'],
+    [{ include: ['message.output_text.logprobs'] }, 400, 'include.0'],
+    [{ tools: [{ type: 'web_search' }] }, 400, 'tools.0.type'],
+    [
+      { input: [{ role: 'user', content: [{ type: 'input_file', file_id: 'f' }] }] },
+      400,
+      'input.0.content.0.type',
+    ],
+    [{ temprature: 1 }, 400, 'temprature'],
+    [{ model: 'gpt-none' }, 404, 'model'],
+    [{ previous_response_id: 'resp_none' }, 404, null],
+    [{ input: [{ type: 'function_call_output', call_id: 'none', output: 'x' }] }, 400, null],
+  ])("of %j has OpenAI's shape, and names the parameter", async (more, status, param) => {
+    await expect(ask('x', more)).rejects.toMatchObject({
+      status,
+      param,
+      type: 'invalid_request_error',
+    });
+  });
+
+  it("comes for a wrong key, another's response, and a provider's own refusal", async () => {
+    const { api, provider } = system;
+    const { id } = await ask('Mine', { user: 'ann' });
+    await expect(sdk('wrong').models.list()).rejects.toBeInstanceOf(OpenAI.AuthenticationError);
+    const others = [
+      (await api.post('/v1/keys', { tenant: 'other', scopes: ['admin'] })).key,
+      (await api.post('/v1/tokens', { user_id: 'bob' })).token,
+    ];
+    for (const { responses } of others.map((key) => sdk(key)))
+      for (const attempt of [
+        () => responses.retrieve(id),
+        () => responses.retrieve(id, { stream: true }),
+        () => responses.cancel(id),
+        () => responses.delete(id),
+        () => responses.create({ input: 'x', previous_response_id: id }),
+      ])
+        await expect(attempt()).rejects.toBeInstanceOf(OpenAI.NotFoundError);
+    provider.script((call) => call.refuse(400, 'Too long'));
+    await expect(ask('x')).rejects.toMatchObject({
+      status: 400,
+      code: 'provider_rejected_request',
+    });
+  });
+});
+
+it('lists models, each of which works', async () => {
+  const ids = (await sdk().models.list()).data.map(({ id }) => id);
+  expect(ids).toEqual(expect.arrayContaining(['main', 'anthropic/mock-model', 'both']));
+  for (const model of [...ids, 'mock-model'])
+    expect((await ask('Hi', { model })).status).toBe('completed');
+  expect((await sdk().models.retrieve('main/mock-model')).id).toBe('main/mock-model');
+});

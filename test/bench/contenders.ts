@@ -1,6 +1,7 @@
 import { rmSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { freePort, startPostgres, Supervised } from '@runnel/embedded';
+import { freePort, Supervised } from '@runnel/embedded';
+import { startTestPostgres } from '../support/postgres';
 import { Runnel, scratchFolder } from '../support/runnel';
 import { questionFor, tokensOf } from './answers';
 import { open, post, readAnswer } from './http';
@@ -72,12 +73,7 @@ export const CONTENDERS = {
   /** Its Postgres is set up as Runnel's is, so no commit waits for the disk; nor does its Redis save. */
   async usual(PROVIDER_URL) {
     const [folder, port] = [scratchFolder(), await freePort()];
-    const postgres = await startPostgres({
-      dataFolder: folder,
-      instanceId: `bench${port}`,
-      password: 'bench',
-      durable: true,
-    });
+    const postgres = await startTestPostgres(folder, { durable: true });
     const args = ['--port', String(port), '--bind', '127.0.0.1', '--save', '', '--dir', folder];
     const redis = await new Supervised({
       name: "Debian's redis-server",

@@ -24,6 +24,7 @@ describeWith(BROWSER)('the console', () => {
       args: ['--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'],
     });
     page = await browser.newPage();
+    page.setDefaultTimeout(15_000);
     page
       .on('request', (request) => requests.push(request.url()))
       .on('pageerror', (error) => crashes.push(error.message));

@@ -1,9 +1,10 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { freePort, startPostgres } from '@runnel/embedded';
+import { freePort } from '@runnel/embedded';
 import { Api } from './api';
 import { startTestNats } from './event-log';
 import { withNats } from './nats';
+import { startTestPostgres } from './postgres';
 import { cli, scratchFolder, SECRET, serve } from './runnel';
 import { startProxy } from './tcp-proxy';
 import { until } from './until';
@@ -140,13 +141,6 @@ export class Cluster {
       };
       this.brokers.push(await startTestNats(join(this.folder, `nats${index}`), options));
     }
-    const instanceId = `test${await this.port()}`;
-    this.postgres = await startPostgres({
-      dataFolder: this.folder,
-      instanceId,
-      password: 'test',
-      durable: false,
-      preferredPort: await this.port(),
-    });
+    this.postgres = await startTestPostgres(this.folder, { preferredPort: await this.port() });
   }
 }

@@ -1,6 +1,15 @@
-import { readFileSync } from 'node:fs';
-import { signal } from '@runnel/embedded';
+import { randomUUID } from 'node:crypto';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { signal, startPostgres } from '@runnel/embedded';
 import pg from 'pg';
+
+export function startTestPostgres(dataFolder, options) {
+  const instanceId = randomUUID();
+  // Without this file, another start as root would clear the database away as abandoned.
+  writeFileSync(join(dataFolder, 'instance.json'), JSON.stringify({ id: instanceId }));
+  return startPostgres({ dataFolder, instanceId, password: 'test', durable: false, ...options });
+}
 
 /** Freezes Postgres, its connections included, and gives the function that thaws it. */
 export function freezePostgres(pid) {

@@ -36,7 +36,7 @@ export class AuditProjection {
     });
   }
 
-  @OrderedConsumer({ projection: 'audit', ...PROJECTED.audit, lingerMs: 150 })
+  @OrderedConsumer({ projection: 'audit', ...PROJECTED.audit, lingerMs: 250 })
   project(batch: Batch): Promise<number> {
     return this.projection.handle(batch);
   }

@@ -44,7 +44,7 @@ export class BillingProjection implements OnApplicationBootstrap {
     this.projections.sweep('holds', this.projection, () => this.settler.freeStrayHolds());
   }
 
-  @OrderedConsumer({ projection: 'billing', ...PROJECTED.billing, lingerMs: 100 })
+  @OrderedConsumer({ projection: 'billing', ...PROJECTED.billing, lingerMs: 200 })
   project(batch: Batch): Promise<number> {
     return this.projection.handle(batch);
   }

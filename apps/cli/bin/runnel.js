@@ -12,8 +12,14 @@ if (!existsSync(main)) {
   );
   process.exit(1);
 }
-if (isNewEnough()) {
-  await import(main.href);
+// Left to itself on a large machine, V8 lets a heap grow to several times what is live in it.
+const HEAP = ['--max-semi-space-size=16', '--heap-growing-percent=60'];
+const again = [...HEAP, fileURLToPath(import.meta.url), ...process.argv.slice(2)];
+
+if (!isNewEnough()) {
+  runOnBundledNode(again);
+} else if (process.execArgv.length === 0 && process.platform !== 'win32' && !process.connected) {
+  process.execve(process.execPath, [process.execPath, ...again], process.env);
 } else {
-  runOnBundledNode([fileURLToPath(import.meta.url), ...process.argv.slice(2)]);
+  await import(main.href);
 }

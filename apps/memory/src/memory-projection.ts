@@ -51,7 +51,7 @@ export class MemoryProjection implements OnApplicationBootstrap {
     );
   }
 
-  @OrderedConsumer({ projection: 'memory', ...PROJECTED.memory, lingerMs: 2 })
+  @OrderedConsumer({ projection: 'memory', ...PROJECTED.memory, lingerMs: 2, isSparse: true })
   project(batch: Batch): Promise<number> {
     return this.projection.handle(batch);
   }

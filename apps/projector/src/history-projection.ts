@@ -53,7 +53,7 @@ export class HistoryProjection implements OnApplicationBootstrap {
     this.projections.sweep('retention', this.projection, () => this.eraseOld());
   }
 
-  @OrderedConsumer({ projection: 'projector', ...PROJECTED.projector, lingerMs: 20 })
+  @OrderedConsumer({ projection: 'projector', ...PROJECTED.projector, lingerMs: 35 })
   project(batch: Batch): Promise<number> {
     return this.projection.handle(batch);
   }

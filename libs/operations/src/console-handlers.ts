@@ -10,8 +10,8 @@ export class ConsoleHandlers {
     private readonly measures: RecentMeasures,
   ) {}
 
-  async CreateSignIn({ caller }: Call<'CreateSignIn'>): Reply<'CreateSignIn'> {
-    return { ticket: await issueTicket(caller, this.tokens) };
+  CreateSignIn({ caller }: Call<'CreateSignIn'>): Reply<'CreateSignIn'> {
+    return Promise.resolve({ ticket: issueTicket(caller, this.tokens) });
   }
 
   async GetMeasures({ caller }: Call<'GetMeasures'>): Reply<'GetMeasures'> {

@@ -66,6 +66,7 @@ export async function startSplit(plan: SplitPlan): Promise<Addresses> {
         name,
         command: process.execPath,
         args: [
+          ...process.execArgv.filter((flag) => !flag.startsWith('--inspect')),
           fileURLToPath(new URL(`./${name}.js`, import.meta.url)),
           '--json',
           ...Object.entries(flags).flatMap(([flag, value]) =>

@@ -1,4 +1,5 @@
 import { mkdir, writeFile } from 'node:fs/promises';
+import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { freePort, LOOPBACK, stopLeftover } from '../processes';
 import { Supervised, type Observer } from '../supervised';
@@ -44,7 +45,8 @@ export async function startNats(options: NatsOptions): Promise<EmbeddedServer> {
       name: 'nats',
       command: binary,
       args: ['--config', configFile],
-      options: { cwd: folder, env: { PATH: process.env.PATH } },
+      // It shares the machine with the services, and Go's idle threads spin.
+      options: { cwd: folder, env: { PATH: process.env.PATH, GOMAXPROCS: String(Math.ceil(availableParallelism() / 2)) } },
       ready: /Server is ready/,
       stopSignal: 'SIGTERM',
     },

@@ -7,6 +7,7 @@ import {
 import { connect, type ConnectionOptions, type NatsConnection } from '@nats-io/transport-node';
 import { messageOf, RunnelError, StartupError } from '@runnel/contracts';
 import type { Logger } from '../logger';
+import { coalesceWrites } from './coalesce-writes';
 
 export const REQUEST_TIMEOUT_MS = 2000;
 const OLDEST_SERVER = { major: 2, minor: 12 };
@@ -84,6 +85,7 @@ export class Broker {
         `Runnel needs nats-server 2.12 or later with JetStream on; NATS_URL names ${version}${enabled ? '' : ' without JetStream'}.`,
       );
     }
+    coalesceWrites(nats);
     const manager = await jetstreamManager(nats, { timeout: REQUEST_TIMEOUT_MS, checkAPI: false });
     return new Broker(nats, manager, logger);
   }

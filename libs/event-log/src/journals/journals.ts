@@ -10,8 +10,8 @@ export type SnapshotSource = (ref: Ref) => Promise<LogRecord[]>;
 
 /** So few events come from the log as quickly as from Postgres. */
 const SNAPSHOT_FROM_SEQUENCE = 16;
-/** What a folded resource costs in memory beyond its events' text. */
-const OVERHEAD_BYTES = 2048;
+/** About what a folded resource takes on the heap: its events as objects, and its own maps and sets. */
+const heapBytes = (textBytes: number): number => 2 * textBytes + 8192;
 
 export interface JournalsOptions {
   cacheBytes: number;
@@ -53,7 +53,7 @@ export class Journals<State, Event extends Stamped> {
     // The cache keeps an entry's first size, so a grown journal has to go in anew.
     this.cache.delete(key);
     // One that is larger than the cache still gets half of it, or each request would read it anew.
-    const size = Math.min(journal.bytes + OVERHEAD_BYTES, Math.ceil(this.options.cacheBytes / 2));
+    const size = Math.min(heapBytes(journal.bytes), Math.ceil(this.options.cacheBytes / 2));
     if (journal.position > 0) this.cache.set(key, journal, { size });
   }
 

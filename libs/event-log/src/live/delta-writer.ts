@@ -6,6 +6,8 @@ import { eventHeaders } from '../broker/event-headers';
 
 /** The longest that a token waits for others to share its message. */
 export const MERGE_MS = 25;
+/** Writers come due together on this grid, and so share one write to the broker. */
+const GRID_MS = 4;
 
 /** Publishes one message's deltas, and never waits: viewers find a lost one by its offset. */
 export class DeltaWriter {
@@ -31,8 +33,7 @@ export class DeltaWriter {
     this.flush();
     this.waiting = piece;
     if (!this.started) this.flush();
-    else if (this.timer) this.timer.refresh();
-    else this.timer = setTimeout(this.flush, MERGE_MS);
+    else this.timer = setTimeout(this.flush, MERGE_MS - (Math.floor(performance.now()) % GRID_MS));
     this.started = true;
   }
 
@@ -43,6 +44,7 @@ export class DeltaWriter {
   }
 
   private readonly flush = (): void => {
+    clearTimeout(this.timer);
     const piece = this.waiting;
     this.waiting = undefined;
     if (!piece || !this.broker.connected) return;

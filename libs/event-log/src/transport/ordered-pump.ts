@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { feedSubject, LOG_STREAM } from '@runnel/contracts';
 import type { Broker } from '../broker/broker';
-import { readBatch } from '../broker/stream-reads';
+import { BATCH_MESSAGES, lastMessage, nextMessage, readBatch } from '../broker/stream-reads';
 import type { Logger } from '../logger';
 import type { Batch, OrderedPattern } from './patterns';
 
@@ -75,8 +75,11 @@ export class OrderedPump {
 
   /** Gives no position after a quiet spell, so that the checkpoint is looked at again. */
   private async step(after: number): Promise<number | undefined> {
+    const wasWoken = this.heard;
     const stopListening = this.listen();
     try {
+      const skipped = this.pattern.isSparse && !wasWoken ? await this.skipAhead(after) : after;
+      if (skipped !== after) return skipped;
       const messages = await readBatch(this.broker, LOG_STREAM, covering(this.pattern.subjects), {
         seq: after + 1,
       });
@@ -94,6 +97,16 @@ export class OrderedPump {
     } finally {
       stopListening();
     }
+  }
+
+  /** Moves to the log's end without reading up to it, if nothing before that is wanted. */
+  private async skipAhead(after: number): Promise<number> {
+    // The end is asked for first, so that whatever stands before it is found.
+    const end = await lastMessage(this.broker, 'runnel.log.>');
+    if (!end || end.seq < after + BATCH_MESSAGES) return after;
+    const wanted = await Promise.all(this.pattern.subjects.map((subject) => nextMessage(this.broker, subject, after + 1)));
+    if (wanted.some((message) => message && message.seq <= end.seq)) return after;
+    return this.handle({ after, records: [], last: { position: end.seq, json: end.string() } });
   }
 
   /** One message is enough to know that there is more, so the rest are not sent here twice. */

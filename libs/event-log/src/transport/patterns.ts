@@ -31,6 +31,8 @@ export interface OrderedPattern {
   subjects: string[];
   /** How long it lets events gather, so that they share one transaction. */
   lingerMs: number;
+  /** Few of the log's events are for it. */
+  isSparse?: boolean;
 }
 
 /** The handler answers with the position to go on after. It is first asked with no batch. */

@@ -25,7 +25,7 @@ export class RunQueries {
       ? journal.events.slice(requestedAt - 1).filter((event) => event.run_id === run_id)
       : undefined;
     return {
-      ...(await this.views.run(call, record)),
+      ...(this.views.run(call, record)),
       events: events && this.views.events(call, events),
     };
   }
@@ -60,7 +60,7 @@ export class RunQueries {
   private async viewsOf(call: Context, page: Page<RunRecord>): Promise<Page<RunView>> {
     return {
       ...page,
-      data: await Promise.all(page.data.map((record) => this.views.run(call, record))),
+      data: page.data.map((record) => this.views.run(call, record)),
     };
   }
 }

@@ -109,7 +109,7 @@ export class RunStarter {
         throw error;
       }
     });
-    const view = await this.views.run(call, requireRun(journal.state, runId).record);
+    const view = this.views.run(call, requireRun(journal.state, runId).record);
     call.accepted();
     // An interrupted run's executor may be dead, and the new run should not wait out its lease.
     void this.cancellation.finish(journal, origin).catch(() => undefined);

@@ -52,6 +52,6 @@ export class RuntimeHandlers {
     const records = [...(targets ?? [])]
       .map((id) => requireRun(state, id ?? '').record)
       .filter(({ status }) => status === 'cancelled');
-    return { cancelled: await Promise.all(records.map((record) => this.views.run(call, record))) };
+    return { cancelled: records.map((record) => this.views.run(call, record)) };
   }
 }

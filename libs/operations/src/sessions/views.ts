@@ -26,17 +26,17 @@ export class Views {
     };
   }
 
-  async run(call: Context, record: RunRecord): Promise<RunView> {
-    return { ...record, stream_url: await this.streamUrl(call, record.id) };
+  run(call: Context, record: RunRecord): RunView {
+    return { ...record, stream_url: this.streamUrl(call, record.id) };
   }
 
-  async streamUrl({ caller, config, gatewayUrl }: Context, runId: string): Promise<string> {
-    const token = await this.tokens.sign({
+  streamUrl({ caller, config, gatewayUrl }: Context, runId: string): string {
+    const token = this.tokens.sign({
       key: caller.keyId,
       scope: hasScope(caller, 'write') ? 'write' : 'read',
       user: caller.userId,
       run: runId,
-      exp: (Date.now() + config.streams.token_ttl_ms) / 1000,
+      until: Date.now() + config.streams.token_ttl_ms,
     });
     return `${gatewayUrl}/v1/runs/${runId}/stream?token=${token}`;
   }

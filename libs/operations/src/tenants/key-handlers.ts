@@ -41,15 +41,15 @@ export class KeyHandlers {
     return requireKey(tenant, input.key_id);
   }
 
-  async CreateToken({ caller, input }: Call<'CreateToken'>): Reply<'CreateToken'> {
+  CreateToken({ caller, input }: Call<'CreateToken'>): Reply<'CreateToken'> {
     const expiresAt = Date.now() + (input.ttl_ms ?? DEFAULT_TOKEN_TTL_MS);
-    const token = await this.tokens.sign({
+    const token = this.tokens.sign({
       key: caller.keyId,
       scope: 'write',
       user: input.user_id,
-      exp: expiresAt / 1000,
+      until: expiresAt,
     });
-    return { token, expires_at: new Date(expiresAt).toISOString() };
+    return Promise.resolve({ token, expires_at: new Date(expiresAt).toISOString() });
   }
 }
 

@@ -42,11 +42,12 @@ export class Authenticator {
       const { tenant, key } = await this.findKey(tenantId, (t) => t.keyIdsByDigest.get(digest));
       return { tenant, keyId: key.id, scope: widest(key.scopes), operator: key.operator };
     }
-    const claims = await this.tokens.verify(credential);
+    const claims = this.tokens.verify(credential);
     const owner = claims && ownerOf('key', claims.key);
     if (!owner || claims.ticket) throw unknownCredential();
+    if (claims.until <= Date.now()) throw new RunnelError('unauthenticated', 'The token has expired. Get a new one.');
     const { tenant, key } = await this.findKey(owner, () => claims.key);
-    const { key: keyId, scope, user: userId, run: runId, exp } = claims;
+    const { key: keyId, scope, user: userId, run: runId, until } = claims;
     return {
       tenant,
       keyId,
@@ -54,8 +55,7 @@ export class Authenticator {
       operator: key.operator && (userId ?? runId) === undefined,
       userId,
       runId,
-      expiresAt: exp * 1000,
-    };
+      expiresAt: until };
   }
 
   private async findKey(

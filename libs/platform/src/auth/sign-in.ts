@@ -5,18 +5,18 @@ import type { RequestClaims } from '@runnel/event-log';
 import type { Caller } from './caller';
 import type { Tokens } from './tokens';
 
-const TICKET_SECONDS = 24 * 3600;
-const SIGNED_IN_SECONDS = 12 * 3600;
+const TICKET_MS = 24 * 3_600_000;
+const SIGNED_IN_MS = 12 * 3_600_000;
 
 /** A browser keeps a link in its history, so the link holds a ticket that works once, and no key. */
-export function issueTicket({ keyId, scope, expiresAt }: Caller, tokens: Tokens): Promise<string> {
+export function issueTicket({ keyId, scope, expiresAt }: Caller, tokens: Tokens): string {
   if (expiresAt !== undefined)
     throw new RunnelError('forbidden', 'Only an API key can make a sign-in link.');
   return tokens.sign({
     key: keyId,
     scope,
     ticket: randomUUID(),
-    exp: Date.now() / 1000 + TICKET_SECONDS,
+    until: Date.now() + TICKET_MS,
   });
 }
 
@@ -29,16 +29,15 @@ export async function redeemTicket(
   const {
     ticket,
     key = '',
-    scope = 'read',
-  } = (await tokens.verify(given).catch(() => undefined)) ?? {};
+    scope = 'read', until = 0 } = tokens.verify(given) ?? {};
   const [tenant, use] = [ownerOf('key', key), randomUUID()];
-  if (!ticket || !tenant || (await claims.claim(tenant, { key: ticket, body: use })) !== use)
+  if (!ticket || !tenant || until <= Date.now() || (await claims.claim(tenant, { key: ticket, body: use })) !== use)
     throw new RunnelError(
       'unauthenticated',
       'This link has been used, or has expired. "runnel console" prints a new one.',
     );
   return {
     tenant,
-    token: await tokens.sign({ key, scope, exp: Date.now() / 1000 + SIGNED_IN_SECONDS }),
+    token: tokens.sign({ key, scope, until: Date.now() + SIGNED_IN_MS }),
   };
 }

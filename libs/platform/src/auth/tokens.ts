@@ -1,5 +1,5 @@
-import { RunnelError, type Scope } from '@runnel/contracts';
-import { errors, jwtVerify, SignJWT, type CryptoKey } from 'jose';
+import type { Scope } from '@runnel/contracts';
+import { createSigner, createVerifier } from 'fast-jwt';
 import type { Keyring } from '../secrets/keyring';
 
 /** A token is only as good as the key that made it, and holds a user, a run, or neither for the console. */
@@ -10,39 +10,28 @@ export interface Claims {
   run?: string;
   /** It is good for nothing but signing in, once. */
   ticket?: string;
-  /** In seconds, with a fraction. */
-  exp: number;
+  /** In milliseconds, which the standard `exp` cannot hold. */
+  until: number;
 }
 
-const HMAC = { name: 'HMAC', hash: 'SHA-256' };
-
-/** Signs and checks user tokens and stream tokens, which are JWTs. */
+/** Signs and checks tokens, which are JWTs. Web Crypto would cost a run two trips through the thread pool. */
 export class Tokens {
-  private constructor(private readonly keys: [CryptoKey, ...CryptoKey[]]) {}
+  readonly sign: (claims: Claims) => string;
+  private readonly verifiers: ((token: string) => unknown)[];
 
-  static async from(keyring: Keyring): Promise<Tokens> {
-    const keys = keyring
-      .all('tokens')
-      .map((raw) =>
-        crypto.subtle.importKey('raw', new Uint8Array(raw), HMAC, false, ['sign', 'verify']),
-      );
-    return new Tokens((await Promise.all(keys)) as [CryptoKey]);
+  constructor(keyring: Keyring) {
+    this.sign = createSigner({ key: keyring.current('tokens'), algorithm: 'HS256', noTimestamp: true });
+    this.verifiers = keyring.all('tokens').map((key) => createVerifier({ key, algorithms: ['HS256'] }));
   }
 
-  sign(claims: Claims): Promise<string> {
-    return new SignJWT({ ...claims }).setProtectedHeader({ alg: 'HS256' }).sign(this.keys[0]);
-  }
-
-  async verify(token: string): Promise<Claims | undefined> {
-    for (const key of this.keys) {
+  /** Nothing, if no secret of ours signed it. Its expiry is the caller's to check. */
+  verify(token: string): Claims | undefined {
+    for (const verify of this.verifiers) {
       try {
-        const { payload } = await jwtVerify<Claims>(token, key, { algorithms: ['HS256'] });
-        // jose compares whole seconds.
-        if (payload.exp * 1000 > Date.now()) return payload;
-      } catch (error) {
-        if (!(error instanceof errors.JWTExpired)) continue;
+        return verify(token) as Claims;
+      } catch {
+        // A former secret may have signed it.
       }
-      throw new RunnelError('unauthenticated', 'The token has expired. Get a new one.');
     }
     return undefined;
   }

@@ -102,7 +102,7 @@ export async function openPlatform(
   });
   const commands = new Commands(log);
   const cancellation = new Cancellation(log, commands, config.executor.cancel_grace_ms);
-  const tokens = await Tokens.from(keyring);
+  const tokens = new Tokens(keyring);
   const metrics = new Metrics();
   const lifecycle = new Lifecycle();
   lifecycle.addCheck('nats', () => (broker.connected ? undefined : 'it is not connected'));

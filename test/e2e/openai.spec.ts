@@ -180,13 +180,11 @@ describe.each(PROTOCOLS)('function calls, with %s', (model) => {
       expect(provider.calls[0].body.tool_choice).toEqual(
         model === 'anthropic' ? { type: 'any' } : 'required',
       );
-      const outputs = first.output
-        .slice(1)
-        .map((item) => ({
-          type: 'function_call_output',
-          call_id: item.call_id,
-          output: `Sunny in ${JSON.parse(item.arguments).city}`,
-        }));
+      const outputs = first.output.slice(1).map((item) => ({
+        type: 'function_call_output',
+        call_id: item.call_id,
+        output: `Sunny in ${JSON.parse(item.arguments).city}`,
+      }));
       const second = await (how === 'the whole history'
         ? ask([...input, ...first.output, ...outputs], shared)
         : ask(outputs, {

@@ -12,7 +12,7 @@ import { doHarm } from './random/nemesis';
 const SEED = process.env.RUNNEL_SEED ?? '1';
 const PLAN =
   process.env.RUNNEL_FAULTS === 'long'
-    ? { runs: 5000, faults: 100, clients: 24, minutes: 40 }
+    ? { runs: 5000, faults: 100, clients: 80, minutes: 40 }
     : { runs: 120, faults: 8, clients: 8, minutes: 6 };
 
 const cluster = new Cluster();

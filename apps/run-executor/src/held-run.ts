@@ -27,6 +27,9 @@ const RETRY_MS = 200;
 /** Why work was stopped by this executor, and not by its provider or its tool. */
 export class Interruption extends Error {}
 
+/** Every run ends by one, and none needs a stack of its own. */
+const INTERRUPTION = new Interruption();
+
 /** Ends the run with a code of its own. */
 export class RunFailure extends Error {
   constructor(
@@ -103,7 +106,7 @@ export class HeldRun {
       !this.isHeld ||
       this.handingOver ||
       (run.cancelling ?? run.failing ?? dueCancel(this.session, run));
-    if (stops && !this.signal.aborted) this.controller.abort(new Interruption());
+    if (stops && !this.signal.aborted) this.controller.abort(INTERRUPTION);
     this.wake?.();
   };
 

@@ -13,7 +13,7 @@ import {
   LiveText,
   requireRun,
 } from '@runnel/domain';
-import type { Draft, Run, Session } from '@runnel/domain';
+import type { Draft, Run } from '@runnel/domain';
 import { readDeltas, type EventLog, type SessionJournal } from '@runnel/event-log';
 import type { Commands } from './commands';
 import type { Origin } from './decisions';

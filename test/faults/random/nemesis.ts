@@ -67,7 +67,7 @@ export async function doHarm(cluster, diceFor, faults, isOver) {
         const index = pick([0, 1, 2]);
         return { target: index, heal: await fault(cluster, cluster.brokers[index]) };
       },
-      (below) => cluster.isWhole().then(() => sleep(2000 + below(4000))),
+      (below) => cluster.isWhole().then(() => sleep(2000 + below(12_000))),
     ),
   ]);
 }

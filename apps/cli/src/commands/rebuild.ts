@@ -90,7 +90,8 @@ async function follow(
   });
   bar.start(events, 0);
   try {
-    for (let [progress, movedAt] = [-1, performance.now()]; ; await sleep(100)) {
+    for (let [progress, movedAt] = [-1, performance.now()]; ;) {
+      await sleep(100);
       const states = await Promise.all(
         SCHEMAS.map(async (schema) => ({
           schema,

@@ -1,9 +1,11 @@
 import type { ReactElement } from 'react';
 import { useSearchParams } from 'wouter';
+import { useSearch } from 'wouter/use-browser-location';
 
 /** The page's filters, which live in its URL. */
 export function useFilters(): Partial<Record<string, string>> {
-  return Object.fromEntries(useSearchParams()[0]);
+  // The router's own hook decodes twice, which would spoil an id with a percent sign.
+  return Object.fromEntries(new URLSearchParams(useSearch()));
 }
 
 /** By parameter: its label, and its choices if it has any. */
@@ -14,7 +16,7 @@ export function Filters({
   fields: Record<string, [string, string[]?]>;
   action?: string;
 }): ReactElement {
-  const [params, setParams] = useSearchParams();
+  const [params, setParams] = [useFilters(), useSearchParams()[1]];
   return (
     <form
       className="row filters"
@@ -26,7 +28,7 @@ export function Filters({
       }}
     >
       {Object.entries(fields).map(([name, [label, choices]]) => {
-        const value = params.get(name) ?? '';
+        const value = params[name] ?? '';
         return (
           <label key={name}>
             {label}

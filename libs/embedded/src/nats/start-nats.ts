@@ -46,7 +46,10 @@ export async function startNats(options: NatsOptions): Promise<EmbeddedServer> {
       command: binary,
       args: ['--config', configFile],
       // It shares the machine with the services, and Go's idle threads spin.
-      options: { cwd: folder, env: { PATH: process.env.PATH, GOMAXPROCS: String(Math.ceil(availableParallelism() / 2)) } },
+      options: {
+        cwd: folder,
+        env: { PATH: process.env.PATH, GOMAXPROCS: String(Math.ceil(availableParallelism() / 2)) },
+      },
       ready: /Server is ready/,
       stopSignal: 'SIGTERM',
     },

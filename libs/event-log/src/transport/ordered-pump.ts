@@ -104,7 +104,9 @@ export class OrderedPump {
     // The end is asked for first, so that whatever stands before it is found.
     const end = await lastMessage(this.broker, 'runnel.log.>');
     if (!end || end.seq < after + BATCH_MESSAGES) return after;
-    const wanted = await Promise.all(this.pattern.subjects.map((subject) => nextMessage(this.broker, subject, after + 1)));
+    const wanted = await Promise.all(
+      this.pattern.subjects.map((subject) => nextMessage(this.broker, subject, after + 1)),
+    );
     if (wanted.some((message) => message && message.seq <= end.seq)) return after;
     return this.handle({ after, records: [], last: { position: end.seq, json: end.string() } });
   }

@@ -25,7 +25,7 @@ export class RunQueries {
       ? journal.events.slice(requestedAt - 1).filter((event) => event.run_id === run_id)
       : undefined;
     return {
-      ...(this.views.run(call, record)),
+      ...this.views.run(call, record),
       events: events && this.views.events(call, events),
     };
   }
@@ -57,7 +57,7 @@ export class RunQueries {
     );
   }
 
-  private async viewsOf(call: Context, page: Page<RunRecord>): Promise<Page<RunView>> {
+  private viewsOf(call: Context, page: Page<RunRecord>): Page<RunView> {
     return {
       ...page,
       data: page.data.map((record) => this.views.run(call, record)),

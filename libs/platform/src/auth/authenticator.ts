@@ -45,7 +45,8 @@ export class Authenticator {
     const claims = this.tokens.verify(credential);
     const owner = claims && ownerOf('key', claims.key);
     if (!owner || claims.ticket) throw unknownCredential();
-    if (claims.until <= Date.now()) throw new RunnelError('unauthenticated', 'The token has expired. Get a new one.');
+    if (claims.until <= Date.now())
+      throw new RunnelError('unauthenticated', 'The token has expired. Get a new one.');
     const { tenant, key } = await this.findKey(owner, () => claims.key);
     const { key: keyId, scope, user: userId, run: runId, until } = claims;
     return {
@@ -55,7 +56,8 @@ export class Authenticator {
       operator: key.operator && (userId ?? runId) === undefined,
       userId,
       runId,
-      expiresAt: until };
+      expiresAt: until,
+    };
   }
 
   private async findKey(

@@ -26,12 +26,14 @@ export async function redeemTicket(
   tokens: Tokens,
   claims: RequestClaims,
 ): Promise<{ token: string; tenant: string }> {
-  const {
-    ticket,
-    key = '',
-    scope = 'read', until = 0 } = tokens.verify(given) ?? {};
+  const { ticket, key = '', scope = 'read', until = 0 } = tokens.verify(given) ?? {};
   const [tenant, use] = [ownerOf('key', key), randomUUID()];
-  if (!ticket || !tenant || until <= Date.now() || (await claims.claim(tenant, { key: ticket, body: use })) !== use)
+  if (
+    !ticket ||
+    !tenant ||
+    until <= Date.now() ||
+    (await claims.claim(tenant, { key: ticket, body: use })) !== use
+  )
     throw new RunnelError(
       'unauthenticated',
       'This link has been used, or has expired. "runnel console" prints a new one.',

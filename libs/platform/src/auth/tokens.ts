@@ -20,8 +20,14 @@ export class Tokens {
   private readonly verifiers: ((token: string) => unknown)[];
 
   constructor(keyring: Keyring) {
-    this.sign = createSigner({ key: keyring.current('tokens'), algorithm: 'HS256', noTimestamp: true });
-    this.verifiers = keyring.all('tokens').map((key) => createVerifier({ key, algorithms: ['HS256'] }));
+    this.sign = createSigner({
+      key: keyring.current('tokens'),
+      algorithm: 'HS256',
+      noTimestamp: true,
+    });
+    this.verifiers = keyring
+      .all('tokens')
+      .map((key) => createVerifier({ key, algorithms: ['HS256'] }));
   }
 
   /** Nothing, if no secret of ours signed it. Its expiry is the caller's to check. */

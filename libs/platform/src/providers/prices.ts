@@ -44,7 +44,7 @@ function lookUp({ base_url }: ProviderConfig, model: string): Rates | undefined 
   const match =
     (base_url ? calcPrice(usage, model, { providerApiUrl: base_url }) : null) ??
     calcPrice(usage, model);
-  const rates = match?.model_price as Record<string, Rate> | undefined;
+  const rates: Record<string, Rate> | undefined = match?.model_price;
   if (rates?.input_mtok === undefined || rates.output_mtok === undefined) return undefined;
   return {
     input: rates.input_mtok,

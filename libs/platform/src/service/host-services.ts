@@ -44,6 +44,7 @@ export async function hostServices(
   const { logger, parts } = platform;
   const { host, port } = listening;
   const config = parts.settings.get();
+  // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- Nest declares these options as a class.
   const options: NestApplicationOptions = {
     logger: nestLogger(logger),
     bodyParser: false,

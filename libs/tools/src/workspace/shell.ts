@@ -65,7 +65,7 @@ export function runShell(
     ? ['bwrap', ...sandboxArguments(), ...inside, '/bin/sh']
     : ['/bin/sh'];
   signal.throwIfAborted();
-  const child = spawn(program ?? '', [...args, '-c', command], {
+  const child = spawn(program, [...args, '-c', command], {
     cwd: folder,
     env: { PATH, HOME: '/tmp', LANG: 'C.UTF-8' },
     detached: true,

@@ -6,6 +6,7 @@ import { addBackup } from './commands/backup';
 import { addChat } from './commands/chat';
 import { addConfig } from './commands/config';
 import { addConsole } from './commands/console';
+import { addDoctor } from './commands/doctor';
 import { addKeys } from './commands/keys';
 import { addRebuild } from './commands/rebuild';
 import { addRestore } from './commands/restore';
@@ -35,6 +36,7 @@ for (const add of [
   addRebuild,
   addBackup,
   addRestore,
+  addDoctor,
 ]) {
   add(program);
 }

@@ -1,6 +1,7 @@
 import { Module } from '@nestjs/common';
 import { OPERATION_PROVIDERS } from '@runnel/operations';
 import { telemetryOf, type Service } from '@runnel/platform';
+import { BacklogMetrics } from './backlog-metrics';
 import { ConsoleController } from './console.controller';
 import { ConsumerLogin } from './consumer-login';
 import { DocumentsController } from './documents/documents.controller';
@@ -10,7 +11,7 @@ import { HttpController } from './http/http.controller';
 
 @Module({
   controllers: [HttpController, GrpcController, DocumentsController, ConsoleController],
-  providers: [...telemetryOf('command-api'), ...OPERATION_PROVIDERS, ConsumerLogin],
+  providers: [...telemetryOf('command-api'), ...OPERATION_PROVIDERS, ConsumerLogin, BacklogMetrics],
 })
 class CommandApiModule {}
 

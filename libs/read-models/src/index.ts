@@ -20,3 +20,4 @@ export * from './projection';
 export * from './purges';
 export * from './rows';
 export * from './tables';
+export * from './backlog';

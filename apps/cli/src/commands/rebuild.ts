@@ -4,7 +4,7 @@ import { lastMessage, type Broker } from '@runnel/event-log';
 import { hostServices, newSecret, openPlatform, requireVariable, Settings } from '@runnel/platform';
 import {
   dropProjections,
-  PROJECTED,
+  endOf,
   SCHEMAS,
   stateOf,
   type Database,
@@ -77,12 +77,9 @@ async function follow(
   broker: Broker,
   { json }: Printing,
 ): Promise<{ events: number; parked: number }> {
-  const endOf = async (subject: string): Promise<number> =>
-    (await lastMessage(broker, subject))?.seq ?? 0;
-  const events = await endOf('runnel.log.>');
+  const events = (await lastMessage(broker, 'runnel.log.>'))?.seq ?? 0;
   const ends = new Map<Schema, number>();
-  for (const schema of SCHEMAS)
-    ends.set(schema, Math.max(...(await Promise.all(PROJECTED[schema].subjects.map(endOf)))));
+  for (const schema of SCHEMAS) ends.set(schema, await endOf(broker, schema));
   const bar = new SingleBar({
     format: 'Rebuilding {bar} {percentage}% ({value}/{total})',
     noTTYOutput: !json,

@@ -1,6 +1,7 @@
+import { writeFileSync } from 'node:fs';
 import { natsAccess } from '@runnel/embedded';
 import { consumerIssuer, Keyring, newSecret } from '@runnel/platform';
-import type { Command } from 'commander';
+import { Option, type Command } from 'commander';
 import { print, type Printing } from '../output';
 
 export function addSecret(program: Command): void {
@@ -17,9 +18,20 @@ export function addSecret(program: Command): void {
   secret
     .command('nats-config')
     .description('print the accounts that your own nats-server needs for outside consumers')
-    .requiredOption('--password <password>', "the password of Runnel's own NATS user")
-    .action(({ password }: { password: string }) => {
-      const issuer = consumerIssuer(Keyring.fromEnvironment(process.env)).getPublicKey();
-      print(JSON.stringify(natsAccess(password, issuer), null, 2));
-    });
+    .addOption(
+      new Option('--password <password>', "the password of Runnel's own NATS user")
+        .env('NATS_PASSWORD')
+        .makeOptionMandatory(),
+    )
+    .option('--store-dir <folder>', 'also turn JetStream on there, with every append flushed')
+    .option('--out <file>', 'write it to a private file')
+    .action(
+      ({ password, storeDir, out }: { password: string; storeDir?: string; out?: string }) => {
+        const issuer = consumerIssuer(Keyring.fromEnvironment(process.env)).getPublicKey();
+        const jetstream = storeDir && { store_dir: storeDir, sync_interval: 'always' };
+        const text = JSON.stringify({ ...natsAccess(password, issuer), jetstream }, null, 2);
+        if (out) writeFileSync(out, text, { mode: 0o600 });
+        else print(text);
+      },
+    );
 }

@@ -8,8 +8,8 @@ import { Journal, type Kind, type Stamped } from './journal';
 /** A projection's copy of a resource's first events. It gives none rather than wait. */
 export type SnapshotSource = (ref: Ref) => Promise<LogRecord[]>;
 
-/** So few events come from the log as quickly as from Postgres. */
-const SNAPSHOT_FROM_SEQUENCE = 16;
+/** A few recent events come from the log as quickly as from Postgres. For old ones NATS searches all that came since. */
+const [SNAPSHOT_FROM_SEQUENCE, SNAPSHOT_FROM_AGE_MS] = [16, 60_000];
 /** About what a folded resource takes on the heap: its events as objects, and its own maps and sets. */
 const heapBytes = (textBytes: number): number => 2 * textBytes + 8192;
 
@@ -82,15 +82,17 @@ export class Journals<State, Event extends Stamped> {
     const decoded = this.codec.decode<Event>(record);
     const entry = decoded instanceof Promise ? await decoded : decoded;
     while (!journal.accept(entry)) {
-      journal.filling ??= this.fill(journal, entry.event.sequence).finally(() => {
+      journal.filling ??= this.fill(journal, entry.event).finally(() => {
         journal.filling = undefined;
       });
       await journal.filling;
     }
   }
 
-  private async fill(journal: Journal<State, Event>, sequence: number): Promise<void> {
-    if (journal.position === 0 && sequence >= SNAPSHOT_FROM_SEQUENCE) {
+  private async fill(journal: Journal<State, Event>, { sequence, time }: Event): Promise<void> {
+    const isFar =
+      sequence >= SNAPSHOT_FROM_SEQUENCE || Date.now() - Date.parse(time) > SNAPSHOT_FROM_AGE_MS;
+    if (journal.position === 0 && isFar) {
       await this.acceptAll(
         journal,
         await (this.kind.summary

@@ -1,0 +1,104 @@
+import { messageOf, VERSION } from '@runnel/contracts';
+import { Broker } from '@runnel/event-log';
+import { createLogger, Settings, withConfigOptions, type Environment } from '@runnel/platform';
+import { Database } from '@runnel/read-models';
+import type { Command } from 'commander';
+import { dataOption } from '../connect';
+import {
+  checkConsumers,
+  checkDatabase,
+  checkFlush,
+  checkLog,
+  checkProviders,
+  failed,
+  ok,
+  type Finding,
+} from '../doctor/checks';
+import { DataFolder } from '../instance/data-folder';
+import { findRunning } from '../instance/running';
+import { harmless, print, type Printing } from '../output';
+
+interface DoctorOptions extends Printing {
+  data: string;
+  config?: string;
+  model?: string;
+  natsMonitor?: string;
+}
+
+export function addDoctor(program: Command): void {
+  withConfigOptions(program.command('doctor'))
+    .description(
+      'check versions, connections, flushing, consumers and providers; exits with 1 if one fails',
+    )
+    .addOption(dataOption())
+    .option('--nats-monitor <url>', "your own NATS's monitoring port, to check that it flushes")
+    .option('--json', 'print JSON')
+    .action(async (options: DoctorOptions) => {
+      const findings = [
+        ok('runnel', `version ${VERSION} on Node ${process.versions.node}`),
+        ...checkConfiguration(options, process.env),
+        ...(await checkServers(options, process.env)),
+      ];
+      const lines = findings.map(
+        ({ check, status, detail, cure }) =>
+          `${status.padEnd(8)} ${check}: ${detail}${cure ? `\n         Cure: ${cure}` : ''}`,
+      );
+      print(options.json ? JSON.stringify({ findings }) : harmless(lines.join('\n')));
+      if (findings.some(({ status }) => status === 'failed')) process.exitCode = 1;
+    });
+}
+
+function checkConfiguration(options: DoctorOptions, env: Environment): Finding[] {
+  try {
+    return checkProviders(Settings.load({ env, ...options }).get());
+  } catch (error) {
+    return [
+      failed(
+        'configuration',
+        messageOf(error),
+        'correct that; "runnel config" then shows every setting',
+      ),
+    ];
+  }
+}
+
+async function checkServers(
+  { data, natsMonitor }: DoctorOptions,
+  env: Environment,
+): Promise<Finding[]> {
+  const running = await findRunning(data);
+  const [natsUrl, databaseUrl] = [
+    env.NATS_URL ?? running?.nats_url,
+    env.DATABASE_URL ?? running?.database_url,
+  ];
+  if (!natsUrl || !databaseUrl)
+    return [
+      failed(
+        'instance',
+        `nothing is running on ${data}`,
+        'start it with "runnel up", or set NATS_URL and DATABASE_URL',
+      ),
+    ];
+
+  const database = new Database(databaseUrl);
+  const broker = await Broker.connect(natsUrl, 'runnel-doctor', createLogger('silent')).catch(
+    messageOf,
+  );
+  try {
+    const postgres = await checkDatabase(database);
+    if (typeof broker === 'string')
+      return [failed('nats', broker, 'start it, or correct NATS_URL'), postgres];
+    const log = await checkLog(broker);
+    const embedded =
+      running?.pids.nats && natsUrl === running.nats_url
+        ? new DataFolder(data).read('nats/nats.conf')
+        : undefined;
+    const consumers =
+      log.status === 'failed' || postgres.status === 'failed'
+        ? []
+        : await checkConsumers(database, broker);
+    return [log, await checkFlush(embedded, natsMonitor), postgres, ...consumers];
+  } finally {
+    await Promise.all([database.close(), typeof broker === 'string' || broker.close()]);
+  }
+}

@@ -1,0 +1,144 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { LOG_STREAM, messageOf, type Config } from '@runnel/contracts';
+import type { Broker } from '@runnel/event-log';
+import { priceOf } from '@runnel/platform';
+import { backlogs, type Database } from '@runnel/read-models';
+import { sql } from 'kysely';
+
+export interface Finding {
+  check: string;
+  status: 'ok' | 'warning' | 'failed';
+  detail: string;
+  cure?: string;
+}
+
+const OLDEST_POSTGRES = 15;
+const CATCH_UP_MS = 1500;
+
+export const ok = (check: string, detail: string): Finding => ({ check, status: 'ok', detail });
+export const warning = (check: string, detail: string, cure: string): Finding => ({
+  check,
+  status: 'warning',
+  detail,
+  cure,
+});
+export const failed = (check: string, detail: string, cure: string): Finding => ({
+  check,
+  status: 'failed',
+  detail,
+  cure,
+});
+
+/** It calls no provider. */
+export function checkProviders({ providers }: Config): Finding[] {
+  return Object.entries(providers).map(([id, provider]) => {
+    const [check, { type, model = '' }] = [`provider ${id}`, provider];
+    if (type === 'echo')
+      return warning(
+        check,
+        'it only repeats its input',
+        'name a real one with --model, or in runnel.yaml',
+      );
+    if (priceOf(provider, model, 0)) return ok(check, `${type}, ${model}`);
+    return warning(
+      check,
+      `${model} has no known price, so prepaid runs are refused`,
+      `set providers.${id}.price`,
+    );
+  });
+}
+
+export async function checkLog({ nats, manager }: Broker): Promise<Finding> {
+  const info = await manager.streams.info(LOG_STREAM).catch(messageOf);
+  if (typeof info === 'string')
+    return failed(
+      'nats',
+      `cannot read ${LOG_STREAM}: ${info}`,
+      'start a service, which makes it; in a cluster, bring a majority up',
+    );
+  const behind =
+    info.cluster?.replicas?.filter(({ current }) => !current).map(({ name }) => name) ?? [];
+  if (behind.length > 0)
+    return warning(
+      'nats',
+      `the log's copies on ${behind.join(', ')} are not current`,
+      'start those servers',
+    );
+  return ok(
+    'nats',
+    `version ${nats.info?.version}, ${info.state.messages} events, ${info.config.num_replicas} of each`,
+  );
+}
+
+/** NATS tells this setting to no client, so it comes from the embedded server's file or a monitoring port. */
+export async function checkFlush(
+  embeddedConfig: string | undefined,
+  monitor: string | undefined,
+): Promise<Finding> {
+  let flushes = embeddedConfig?.includes('"sync_interval": "always"');
+  try {
+    const varz =
+      monitor &&
+      ((await (
+        await fetch(new URL('/varz', monitor), { signal: AbortSignal.timeout(3000) })
+      ).json()) as { jetstream: { config: { sync_always?: boolean } } });
+    if (varz) flushes = varz.jetstream.config.sync_always === true;
+  } catch (error) {
+    return failed(
+      'flush',
+      `cannot read the monitoring port: ${messageOf(error)}`,
+      'start nats-server with -m 8222, and check --nats-monitor',
+    );
+  }
+  if (flushes === undefined)
+    return warning(
+      'flush',
+      'it is not known whether NATS flushes every append',
+      'name its monitoring port with --nats-monitor http://HOST:8222',
+    );
+  return flushes
+    ? ok('flush', 'every append is flushed')
+    : warning(
+        'flush',
+        'a power failure can lose acknowledged commands',
+        'set sync_interval: always in NATS, or log.flush: true for the embedded one',
+      );
+}
+
+export async function checkDatabase(database: Database): Promise<Finding> {
+  try {
+    const { rows } = await database.ask((db) =>
+      sql<{ version: string }>`select current_setting('server_version') as version`.execute(db),
+    );
+    const version = rows[0]?.version ?? '';
+    return parseInt(version, 10) >= OLDEST_POSTGRES
+      ? ok('postgres', `version ${version}`)
+      : failed('postgres', `version ${version} is too old`, `use ${OLDEST_POSTGRES} or later`);
+  } catch (error) {
+    return failed(
+      'postgres',
+      messageOf((error as Error).cause),
+      'start it, or correct DATABASE_URL; if the database is gone, run "runnel rebuild"',
+    );
+  }
+}
+
+/** A consumer is stuck if it is behind, and no nearer a moment later. */
+export async function checkConsumers(database: Database, broker: Broker): Promise<Finding[]> {
+  const first = await backlogs(database, broker);
+  if (first.some(({ lag }) => lag !== 0)) await sleep(CATCH_UP_MS);
+  return (await backlogs(database, broker)).map(({ consumer, lag, parked = 0, fault }, at) => {
+    const [before = 0, start] = [first[at]?.lag, `start the ${consumer} service, or see its log`];
+    if (lag === undefined) return failed(consumer, 'its position cannot be read', start);
+    if (fault) return failed(consumer, fault, 'run "runnel rebuild"');
+    if (parked > 0)
+      return failed(
+        consumer,
+        `${parked} events are parked`,
+        `the table ${consumer}.parked says why; once that is mended, run "runnel rebuild"`,
+      );
+    if (before > 0 && lag >= before)
+      return warning(consumer, `it is ${lag} events behind, and not catching up`, start);
+    return ok(consumer, lag === 0 ? 'it is level with the log' : `it is ${lag} events behind`);
+  });
+}

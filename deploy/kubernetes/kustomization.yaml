@@ -1,0 +1,13 @@
+# It needs the secret "runnel". See docs/deployment.md.
+# Its fields are the older ones, which the kubectl of Debian reads too.
+resources: [nats.yaml]
+bases:
+  - services/command-api
+  - services/stream-gateway
+  - services/run-executor
+  - services/projector
+  - services/memory
+  - services/billing
+  - services/audit
+images: [{ name: runnel, newName: runnel, newTag: 0.1.0 }]
+configMapGenerator: [{ name: runnel, literals: ['runnel.yaml=providers: {}'] }]

@@ -1,0 +1,3 @@
+bases: [../../service]
+nameSuffix: -audit
+commonLabels: { service: audit }

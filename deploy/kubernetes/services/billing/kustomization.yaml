@@ -1,0 +1,3 @@
+bases: [../../service]
+nameSuffix: -billing
+commonLabels: { service: billing }

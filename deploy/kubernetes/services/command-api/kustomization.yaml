@@ -1,0 +1,3 @@
+bases: [../../service]
+nameSuffix: -command-api
+commonLabels: { service: command-api }

@@ -1,0 +1,3 @@
+bases: [../../service]
+nameSuffix: -memory
+commonLabels: { service: memory }

@@ -1,0 +1,3 @@
+bases: [../../service]
+nameSuffix: -projector
+commonLabels: { service: projector }

@@ -1,0 +1,3 @@
+bases: [../../service]
+nameSuffix: -run-executor
+commonLabels: { service: run-executor }

@@ -1,0 +1,3 @@
+bases: [../../service]
+nameSuffix: -stream-gateway
+commonLabels: { service: stream-gateway }

@@ -1,0 +1,3 @@
+# With no provider, the offline echo answers. docs/configuration.md has the rest.
+providers: {}
+#  main: { type: anthropic, model: claude-sonnet-4-6 }

@@ -1,0 +1,63 @@
+import { describe, expect, it } from '@jest/globals';
+import { withNats } from '../support/nats';
+import { useSystem } from '../support/system';
+import { until } from '../support/until';
+
+describe('runnel doctor', () => {
+  const system = useSystem(({ provider }) => ({ providers: { main: provider.config() } }), {
+    args: ['--split'],
+  });
+  async function examine(env) {
+    const { code, stdout } = await system.runnel.cli(['doctor', '--json'], { env });
+    const ailments = JSON.parse(stdout).findings.filter(({ status }) => status !== 'ok');
+    return { code, ...Object.fromEntries(ailments.map(({ check, cure }) => [check, cure])) };
+  }
+  const usual = {
+    flush: expect.stringContaining('log.flush: true'),
+    'provider main': 'set providers.main.price',
+  };
+
+  it('warns of a log that is not flushed, a missing price and a consumer that is stuck', async () => {
+    const { api, runnel } = system;
+    process.kill(runnel.pids.billing, 'SIGSTOP');
+    await api.once('Hi');
+    const findings = await examine().finally(() => process.kill(runnel.pids.billing, 'SIGCONT'));
+    expect(findings).toMatchObject({
+      code: 0,
+      ...usual,
+      billing: expect.stringContaining('start the billing service'),
+    });
+    await until(async () => Object.keys(await examine()).length === 3, 'billing to catch up');
+  });
+
+  it('fails on a parked event, which the metrics show too', async () => {
+    const { api, runnel } = system;
+    await withNats(runnel.info.nats_url, (manager) =>
+      manager.jetstream().publish('runnel.log.default.session.x.session.created', '{'),
+    );
+    await api.get('/v1/sessions');
+    expect(await examine()).toMatchObject({
+      code: 1,
+      projector: expect.stringContaining('projector.parked'),
+    });
+    expect(await api.get('/metrics')).toMatch(/^runnel_parked_events\{consumer="projector"\} 1$/m);
+  });
+
+  it('fails on a wrong password, a bad setting and a folder where nothing runs', async () => {
+    const wrong = (url) => url.replace('@', 'x@');
+    const { nats_url, database_url } = system.runnel.info;
+    expect(
+      Object.keys(
+        await examine({
+          NATS_URL: wrong(nats_url),
+          DATABASE_URL: wrong(database_url),
+          RUNNEL_SWEEP_MS: 'often',
+        }),
+      ),
+    ).toEqual(['code', 'configuration', 'nats', 'postgres']);
+    expect(await examine({ RUNNEL_DATA: 'elsewhere' })).toMatchObject({
+      code: 1,
+      instance: expect.stringContaining('runnel up'),
+    });
+  });
+});

@@ -1,0 +1,6 @@
+import { pathToFileURL } from 'node:url';
+import { bundle } from '../../apps/cli/scripts/bundle.js';
+
+const outfile = 'node_modules/.cache/runnel/freeze.mjs';
+await bundle({ entryPoints: ['test/releases/store-release.ts'], outfile });
+await import(pathToFileURL(outfile).href);

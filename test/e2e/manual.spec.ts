@@ -16,7 +16,7 @@ const read = (page) => readFileSync(page, 'utf8');
 const examples = (language, wanted) =>
   PAGES.flatMap((page) =>
     Array.from(
-      read(page).matchAll(new RegExp(`^\`\`\`${language}\\n([^\`]+)`, 'gm')),
+      read(page).matchAll(new RegExp(`^\`\`\`${language}\\n([^]*?)^\`\`\``, 'gm')),
       ([, code]) => [page, code],
     ),
   ).filter(([, code]) => wanted.test(code));

@@ -44,7 +44,11 @@ describe('the packed packages, outside the checkout', () => {
     // A copy without scripts, since packing the checkout itself would run its `prepare`.
     const source = join(folder, 'source');
     const { scripts: _scripts, ...manifest } = JSON.parse(readFileSync('package.json', 'utf8'));
-    for (const path of manifest.files) cpSync(path, join(source, path), { recursive: true });
+    for (const path of [
+      ...manifest.files,
+      ...manifest.bundleDependencies.map((name) => `node_modules/${name}`),
+    ])
+      cpSync(path, join(source, path), { recursive: true });
     writeFileSync(join(source, 'package.json'), JSON.stringify(manifest));
     const project = await installPacked(source, 'server');
     expect(await run(project, 'node_modules/.bin/runnel', 'chat', 'Packed', '--ephemeral')).toMatch(

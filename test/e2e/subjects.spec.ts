@@ -166,7 +166,7 @@ describe('the API documents', () => {
       run_id: run.id,
       agent_id: 'default',
       memory_id: (await api.post('/v1/memories', { content: 'x' })).id,
-      account_id: 'default',
+      account_id: 'someone',
     };
     const bodies = {
       StartRun: { input: 'x' },

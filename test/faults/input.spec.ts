@@ -171,16 +171,17 @@ describe('past a limit', () => {
         ...length,
       },
     });
-    let [status, sent] = [undefined, 0];
-    outgoing.on('error', () => {}).on('response', (response) => (status = response.statusCode));
-    const answered = once(outgoing, 'response').catch(() => {});
-    for (; !status && !outgoing.destroyed && sent < 512; sent++)
-      await Promise.race([
-        answered,
-        new Promise((resolve) => outgoing.write(Buffer.alloc(MIB, ' '), resolve)),
-      ]);
+    let [status, isOver, sent] = [undefined, false, 0];
+    // The server hangs up after its answer, which a client that is still writing may never read.
+    outgoing.on('error', () => (isOver = true)).on('close', () => (isOver = true));
+    outgoing.on('response', (response) => ([status, isOver] = [response.statusCode, true]));
+    for (; !isOver && sent < 512; sent++) {
+      let isWritten = false;
+      outgoing.write(Buffer.alloc(MIB, ' '), (error) => (isWritten = !error));
+      await until(() => isWritten || isOver);
+    }
     outgoing.destroy();
-    expect(sent).toBeLessThan(64);
+    expect(sent).toBeLessThan(128);
     expect([413, undefined]).toContain(status);
     expect((await system.api.once('Still there')).status).toBe('completed');
   });

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Injectable } from '@nestjs/common';
 import { RunnelError } from '@runnel/contracts';
 import { HistoryQueries } from '@runnel/read-models';
@@ -11,6 +12,8 @@ const REFRESH_MS = 2000;
 const NEAR = 100;
 /** But not for longer than this: commands go on without Postgres. */
 const PATIENCE_MS = 500;
+/** Nobody is refused on a figure that may be too high, until it has been asked for this often. */
+const [MAX_RECOUNTS, RECOUNT_PAUSE_MS] = [5, 20];
 
 /** A tenant's open runs or sessions: the projection's last count, and what this replica has added. */
 class Tally {
@@ -28,6 +31,11 @@ class Tally {
 
   get estimate(): number {
     return this.counted + this.added - this.addedAtCount + this.inFlight;
+  }
+
+  /** What was added during a count, or is on its way, may have been counted too. */
+  get mayBeHigh(): boolean {
+    return this.inFlight > 0 || this.added !== this.addedAtCount;
   }
 
   get isStale(): boolean {
@@ -75,6 +83,14 @@ export class Quotas {
     const tally = this.tallyOf(caller.tenant.id, what);
     if (limit - tally.estimate < NEAR && !tally.blind) await countWithin(tally, PATIENCE_MS);
     else if (tally.isStale) void tally.recount();
+    for (
+      let round = 0;
+      round < MAX_RECOUNTS && !tally.blind && tally.estimate >= limit && tally.mayBeHigh;
+      round++
+    ) {
+      await sleep(RECOUNT_PAUSE_MS);
+      await countWithin(tally, PATIENCE_MS);
+    }
 
     if (!tally.blind && tally.estimate >= limit) {
       return create(() => {

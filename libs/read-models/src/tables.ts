@@ -36,6 +36,7 @@ export interface Tables extends Bookkeeping {
     erased: boolean;
     record: Json<Memory>;
   };
+  'memory.corpora': { tenant: string; owner: number; size: number; words: number };
   'memory.postings': { term: number; owner: number; position: number };
   'billing.ledger': {
     position: number;

@@ -1,4 +1,5 @@
 import { dice } from '../../faults/random/dice';
+import { query } from '../../support/postgres';
 import { idle, median, quantile, repeat } from '../measure';
 import { figure } from '../report';
 import { appendMany, lastEvent, withoutFlush } from './clones';
@@ -26,6 +27,8 @@ export async function* memorySearch(contender) {
       },
     ]),
   );
+  // Autovacuum would do this within a minute or two of such a load.
+  await query(runnel.info.database_url, 'vacuum analyze memory.postings');
   await idle(contender.pids);
 
   const search = async () => {

@@ -145,24 +145,27 @@ export class MemoryQueries {
   ): Promise<Memory[]> {
     if (words.length === 0) return [];
     const terms = words.map((word) => keyOf(tenant, word));
-    const owned = owners
-      ? sql`and owner = any(${owners.map((owner) => keyOf(tenant, owner))}::bigint[])`
-      : sql``;
+    const keys = owners?.map((owner) => keyOf(tenant, owner));
+    const owned = keys ? sql`and owner = any(${keys}::bigint[])` : sql``;
+    // One look-up for each term and owner, which the planner answers from the index alone.
+    const [eachOwner, ofOwner] = keys
+      ? [sql`unnest(${keys}::bigint[]) as owners (key),`, sql`and owner = owners.key`]
+      : [sql``, sql``];
     const query = sql<{ record: Memory }>`
       with corpus as (
-        select count(*)::float8 as size, greatest(avg(length)::float8, 1) as typical
-        from memory.memories where tenant = ${tenant} ${owned}
+        select sum(size)::float8 as size, greatest(sum(words)::float8 / nullif(sum(size), 0), 1) as typical
+        from memory.corpora where tenant = ${tenant} ${owned}
+      ), hits as materialized (
+        select wanted.term, held.* from unnest(${terms}::bigint[]) as wanted (term), ${eachOwner} lateral (
+          select position, frequency, length, lift from memory.postings where postings.term = wanted.term ${ofOwner} offset 0
+        ) as held
       ), weights as materialized (
         select term, ln(1 + (size - holders + 0.5) / (holders + 0.5)) * ${sql.lit(K1 + 1)}::float8 as weight,
           ${sql.lit(K1 * B)}::float8 / typical as slope
-        from corpus, unnest(${terms}::bigint[]) as wanted (term), lateral (
-          select count(*)::float8 as holders from memory.postings where postings.term = wanted.term ${owned}
-        ) as counted
+        from corpus, (select term, count(*)::float8 as holders from hits group by term) as counted
       ), ranked as (
         select position, sum(weight * lift * frequency / (frequency + ${sql.lit(K1 * (1 - B))}::float8 + slope * length)) as score
-        from weights, lateral (
-          select position, frequency, length, lift from memory.postings where postings.term = weights.term ${owned} offset 0
-        ) as hits
+        from hits join weights using (term)
         group by position order by score desc, position desc offset 0
       )
       select record from ranked, lateral (

@@ -29,11 +29,19 @@ export const MEMORY_MIGRATIONS: Migrations = {
     )`,
     'create index on memory.memories (tenant, position)',
     'create index on memory.memories (tenant, user_id, position)',
-    'create index on memory.memories (tenant, owner) include (length)',
+
     'create index on memory.memories (tenant, session_id) where session_id is not null',
     `create index on memory.memories using gin (sources) where sources <> '{}'`,
     'create index on memory.memories (expires_at) where expires_at is not null',
     'create index on memory.memories (position) where erased',
+    // How many memories each user has, and how many words, so that no search has to count them.
+    `create table memory.corpora (
+      tenant text collate "C" not null,
+      owner bigint not null,
+      size bigint not null,
+      words bigint not null,
+      primary key (tenant, owner)
+    )`,
     // A search reads only this index, in which one user's postings of a term stand together.
     `create table memory.postings (
       term bigint not null,

@@ -30,6 +30,10 @@ export async function writeMemories(
     ), unindexed as (
       delete from memory.postings using (select position, owner, unnest(terms) as term from old) as gone
       where (postings.term, postings.owner, postings.position) = (gone.term, gone.owner, gone.position)
+    ), uncounted as (
+      update memory.corpora set size = corpora.size - gone.size, words = corpora.words - gone.words
+      from (select tenant, owner, count(*) as size, sum(length) as words from old group by 1, 2) as gone
+      where (corpora.tenant, corpora.owner) = (gone.tenant, gone.owner)
     )
     select tenant, id, position, erased from old
   `.execute(tx);
@@ -59,6 +63,12 @@ export async function writeMemories(
     'memory.postings',
     indexed.flatMap(({ postings }) => postings),
   );
+  await sql`
+    insert into memory.corpora
+    select tenant, owner, count(*), sum(length) from memory.memories
+    where position = any(${[...latest.values()].map(({ position }) => position)}::bigint[]) group by 1, 2
+    on conflict (tenant, owner) do update set size = corpora.size + excluded.size, words = corpora.words + excluded.words
+  `.execute(tx);
 }
 
 function index(

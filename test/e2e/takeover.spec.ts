@@ -37,6 +37,23 @@ describe('an executor that dies, freezes or stops', () => {
     expect(system.runnel.pids['run-executor']).not.toBe(pid);
   });
 
+  it('never calls the provider for a run that was cancelled while it slept', async () => {
+    const pid = await executor();
+    const { api, provider } = system;
+    const session = await api.session();
+    process.kill(pid, 'SIGSTOP');
+    try {
+      const run = await api.start(session, 'Withdrawn');
+      await api.post(`/v1/runs/${run.id}/cancel`);
+      await until(() => Date.now() - Date.parse(run.created_at) > 200, 'the request to grow old');
+    } finally {
+      process.kill(pid, 'SIGCONT');
+    }
+
+    await api.turn(session, 'Wanted');
+    expect(provider.calls).toHaveLength(1);
+  });
+
   it('keeps a run for many leases while it is alive', async () => {
     await executor();
     const other = await system.runnel.serve('run-executor');

@@ -19,6 +19,7 @@ import {
 } from '@runnel/domain';
 import type { SessionJournal } from '@runnel/event-log';
 import type { Span } from '@runnel/platform';
+import type { ProviderCall } from './model/provider-call';
 
 /** A broker's restart or election should not cost an answer that has been paid for. */
 const WRITE_PATIENCE_MS = 20_000;
@@ -49,6 +50,8 @@ export interface Surroundings {
 export class HeldRun {
   /** The process is stopping and its time to finish is up. */
   handingOver = false;
+  /** The run's first model call, if it was opened before the claim stood. */
+  earlyCall: ProviderCall | undefined;
   private readonly controller = new AbortController();
   private readonly since = performance.now();
   private wake: (() => void) | undefined;
@@ -56,6 +59,7 @@ export class HeldRun {
   constructor(
     readonly journal: SessionJournal,
     readonly run: Run,
+    /** It holds nothing until its claim has been stored. */
     readonly lease: Lease,
     /** Brought up to date before each step. */
     public around: Surroundings,
@@ -109,6 +113,15 @@ export class HeldRun {
     if (stops && !this.signal.aborted) this.controller.abort(INTERRUPTION);
     this.wake?.();
   };
+
+  /** Gives the early call if it fits, and otherwise closes it. */
+  takeEarlyCall(fits: (call: ProviderCall) => boolean): ProviderCall | undefined {
+    const call = this.earlyCall;
+    this.earlyCall = undefined;
+    if (!call || fits(call)) return call;
+    call.abort(INTERRUPTION);
+    return undefined;
+  }
 
   /** Resolves at the next `review`, or after a time. */
   async changed(atMostMs = 60_000): Promise<void> {

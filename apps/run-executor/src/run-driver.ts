@@ -4,9 +4,20 @@ import { claimRun, hasEnded, type ClaimRun, type Run } from '@runnel/domain';
 import { EventLog, type Delivery, type SessionJournal } from '@runnel/event-log';
 import { Lifecycle, LOGGER, SpanKind, Tracer, type Logger, type Span } from '@runnel/platform';
 import { HeldRun } from './held-run';
+import { ModelCalls } from './model/model-calls';
 import { Router } from './model/router';
 import { RunLoop } from './run-loop';
 import { startTimers } from './run-timers';
+
+/** No event has this sequence. */
+const UNCLAIMED = 0;
+const NEWS_MS = 50;
+
+/** Whether no command that was answered well before now can have stopped the run, unknown to this journal. */
+function isNews(journal: SessionJournal, sequence: number, { count }: Delivery): boolean {
+  const ageMs = Date.now() - Date.parse(journal.eventAt(sequence)?.time ?? '');
+  return count === 1 && Math.abs(ageMs) < NEWS_MS;
+}
 
 /** Claims a run, and holds it for as long as it can go on. */
 @Injectable()
@@ -17,6 +28,7 @@ export class RunDriver {
     private readonly cancellation: Cancellation,
     private readonly lifecycle: Lifecycle,
     private readonly router: Router,
+    private readonly calls: ModelCalls,
     private readonly loop: RunLoop,
     private readonly tracer: Tracer,
     @Inject(LOGGER) private readonly logger: Logger,
@@ -42,28 +54,48 @@ export class RunDriver {
         'runnel.run.id': runId,
       },
     });
-    let held: HeldRun | undefined;
+    const held = new HeldRun(
+      journal,
+      run,
+      { runId, claim: UNCLAIMED },
+      around,
+      span,
+      this.commands,
+    );
     let stopTimers: (() => void) | undefined;
     // Following begins before the claim, so no cancel can fall between the two.
-    const following = this.log.sessionFollowers.follow(journal.ref, () => held?.review());
+    const following = this.log.sessionFollowers.follow(journal.ref, () => {
+      if (held.lease.claim !== UNCLAIMED) held.review();
+    });
     try {
-      const route = await this.router.firstRoute(journal, run, around.config);
+      const plan = await this.router.plan(journal, run, around.config);
+      const { provider = null, model = null, price } = plan ?? {};
       const maxCrashes = around.config.executor.max_crashes;
-      const claim = await this.claim(
-        journal,
-        run,
-        { runId, sequence, delivery: delivery.count, maxCrashes, ...route },
-        span,
-      );
+      const command = {
+        runId,
+        sequence,
+        delivery: delivery.count,
+        maxCrashes,
+        provider,
+        model,
+        price,
+      };
+      // What is wrong with the call shows when the run makes it.
+      const early =
+        plan && isNews(journal, sequence, delivery)
+          ? this.calls.openEarly(held, plan).catch(() => undefined)
+          : undefined;
+      const claim = await this.claim(journal, run, command, span).finally(() => early);
       // Without a holder, what is left of this delivery's work can be taken at once.
       if (claim === undefined) return !run.holder;
-      held = new HeldRun(journal, run, { runId, claim }, around, span, this.commands);
+      held.lease.claim = claim;
       stopTimers = startTimers(held, this.lifecycle.draining, (err) => {
         this.logger.warn({ err, run_id: runId }, 'cannot record a time-out');
       });
       await this.loop.work(held);
       return held.handingOver;
     } finally {
+      held.takeEarlyCall(() => false);
       stopTimers?.();
       following.close();
       this.report(run, span, journal.ref.tenant);

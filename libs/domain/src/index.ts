@@ -20,6 +20,7 @@ export * from './runs/options';
 export * from './runs/run-deciders';
 export * from './runs/run-fold';
 export * from './runs/run-record';
+export * from './runs/plain-start';
 export * from './runs/run';
 export * from './runs/usage';
 export * from './runtime/runtime-deciders';

@@ -17,7 +17,7 @@ export async function endOf(broker: Broker, schema: Schema): Promise<number> {
   const lasts = await Promise.all(
     PROJECTED[schema].subjects.map((subject) => lastMessage(broker, subject)),
   );
-  return Math.max(...lasts.map((message) => message?.seq ?? 0));
+  return Math.max(...lasts.map((message) => message?.position ?? 0));
 }
 
 /** How far each projection, and the executors together, are behind the log. */

@@ -15,7 +15,7 @@ export async function awaitProjection(
   patienceMs = PATIENCE_MS,
 ): Promise<void> {
   const lasts = await Promise.all(subjects.map((subject) => lastMessage(broker, subject)));
-  const needed = Math.max(...lasts.map((message) => message?.seq ?? 0));
+  const needed = Math.max(...lasts.map((message) => message?.position ?? 0));
   const deadline = performance.now() + patienceMs;
   for (let pauseMs = 5; ; pauseMs = Math.min(50, pauseMs * 1.3)) {
     const late = performance.now() > deadline;

@@ -1,5 +1,6 @@
 import { messageOf } from '@runnel/contracts';
 import {
+  idOf,
   nextMessage,
   UnreadableEvent,
   type Batch,
@@ -71,7 +72,7 @@ export class Projection {
     if (position === 0) return true;
     const message = await nextMessage(this.broker, 'runnel.log.>', position);
     // A later message in its place means that it was erased since.
-    return message !== null && (message.seq > position || idOf(message.string()) === eventId);
+    return message !== undefined && (message.position > position || idOf(message.json) === eventId);
   }
 
   private async advance(
@@ -125,10 +126,6 @@ export class Projection {
     outcome.committed?.();
     return last.position;
   }
-}
-
-function idOf(json: string): string | null {
-  return /^\{"id":"([\w-]{1,64})"/.exec(json)?.[1] ?? null;
 }
 
 /** Whether the event is at fault, and not the database or the connection. */

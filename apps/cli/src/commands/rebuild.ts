@@ -77,7 +77,7 @@ async function follow(
   broker: Broker,
   { json }: Printing,
 ): Promise<{ events: number; parked: number }> {
-  const events = (await lastMessage(broker, 'runnel.log.>'))?.seq ?? 0;
+  const events = (await lastMessage(broker, 'runnel.log.>'))?.position ?? 0;
   const ends = new Map<Schema, number>();
   for (const schema of SCHEMAS) ends.set(schema, await endOf(broker, schema));
   const bar = new SingleBar({

@@ -1,14 +1,15 @@
 import { Injectable } from '@nestjs/common';
 import { DEFAULT_MAX_OUTPUT_TOKENS } from '@runnel/contracts';
-import { budgetsOf, exceededLimits, outputRoom, parseUsd } from '@runnel/domain';
+import { budgetsOf, exceededLimits, isPlainStart, outputRoom, parseUsd } from '@runnel/domain';
 import { EventLog } from '@runnel/event-log';
 import { dearestCall, Funding, priceOf, SpanKind, Tracer } from '@runnel/platform';
 import { ProviderError, type ModelRequest } from '@runnel/providers';
 import { RunFailure, type HeldRun } from '../held-run';
 import { Recall } from '../memory/recall';
-import { Toolboxes } from '../tools/toolbox';
+import { Toolboxes, type Toolbox } from '../tools/toolbox';
 import { LimitMeter } from './limit-meter';
 import { inputTokensOf, modelRequest, type Target } from './model-request';
+import { ProviderCall } from './provider-call';
 import { Router, type Plan } from './router';
 import { streamAnswer, type CallResult } from './stream-answer';
 
@@ -27,19 +28,26 @@ export class ModelCalls {
     private readonly tracer: Tracer,
   ) {}
 
+  /**
+   * Calls the provider while the run's claim is being flushed, if no check stands between the two.
+   * `prepare` takes the call over if it is the one that it would make.
+   */
+  async openEarly(held: HeldRun, plan: Plan): Promise<void> {
+    const { run, config, around, options } = held;
+    const mustWait =
+      plan.probes ||
+      plan.readyAt > Date.now() ||
+      around.tenant.hasPrepaid ||
+      !isPlainStart(held.session, run, options, config.policies);
+    if (mustWait) return;
+    const { target, request } = await this.build(held, plan);
+    held.earlyCall = new ProviderCall(target, request, config.limits.answer_bytes);
+  }
+
   /** Gives nothing if the input alone has tripped a limit, which the loop then acts on. */
   async prepare(held: HeldRun, plan: Plan): Promise<(() => Promise<CallResult>) | undefined> {
     const { run, config } = held;
-    const target: Target = {
-      id: plan.provider,
-      model: plan.model,
-      config: await this.router.access(held, plan),
-    };
-    const toolbox = await this.toolboxes.of(held);
-    const request = await modelRequest(held, target, toolbox.offered, {
-      artifacts: this.log.artifacts,
-      recall: this.recall,
-    });
+    const { target, request, toolbox } = await this.build(held, plan);
     const budgets = budgetsOf(run, config.policies);
     let meter: LimitMeter | undefined;
     if (budgets.length > 0) {
@@ -72,6 +80,20 @@ export class ModelCalls {
     return () => this.call(held, target, request, toolbox.isEmpty, meter);
   }
 
+  private async build(
+    held: HeldRun,
+    plan: Plan,
+  ): Promise<{ target: Target; request: ModelRequest; toolbox: Toolbox }> {
+    const config = await this.router.access(held, plan);
+    const target = { id: plan.provider, model: plan.model, config };
+    const toolbox = await this.toolboxes.of(held);
+    const request = await modelRequest(held, target, toolbox.offered, {
+      artifacts: this.log.artifacts,
+      recall: this.recall,
+    });
+    return { target, request, toolbox };
+  }
+
   /** For a prepaid account, confirms the run's hold, raised to cover what it has spent and this call. */
   private async fund(
     { run, around, span }: HeldRun,
@@ -99,7 +121,11 @@ export class ModelCalls {
     toolless: boolean,
     meter?: LimitMeter,
   ): Promise<CallResult> {
+    const call =
+      held.takeEarlyCall((early) => early.isFor(target, request)) ??
+      new ProviderCall(target, request, held.config.limits.answer_bytes);
     const span = this.tracer.start(`chat ${target.model}`, {
+      startTime: call.startTime,
       parent: held.span.traceparent,
       kind: SpanKind.CLIENT,
       attributes: {
@@ -112,7 +138,7 @@ export class ModelCalls {
       },
     });
     try {
-      const result = await streamAnswer(held, target, request, this.log.broker, meter);
+      const result = await streamAnswer(held, call, this.log.feeds, meter);
       const { message, error } = result;
       const { usage, stop_reason, response_id } = message;
       if (!toolless && !message.partial && message.content.some(({ type }) => type === 'tool_call'))

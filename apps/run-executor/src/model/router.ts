@@ -48,11 +48,6 @@ export class Router implements OnModuleInit, OnModuleDestroy {
     this.health.close();
   }
 
-  async firstRoute(journal: SessionJournal, run: Run, config: Config): Promise<Route> {
-    const { provider = null, model = null, price } = (await this.plan(journal, run, config)) ?? {};
-    return { provider, model, price };
-  }
-
   async plan(
     { ref, state }: SessionJournal,
     run: Run,

@@ -2,11 +2,11 @@ import type { DataOf } from '@runnel/contracts';
 import { priceOf } from '@runnel/platform';
 import type { LimitMeter } from './limit-meter';
 import { chargeFor, checkpoint, estimateUsage, piecesOf } from '@runnel/domain';
-import { DeltaWriter, type Broker } from '@runnel/event-log';
-import { Answer, callModel, issuerOf, ProviderError } from '@runnel/providers';
-import type { Ending, ModelRequest } from '@runnel/providers';
+import type { SessionFeeds } from '@runnel/event-log';
+import { issuerOf, ProviderError, type Ending } from '@runnel/providers';
 import { Interruption, type HeldRun } from '../held-run';
-import { inputTokensOf, type Target } from './model-request';
+import { inputTokensOf } from './model-request';
+import type { ProviderCall } from './provider-call';
 import { Watchdog } from './watchdog';
 
 export interface CallResult {
@@ -20,12 +20,12 @@ export interface CallResult {
 /** One model call: its tokens go straight to the live stream, and now and then to the log. */
 export async function streamAnswer(
   held: HeldRun,
-  target: Target,
-  request: ModelRequest,
-  broker: Broker,
+  call: ProviderCall,
+  feeds: SessionFeeds,
   meter?: LimitMeter,
 ): Promise<CallResult> {
   const { run, journal, config, lease } = held;
+  const { target, request, answer } = call;
   const messageId = run.draft?.messageId ?? '';
   const source = {
     tenant: journal.ref.tenant,
@@ -34,20 +34,24 @@ export async function streamAnswer(
     attempt: run.record.attempt,
     message_id: messageId,
   };
-  const deltas = new DeltaWriter(broker, source, held.span.traceparent);
-  const stop = new AbortController();
+  const deltas = feeds.writer(source, held.span.traceparent);
   const watchdog = new Watchdog(config.timeouts, (error) => {
-    stop.abort(error);
+    call.abort(error);
   });
   const interrupt = (): void => {
-    stop.abort(held.signal.reason);
+    call.abort(held.signal.reason);
   };
   let firstTokenAt: Date | undefined;
-  const answer: Answer = new Answer((piece) => {
-    firstTokenAt ??= new Date();
-    watchdog.sawOutput();
-    meter?.count(piece.text, answer.usage);
-    deltas.write(piece);
+  call.listen({
+    onText: (piece) => {
+      firstTokenAt ??= new Date();
+      watchdog.sawOutput();
+      meter?.count(piece.text, answer.usage);
+      deltas.write(piece);
+    },
+    onProgress: () => {
+      watchdog.sawEvent();
+    },
   });
   let saving = false;
   const checkpoints = setInterval(() => {
@@ -65,14 +69,8 @@ export async function streamAnswer(
   let error: ProviderError | undefined;
   held.signal.addEventListener('abort', interrupt);
   try {
-    held.signal.throwIfAborted();
-    ending = await callModel(target.config, request, answer, {
-      signal: stop.signal,
-      maxBytes: config.limits.answer_bytes,
-      onProgress: () => {
-        watchdog.sawEvent();
-      },
-    });
+    if (held.signal.aborted) interrupt();
+    ending = await call.ending;
   } catch (thrown) {
     if (thrown instanceof ProviderError) error = thrown;
     else if (!(thrown instanceof Interruption)) throw thrown;

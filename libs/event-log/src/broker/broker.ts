@@ -8,8 +8,9 @@ import { connect, type ConnectionOptions, type NatsConnection } from '@nats-io/t
 import { messageOf, RunnelError, StartupError } from '@runnel/contracts';
 import type { Logger } from '../logger';
 import { coalesceWrites } from './coalesce-writes';
+import { RecentAppends } from './recent-appends';
+import { REQUEST_TIMEOUT_MS, Requests } from './requests';
 
-export const REQUEST_TIMEOUT_MS = 2000;
 const OLDEST_SERVER = { major: 2, minor: 12 };
 
 export function isSupportedServer(version: string): boolean {
@@ -48,6 +49,8 @@ export function connectionOptions(url: string): ConnectionOptions & { servers: s
 /** The process's one NATS connection. It reconnects for as long as the process lives. */
 export class Broker {
   readonly js: JetStreamClient;
+  readonly requests: Requests;
+  readonly recent = new RecentAppends();
   connected = true;
   private readonly reconnectListeners = new Set<() => void>();
 
@@ -57,6 +60,7 @@ export class Broker {
     private readonly logger: Logger,
   ) {
     this.js = jetstream(nats, { timeout: REQUEST_TIMEOUT_MS });
+    this.requests = new Requests(nats);
     void this.watchStatus();
   }
 
@@ -117,6 +121,7 @@ export class Broker {
     for await (const { type } of this.nats.status()) {
       if (type === 'disconnect') {
         this.connected = false;
+        this.recent.clear();
         this.logger.warn({}, 'lost the connection to NATS');
       } else if (type === 'reconnect') {
         this.connected = true;

@@ -1,4 +1,4 @@
-import { headers, type MsgHdrs } from '@nats-io/transport-node';
+import { MsgHdrsImpl, type MsgHdrs } from '@nats-io/transport-node';
 import { subjectToken, type Envelope } from '@runnel/contracts';
 
 type Described = Pick<
@@ -6,18 +6,42 @@ type Described = Pick<
   'id' | 'type' | 'time' | 'tenant' | 'session_id' | 'run_id' | 'traceparent'
 >;
 
+/** An append is stored only if this is where the last message that matches `subject` stands. */
+export interface Guard {
+  subject: string;
+  position: number;
+}
+
+/** Headers that are only sent. The client's own search all their names for each one that is set. */
+class WrittenHeaders extends MsgHdrsImpl {
+  constructor(private readonly lines: string) {
+    super();
+  }
+
+  override encode(): Uint8Array {
+    return Buffer.from(`NATS/1.0\r\n${this.lines}\r\n`);
+  }
+}
+
+function line(name: string, value: string | undefined): string {
+  if (!value) return '';
+  if (/[\r\n]/.test(value)) throw new TypeError(`the header ${name} holds a line break`);
+  return `${name}: ${value}\r\n`;
+}
+
 /** CloudEvents 1.0 in binary mode. The body is the whole event, envelope included. */
-export function eventHeaders(event: Described): MsgHdrs {
+export function eventHeaders(event: Described, guard?: Guard): MsgHdrs {
   const { tenant, session_id, run_id, traceparent } = event;
   const session = session_id === undefined ? '' : `/sessions/${subjectToken(session_id)}`;
-  const result = headers();
-  result.set('ce-specversion', '1.0');
-  result.set('ce-id', event.id);
-  result.set('ce-type', event.type);
-  result.set('ce-source', `/runnel/${tenant}${session}`);
-  result.set('ce-time', event.time);
-  result.set('ce-datacontenttype', 'application/json');
-  if (run_id) result.set('ce-subject', run_id);
-  if (traceparent) result.set('traceparent', traceparent);
-  return result;
+  return new WrittenHeaders(
+    'ce-specversion: 1.0\r\nce-datacontenttype: application/json\r\n' +
+      line('ce-id', event.id) +
+      line('ce-type', event.type) +
+      line('ce-source', `/runnel/${tenant}${session}`) +
+      line('ce-time', event.time) +
+      line('ce-subject', run_id) +
+      line('traceparent', traceparent) +
+      line('Nats-Expected-Last-Subject-Sequence', guard?.position.toString()) +
+      line('Nats-Expected-Last-Subject-Sequence-Subject', guard?.subject),
+  );
 }

@@ -1,13 +1,36 @@
-import type { StoredMsg } from '@nats-io/jetstream';
+import { JetStreamApiCodes, type StoredMsg } from '@nats-io/jetstream';
 import { LOG_STREAM } from '@runnel/contracts';
 import type { Broker } from './broker';
+import type { Delivered } from './recent-appends';
+import { isApiError } from './streams';
 
 const BATCH_BYTES = 4 * 1024 * 1024;
 export const BATCH_MESSAGES = 512;
 
+/** Some messages of a stream, and whether it holds more after them. */
+export interface Page {
+  messages: Delivered[];
+  hasMore: boolean;
+}
+
+function fromLeader(broker: Broker, query: object): Promise<Delivered | undefined> {
+  return broker.ask(async () => {
+    try {
+      const { message } = await broker.requests.send<{
+        message: { seq: number; subject: string; data?: string };
+      }>(`$JS.API.STREAM.MSG.GET.${LOG_STREAM}`, JSON.stringify(query));
+      const json = Buffer.from(message.data ?? '', 'base64').toString();
+      return { position: message.seq, subject: message.subject, json };
+    } catch (error) {
+      if (isApiError(error, JetStreamApiCodes.NoMessageFound)) return undefined;
+      throw error;
+    }
+  });
+}
+
 /** Asks the stream's leader, so the answer covers every acknowledged append. */
-export function lastMessage(broker: Broker, subject: string): Promise<StoredMsg | null> {
-  return broker.ask(() => broker.manager.streams.getMessage(LOG_STREAM, { last_by_subj: subject }));
+export function lastMessage(broker: Broker, subject: string): Promise<Delivered | undefined> {
+  return fromLeader(broker, { last_by_subj: subject });
 }
 
 /** The first matching message at or after a position, from the leader. */
@@ -15,31 +38,47 @@ export function nextMessage(
   broker: Broker,
   subject: string,
   seq: number,
-): Promise<StoredMsg | null> {
-  const request = { seq, next_by_subj: subject };
-  return broker.ask(() => broker.manager.streams.getMessage(LOG_STREAM, request));
+): Promise<Delivered | undefined> {
+  return fromLeader(broker, { seq, next_by_subj: subject });
+}
+
+/** Matching messages of the log from a position on: at least one, if there is any. */
+export async function readFrom(broker: Broker, subject: string, seq: number): Promise<Delivered[]> {
+  const { messages } = await readPage(broker, LOG_STREAM, subject, { seq });
+  if (messages.length > 0) return messages;
+  // A replica that lags gives nothing; the leader always has the next one.
+  const next = await nextMessage(broker, subject, seq);
+  return next ? [next] : [];
 }
 
 /** Every matching message up to a position that is known to hold one. */
 export async function* readAll(
   broker: Broker,
-  stream: string,
   subject: string,
   through: number,
-): AsyncGenerator<StoredMsg> {
+): AsyncGenerator<Delivered> {
   for (let seq = 1; seq <= through;) {
-    const batch = await readBatch(broker, stream, subject, { seq });
-    // A replica that lags gives nothing; the leader always has the next one.
-    const messages =
-      batch.length > 0
-        ? batch
-        : [await nextMessage(broker, subject, seq)].filter((message) => message !== null);
-    yield* messages.filter((message) => message.seq <= through);
-    seq = (messages.at(-1)?.seq ?? through) + 1;
+    const messages = await readFrom(broker, subject, seq);
+    yield* messages.filter(({ position }) => position <= through);
+    seq = (messages.at(-1)?.position ?? through) + 1;
   }
 }
 
 export type Start = { seq: number } | { start_time: Date };
+
+/** As `readBatch`, for a reader that needs only the messages' text. */
+export async function readPage(
+  broker: Broker,
+  stream: string,
+  subject: string,
+  start: Start,
+): Promise<Page> {
+  const batch = await readBatch(broker, stream, subject, start);
+  return {
+    messages: batch.map((one) => ({ position: one.seq, subject: one.subject, json: one.string() })),
+    hasMore: batch.length === BATCH_MESSAGES || (batch.at(-1)?.pending ?? 0) > 0,
+  };
+}
 
 /** One batch from any replica: always in order and without holes, but perhaps not up to date. */
 export function readBatch(

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { PubAck } from '@nats-io/jetstream';
 import { logSubject, type LogEvent, type Ref } from '@runnel/contracts';
 import { logUnavailable, type Broker } from '../broker/broker';
 import { nextMessage } from '../broker/stream-reads';
@@ -22,7 +23,7 @@ async function idAfter(
   position: number,
 ): Promise<string | undefined> {
   const message = await nextMessage(broker, subject, position + 1);
-  return message ? parseEvent(message.string(), message.seq).id : undefined;
+  return message ? parseEvent(message.json, message.position).id : undefined;
 }
 
 /**
@@ -36,27 +37,24 @@ export async function append<State, Event extends LogEvent>(
 ): Promise<boolean> {
   const { broker, codec, kind } = journals;
   if (event.sequence !== journal.sequence + 1) return false;
-  const expect = {
-    lastSubjectSequence: journal.position,
-    lastSubjectSequenceSubject: journal.subject,
-  };
+  const guard = { subject: journal.subject, position: journal.position };
   const { json, bytes } = await codec.encode(artifactOwner(kind.name, journal.ref), event);
   const subject = logSubject(kind.name, journal.ref, event.type);
 
+  const headers = eventHeaders(event, guard);
+  journal.lastSentId = event.id;
   for (let send = 1; ; send++) {
     if (!broker.connected) throw logUnavailable();
     let position: number;
     try {
-      position = (await broker.js.publish(subject, json, { expect, headers: eventHeaders(event) }))
-        .seq;
+      position = (await broker.requests.send<PubAck>(subject, json, headers)).seq;
     } catch (error) {
       if (isStorageFull(error)) throw writeFailure(error);
       // A send that timed out may have been stored, and may be what a later one conflicts with.
       await journals.confirm(journal);
       if (journal.sequence >= event.sequence) {
         const winner =
-          journal.eventAt(event.sequence)?.id ??
-          (await idAfter(journals, journal, expect.lastSubjectSequence));
+          journal.eventAt(event.sequence)?.id ?? (await idAfter(journals, journal, guard.position));
         return winner === event.id;
       }
       if (isConflict(error) && send === 1) return false;
@@ -64,6 +62,7 @@ export async function append<State, Event extends LogEvent>(
       await sleep(50);
       continue;
     }
+    broker.recent.add({ position, subject, json });
     journal.accept({ position, event, bytes });
     return true;
   }

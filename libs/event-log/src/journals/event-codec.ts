@@ -1,16 +1,10 @@
 import { EVENT_VERSION, RunnelError } from '@runnel/contracts';
 import type { LogEvent, Ref } from '@runnel/contracts';
 import { MAX_INLINE_BYTES, type Artifacts } from '../artifacts';
+import type { LogRecord } from '../broker/recent-appends';
 
 /** An event as the log holds it: `refs` names the fields of `data` that were too large. */
 export type WireEvent = LogEvent & { refs?: Record<string, string> };
-
-/** One stored message. */
-export interface LogRecord {
-  /** Its sequence in the whole stream. */
-  position: number;
-  json: string;
-}
 
 export interface Entry<Event> {
   position: number;
@@ -108,6 +102,11 @@ export function parseEvent(json: string, position: number): WireEvent {
     throw new UnreadableEvent(position, `it has version ${event.version}, so upgrade Runnel`);
   }
   return event as WireEvent;
+}
+
+/** An event's id, without parsing the rest. It is written first. */
+export function idOf(json: string): string | null {
+  return /^\{"id":"([\w-]{1,64})"/.exec(json)?.[1] ?? null;
 }
 
 function upcast(event: LogEvent): LogEvent {

@@ -1,5 +1,6 @@
 import type { Subscription } from '@nats-io/transport-node';
 import { feedSubject, type Ref } from '@runnel/contracts';
+import { idOf } from './event-codec';
 import type { Journal, Stamped } from './journal';
 import type { Journals } from './journals';
 
@@ -96,9 +97,11 @@ export class Followers<State, Event extends Stamped> {
       callback: (error, message) => {
         if (error) return;
         followed.heardAt = performance.now();
+        const json = message.string();
+        if (journal.lastSentId && journal.lastSentId === idOf(json)) return;
         const position = Number(message.headers?.last('Nats-Sequence'));
         if (!(position > journal.position)) return;
-        this.journals.reach(journal, { position, json: message.string() }).catch(() => {
+        this.journals.reach(journal, { position, json }).catch(() => {
           followed.heardAt = -Infinity;
         });
       },

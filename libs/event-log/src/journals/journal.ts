@@ -31,6 +31,8 @@ export class Journal<State, Event extends Stamped> {
   bytes = 0;
   /** When, by `performance.now()`, the leader was last asked whether there is more. */
   confirmedAt = -Infinity;
+  /** The event that this process last tried to append. It learns of that one from the answer. */
+  lastSentId: string | undefined;
   /** The read that is filling it now. */
   filling: Promise<void> | undefined;
 

@@ -1,8 +1,9 @@
-import { LOG_STREAM, logSubject, type Ref } from '@runnel/contracts';
+import { logSubject, type Ref } from '@runnel/contracts';
 import { LRUCache } from 'lru-cache';
 import type { Broker } from '../broker/broker';
-import { lastMessage, nextMessage, readBatch } from '../broker/stream-reads';
-import { parseEvent, UnreadableEvent, type EventCodec, type LogRecord } from './event-codec';
+import { lastMessage, nextMessage, readFrom } from '../broker/stream-reads';
+import type { LogRecord } from '../broker/recent-appends';
+import { parseEvent, UnreadableEvent, type EventCodec } from './event-codec';
 import { Journal, type Kind, type Stamped } from './journal';
 
 /** A projection's copy of a resource's first events. It gives none rather than wait. */
@@ -72,7 +73,7 @@ export class Journals<State, Event extends Stamped> {
   async confirm(journal: Journal<State, Event>): Promise<void> {
     const askedAt = performance.now();
     const last = await lastMessage(this.broker, journal.subject);
-    if (last) await this.reach(journal, { position: last.seq, json: last.string() });
+    if (last) await this.reach(journal, last);
     journal.confirmedAt = Math.max(journal.confirmedAt, askedAt);
   }
 
@@ -102,12 +103,7 @@ export class Journals<State, Event extends Stamped> {
       if (journal.events.length > 0) return;
     }
     const seq = journal.position + 1;
-    const batch = await readBatch(this.broker, LOG_STREAM, journal.subject, { seq });
-    // A replica that lags gives nothing; the leader always has the next one.
-    const messages =
-      batch.length > 0 ? batch : [await nextMessage(this.broker, journal.subject, seq)];
-    const records = messages.flatMap((m) => (m ? [{ position: m.seq, json: m.string() }] : []));
-    await this.acceptAll(journal, records);
+    await this.acceptAll(journal, await readFrom(this.broker, journal.subject, seq));
     if (journal.position < seq) throw new UnreadableEvent(seq, 'earlier events are missing');
   }
 
@@ -120,7 +116,7 @@ export class Journals<State, Event extends Stamped> {
 
   private async summaryOf({ ref }: Journal<State, Event>, type: string): Promise<LogRecord[]> {
     const message = await lastMessage(this.broker, logSubject(this.kind.name, ref, type));
-    return message ? [{ position: message.seq, json: message.string() }] : [];
+    return message ? [message] : [];
   }
 
   /** A projection of another log, such as one since restored, must not pass for this one. */
@@ -130,8 +126,8 @@ export class Journals<State, Event extends Stamped> {
     if (!last) return [];
     const stored = await nextMessage(this.broker, journal.subject, last.position);
     const same =
-      stored?.seq === last.position &&
-      parseEvent(stored.string(), stored.seq).id === parseEvent(last.json, last.position).id;
+      stored?.position === last.position &&
+      parseEvent(stored.json, stored.position).id === parseEvent(last.json, last.position).id;
     return same ? records : [];
   }
 }

@@ -20,9 +20,7 @@ export async function publishLone(
     sequence: 1,
     ...fields,
   };
-  const options = {
-    headers: eventHeaders(event),
-    ...(once && { expect: { lastSubjectSequence: 0 } }),
-  };
-  await broker.js.publish(logSubject(kind, ref, event.type), JSON.stringify(event), options);
+  const subject = logSubject(kind, ref, event.type);
+  const headers = eventHeaders(event, once ? { subject, position: 0 } : undefined);
+  await broker.requests.send(subject, JSON.stringify(event), headers);
 }

@@ -15,7 +15,7 @@ export class RequestClaims {
   /** The digest of the body that the key was first used with. */
   async bodyOf(tenant: string, key: string): Promise<string | undefined> {
     const message = await lastMessage(this.broker, subjectOf(tenant, key));
-    return message ? parseEvent(message.string(), message.seq).idempotency?.body : undefined;
+    return message ? parseEvent(message.json, message.position).idempotency?.body : undefined;
   }
 
   /** Claims the key unless it is taken, and gives the body that holds it. */

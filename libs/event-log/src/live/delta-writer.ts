@@ -1,6 +1,5 @@
-import type { MsgHdrs } from '@nats-io/transport-node';
-import { liveSubject, type Piece } from '@runnel/contracts';
-import { deltaEvent, nextSlice, type DeltaSource } from '@runnel/domain';
+import { liveSubject, type DeltaEvent, type Piece } from '@runnel/contracts';
+import { deltaEvent, LiveText, nextSlice, type DeltaSource } from '@runnel/domain';
 import type { Broker } from '../broker/broker';
 import { eventHeaders } from '../broker/event-headers';
 
@@ -9,10 +8,17 @@ export const MERGE_MS = 25;
 /** Writers come due together on this grid, and so share one write to the broker. */
 const GRID_MS = 4;
 
+/** The viewers in the writer's own process. */
+export interface NearViewers {
+  onDelta(delta: DeltaEvent, json: string): void;
+  onClose(): void;
+}
+
 /** Publishes one message's deltas, and never waits: viewers find a lost one by its offset. */
 export class DeltaWriter {
+  /** All that has gone out. */
+  readonly text = new LiveText();
   private readonly subject: string;
-  private headers: MsgHdrs | undefined;
   private waiting: Piece | undefined;
   private timer: NodeJS.Timeout | undefined;
   private started = false;
@@ -20,7 +26,8 @@ export class DeltaWriter {
   constructor(
     private readonly broker: Broker,
     private readonly source: DeltaSource,
-    private readonly traceparent?: string,
+    private readonly traceparent: string | undefined,
+    private readonly near: NearViewers,
   ) {
     this.subject = liveSubject({ tenant: source.tenant, id: source.session_id });
   }
@@ -41,22 +48,32 @@ export class DeltaWriter {
   close(): void {
     clearTimeout(this.timer);
     this.waiting = undefined;
+    this.near.onClose();
   }
 
   private readonly flush = (): void => {
     clearTimeout(this.timer);
-    const piece = this.waiting;
+    const { waiting: piece, broker, traceparent } = this;
     this.waiting = undefined;
-    if (!piece || !this.broker.connected) return;
+    if (!piece) return;
     const time = new Date().toISOString();
     for (let start = 0; start < piece.text.length;) {
-      const text = nextSlice(piece.text, start);
-      const event = deltaEvent(this.source, { ...piece, offset: piece.offset + start, text }, time);
-      this.headers ??= eventHeaders({ ...event, traceparent: this.traceparent });
-      this.headers.set('ce-id', event.id);
-      this.headers.set('ce-time', time);
-      this.broker.nats.publish(this.subject, JSON.stringify(event), { headers: this.headers });
-      start += text.length;
+      const { part, kind } = piece;
+      const slice = {
+        part,
+        kind,
+        offset: piece.offset + start,
+        text: nextSlice(piece.text, start),
+      };
+      const delta = deltaEvent(this.source, slice, time);
+      const json = JSON.stringify(delta);
+      if (broker.connected) {
+        const headers = eventHeaders({ ...delta, traceparent });
+        broker.nats.publish(this.subject, Buffer.from(json), { headers });
+      }
+      this.text.add(slice);
+      this.near.onDelta(delta, json);
+      start += slice.text.length;
     }
   };
 }

@@ -1,6 +1,6 @@
 import { LIVE_STREAM, liveSubject, type DeltaEvent, type Ref } from '@runnel/contracts';
 import type { Broker } from '../broker/broker';
-import { BATCH_MESSAGES, readBatch, type Start } from '../broker/stream-reads';
+import { readPage, type Start } from '../broker/stream-reads';
 
 /** Event times come from a service's clock, and the stream's from the broker's. */
 const CLOCK_SLACK_MS = 2000;
@@ -21,11 +21,11 @@ export async function readDeltas(broker: Broker, ref: Ref, since: string): Promi
   const deltas: DeltaEvent[] = [];
   let start: Start = { start_time: new Date(Date.parse(since) - CLOCK_SLACK_MS) };
   for (let batches = 0; batches < MAX_BATCHES; batches++) {
-    const batch = await readBatch(broker, LIVE_STREAM, liveSubject(ref), start);
-    deltas.push(...batch.flatMap((message) => parseDelta(message.string()) ?? []));
-    const last = batch.at(-1);
-    if (!last || (batch.length < BATCH_MESSAGES && last.pending <= 0)) break;
-    start = { seq: last.seq + 1 };
+    const { messages, hasMore } = await readPage(broker, LIVE_STREAM, liveSubject(ref), start);
+    deltas.push(...messages.flatMap(({ json }) => parseDelta(json) ?? []));
+    const last = messages.at(-1);
+    if (!last || !hasMore) break;
+    start = { seq: last.position + 1 };
   }
   return deltas;
 }

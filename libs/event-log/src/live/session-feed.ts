@@ -21,8 +21,10 @@ export class SessionFeed implements ViewSource {
   /** Grows with all that arrives, which tells how far a blocked viewer has fallen behind. */
   liveBytes = 0;
   private readonly unannounced = new Map<string, DeltaEvent[]>();
+  /** The drafts whose text is that of a writer in this process, which misses nothing. */
+  private readonly near = new Set<string>();
   private readonly following: Following<Session, SessionEvent>;
-  private readonly subscription: Subscription;
+  private subscription: Subscription | undefined;
   private readonly stopWatchingBroker: () => void;
   private repairing: NodeJS.Timeout | undefined;
   private memo: { key?: unknown; json: string } = { json: '' };
@@ -31,6 +33,7 @@ export class SessionFeed implements ViewSource {
     private readonly broker: Broker,
     followers: Followers<Session, SessionEvent>,
     readonly ref: Ref,
+    private readonly writtenHere: (messageId: string) => LiveText | undefined,
   ) {
     this.following = followers.follow(ref, (event) => {
       if (event.type === 'message.checkpointed') {
@@ -38,11 +41,6 @@ export class SessionFeed implements ViewSource {
       }
       this.trackDrafts();
       this.notify();
-    });
-    this.subscription = broker.nats.subscribe(feedSubject(liveSubject(ref)), {
-      callback: (error, message) => {
-        if (!error) this.receive(message.string());
-      },
     });
     this.stopWatchingBroker = broker.onReconnect(() => {
       this.repairSoon();
@@ -73,6 +71,7 @@ export class SessionFeed implements ViewSource {
   /** Fetches the deltas that were published before this feed listened, or that it missed. */
   async catchUp(): Promise<void> {
     const [since] = this.drafts()
+      .filter(({ messageId }) => !this.near.has(messageId))
       .map((draft) => draft.since)
       .sort();
     if (!since) return;
@@ -85,13 +84,63 @@ export class SessionFeed implements ViewSource {
   close(): void {
     clearTimeout(this.repairing);
     this.stopWatchingBroker();
-    this.subscription.unsubscribe();
+    this.subscription?.unsubscribe();
     this.following.close();
+  }
+
+  /** Tells the viewers of a delta that is now in its message's text. */
+  show(delta: DeltaEvent, json: string): void {
+    this.liveTime = delta.time;
+    this.liveBytes += delta.data.text.length;
+    this.memo = { key: delta.id, json };
+    this.notify();
+  }
+
+  /** Keeps live text for exactly the messages that the log says are being written. */
+  trackDrafts(): void {
+    const drafts = this.drafts();
+    for (const id of this.live.keys()) {
+      if (drafts.some((draft) => draft.messageId === id)) continue;
+      this.live.delete(id);
+      this.near.delete(id);
+    }
+    for (const draft of drafts) {
+      const own = this.writtenHere(draft.messageId);
+      if (own) this.near.add(draft.messageId);
+      if (own ?? !this.live.has(draft.messageId))
+        this.live.set(draft.messageId, own ?? this.textSoFar(draft));
+    }
+    this.listen(drafts);
+  }
+
+  private textSoFar({ messageId, pieces }: Draft): LiveText {
+    const text = new LiveText();
+    for (const piece of pieces) text.add(piece);
+    for (const { data } of this.unannounced.get(messageId) ?? []) text.add(data);
+    this.unannounced.delete(messageId);
+    if (text.hasGap) this.repairSoon();
+    return text;
+  }
+
+  /** The live stream has nothing to add while every draft is written in this process. */
+  private listen(drafts: Draft[]): void {
+    if (drafts.length > 0 && drafts.length === this.near.size) {
+      this.subscription?.unsubscribe();
+      this.subscription = undefined;
+      return;
+    }
+    if (this.subscription) return;
+    this.subscription = this.broker.nats.subscribe(feedSubject(liveSubject(this.ref)), {
+      callback: (error, message) => {
+        if (!error) this.receive(message.string());
+      },
+    });
+    if (this.listeners.size > 0) void this.catchUp();
   }
 
   private receive(json: string): void {
     const delta = parseDelta(json);
-    if (!delta) return;
+    if (!delta || this.near.has(delta.data.message_id)) return;
     const text = this.live.get(delta.data.message_id);
     if (!text) {
       this.holdBack(delta);
@@ -99,10 +148,7 @@ export class SessionFeed implements ViewSource {
     }
     text.add(delta.data);
     if (text.hasGap) this.repairSoon();
-    this.liveTime = delta.time;
-    this.liveBytes += delta.data.text.length;
-    this.memo = { key: delta.id, json };
-    this.notify();
+    this.show(delta, json);
   }
 
   private holdBack(delta: DeltaEvent): void {
@@ -115,23 +161,6 @@ export class SessionFeed implements ViewSource {
 
   private drafts(): Draft[] {
     return [...this.session.active].flatMap((run) => run.draft ?? []);
-  }
-
-  /** Keeps live text for exactly the messages that the log says are being written. */
-  private trackDrafts(): void {
-    const drafts = this.drafts();
-    for (const id of this.live.keys()) {
-      if (!drafts.some((draft) => draft.messageId === id)) this.live.delete(id);
-    }
-    for (const { messageId, pieces } of drafts) {
-      if (this.live.has(messageId)) continue;
-      const text = new LiveText();
-      for (const piece of pieces) text.add(piece);
-      for (const { data } of this.unannounced.get(messageId) ?? []) text.add(data);
-      this.unannounced.delete(messageId);
-      this.live.set(messageId, text);
-      if (text.hasGap) this.repairSoon();
-    }
   }
 
   private repairSoon(): void {

@@ -1,7 +1,8 @@
 import type { Ref, SessionEvent } from '@runnel/contracts';
-import type { Session } from '@runnel/domain';
+import type { DeltaSource, LiveText, Session } from '@runnel/domain';
 import type { Followers } from '../journals/followers';
 import type { Journals } from '../journals/journals';
+import { DeltaWriter } from './delta-writer';
 import { SessionFeed } from './session-feed';
 
 export interface FeedHandle {
@@ -9,9 +10,13 @@ export interface FeedHandle {
   release(): void;
 }
 
+const keyOf = ({ tenant, id }: Ref): string => `${tenant}/${id}`;
+
 /** Gives all the viewers of a session in this process the same feed. */
 export class SessionFeeds {
   private readonly open = new Map<string, { feed: SessionFeed; users: number }>();
+  /** By session and message id, the text of the messages that this process is writing. */
+  private readonly written = new Map<string, LiveText>();
 
   constructor(
     private readonly journals: Journals<Session, SessionEvent>,
@@ -20,9 +25,11 @@ export class SessionFeeds {
 
   /** The feed holds every event that was acknowledged before the call. */
   async join(ref: Ref): Promise<FeedHandle> {
-    const key = `${ref.tenant}/${ref.id}`;
+    const key = keyOf(ref);
     const shared = this.open.get(key) ?? {
-      feed: new SessionFeed(this.journals.broker, this.followers, ref),
+      feed: new SessionFeed(this.journals.broker, this.followers, ref, (messageId) =>
+        this.written.get(`${key}/${messageId}`),
+      ),
       users: 0,
     };
     const isFirst = shared.users++ === 0;
@@ -43,5 +50,18 @@ export class SessionFeeds {
     }
     if (isFirst) void shared.feed.catchUp();
     return { feed: shared.feed, release };
+  }
+
+  /** Its deltas go to the live stream, and straight to the viewers in this process. */
+  writer(source: DeltaSource, traceparent?: string): DeltaWriter {
+    const key = keyOf({ tenant: source.tenant, id: source.session_id });
+    const messageKey = `${key}/${source.message_id}`;
+    const writer = new DeltaWriter(this.journals.broker, source, traceparent, {
+      onDelta: (delta, json) => this.open.get(key)?.feed.show(delta, json),
+      onClose: () => this.written.delete(messageKey),
+    });
+    this.written.set(messageKey, writer.text);
+    this.open.get(key)?.feed.trackDrafts();
+    return writer;
   }
 }

@@ -1,7 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { feedSubject, LOG_STREAM } from '@runnel/contracts';
 import type { Broker } from '../broker/broker';
-import { BATCH_MESSAGES, lastMessage, nextMessage, readBatch } from '../broker/stream-reads';
+import {
+  BATCH_MESSAGES,
+  lastMessage,
+  nextMessage,
+  readPage,
+  type Page,
+} from '../broker/stream-reads';
 import type { Logger } from '../logger';
 import type { Batch, OrderedPattern } from './patterns';
 
@@ -80,17 +86,11 @@ export class OrderedPump {
     try {
       const skipped = this.pattern.isSparse && !wasWoken ? await this.skipAhead(after) : after;
       if (skipped !== after) return skipped;
-      const messages = await readBatch(this.broker, LOG_STREAM, covering(this.pattern.subjects), {
-        seq: after + 1,
-      });
+      const { messages, hasMore } = await this.read(after);
       const last = messages.at(-1);
-      const records = messages
-        .filter((m) => this.wanted.test(m.subject))
-        .map((m) => ({ position: m.seq, subject: m.subject, json: m.string() }));
-      const next = last
-        ? await this.handle({ after, records, last: { position: last.seq, json: last.string() } })
-        : after;
-      if (last && last.pending > 0) return next;
+      const records = messages.filter(({ subject }) => this.wanted.test(subject));
+      const next = last ? await this.handle({ after, records, last }) : after;
+      if (hasMore) return next;
       if (!(await this.news())) return undefined;
       await sleep(this.pattern.lingerMs);
       return next;
@@ -99,16 +99,25 @@ export class OrderedPump {
     }
   }
 
+  private async read(after: number): Promise<Page> {
+    const own = this.broker.recent.after(after, BATCH_MESSAGES);
+    if (own.length === BATCH_MESSAGES) return { messages: own, hasMore: true };
+    const rest = await readPage(this.broker, LOG_STREAM, covering(this.pattern.subjects), {
+      seq: after + own.length + 1,
+    });
+    return { messages: [...own, ...rest.messages], hasMore: rest.hasMore };
+  }
+
   /** Moves to the log's end without reading up to it, if nothing before that is wanted. */
   private async skipAhead(after: number): Promise<number> {
     // The end is asked for first, so that whatever stands before it is found.
     const end = await lastMessage(this.broker, 'runnel.log.>');
-    if (!end || end.seq < after + BATCH_MESSAGES) return after;
+    if (!end || end.position < after + BATCH_MESSAGES) return after;
     const wanted = await Promise.all(
       this.pattern.subjects.map((subject) => nextMessage(this.broker, subject, after + 1)),
     );
-    if (wanted.some((message) => message && message.seq <= end.seq)) return after;
-    return this.handle({ after, records: [], last: { position: end.seq, json: end.string() } });
+    if (wanted.some((message) => message && message.position <= end.position)) return after;
+    return this.handle({ after, records: [], last: end });
   }
 
   /** One message is enough to know that there is more, so the rest are not sent here twice. */

@@ -1,12 +1,7 @@
 import { MessagePattern } from '@nestjs/microservices';
-import type { LogRecord } from '../journals/event-codec';
+import type { Delivered, LogRecord } from '../broker/recent-appends';
 
 export const JETSTREAM_TRANSPORT = Symbol('JetStream');
-
-/** A stored message on its way to a handler. */
-export interface Delivered extends LogRecord {
-  subject: string;
-}
 
 /** Work shared between replicas: each message goes to one of them until it is acknowledged. */
 export interface DurablePattern {

@@ -42,11 +42,9 @@ export async function verifyChain(
     };
   };
 
-  const through = Math.min(written, (await lastMessage(broker, subject))?.seq ?? 0);
-  for await (const message of readAll(broker, LOG_STREAM, subject, through)) {
-    const { data: seal } = (
-      await codec.decode<AuditEvent>({ position: message.seq, json: message.string() })
-    ).event;
+  const through = Math.min(written, (await lastMessage(broker, subject))?.position ?? 0);
+  for await (const message of readAll(broker, subject, through)) {
+    const { data: seal } = (await codec.decode<AuditEvent>(message)).event;
     const entries = entriesOf(tenant, seal);
     const follows =
       seal.first === chain.length + 1 &&
@@ -68,12 +66,10 @@ export async function verifyChain(
   // Rows may have been written since; but none may stand beyond what has been sealed by now.
   const { value: next } = await rows.next();
   const latest = next && (await lastMessage(broker, subject));
-  const head =
-    latest &&
-    (await codec.decode<AuditEvent>({ position: latest.seq, json: latest.string() })).event.data;
+  const head = latest && (await codec.decode<AuditEvent>(latest)).event.data;
   const [stray] = next
     ? await queries.rowsAfter(tenant, head ? head.first + head.facts.length - 1 : undefined, 1)
     : [];
-  const sealedNow = stray && (await lastMessage(broker, subject))?.seq !== latest?.seq;
+  const sealedNow = stray && (await lastMessage(broker, subject))?.position !== latest?.position;
   return stray && !sealedNow ? verdict(stray.sequence, 'the row was never sealed') : verdict();
 }

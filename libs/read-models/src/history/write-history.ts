@@ -1,23 +1,17 @@
 import { messageOf, parseSubject } from '@runnel/contracts';
-import type { RunRecord, SessionEvent, SessionRecord } from '@runnel/contracts';
+import type { SessionEvent } from '@runnel/contracts';
 import { evolveRunRecord, evolveSessionRecord, withChild } from '@runnel/domain';
 import { UnreadableEvent } from '@runnel/event-log';
-import { sql, type Transaction } from 'kysely';
+import type { Transaction } from 'kysely';
 import { notePurge } from '../purges';
-import { insertRows } from '../rows';
+import { insertTogether } from '../rows';
 import type { Tables } from '../tables';
+import { loadTouched } from './touched-rows';
 
 export interface HistoryEntry {
   position: number;
   json: string;
   event: SessionEvent;
-}
-
-interface Row<Record> {
-  tenant: string;
-  /** Where the resource began in the log, which orders lists. */
-  position: number;
-  record: Record;
 }
 
 export async function writeHistory(
@@ -72,17 +66,7 @@ export async function markParked(tx: Transaction<Tables>, subject: string): Prom
 /** Folds events into the session and run rows that they touch, and stores them. */
 async function fold(tx: Transaction<Tables>, entries: HistoryEntry[]): Promise<void> {
   const events = entries.map(({ event }) => event);
-  const sessions = await load<SessionRecord>(
-    tx,
-    'projector.sessions',
-    events.map(({ tenant, type, session_id: id }) => ({
-      tenant,
-      id,
-      isNew: type === 'session.created',
-    })),
-  );
-  const runs = await load<RunRecord>(tx, 'projector.runs', events.flatMap(runsTouchedBy));
-
+  const { sessions, runs } = await loadTouched(tx, events);
   for (const { event, position } of entries) {
     const { tenant, session_id, run_id } = event;
     try {
@@ -132,44 +116,13 @@ async function fold(tx: Transaction<Tables>, entries: HistoryEntry[]): Promise<v
   });
   const overwriting = (...columns: string[]): string =>
     `(tenant, id) do update set ${columns.map((name) => `${name} = excluded.${name}`).join(', ')}`;
-  await insertRows(
-    tx,
-    'projector.sessions',
-    sessionRows,
-    overwriting('status', 'agent_id', 'tags', 'ended_at', 'record'),
-  );
-  await insertRows(tx, 'projector.runs', runRows, overwriting('status', 'record'));
-  await insertRows(tx, 'projector.events', eventRows);
-}
-
-interface Touch {
-  tenant: string;
-  id: string;
-  isNew: boolean;
-}
-
-function runsTouchedBy({ tenant, type, run_id, data }: SessionEvent): Touch[] {
-  const own = run_id === undefined ? [] : [{ tenant, id: run_id, isNew: type === 'run.requested' }];
-  return type === 'run.requested' && data.parent_run_id
-    ? [...own, { tenant, id: data.parent_run_id, isNew: false }]
-    : own;
-}
-
-/** The rows that a batch changes, leaving out those that it begins itself. */
-async function load<Record extends { id: string }>(
-  tx: Transaction<Tables>,
-  table: 'projector.sessions' | 'projector.runs',
-  touches: Touch[],
-): Promise<Map<string, Row<Record>>> {
-  const firsts = new Map(
-    touches.toReversed().map((touch) => [`${touch.tenant}/${touch.id}`, touch]),
-  );
-  const wanted = [...firsts.values()].filter((touch) => !touch.isNew);
-  if (wanted.length === 0) return new Map();
-  const { rows } = await sql<Row<Record>>`
-    select tenant, position, record from ${sql.table(table)}
-    join unnest(${wanted.map((e) => e.tenant)}::text[], ${wanted.map((e) => e.id)}::text[])
-      as wanted (tenant, id) using (tenant, id)
-  `.execute(tx);
-  return new Map(rows.map((row) => [`${row.tenant}/${row.record.id}`, row]));
+  await insertTogether(tx, [
+    {
+      table: 'projector.sessions',
+      rows: sessionRows,
+      onConflict: overwriting('status', 'agent_id', 'tags', 'ended_at', 'record'),
+    },
+    { table: 'projector.runs', rows: runRows, onConflict: overwriting('status', 'record') },
+    { table: 'projector.events', rows: eventRows },
+  ]);
 }

@@ -1,0 +1,52 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Piece } from '@runnel/contracts';
+import { Answer, callModel, type Ending, type ModelRequest } from '@runnel/providers';
+import type { Target } from './model-request';
+
+export interface CallListener {
+  onText(piece: Piece): void;
+  onProgress(): void;
+}
+
+/** A request that has gone to a provider. Its text is held back until someone listens. */
+export class ProviderCall {
+  readonly startTime = performance.timeOrigin + performance.now();
+  readonly answer: Answer;
+  readonly ending: Promise<Ending>;
+  private readonly stop = new AbortController();
+  private readonly heldBack: Piece[] = [];
+  private listener: CallListener | undefined;
+
+  /** `maxBytes` bounds what is held back too. */
+  constructor(
+    readonly target: Target,
+    readonly request: ModelRequest,
+    maxBytes: number,
+  ) {
+    this.answer = new Answer((piece) => {
+      if (this.listener) this.listener.onText(piece);
+      else this.heldBack.push(piece);
+    });
+    this.ending = callModel(target.config, request, this.answer, {
+      signal: this.stop.signal,
+      maxBytes,
+      onProgress: () => this.listener?.onProgress(),
+    });
+    // It may fail before anyone listens, or with nobody ever to.
+    this.ending.catch(() => undefined);
+  }
+
+  isFor(target: Target, request: ModelRequest): boolean {
+    return isDeepStrictEqual(target, this.target) && isDeepStrictEqual(request, this.request);
+  }
+
+  listen(listener: CallListener): void {
+    this.listener = listener;
+    for (const piece of this.heldBack.splice(0)) listener.onText(piece);
+    listener.onProgress();
+  }
+
+  abort(reason?: unknown): void {
+    this.stop.abort(reason);
+  }
+}

@@ -1,0 +1,24 @@
+import type { Policy, RunOptions } from '@runnel/contracts';
+import { budgetsOf } from '../policies/limits';
+import type { Session } from '../sessions/session';
+import { dueCancel } from './cancel-deciders';
+import { isEnding, workspaceOf, type Run } from './run';
+
+/** Whether a run's first model call is all that comes after its claim: nothing to fetch, lock or meter. */
+export function isPlainStart(
+  session: Session,
+  run: Run,
+  { memory, tools = [] }: RunOptions,
+  tenantPolicies: Policy[],
+): boolean {
+  return (
+    run.record.status === 'pending' &&
+    session.record?.status === 'active' &&
+    !isEnding(run) &&
+    !dueCancel(session, run) &&
+    !workspaceOf(run) &&
+    !memory?.recall &&
+    tools.every(({ type = 'function' }) => type === 'function') &&
+    budgetsOf(run, tenantPolicies).length === 0
+  );
+}

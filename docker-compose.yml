@@ -83,6 +83,9 @@ services:
     image: jaegertracing/jaeger:2.11.0
     restart: unless-stopped
     ports: ['127.0.0.1:16686:16686']
+    healthcheck:
+      test: [CMD, wget, -qO-, 'http://127.0.0.1:13133/status']
+      interval: 5s
 
 volumes:
   nats: {}

@@ -38,6 +38,13 @@ describeWith('/usr/bin/docker-compose')('docker-compose.yml', () => {
     expect(() => configOf({ ...SECRETS, [name]: undefined })).toThrow(name);
   });
 
+  it('checks the health of every service that stays up', () => {
+    const unchecked = Object.entries(configOf(SECRETS).services).filter(
+      ([, service]) => !service.healthcheck,
+    );
+    expect(unchecked.map(([name]) => name)).toEqual(['nats-config']);
+  });
+
   it("runs a turn through its proxy, with each service's command and environment, from the image's files", async () => {
     const { services } = configOf(SECRETS);
     execFileSync(process.execPath, ['deploy/assemble.js', join(folder, 'app')]);

@@ -1,9 +1,9 @@
 import { execFile } from 'node:child_process';
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { describe, expect, it } from '@jest/globals';
-import { minimalEnv } from '../support/runnel';
+import { cli, minimalEnv } from '../support/runnel';
 import { useSystem } from '../support/system';
 
 const PAGES = [
@@ -47,6 +47,12 @@ describe('the manual', () => {
       );
     },
   );
+
+  it.each(examples('yaml', /./))('has a configuration that is valid in %s', async (_page, code) => {
+    const file = join(system.runnel.folder, 'example.yaml');
+    writeFileSync(file, code);
+    expect(await cli(['config', '--config', file])).toMatchObject({ code: 0, stderr: '' });
+  });
 
   it.each(PAGES)('links to what exists in %s', (page) => {
     const anchorsOf = (file) =>

@@ -8,7 +8,7 @@ export function useFilters(): Partial<Record<string, string>> {
   return Object.fromEntries(new URLSearchParams(useSearch()));
 }
 
-/** By parameter: its label, and its choices if it has any. */
+/** By parameter: its label, and its choices if it is a list. */
 export function Filters({
   fields,
   action = 'Filter',

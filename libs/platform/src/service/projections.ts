@@ -61,10 +61,6 @@ export class Projections {
       })
       .end();
   }
-
-  get isTracing(): boolean {
-    return this.tracer.exporting;
-  }
 }
 
 export const PROJECTIONS_PROVIDER: Provider = {

@@ -20,7 +20,7 @@ export class RecentMeasures {
     this.timer = setInterval(() => void this.report().catch(() => undefined), REPORT_MS).unref();
   }
 
-  /** One point for each minute and measure that has any. */
+  /** One point for each minute and measure with a reading. */
   async points(): Promise<MeasurePoint[]> {
     const minutes = new Map<string, Counts>();
     for (let seq = 1, more = true; more;) {

@@ -26,16 +26,18 @@ export class Projections {
 
   /** Runs work that no event wakes, every `sweep_ms`, and at once again while it says there is more. */
   sweep(name: string, projection: Projection, work: () => Promise<boolean>): void {
-    const { draining: signal } = this.lifecycle;
+    const isStopping = (): boolean => this.lifecycle.draining.aborted;
     const loop = async (): Promise<void> => {
       let [more, failing] = [false, false];
-      while (!signal.aborted) {
+      for (;;) {
         if (!more) await sleep(this.settings.get().sweep_ms, undefined, { ref: false });
+        if (isStopping()) return;
         try {
           more = !projection.fault && (await work());
           failing = false;
         } catch (error) {
-          if (!failing)
+          // Stopping closes the connections under a sweep, which is no fault.
+          if (!failing && !isStopping())
             this.logger.warn({ err: error, sweeper: name }, 'a sweep failed and will be repeated');
           [more, failing] = [false, true];
         }

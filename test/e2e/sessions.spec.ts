@@ -41,6 +41,31 @@ describe('a session', () => {
     ]);
   });
 
+  it('is changed by a patch, from its next run on, and logs each move', async () => {
+    const { api, provider } = system;
+    const session = await api.session({
+      status: 'pending',
+      context: { system_prompt: 'Old.', a: 1 },
+    });
+    const changes = { tags: ['new'], max_queued_runs: 7, context: { system_prompt: 'New.' } };
+    expect(await api.patch(session.path, changes)).toMatchObject({
+      ...changes,
+      context: { system_prompt: 'New.', a: 1 },
+    });
+    await api.patch(`${session.path}/runtime`, { model: 'other' });
+    for (const move of ['activate', 'pause', 'resume']) await api.post(`${session.path}/${move}`);
+    await api.turn(session, 'Hi');
+    expect(provider.calls[0].system).toBe('New.');
+    expect(await api.post(`${session.path}/complete`)).toMatchObject({
+      status: 'completed',
+      ended_at: expect.any(String),
+    });
+    const { data } = await api.get(`${session.path}/events?type=session.*`);
+    expect(data.map(({ type }) => type.replace('session.', '')).join(' ')).toBe(
+      'created updated configured activated paused resumed completed',
+    );
+  });
+
   it('holds its runs while it is pending or paused, and drains', async () => {
     const { api } = system;
     const session = await api.session({ status: 'pending' });
@@ -88,6 +113,9 @@ describe('a session', () => {
       status: 'failed',
       error: bad.error,
     });
+    const { id, session_id } = await api.post('/v1/runs', { input: 'Hi', start: false });
+    await api.post(`/v1/runs/${id}/cancel`);
+    expect((await api.get(`/v1/sessions/${session_id}`)).status).toBe('cancelled');
   });
 
   it('made for a run that is refused is not made at all', async () => {
@@ -287,6 +315,84 @@ describe('a session', () => {
 });
 
 describe('a run', () => {
+  it('is accepted with 202, and shows every field of itself and of its events', async () => {
+    const { api, provider } = system;
+    const session = await api.session();
+    provider.script((call) =>
+      call.text('Hi').using({ input: 3, cacheRead: 4, cacheWrite: 2, output: 7 }).finish(),
+    );
+    const given = { provider: 'anthropic', labels: { a: 'b' }, metadata: { n: 1 } };
+    const accepted = await api.request('POST', `${session.path}/runs`, { input: 'x', ...given });
+    const { id } = accepted.body;
+    await api.ended({ id });
+    const shot = await api.request('POST', '/v1/runs', { input: 'x', start: false });
+    expect([accepted.status, shot.status, Object.keys(shot.body)]).toEqual([
+      202,
+      202,
+      Object.keys(accepted.body),
+    ]);
+
+    await api.patch(`/v1/runs/${id}`, { labels: { gone: null }, metadata: { n: 2 } });
+    const { events, ...run } = await api.get(`/v1/runs/${id}?include=events`);
+    const [requested, started, , completed, updated] = events;
+    expect(run).toMatchObject({
+      ...given,
+      metadata: { n: 2 },
+      session_id: session.id,
+      agent_id: 'default',
+      status: 'completed',
+      output: { text: 'Hi' },
+      usage: {
+        input_tokens: 9,
+        output_tokens: 7,
+        cache_read_tokens: 4,
+        cache_write_tokens: 2,
+        reasoning_tokens: 0,
+        estimated: false,
+      },
+      cost_usd: null,
+      stop_reason: 'end_turn',
+      error: null,
+      cancel_reason: null,
+      model: 'mock-model',
+      routing: { reroutes: [] },
+      attempt: 1,
+      prompt_refs: [],
+      parent_run_id: null,
+      child_run_ids: [],
+      waiting_for: [],
+      workspace: null,
+      created_at: requested.time,
+      started_at: started.time,
+      ended_at: completed.time,
+      updated_at: updated.time,
+    });
+    expect(updated).toMatchObject({
+      type: 'run.updated',
+      version: 1,
+      time: expect.stringMatching(/^\d{4}-\d\d-\d\dT[\d:.]+Z$/),
+      tenant: 'default',
+      session_id: session.id,
+      run_id: id,
+      attempt: 1,
+      sequence: 6,
+    });
+    expect(new Set(events.map((event) => event.id)).size).toBe(5);
+  });
+
+  it('has 100 others waiting behind it by default, and no more', async () => {
+    const { api } = system;
+    const session = await api.session();
+    await heldRun(system, session);
+    for (let n = 0; n < 100; n++) await api.start(session, 'queued');
+    expect(await api.refusal('POST', `${session.path}/runs`, { input: 'x' })).toEqual([
+      429,
+      'max_runs_exceeded',
+    ]);
+    await api.post(`${session.path}/cancel`);
+    expect(system.provider.calls).toHaveLength(1);
+  });
+
   it('waits for execute when it is deferred, without holding up others', async () => {
     const { api } = system;
     const session = await api.session();
@@ -356,6 +462,38 @@ describe('a run', () => {
       output: { text: 'Then silence' },
     });
     await call.closed;
+  });
+
+  it("takes its tenant's time-out, which does not count the wait for a person", async () => {
+    const { provider } = system;
+    const api = system.api.as(
+      (await system.api.post('/v1/keys', { tenant: 'hasty', scopes: ['admin'] })).key,
+    );
+    await api.patch('/v1/settings', { timeouts: { run_ms: 1500 } });
+    provider.script((call) => call.tool('ask', {}, 'c1').finish());
+    const waiting = await api.once('Hi', { tools: [{ name: 'ask' }] });
+    const { run } = await heldRun({ api, provider }, await api.session());
+    expect((await api.ended(run)).cancel_reason).toBe('timeout');
+    expect(
+      await api.post(`/v1/runs/${waiting.id}/tool-results?wait_ms=30000`, {
+        call_id: 'c1',
+        output: 'late',
+      }),
+    ).toMatchObject({ status: 'completed' });
+  });
+
+  it('drops a tool call from its history only together with its result', async () => {
+    const { api, provider } = system;
+    const session = await api.session({ run_defaults: { tools: [{ name: 'ask' }] } });
+    provider.script((call) => call.tool('ask', {}, 'c1').finish());
+    const { id } = await api.turn(session, 'First');
+    await api.post(`/v1/runs/${id}/tool-results?wait_ms=30000`, { call_id: 'c1', output: 'Yes' });
+    for (const max_messages of [5, 6])
+      await api.turn(session, 'Next', { continuation: { max_messages } });
+    expect(provider.calls.slice(2).map((call) => [call.turns[0][1], call.results])).toEqual([
+      ['First', ['Yes']],
+      ['Next', []],
+    ]);
   });
 
   it('merges the options of its agent, its session and its request', async () => {
@@ -537,6 +675,18 @@ describe('an idempotency key', () => {
     expect(await start(api, a)).toMatchObject({ id: runs[0].id, status: 'cancelled' });
   });
 
+  it('makes one fork, and still gives it when it has ended', async () => {
+    const { api } = system;
+    const path = `${(await api.session()).path}/fork`;
+    const { id } = await api.post(path, {}, keyed('f'));
+    await api.post(`/v1/sessions/${id}/end`);
+    expect(await api.post(path, {}, keyed('f'))).toMatchObject({ id, status: 'completed' });
+    expect(await api.refusal('POST', path, { tags: ['x'] }, keyed('f'))).toEqual([
+      409,
+      'idempotency_conflict',
+    ]);
+  });
+
   it('makes a move safe to repeat', async () => {
     const session = await system.api.session();
     const pause = () => system.api.post(`${session.path}/pause`, undefined, keyed('p'));
@@ -559,6 +709,16 @@ describe('a bad request', () => {
       { input: 'x', session: { userid: 'u' } },
       400,
       'session.userid is not a known field; did you mean "user_id"?',
+    ],
+    [
+      { input: [{ role: 'user', contnet: 'x' }] },
+      400,
+      'input[0].contnet is not a known field; did you mean "content"?',
+    ],
+    [
+      { input: [{ role: 'user', content: [{ type: 'text', txt: 'x' }] }] },
+      400,
+      'input[0].content[0].txt is not a known field; did you mean "text"?',
     ],
     [{}, 400, 'input is required'],
     [{ input: ' ' }, 400, 'input must not be empty'],
@@ -612,6 +772,8 @@ describe('a bad request', () => {
     ['GET', '/v1/sessions/%00', 404, 'session_not_found'],
     ['GET', '/v1/runs/run_nonsense', 404, 'run_not_found'],
     ['GET', '/v1/runs/x?wait=5', 400, 'invalid_request'],
+    ['GET', '/v1/sessions/none/runs?status=done', 400, 'invalid_filter'],
+    ['GET', '/v1/sessions?since=yesterday', 400, 'invalid_filter'],
     ['GET', '/v1/artifacts/x', 404, 'artifact_not_found'],
     ['GET', '/v1/sessions/none/stream', 404, 'session_not_found'],
   ])('%s %s gets %i %s', async (method, path, ...expected) => {

@@ -33,6 +33,11 @@ const wording: z.core.$ZodErrorMap = (issue) => {
   return `is not a known field; did you mean "${nearest}"?`;
 };
 
+/** A misspelt field explains a missing one. */
+function mostTelling(issues: z.core.$ZodIssue[]): z.core.$ZodIssue | undefined {
+  return issues.find(({ code }) => code === 'unrecognized_keys') ?? issues[0];
+}
+
 function faultOf(issue: z.core.$ZodIssue): Fault {
   const { path, message } = issue;
   if (issue.code === 'unrecognized_keys') return { path: [...path, issue.keys[0] ?? ''], message };
@@ -41,7 +46,7 @@ function faultOf(issue: z.core.$ZodIssue): Fault {
   }
   if (issue.code !== 'invalid_union' || issue.errors.length === 0) return { path, message };
   // The branch whose type matched knows best what is wrong.
-  const firsts = issue.errors.flatMap((branch) => branch.slice(0, 1));
+  const firsts = issue.errors.flatMap((branch) => mostTelling(branch) ?? []);
   const matched = firsts.find(
     (inner) => inner.path.length > 0 || !['invalid_type', 'invalid_value'].includes(inner.code),
   );
@@ -53,12 +58,11 @@ function faultOf(issue: z.core.$ZodIssue): Fault {
   };
 }
 
-/** The value, or its most telling fault: a misspelt field explains a missing one. */
+/** The value, or its most telling fault. */
 export function check<Value>(schema: z.ZodType<Value>, input: unknown): { value: Value } | Fault {
   const result = schema.safeParse(input, { error: wording });
   if (result.success) return { value: result.data };
-  const { issues } = result.error;
-  const issue = issues.find(({ code }) => code === 'unrecognized_keys') ?? issues[0];
+  const issue = mostTelling(result.error.issues);
   return issue ? faultOf(issue) : { path: [], message: 'is not valid' };
 }
 

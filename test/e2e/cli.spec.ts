@@ -1,4 +1,5 @@
 import { describe, expect, it } from '@jest/globals';
+import { watch } from '../support/api';
 import { cli, launch } from '../support/runnel';
 import { heldRun, useSystem } from '../support/system';
 import { until } from '../support/until';
@@ -98,6 +99,57 @@ describe('the commands that use a running instance', () => {
       ]),
     );
     expect(stdout).not.toContain('mock-key');
+  });
+
+  it.each([
+    'sessions',
+    'runs',
+    'tail',
+    'keys',
+    'secret',
+    'config',
+    'audit verify',
+    'rebuild',
+    'backup',
+    'restore',
+    'doctor',
+  ])('has help for %s that names --json', async (command) => {
+    expect(await cli([...command.split(' '), '--help'])).toMatchObject({
+      code: 0,
+      stdout: expect.stringContaining('--json'),
+    });
+  });
+
+  it('takes its arguments from npm start', async () => {
+    const command = ['npm', 'start', '--silent', '--'];
+    const { stdout } = await cli(['secret', '--json'], { command, cwd: process.cwd() });
+    expect(JSON.parse(stdout).secret).toHaveLength(43);
+  });
+
+  it('serves each service, which answers its waits and ends its streams on SIGTERM', async () => {
+    const replicas = await Promise.all(
+      ['command-api', 'stream-gateway', 'projector', 'memory', 'billing', 'audit'].map((service) =>
+        system.runnel.serve(service),
+      ),
+    );
+    const [{ api }, gateway] = replicas;
+    const { run, call } = await heldRun(system, await system.api.session());
+    const waiting = api.ended(run);
+    const viewer = await watch(run.stream_url.replace(system.api.url, gateway.url));
+    await viewer.sees('So far');
+    for (const { url } of replicas) await until(async () => (await fetch(`${url}/readyz`)).ok);
+    await Promise.all([viewer.done, ...replicas.map((replica) => replica.stop())]);
+    expect([(await waiting).status, ...replicas.map((replica) => replica.run.code)]).toEqual([
+      'running',
+      0,
+      0,
+      0,
+      0,
+      0,
+      0,
+    ]);
+    call.finish();
+    expect((await system.api.ended(run)).status).toBe('completed');
   });
 
   it('prints a new secret each time', async () => {

@@ -41,4 +41,14 @@ for (const add of [
   add(program);
 }
 
+// A group called by itself runs its first command, so its help must show that one's flags.
+for (const group of program.commands) {
+  const [first] = group.commands;
+  if (first)
+    group.addHelpText(
+      'after',
+      () => `\nWithout a command, it runs "${first.name()}".\n\n${first.helpInformation()}`,
+    );
+}
+
 await runToExit(() => program.parseAsync());

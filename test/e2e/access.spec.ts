@@ -214,6 +214,9 @@ describe('a user token', () => {
       { session: { user_id: 'alice' } },
       { provider: 'main' },
       { provider_options: {} },
+      { routing: { prefer: ['openai'] } },
+      { workspace: { path: '/' } },
+      { permission_mode: 'bypass_permissions' },
       { session: { run_defaults: { provider: 'main' } } },
     ];
     for (const more of refused)
@@ -230,6 +233,33 @@ describe('a user token', () => {
         'expired',
       ),
     ).toBe(true);
+  });
+});
+
+describe('a list', () => {
+  it.each(OPERATION_LIST.filter(([name]) => name.startsWith('List')))(
+    '%s answers with data and a cursor',
+    async (name, operation) => {
+      const { body } = await TRANSPORTS.HTTP(owner.key, name, operation);
+      expect(body).toMatchObject({ data: expect.any(Array), next_cursor: null });
+    },
+  );
+});
+
+describe('a feature', () => {
+  it.each([
+    ['memory', { memory: { recall: true } }],
+    ['workspaces', { workspace: { path: '/' } }],
+    ['mcp', { tools: [{ type: 'mcp', server: 'files' }] }],
+  ])('such as %s is refused to a run of the tenant that has it off', async (feature, options) => {
+    const api = system.api.as(
+      (await system.api.post('/v1/keys', { tenant: feature, scopes: ['admin'] })).key,
+    );
+    await api.patch('/v1/settings', { features: { [feature]: false } });
+    const attempt = (caller) =>
+      caller.refusal('POST', '/v1/runs', { input: 'x', start: false, ...options });
+    expect(await attempt(api)).toEqual([403, 'feature_disabled']);
+    expect(await attempt(system.api)).not.toContain('feature_disabled');
   });
 });
 

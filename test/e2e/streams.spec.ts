@@ -2,6 +2,7 @@ import { describe, expect, it } from '@jest/globals';
 import { shownText, watch, watchAll } from '../support/api';
 import { readStream, withNats } from '../support/nats';
 import { PROTOCOLS } from '../support/provider/mock-provider';
+import { cli } from '../support/runnel';
 import { heldRun, useSystem } from '../support/system';
 import { until } from '../support/until';
 
@@ -90,6 +91,17 @@ describe.each([
     await purgeLive();
     const viewer = await watchAll(run.stream_url);
     expect([viewer.text, viewer.types.at(-1)]).toEqual(['You said: late', 'run.completed']);
+  });
+
+  it('is read by a bare EventSource, which then stops by itself', async () => {
+    const run = await system.api.once('bare');
+    const page = `new EventSource(process.argv[1]).addEventListener('message.delta', (event) =>
+      process.stdout.write(JSON.parse(event.data).data.text))`;
+    const command = [process.execPath, '--experimental-eventsource', '-e', page];
+    expect(await cli([run.stream_url], { command })).toMatchObject({
+      code: 0,
+      stdout: 'You said: bare',
+    });
   });
 
   it('makes up for a purge in mid-answer from checkpoints', async () => {

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { afterAll, describe, expect, it } from '@jest/globals';
-import { watch } from '../support/api';
+import { watch, watchAll } from '../support/api';
 import { startCollector } from '../support/otlp';
 import { useSystem } from '../support/system';
 import { until } from '../support/until';
@@ -95,6 +95,32 @@ describe.each([
       trace_id: traceId,
       status: 'completed',
     });
+  });
+
+  it("keeps a tool's span, and the steps after a wait, in the run's trace", async () => {
+    const { api, provider, collector } = system;
+    provider.script(
+      (call) => call.tool('remember', { content: 'private fact' }).finish(),
+      (call) => call.tool('ask', { about: 'private matter' }, 'c1').finish(),
+    );
+    const run = await api.once('private question', {
+      tools: [{ type: 'memory' }, { name: 'ask' }],
+    });
+    await api.post(`/v1/runs/${run.id}/tool-results?wait_ms=30000`, {
+      call_id: 'c1',
+      output: 'private result',
+    });
+    await watchAll(run.stream_url);
+    const named = (name) => collector.trace(run.trace_id).filter((span) => span.name === name);
+    await until(() => named('chat mock-model').length === 3 && named('stream').length === 1);
+    expect(named('execute_tool remember')).toMatchObject([
+      {
+        service: 'run-executor',
+        attributes: { 'gen_ai.operation.name': 'execute_tool', 'gen_ai.tool.name': 'remember' },
+      },
+    ]);
+    expect(named('stream')[0].attributes.runnel_stream_outcome).toBe('completed');
+    expect(JSON.stringify(collector.spans)).not.toContain('private');
   });
 
   it('exports nothing for a tenant that has turned telemetry off', async () => {

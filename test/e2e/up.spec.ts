@@ -4,7 +4,7 @@ import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync 
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { afterEach, beforeEach, describe, expect, it } from '@jest/globals';
-import { Api } from '../support/api';
+import { Api, watchAll } from '../support/api';
 import { MockProvider } from '../support/provider/mock-provider';
 import { cli, isAlive, launch, minimalEnv, Runnel, scratchFolder, SECRET } from '../support/runnel';
 import { until } from '../support/until';
@@ -39,6 +39,9 @@ describe('runnel up', () => {
     const curl = (await until(() => /^ {2}(curl .*)$/m.exec(run.stdout)))[1];
     const output = execSync(curl, { env: minimalEnv(), encoding: 'utf8' });
     expect(output).toMatch(/event: message\.delta[^]*This is echo[^]*event: run\.completed/);
+    expect(run.stdout).toMatch(
+      /URL +(http:\/\/127\.0\.0\.1:\d+)\n +API key +\S+[^]*\n +\1\/console\//,
+    );
     expect(run.stderr).toMatch(/RUNNEL_SECRET is not set.*Keep a copy/);
 
     const data = join(cwd, '.runnel');
@@ -78,6 +81,25 @@ describe('runnel up', () => {
       (await new Api(second.info.url, first.info.api_key).get('/v1/sessions')).data,
     ).toMatchObject([{ id: 'kept' }]);
     await until(() => !Object.values(first.info.pids).some(isAlive));
+  });
+
+  it('listens on --host alone, names every process, and leaves none of a split', async () => {
+    writeFileSync(join(cwd, 'other.yaml'), 'providers: { own: { type: echo } }');
+    const { run, info } = await up(['--split', '--host', '127.0.0.2', '--config', 'other.yaml']);
+    expect(
+      [info.url, info.gateway_url, `http://${info.grpc}`].map((url) => new URL(url).hostname),
+    ).toEqual(Array(3).fill('127.0.0.2'));
+    expect(Object.keys(info.pids).sort().join(' ')).toBe(
+      'audit billing command-api memory nats postgres projector run-executor stream-gateway',
+    );
+    const answer = await new Api(info.url, info.api_key).once('Hi');
+    expect([answer.provider, (await watchAll(answer.stream_url)).text]).toEqual([
+      'own',
+      answer.output.text,
+    ]);
+    run.child.kill('SIGINT');
+    expect((await run.done).code).toBe(0);
+    expect(Object.values(info.pids).filter(isAlive)).toEqual([]);
   });
 
   it('restarts a server that dies', async () => {

@@ -95,6 +95,21 @@ describe('a setting', () => {
     expect(() => all.override({ timeouts: { run_ms: -1 } }, () => {})).toThrow('timeouts.run_ms');
   });
 
+  it('has the defaults that are promised', () => {
+    expect(new Settings().get()).toMatchObject({
+      telemetry_enabled: true,
+      features: { memory: true, workspaces: true, mcp: true, own_provider_keys: true },
+      limits: {
+        body_bytes: 16 * 1024 * 1024,
+        json_depth: 64,
+        commands_per_second: 1000,
+        running_runs: 10_000,
+        open_streams: 50_000,
+      },
+    });
+    expect(new Settings().get().limits.live_sessions).toBeUndefined();
+  });
+
   it('names a variable that it cannot read', () => {
     expect(() => readEnvironment({ RUNNEL_TELEMETRY_ENABLED: 'maybe' })).toThrow(
       'RUNNEL_TELEMETRY_ENABLED must be a boolean',

@@ -264,6 +264,37 @@ describe('a workspace', () => {
     ]).toEqual([undefined, 50_000, true, true]);
   });
 
+  it.each([
+    [{ capture_patch: false }, 1, []],
+    [{ max_patch_bytes: 100 }, 1, ['patch_ref']],
+    [{}, 1, ['patch']],
+    [{}, 3000, ['patch', 'patch_ref']],
+  ])('with %j and %d new lines has %j', async (workspace, lines, fields) => {
+    calls(['write_file', { path: 'a', content: `${'x'.repeat(99)}\n`.repeat(lines) }]);
+    const { diff } = (await system.api.once('Go', options(folderWith({}), workspace))).workspace;
+    expect([
+      diff.insertions,
+      diff.has_patch,
+      ['patch', 'patch_ref'].filter((field) => field in diff),
+    ]).toEqual([lines, fields.length > 0, fields]);
+  });
+
+  it('asks before an edit by default, and takes a link to a folder under its root', async () => {
+    const [path, link] = [folderWith({ a: '1' }), join(scratch, 'link')];
+    symlinkSync(path, link);
+    calls(['read_file', { path: 'a' }], ['write_file', { path: 'a', content: '2' }, 'w']);
+    const run = await system.api.once('Go', options(link, {}, { permission_mode: undefined }));
+    expect([run.waiting_for, readFileSync(join(path, 'a'), 'utf8')]).toMatchObject([
+      [{ kind: 'approval', name: 'write_file' }],
+      '1',
+    ]);
+    const { workspace } = await system.api.post(`/v1/runs/${run.id}/approvals?wait_ms=30000`, {
+      call_id: 'w',
+      decision: 'approve',
+    });
+    expect(workspace.diff.changed_paths).toEqual(['a']);
+  });
+
   it('cannot be left by "..", an absolute path or a symlink, nor its .git written to', async () => {
     const path = folderWith({ 'in.txt': 'inside' });
     write(scratch, { 'outside/secret.txt': 'classified' });
@@ -432,6 +463,7 @@ describe('a workspace among others', () => {
 
   it.each([
     ['makes a repository in it', 'echo more >> a.txt; git init -q'],
+    ['makes an ignored folder', 'mkdir node_modules; echo > node_modules/new.js'],
     ['moves a nested repository and an ignored folder', 'mv sub moved; mkdir -p sub/node_modules'],
   ])('is rolled back after a run that %s', async (_name, command) => {
     const path = join(
@@ -445,10 +477,21 @@ describe('a workspace among others', () => {
       (await system.api.once('x', { ...free, workspace: undone(path) })).workspace,
     ).toMatchObject({ rolled_back: true, error: null });
     expect([
-      names(path),
+      readdirSync(path),
       readFileSync(join(path, 'a.txt'), 'utf8'),
       stateOf(join(path, 'sub')),
     ]).toEqual([['a.txt', 'sub'], 'uncommitted', before]);
+  });
+
+  it('keeps, in a rollback, what may be the only copy of a nested repository', async () => {
+    const path = folderWith({ 'old/a': 'a', 'new/a': 'a' });
+    git(join(path, 'old'), 'init', '-q');
+    system.provider.script(
+      calls('shell', { command: 'cp -r old/.git new; rm -rf old/.git' }),
+      fails,
+    );
+    await system.api.once('x', { ...free, workspace: undone(path) });
+    expect(existsSync(join(path, 'new/.git/HEAD'))).toBe(true);
   });
 
   it("gives siblings their turns within their parent's, ahead of a stranger who waits for it", async () => {

@@ -19,12 +19,18 @@ export async function restore(
     const hasMoved = kind === 'unscanned' && (homes.get(content) ?? path) !== path;
     if (hasMoved) await rename(onDisk(folder, path), shadow.shelf(content));
   }
+  // No snapshot holds these, so a new one is kept if it may be the only copy of one that has gone.
+  const isAnyGone = unscanned.some(
+    ([path, { content }]) => !now.has(path) && !existsSync(shadow.shelf(content)),
+  );
 
   // Children first, so that nothing is removed through a path that has become a link.
   for (const [path, entry] of [...now].reverse()) {
     const old = before.get(path);
     const stays =
-      entry.kind === 'unscanned' || (old?.kind === entry.kind && old.content === entry.content);
+      entry.kind === 'unscanned'
+        ? old !== undefined || isAnyGone
+        : old?.kind === entry.kind && old.content === entry.content;
     if (!stays) await rm(onDisk(folder, path), { recursive: true, force: true });
   }
 

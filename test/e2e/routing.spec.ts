@@ -47,6 +47,11 @@ describe.each(PROTOCOLS)('when %s fails', (type) => {
     ['a 529', 'provider_overloaded', (call) => call.refuse(529)],
     ['a 500', 'provider_error', (call) => call.refuse(500)],
     ['a bad key', 'provider_auth_failed', (call) => call.refuse(401)],
+    [
+      'no credit',
+      'provider_quota_exceeded',
+      (call) => call.refuse(429, 'Pay up', {}, 'insufficient_quota'),
+    ],
     ['a clean close', 'provider_stream_cut', (call) => call.text('Wrong').end(), true],
     ['a dropped socket', 'provider_stream_cut', (call) => call.text('Wrong').drop(), true],
     [
@@ -250,6 +255,45 @@ describe('routing', () => {
     expect(await api.refusal('POST', '/v1/runs', { input: 'x', model_policy: 'none' })).toEqual([
       400,
       'invalid_request',
+    ]);
+  });
+
+  it('leaves out the excluded, and stops at max_attempts though others are left', async () => {
+    const { api, provider } = system;
+    const prefer = [spare(), spare(), spare(), 'backup'];
+    provider.script(...Array(2).fill((call) => call.refuse(500)));
+    expect(
+      await api.once('Hi', { routing: { prefer, exclude: [prefer[0]], max_attempts: 2 } }),
+    ).toMatchObject({
+      status: 'failed',
+      routing: {
+        reroutes: [{ from: prefer[1], to: prefer[2] }],
+        last_error: { message: expect.stringContaining(prefer[2]) },
+      },
+    });
+  });
+
+  it("shows in a session's status where its next run would go, and how that provider is", async () => {
+    const { api, provider } = system;
+    const id = spare();
+    const sessionWith = (routing) => api.session({ run_defaults: { routing } });
+    const status = (session) => api.get(`${session.path}/status`);
+    const weighted = await sessionWith({ strategy: 'weighted', weights: { backup: 2 } });
+    const [sticky, loose] = [
+      await sessionWith({ prefer: [id] }),
+      await sessionWith({ prefer: [id], sticky_ttl_ms: 0 }),
+    ];
+    for (const session of [sticky, loose]) await api.turn(session, 'Hi', { provider: 'backup' });
+    expect(await Promise.all([weighted, sticky, loose].map(status))).toMatchObject(
+      ['backup', 'backup', id].map((shown) => ({ provider: shown })),
+    );
+
+    const pinned = await api.session({ run_defaults: { provider: id } });
+    provider.script((call) => call.refuse(429, 'Later', { 'retry-after': '600' }));
+    await api.turn(pinned, 'Hi', { routing: { max_attempts: 1 } });
+    expect([await status(loose), await status(pinned)]).toMatchObject([
+      { health: 'degraded', connected: true },
+      { health: 'unavailable', connected: false },
     ]);
   });
 

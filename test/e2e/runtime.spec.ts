@@ -83,6 +83,24 @@ describe("a session's runtime", () => {
     });
   });
 
+  it('sets the agent and the tools, and gives them back to the session on null', async () => {
+    const { api, provider } = system;
+    await api.ok('PUT', '/v1/agents/other', { system: 'Other.' });
+    const session = await api.session({ run_defaults: { tools: [{ name: 'usual' }] } });
+    await configure(session, { agent: 'other', tools: [{ name: 'special' }] });
+    expect(await api.get(`${session.path}/runtime`)).toMatchObject({
+      agent: 'other',
+      tools: [{ name: 'special' }],
+    });
+    await api.turn(session, 'Set');
+    await configure(session, { agent: null, tools: null });
+    await api.turn(session, 'Cleared');
+    expect(provider.calls.map((call) => [call.system, call.toolNames])).toEqual([
+      ['Other.', ['special']],
+      [undefined, ['usual']],
+    ]);
+  });
+
   it('shows its status and its providers', async () => {
     const { api } = system;
     const session = await api.session({ run_defaults: { provider: 'openai' } });
@@ -108,6 +126,8 @@ describe("a session's runtime", () => {
     expect(await api.get(`${session.path}/providers/anthropic`)).toMatchObject({
       configured: true,
       auth_methods: ['api_key', 'bearer_token'],
+      config_keys: expect.arrayContaining(['api_key', 'base_url', 'model']),
+      health: { healthy: true, circuit: 'closed' },
       capabilities: [{ type: 'tool' }, { type: 'prompt' }, { type: 'sampling' }],
     });
     expect(await api.refusal('GET', '/v1/providers/constructor')).toEqual([
@@ -134,6 +154,18 @@ describe("a session's runtime", () => {
     expect([(await api.turn(session, 'Ready')).status, system.provider.calls.length]).toEqual([
       'completed',
       3,
+    ]);
+  });
+
+  it('can stop a call that waits for its caller', async () => {
+    const { api, provider } = system;
+    const session = await api.session();
+    provider.script((call) => call.tool('ask', {}, 'c1').finish());
+    const run = await api.turn(session, 'Go', { tools: [{ name: 'ask' }] });
+    await control(session, 'stop_task', { task_id: 'c1' });
+    expect([(await api.ended(run)).status, provider.calls[1].results]).toEqual([
+      'completed',
+      [expect.stringContaining('stopped')],
     ]);
   });
 
@@ -239,6 +271,26 @@ describe("a session's own credentials", () => {
       ).not.toContain(secret);
       expect(await filesHolding(runnel, secret)).toEqual([]);
     }
+  });
+
+  it('can be a bearer token, whose expiry shows in the status', async () => {
+    const { api, provider } = system;
+    const [session, auth_token] = [await api.session(), canary()];
+    provider.keys.push(auth_token);
+    for (const [year, authenticated] of [
+      [2999, true],
+      [2001, false],
+    ]) {
+      const expires_at = `${year}-01-01T00:00:00.000Z`;
+      await configure(session, { provider_config: { auth_token, expires_at } });
+      expect((await api.get(`${session.path}/status`)).auth).toEqual({
+        authenticated,
+        method: 'bearer_token',
+        expires_at,
+      });
+    }
+    await api.turn(session, 'Hi');
+    expect(provider.calls[0].headers.authorization).toBe(`Bearer ${auth_token}`);
   });
 
   it('are dropped with their provider, and cannot be kept where none is stored', async () => {
@@ -379,26 +431,65 @@ describe('the configured stores', () => {
 describe('what a runtime infers', () => {
   const own = useSystem();
 
-  it("sends an agent's model only to the provider that it was for", async () => {
-    await own.api.ok('PUT', '/v1/agents/picky', { model: 'special' });
-    const session = await own.api.session({ agent_id: 'picky' });
-    for (const provider of ['main', 'anthropic', 'main']) {
-      await own.api.patch(`${session.path}/runtime`, { provider });
-      await own.api.turn(session, 'x');
-    }
-    expect(own.provider.calls.map(({ body }) => body.model)).toEqual([
-      'special',
-      'mock-model',
-      'special',
-    ]);
-  });
+  it.each([
+    ['openai', { prefer: ['openai'] }, 'main'],
+    ['main', {}, 'anthropic'],
+  ])(
+    "sends an agent's model only to the provider that it was for: %s",
+    async (home, routing, other) => {
+      await own.api.ok('PUT', '/v1/agents/picky', { model: 'special', routing });
+      const session = await own.api.session({ agent_id: 'picky' });
+      for (const provider of [home, other, home]) {
+        await own.api.patch(`${session.path}/runtime`, { provider });
+        await own.api.turn(session, 'x');
+      }
+      expect(own.provider.calls.map(({ body }) => body.model)).toEqual([
+        'special',
+        'mock-model',
+        'special',
+      ]);
+    },
+  );
 
   it('runs the agent that it shows', async () => {
     const session = await own.api.session();
     const { agent } = await own.api.patch(`${session.path}/runtime`, {
       provider_config: { agent: 'picky' },
     });
-    expect([agent, (await own.api.turn(session, 'x')).agent_id]).toEqual(['picky', 'picky']);
+    expect([
+      agent,
+      (await own.api.get(`${session.path}/status`)).model,
+      (await own.api.turn(session, 'x')).agent_id,
+    ]).toEqual(['picky', 'special', 'picky']);
+  });
+
+  it('gives a key that names no provider to the one that the session would use', async () => {
+    await own.api.ok('PUT', '/v1/agents/pinned', { provider: 'anthropic' });
+    const providerOf = async (body, patch) =>
+      (
+        await own.api.patch(`${(await own.api.session(body)).path}/runtime`, {
+          provider_config: { api_key: 'k' },
+          ...patch,
+        })
+      ).provider;
+    expect([
+      await providerOf({ agent_id: 'pinned' }),
+      await providerOf({}, { agent: 'pinned' }),
+      await providerOf({ run_defaults: { routing: { prefer: ['openai'] } } }),
+    ]).toEqual(['anthropic', 'anthropic', 'openai']);
+  });
+
+  it('gives a key that names its provider to no other', async () => {
+    const path = `${(await own.api.session()).path}/runtime`;
+    const keyFor = (provider) => ({ provider_config: { provider, api_key: `for-${provider}` } });
+    expect((await own.api.patch(path, keyFor('openai'))).provider).toBe('openai');
+    expect(await own.api.refusal('PATCH', path, keyFor('anthropic'))).toEqual([
+      422,
+      'invalid_provider_config',
+    ]);
+    expect(
+      (await own.api.patch(path, { provider: 'anthropic', ...keyFor('anthropic') })).provider,
+    ).toBe('anthropic');
   });
 
   it('takes plurals and joined names for secrets, and a count of tokens for none', async () => {

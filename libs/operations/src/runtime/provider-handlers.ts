@@ -7,16 +7,7 @@ import type {
   ProviderHealth,
   ProviderView,
 } from '@runnel/contracts';
-import {
-  candidatesFor,
-  capabilitiesOf,
-  healthView,
-  mergeOptions,
-  optionsNow,
-  requireAgent,
-  requireRecord,
-} from '@runnel/domain';
-import type { Candidate, Session } from '@runnel/domain';
+import { candidatesFor, capabilitiesOf, healthView, requireRecord } from '@runnel/domain';
 import type { SessionJournal } from '@runnel/event-log';
 import {
   bringsOwnAccess,
@@ -34,6 +25,7 @@ import { checkAccess, ProviderError } from '@runnel/providers';
 import { pageOfList } from '@runnel/read-models';
 import type { Call, Context, Reply } from '../runner/call';
 import { SessionAccess } from '../sessions/session-access';
+import { nextCandidates } from './next-candidates';
 
 type Auth = OutputOf<'GetSessionStatus'>['auth'];
 
@@ -146,25 +138,6 @@ export class ProviderHandlers {
     const key = healthKeyOf(id, journal && { ref: journal.ref, runtime: journal.state.runtime });
     return healthView(await this.health.fetch(key), routing, Date.now());
   }
-}
-
-/** Where a plain run of this session would go, the provider that last served it first. */
-function nextCandidates({ caller, config }: Context, session: Session): Candidate[] {
-  const record = requireRecord(session);
-  const merged = mergeOptions(
-    requireAgent(caller.tenant, session.runtime.values.agent ?? record.agent_id),
-    record,
-    {},
-  );
-  const options = optionsNow(
-    session.runtime,
-    { options: merged, own: [], requestedAt: 0, callId: undefined, parent: undefined },
-    config.model_policies,
-  );
-  const served = ({ id }: Candidate): number => Number(id === session.served?.provider);
-  return candidatesFor(configFor(config, session.runtime), options).sort(
-    (a, b) => served(b) - served(a),
-  );
 }
 
 function authOf(

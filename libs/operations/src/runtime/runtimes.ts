@@ -1,8 +1,9 @@
 import { Injectable } from '@nestjs/common';
 import { RunnelError } from '@runnel/contracts';
-import type { Config, JsonObject, Runtime, RuntimePatch } from '@runnel/contracts';
+import type { Runtime, RuntimePatch } from '@runnel/contracts';
 import {
   agentIdOf,
+  candidatesFor,
   configureRuntime,
   mergeOptions,
   mergePatch,
@@ -14,6 +15,7 @@ import { isEndUser, type Caller, parseOwnConfig, Vault, withOwnConfig } from '@r
 import type { Context } from '../runner/call';
 import { OptionChecks, requireAllowedForUser } from '../sessions/check-options';
 import { refOf, SessionAccess } from '../sessions/session-access';
+import { nextCandidates } from './next-candidates';
 
 /** Changes and shows a session's runtime. */
 @Injectable()
@@ -40,7 +42,7 @@ export class Runtimes {
       : () => '';
 
     const { journal } = await this.access.change(call, { session_id }, (session) => {
-      const inferredProvider = inferProvider(session, config, patch.provider_config);
+      const inferredProvider = providerFor(session, call, patch);
       const events = configureRuntime(session, {
         patch: withModel(session, call, patch),
         inferredProvider,
@@ -59,7 +61,7 @@ export class Runtimes {
   }
 }
 
-/** A model that was named without a provider is the first provider's, and must not go to another. */
+/** A model that was named without a provider is the first candidate's, and must not go to another. */
 function withModel(
   session: Session,
   { caller: { tenant }, config }: Context,
@@ -70,9 +72,10 @@ function withModel(
     tenant,
     patch.agent ?? agentIdOf(session.runtime, record.agent_id, tenant.agents),
   );
-  const { model, provider } = mergeOptions(agent, record, {});
+  const options = mergeOptions(agent, record, {});
+  const { model, provider } = options;
   const { values } = session.runtime;
-  const [first] = Object.keys(config.providers);
+  const first = candidatesFor(config, options)[0]?.id;
   const isHomeless = provider === undefined && (model ?? values.model) !== null;
   if (
     !patch.provider ||
@@ -94,10 +97,9 @@ export function viewOf(session: Session, caller: Caller): Runtime {
   const { values } = session.runtime;
   const { agent_id, run_defaults } = requireRecord(session);
   const agent = agentIdOf(session.runtime, agent_id, agents);
-  const lastRun = session.turns.findLast(({ record }) => record.provider)?.record.provider;
   const provider =
     values.provider ??
-    lastRun ??
+    lastProvider(session) ??
     run_defaults.provider ??
     agents.get(agent)?.at(-1)?.options.provider ??
     null;
@@ -109,21 +111,29 @@ export function viewOf(session: Session, caller: Caller): Runtime {
   };
 }
 
-function inferProvider(
-  session: Session,
-  { providers }: Config,
-  given: JsonObject | null | undefined,
-): string {
-  const ids = Object.keys(providers);
-  const named = given?.provider ?? given?.type;
+function lastProvider({ turns }: Session): string | null | undefined {
+  return turns.findLast(({ record }) => record.provider)?.record.provider;
+}
+
+/** The provider that a patch's `provider_config` is for. A key must never go to another. */
+function providerFor(session: Session, call: Context, patch: RuntimePatch): string {
+  const { providers } = call.config;
+  const { values } = session.runtime;
+  const { provider: set = values.provider, agent = values.agent, provider_config: given } = patch;
+  if (!given) return '';
+  const ids = set === null ? Object.keys(providers) : [set];
+  const named = given.provider ?? given.type;
   if (named === undefined || named === null) {
-    const known = [session.turns.at(-1)?.record.provider, session.record?.run_defaults.provider];
+    const runtime = { ...session.runtime, values: { ...values, provider: set, agent } };
+    const known = [lastProvider(session), nextCandidates(call, { ...session, runtime })[0]?.id];
     return known.find((id) => id && ids.includes(id)) ?? ids[0] ?? '';
   }
   const id = ids.find((one) => one === named) ?? ids.find((one) => providers[one]?.type === named);
   if (id) return id;
   throw new RunnelError(
     'invalid_provider_config',
-    `provider_config names no configured provider; use one of: ${ids.join(', ')}`,
+    set === null
+      ? `provider_config names no configured provider; use one of: ${ids.join(', ')}`
+      : `provider_config is for another provider than the runtime's, "${set}". Set provider too.`,
   );
 }

@@ -73,11 +73,47 @@ describe.each(PROTOCOLS)('policies, on %s', (provider) => {
     expect((await watchAll(run.stream_url)).text).toBe(run.output.text);
   });
 
+  it('tell the model to call no tool once the calls are used up', async () => {
+    system.provider.script((call) => call.tool('ask', {}, 'c1').finish());
+    const run = await system.api.once('Go', {
+      provider,
+      tools: [{ name: 'ask' }],
+      policy: { limits: { max_tool_calls: 1 } },
+    });
+    const { status } = await system.api.post(`/v1/runs/${run.id}/tool-results?wait_ms=30000`, {
+      call_id: 'c1',
+      output: 'ok',
+    });
+    expect([
+      status,
+      system.provider.calls.map(({ body }) => body.tool_choice?.type ?? body.tool_choice),
+    ]).toEqual(['completed', [undefined, 'none']]);
+  });
+
   it('price a run exactly, each token once', async () => {
     system.provider.script((call) =>
       call.using({ input: 3, cacheWrite: 12_304, output: 550 }).text('x').finish(),
     );
     expect((await system.api.once('Go', { provider })).cost_usd).toBe('0.054399');
+  });
+});
+
+describe("a session's policy", () => {
+  it('ends a run that calls a tool which it forbids, whatever the run allows', async () => {
+    const session = await system.api.session({
+      run_defaults: { policy: { name: 'session', allow_tools: ['safe'] } },
+    });
+    system.provider.script((call) => call.tool('safe').tool('risky').finish());
+    const run = await system.api.turn(session, 'Go', {
+      tools: [{ name: 'safe' }, { name: 'risky' }],
+      policy: { allow_tools: ['*'] },
+    });
+    expect([system.provider.calls[0].toolNames, run.cancel_reason, await violations(run)]).toEqual([
+      ['safe'],
+      'policy',
+      [['session', 'allow_tools', 'cancel']],
+    ]);
+    expect(await system.api.types(run)).not.toContain('tool.started');
   });
 });
 
@@ -96,6 +132,36 @@ describe('a limit', () => {
       await violations(run),
       await call.closed,
     ]).toEqual(['policy', [['p', 'max_duration_ms', 'cancel']], true]);
+  });
+
+  it.each([
+    ['warn', 'completed'],
+    ['request_approval', 'paused'],
+  ])('on duration that says %s lets the call finish, and the run is %s', async (action, status) => {
+    const options = limited({ max_duration_ms: 300 }, action);
+    const { run, call } = await heldRun(system, await system.api.session(), 'x', {
+      tools: [{ name: 'ask' }],
+      ...options,
+    });
+    await until(async () => (await violations(run)).length > 0);
+    call.tool('nothing').finish();
+    expect([(await system.api.ended(run)).status, await violations(run)]).toEqual([
+      status,
+      [['p', 'max_duration_ms', action]],
+    ]);
+  });
+
+  it('on cost trips in mid-stream', async () => {
+    const { run, call } = await heldRun(system, await system.api.session(), '', {
+      provider: 'anthropic',
+      ...limited({ max_cost_usd: '0.001' }),
+    });
+    call.text(...Array(400).fill('word '));
+    expect([
+      (await system.api.ended(run)).cancel_reason,
+      await violations(run),
+      await call.closed,
+    ]).toEqual(['policy', [['p', 'max_cost_usd', 'cancel']], true]);
   });
 
   it('on cost is compiled into the request, and trips on what the provider reports', async () => {
@@ -329,6 +395,11 @@ describe('child runs and prompts', () => {
       await api.refusal('POST', `${session.path}/runs`, { input: 'x', parent_run_id: 'nothing' }),
     ).toEqual([404, 'run_not_found']);
     call.finish();
+    await api.ended(parent);
+    await api.turn(session, 'Next');
+    expect(
+      JSON.stringify([await api.transcript(session), system.provider.calls.at(-1).turns]),
+    ).not.toContain('Aside');
   });
 
   it('version a prompt by its hash, and refuse what cannot be rendered', async () => {
@@ -361,6 +432,20 @@ describe('child runs and prompts', () => {
       400,
       'invalid_request',
     ]);
+  });
+
+  it('list each version of a prompt once, and take an earlier template back as the newest', async () => {
+    const { api } = system;
+    const versions = [];
+    for (const template of ['One', 'Two', 'One'])
+      versions.push((await put('prompts/r', { template })).version);
+    const session = await api.session();
+    const parent = await api.turn(session, 'Go', { prompt: { id: 'r' } });
+    for (const version of versions)
+      await api.turn(session, 'Aside', { parent_run_id: parent.id, prompt: { id: 'r', version } });
+    expect((await api.get(`/v1/runs/${parent.id}/prompt-refs`)).data).toEqual(
+      versions.slice(0, 2).map((version) => ({ id: 'r', version })),
+    );
   });
 
   it("are instructions that a browser's token never sees", async () => {

@@ -13,6 +13,7 @@ const system = useSystem(async (own) => {
   own.mcp = await startMcpServer();
   return {
     executor: { lease_ms: 1000, drain_ms: 0 },
+    workspaces: { roots: [folder] },
     mcp_servers: {
       files: {
         command: process.execPath,
@@ -208,10 +209,49 @@ describe('approvals', () => {
     expect((await system.api.events(run)).slice(-2)).toMatchObject([
       {
         type: 'approval.requested',
-        data: { call_id: 'c1', name: 'act', policy_name: 'outer', external: true },
+        data: {
+          call_id: 'c1',
+          name: 'act',
+          input: { value: 'one' },
+          policy_name: 'outer',
+          violation_kind: 'risky',
+          external: true,
+        },
       },
       { type: 'run.cancelled' },
     ]);
+  });
+
+  it('are denied in dont_ask mode, while what reads still runs', async () => {
+    system.provider.script(calling(['act', { value: 'one' }], ['peek', { value: 'two' }]));
+    const run = await system.api.once('Go', { tools: MCP, permission_mode: 'dont_ask' });
+    expect([run.status, ran(), lastResults()[0]]).toEqual([
+      'completed',
+      ['peek two'],
+      expect.stringContaining('dont_ask'),
+    ]);
+  });
+
+  it('are asked for by a policy in any mode, for a tool that is still offered', async () => {
+    system.provider.script(calling(['peek', { value: 'one' }, 'c1']));
+    const run = await system.api.once('Go', {
+      tools: MCP,
+      permission_mode: 'bypass_permissions',
+      policies: [
+        { deny_tools: ['peek'], on_violation: 'request_approval' },
+        { allow_tools: ['peek', 'set'] },
+      ],
+    });
+    expect([system.provider.calls[0].toolNames, run.waiting_for, ran()]).toMatchObject([
+      ['peek', 'set'],
+      [{ kind: 'approval', call_id: 'c1' }],
+      [],
+    ]);
+    await answer(run, 'approvals', { call_id: 'c1', decision: 'approve' });
+    expect([
+      ran(),
+      (await system.api.types(run)).filter((type) => type === 'policy.violated').length,
+    ]).toEqual([['peek one'], 1]);
   });
 
   it('are not needed in plan mode, which offers only what reads', async () => {
@@ -300,6 +340,43 @@ describe('the loop', () => {
       'max_steps_exceeded',
     );
     expect([system.provider.calls.length, ran().length]).toEqual([3, 2]);
+  });
+
+  it('has no shell in a workspace unless the operator enables it', async () => {
+    system.provider.script(calling(['shell', { command: 'true' }]));
+    await system.api.once('Go', {
+      tools: [{ type: 'workspace' }],
+      workspace: { path: folder },
+      permission_mode: 'bypass_permissions',
+    });
+    expect([system.provider.calls[0].toolNames, lastResults()]).toEqual([
+      ['read_file', 'write_file', 'edit_file', 'list_files', 'search_files'],
+      [expect.stringContaining('no tool named')],
+    ]);
+  });
+
+  it('takes 25 steps by default', async () => {
+    system.provider.script(...Array(25).fill(calling(['nothing'])));
+    expect([
+      (await system.api.once('Go', { tools: ASK })).error.code,
+      system.provider.calls.length,
+    ]).toEqual(['max_steps_exceeded', 25]);
+  });
+
+  it("gives a call another id if an earlier run of its session had the provider's", async () => {
+    const session = await system.api.session({ run_defaults: { tools: ASK } });
+    const ask = () => {
+      system.provider.script(calling(['ask', { n: 1 }, 'again']));
+      return system.api.turn(session, 'Go');
+    };
+    const result = { call_id: 'again', output: 'first' };
+    await answer(await ask(), 'tool-results', result);
+    const run = await ask();
+    expect(await system.api.refusal('POST', `/v1/runs/${run.id}/tool-results`, result)).toEqual([
+      409,
+      'answer_conflict',
+    ]);
+    expect((await system.api.ended(run)).waiting_for).toEqual(run.waiting_for);
   });
 
   it('survives a pattern that would never finish matching', async () => {

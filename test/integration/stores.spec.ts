@@ -141,6 +141,14 @@ describe('the store domains', () => {
     ]).toEqual([{ adapter: 'jetstream', options: { storage: 'file' } }, 2]);
   });
 
+  it('keep files in a data_dir of their own', async () => {
+    const data_dir = join(dataFolder, 'elsewhere');
+    const store = await storesWith({ own: { adapter: 'file', options: { data_dir } } }).get('own');
+    await store.put('a', Buffer.of(1));
+    await store.close();
+    expect(readdirSync(join(data_dir, 'own'))).toHaveLength(1);
+  });
+
   it('refuse an unknown adapter or option, and keep what they had', async () => {
     const stores = storesWith({ routing: { adapter: 'memory' } });
     await expect(stores.configure('routing', { adapter: 'redis' })).rejects.toMatchObject({

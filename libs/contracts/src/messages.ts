@@ -4,6 +4,7 @@ import { Count, JsonObject, Time } from './primitives';
 export const IMAGE_TYPES = ['image/png', 'image/jpeg', 'image/gif', 'image/webp'] as const;
 export const IMAGE_DATA_URL = /^data:(image\/(?:png|jpeg|gif|webp));base64,/;
 const MediaType = z.enum(IMAGE_TYPES);
+export const ImageDetail = z.enum(['auto', 'low', 'high', 'original']);
 
 // zod's own base64 check decodes the whole image.
 const isBase64 = (text: string): boolean =>
@@ -27,6 +28,9 @@ const InputImage = z
       .describe('Passed on to the provider. Runnel never fetches it.'),
     data: z.string().refine(isBase64, 'must be base64').optional(),
     media_type: MediaType.optional(),
+    detail: ImageDetail.optional().describe(
+      "For OpenAI's protocols. Anthropic has no such choice.",
+    ),
   })
   .refine(
     ({ url, data, media_type }) => (url ? !data : Boolean(data && media_type)),
@@ -94,6 +98,7 @@ export const Part = z
       data: z.string().optional(),
       ref: z.string().optional().describe('A large image: read it at /v1/artifacts/{ref}.'),
       media_type: MediaType.optional(),
+      detail: ImageDetail.optional(),
     }),
     z.object({
       type: z.literal('reasoning'),

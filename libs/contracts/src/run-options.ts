@@ -16,6 +16,15 @@ export const ContinuationWindow = z.strictObject({
 });
 export type ContinuationWindow = z.infer<typeof ContinuationWindow>;
 
+export const ResponseFormat = z
+  .strictObject({
+    name: Slug.optional(),
+    description: z.string().max(65_536).optional(),
+    strict: z.boolean().optional().describe('The provider holds the model to the schema.'),
+  })
+  .meta({ id: 'ResponseFormat' });
+export type ResponseFormat = z.infer<typeof ResponseFormat>;
+
 export const runOptionFields = {
   provider: Slug.optional().describe('Pins the run to this provider.'),
   model: Name.optional(),
@@ -28,6 +37,10 @@ export const runOptionFields = {
   max_output_tokens: z.int().min(1).max(10_000_000).optional().describe('8,192 by default.'),
   max_thinking_tokens: Count.max(10_000_000).optional(),
   response_schema: JsonObject.optional().describe('A JSON Schema for the answer.'),
+  response_format: ResponseFormat.optional().describe('How `response_schema` is put to the model.'),
+  prompt_cache_key: Name.optional().describe(
+    "Runs with one key share a provider's cached prompt. By default those of a session do.",
+  ),
   provider_options: JsonObject.optional().describe("Added to the provider's request body."),
   continuation: z.union([z.boolean(), z.enum(['auto', 'replay']), ContinuationWindow]).optional(),
   tools: Tools.optional(),

@@ -14,6 +14,7 @@ export const Tool = z
         name: ToolName,
         description: Description.optional(),
         input_schema: JsonObject.optional(),
+        strict: z.boolean().optional().describe('The provider holds the model to `input_schema`.'),
       }),
       z.strictObject({ type: z.literal('mcp'), server: Slug }),
       z.strictObject({ type: z.literal('workspace') }),

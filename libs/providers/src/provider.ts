@@ -1,4 +1,10 @@
-import type { JsonObject, Message, ProviderConfig, StopReason } from '@runnel/contracts';
+import type {
+  JsonObject,
+  Message,
+  ProviderConfig,
+  ResponseFormat,
+  StopReason,
+} from '@runnel/contracts';
 import type { Answer } from './answer';
 
 /** A message of the history. `issuer` says who may be given its signed reasoning. */
@@ -13,7 +19,8 @@ export interface ModelRequest {
   maxOutputTokens: number;
   maxThinkingTokens?: number;
   responseSchema?: JsonObject;
-  tools?: { name: string; description: string; inputSchema: JsonObject }[];
+  responseFormat?: ResponseFormat;
+  tools?: { name: string; description: string; inputSchema: JsonObject; strict?: boolean }[];
   /** The tools stay in the request, which keeps its cached prompt, but none may be called. */
   forbidsTools?: boolean;
   /** Added to the request body. */

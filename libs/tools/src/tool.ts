@@ -5,6 +5,8 @@ import { z } from 'zod';
 export interface ToolDefinition extends ToolFacts {
   description: string;
   inputSchema: JsonObject;
+  /** Asks the provider to hold the model to the schema. */
+  strict?: boolean;
   /** Missing for a tool that the caller or a child run does. What it throws, the model is told. */
   run?(input: JsonObject, signal: AbortSignal): Promise<unknown>;
 }

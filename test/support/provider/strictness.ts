@@ -21,6 +21,28 @@ function checkToolNames(names) {
   demand(new Set(names).size === names.length, 'tools: names must be unique');
 }
 
+/** Strict mode takes only closed objects, and at OpenAI only those whose fields are all required. */
+function checkStrictSchema(schema, { allRequired }) {
+  if (schema.items) checkStrictSchema(schema.items, { allRequired });
+  if (schema.type !== 'object') return;
+  demand(schema.additionalProperties === false, 'strict: additionalProperties must be false');
+  for (const [name, property] of Object.entries(schema.properties ?? {})) {
+    demand(!allRequired || schema.required?.includes(name), `strict: ${name} must be required`);
+    checkStrictSchema(property, { allRequired });
+  }
+}
+
+/** A function or an answer's format, in either of OpenAI's protocols. */
+function checkNamedSchema(named, field, others = []) {
+  onlyKnown(named, ['name', 'description', 'strict', field, ...others], field);
+  checkToolNames([named.name ?? '']);
+  if (named.strict) checkStrictSchema(named[field], { allRequired: true });
+}
+
+function checkDetail(detail) {
+  demand(['auto', 'low', 'high', 'original'].includes(detail), `invalid image detail ${detail}`);
+}
+
 const ANTHROPIC_BLOCKS = {
   text: ['text'],
   image: ['source'],
@@ -58,8 +80,12 @@ function anthropic(body, headers, secret) {
     );
   }
   checkToolNames((body.tools ?? []).map((tool) => tool.name));
-  for (const tool of body.tools ?? [])
+  for (const tool of body.tools ?? []) {
+    onlyKnown(tool, ['name', 'description', 'input_schema', 'strict', 'cache_control'], 'tool');
     demand(tool.input_schema?.type === 'object', 'input_schema.type must be object');
+    if (tool.strict) checkStrictSchema(tool.input_schema, { allRequired: false });
+  }
+  onlyKnown(body.output_config?.format ?? {}, ['type', 'schema'], 'output_config.format');
   demand(body.messages.at(-1)?.role === 'user', 'the last message must be from the user');
   const ids = new Set();
   let open = [];
@@ -135,6 +161,9 @@ function responses(body, _headers, secret) {
   demand(body.input.length > 0, 'input must not be empty');
   demand((body.prompt_cache_key ?? '').length <= 64, 'prompt_cache_key is too long');
   checkToolNames((body.tools ?? []).map((tool) => tool.name));
+  for (const tool of body.tools ?? []) checkNamedSchema(tool, 'parameters', ['type']);
+  if (body.text?.format?.type === 'json_schema')
+    checkNamedSchema(body.text.format, 'schema', ['type']);
   const open = new Set();
   body.input.forEach((item, at) => {
     if (item.type === 'reasoning') {
@@ -166,6 +195,7 @@ function responses(body, _headers, secret) {
           item.content.every((part) => allowed.includes(part.type)),
         'invalid content type',
       );
+      for (const part of item.content) if (part.type === 'input_image') checkDetail(part.detail);
     }
   });
   demand(open.size === 0, 'no tool output found for a function call');
@@ -198,6 +228,9 @@ function chat(body) {
   );
   demand(body.tools?.length !== 0, 'tools must not be empty');
   checkToolNames((body.tools ?? []).map((tool) => tool.function.name));
+  for (const tool of body.tools ?? []) checkNamedSchema(tool.function, 'parameters');
+  if (body.response_format?.type === 'json_schema')
+    checkNamedSchema(body.response_format.json_schema, 'schema');
   const open = new Set();
   for (const message of body.messages) {
     onlyKnown(
@@ -210,6 +243,8 @@ function chat(body) {
       continue;
     }
     demand(open.size === 0, 'each tool call must be answered by a tool message');
+    for (const { image_url } of Array.isArray(message.content) ? message.content : [])
+      if (image_url) checkDetail(image_url.detail ?? 'auto');
     demand(
       message.content?.length > 0 || message.tool_calls?.length > 0,
       'a message needs content or tool calls',

@@ -33,16 +33,26 @@ export async function modelRequest(
       messages.push(hasRefs ? await withImages(message, journal.ref.tenant, artifacts) : message);
   }
   const recalled = await recall.contextFor(held);
+  // Tenants share the operator's account at a provider, so a caller's key counts within its tenant.
+  const cacheGroup = options.prompt_cache_key
+    ? `${journal.ref.tenant}/${options.prompt_cache_key}`
+    : journal.subject;
   return {
     model: target.model,
     system: [options.system, run.prompt?.text, recalled].filter(Boolean).join('\n\n'),
-    tools: tools.map(({ name, description, inputSchema }) => ({ name, description, inputSchema })),
+    tools: tools.map(({ name, description, inputSchema, strict }) => ({
+      name,
+      description,
+      inputSchema,
+      strict,
+    })),
     messages,
     maxOutputTokens: options.max_output_tokens ?? DEFAULT_MAX_OUTPUT_TOKENS,
     maxThinkingTokens: options.max_thinking_tokens,
     responseSchema: options.response_schema,
+    responseFormat: options.response_format,
     options: optionsFor(target, options.provider_options ?? {}, Object.keys(held.config.providers)),
-    cacheKey: hash('sha256', journal.subject, 'base64url'),
+    cacheKey: hash('sha256', cacheGroup, 'base64url'),
   };
 }
 

@@ -17,6 +17,8 @@ export interface Toolbox {
 
 const NO_TOOLS: Toolbox = { byName: new Map(), offered: [], isEmpty: true };
 const ANY_INPUT = { type: 'object', properties: {} };
+/** Strict mode takes only closed objects. */
+const NO_INPUT = { ...ANY_INPUT, required: [], additionalProperties: false };
 const AGENT_INPUT: JsonObject = {
   type: 'object',
   properties: {
@@ -66,12 +68,18 @@ export class Toolboxes {
     switch (entry.type) {
       case undefined:
       case 'function': {
-        const { name, description = '', input_schema = ANY_INPUT } = entry;
+        const {
+          name,
+          description = '',
+          strict,
+          input_schema = strict ? NO_INPUT : ANY_INPUT,
+        } = entry;
         return [
           {
             name,
             description,
             inputSchema: { type: 'object', ...input_schema },
+            strict,
             runner: 'caller',
             effect: 'none',
             repeatable: false,

@@ -17,6 +17,10 @@ export type RunOptions = {
   max_thinking_tokens?: number;
   /** A JSON Schema for the answer. */
   response_schema?: Record<string, unknown>;
+  /** How `response_schema` is put to the model. */
+  response_format?: ResponseFormat;
+  /** Runs with one key share a provider's cached prompt. By default those of a session do. */
+  prompt_cache_key?: string;
   /** Added to the provider's request body. */
   provider_options?: Record<string, unknown>;
   continuation?:
@@ -89,12 +93,21 @@ export type PromptUse = {
   variables?: Record<string, unknown>;
 };
 
+export type ResponseFormat = {
+  name?: string;
+  description?: string;
+  /** The provider holds the model to the schema. */
+  strict?: boolean;
+};
+
 export type Tool =
   | {
       type?: 'function';
       name: string;
       description?: string;
       input_schema?: Record<string, unknown>;
+      /** The provider holds the model to `input_schema`. */
+      strict?: boolean;
     }
   | {
       type: 'mcp';
@@ -235,6 +248,7 @@ export type Part =
       /** A large image: read it at /v1/artifacts/{ref}. */
       ref?: string;
       media_type?: 'image/png' | 'image/jpeg' | 'image/gif' | 'image/webp';
+      detail?: 'auto' | 'low' | 'high' | 'original';
     }
   | {
       type: 'reasoning';
@@ -281,6 +295,8 @@ export type InputPart =
       url?: string;
       data?: string;
       media_type?: 'image/png' | 'image/jpeg' | 'image/gif' | 'image/webp';
+      /** For OpenAI's protocols. Anthropic has no such choice. */
+      detail?: 'auto' | 'low' | 'high' | 'original';
     }
   | {
       type: 'tool_call';
@@ -1149,6 +1165,10 @@ export interface Operations {
       max_thinking_tokens?: number;
       /** A JSON Schema for the answer. */
       response_schema?: Record<string, unknown>;
+      /** How `response_schema` is put to the model. */
+      response_format?: ResponseFormat;
+      /** Runs with one key share a provider's cached prompt. By default those of a session do. */
+      prompt_cache_key?: string;
       /** Added to the provider's request body. */
       provider_options?: Record<string, unknown>;
       continuation?:
@@ -1213,6 +1233,10 @@ export interface Operations {
       max_thinking_tokens?: number;
       /** A JSON Schema for the answer. */
       response_schema?: Record<string, unknown>;
+      /** How `response_schema` is put to the model. */
+      response_format?: ResponseFormat;
+      /** Runs with one key share a provider's cached prompt. By default those of a session do. */
+      prompt_cache_key?: string;
       /** Added to the provider's request body. */
       provider_options?: Record<string, unknown>;
       continuation?:
@@ -1804,6 +1828,10 @@ export interface Operations {
       max_thinking_tokens?: number;
       /** A JSON Schema for the answer. */
       response_schema?: Record<string, unknown>;
+      /** How `response_schema` is put to the model. */
+      response_format?: ResponseFormat;
+      /** Runs with one key share a provider's cached prompt. By default those of a session do. */
+      prompt_cache_key?: string;
       /** Added to the provider's request body. */
       provider_options?: Record<string, unknown>;
       continuation?:

@@ -32,9 +32,14 @@ async function storedImage(image: PartOf<'image'>, keep?: Keep): Promise<Part> {
   const data = prefix ? image.url?.slice(prefix.length) : image.data;
   const media_type = (typeInUrl as typeof image.media_type) ?? image.media_type;
   if (!data || !media_type) return image;
-  if (data.length <= MAX_INLINE_BYTES) return { type: 'image', media_type, data };
+  const kept = {
+    type: 'image',
+    media_type,
+    ...(image.detail && { detail: image.detail }),
+  } as const;
+  if (data.length <= MAX_INLINE_BYTES) return { ...kept, data };
   const ref = await keep?.({ mediaType: media_type, bytes: Buffer.from(data, 'base64') });
-  return { type: 'image', media_type, ref };
+  return { ...kept, ref };
 }
 
 /** A fork owns its images, so that it outlives the session that it came from. */

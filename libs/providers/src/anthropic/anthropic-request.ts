@@ -11,7 +11,7 @@ export function anthropicRequest(
   config: ProviderConfig,
   request: ModelRequest,
 ): Anthropic.MessageCreateParamsStreaming {
-  const { model, system, maxOutputTokens, responseSchema } = request;
+  const { model, system, maxOutputTokens } = request;
   const messages = repairHistory(request.messages, issuerOf(config, request)).map((turn) => ({
     role: turn.role,
     content: turn.content.flatMap(toBlock),
@@ -22,12 +22,20 @@ export function anthropicRequest(
       ...(system && { system }),
       cache_control: { type: 'ephemeral' },
       ...thinking(request, messages),
-      ...(responseSchema && {
-        output_config: { format: { type: 'json_schema', schema: responseSchema } },
-      }),
+      ...outputConfig(request),
     },
     request.options,
   );
+}
+
+/** A format here is always strict and has no name, and only its schema can describe it. */
+function outputConfig({ responseSchema, responseFormat }: ModelRequest): JsonObject {
+  if (!responseSchema) return {};
+  const description = [responseFormat?.description, responseSchema.description]
+    .filter((text) => typeof text === 'string')
+    .join('\n\n');
+  const schema = { ...responseSchema, ...(description && { description }) };
+  return { output_config: { format: { type: 'json_schema', schema } } };
 }
 
 function toolFields({
@@ -36,10 +44,11 @@ function toolFields({
 }: ModelRequest): Pick<Anthropic.MessageCreateParams, 'tools' | 'tool_choice'> {
   if (tools.length === 0) return { tools: undefined };
   return {
-    tools: tools.map(({ name, description, inputSchema }) => ({
+    tools: tools.map(({ name, description, inputSchema, strict }) => ({
       name,
       description,
       input_schema: { ...inputSchema, type: 'object' },
+      ...(strict && { strict }),
     })),
     ...(forbidsTools && { tool_choice: { type: 'none' } }),
   };

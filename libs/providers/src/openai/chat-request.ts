@@ -15,7 +15,7 @@ function isOpenAi({ base_url }: ProviderConfig): boolean {
 }
 
 export function chatRequest(config: ProviderConfig, request: ModelRequest): Body {
-  const { model, system, maxOutputTokens, responseSchema, cacheKey } = request;
+  const { model, system, maxOutputTokens, responseSchema, responseFormat, cacheKey } = request;
   const history = repairHistory(request.messages, issuerOf(config, request)).flatMap(toMessages);
   const messages: ChatMessage[] = system
     ? [{ role: 'system', content: system }, ...history]
@@ -37,7 +37,7 @@ export function chatRequest(config: ProviderConfig, request: ModelRequest): Body
       ...(responseSchema && {
         response_format: {
           type: 'json_schema',
-          json_schema: { name: 'response', schema: responseSchema },
+          json_schema: { name: 'response', ...responseFormat, schema: responseSchema },
         },
       }),
     },
@@ -51,9 +51,9 @@ function toolFields({
 }: ModelRequest): Pick<Body, 'tools' | 'tool_choice'> {
   if (tools.length === 0) return { tools: undefined };
   return {
-    tools: tools.map(({ name, description, inputSchema }) => ({
+    tools: tools.map(({ name, description, inputSchema, strict }) => ({
       type: 'function',
-      function: { name, description, parameters: inputSchema },
+      function: { name, description, parameters: inputSchema, ...(strict && { strict }) },
     })),
     ...(forbidsTools && { tool_choice: 'none' }),
   };
@@ -66,7 +66,7 @@ function toMessages(turn: Turn): ChatMessage[] {
   for (const part of turn.content) {
     if (part.type === 'text') parts.push({ type: 'text', text: part.text });
     else if (part.type === 'image')
-      parts.push({ type: 'image_url', image_url: { url: imageUrl(part) } });
+      parts.push({ type: 'image_url', image_url: { url: imageUrl(part), detail: part.detail } });
     else messages.push({ role: 'tool', tool_call_id: part.call_id, content: resultText(part) });
   }
   if (parts.length === 0) return messages;

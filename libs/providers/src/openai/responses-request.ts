@@ -10,7 +10,7 @@ type Item = OpenAI.Responses.ResponseInputItem;
 type Body = OpenAI.Responses.ResponseCreateParamsStreaming;
 
 export function responsesRequest(config: ProviderConfig, request: ModelRequest): Body {
-  const { model, system, maxOutputTokens, responseSchema, cacheKey } = request;
+  const { model, system, maxOutputTokens, responseSchema, responseFormat, cacheKey } = request;
   const input = repairHistory(request.messages, issuerOf(config, request)).flatMap(toItems);
   const effort = effortFor(request.maxThinkingTokens);
   return withOptions<Body>(
@@ -30,7 +30,13 @@ export function responsesRequest(config: ProviderConfig, request: ModelRequest):
       ...(effort && { reasoning: { effort, summary: 'auto' } }),
       ...(responseSchema && {
         text: {
-          format: { type: 'json_schema', name: 'response', schema: responseSchema, strict: false },
+          format: {
+            type: 'json_schema',
+            name: 'response',
+            strict: false,
+            ...responseFormat,
+            schema: responseSchema,
+          },
         },
       }),
     },
@@ -44,13 +50,13 @@ function toolFields({
 }: ModelRequest): Pick<Body, 'tools' | 'tool_choice'> {
   if (tools.length === 0) return { tools: undefined };
   return {
-    // Strict mode refuses most schemas. Runnel checks the input itself.
-    tools: tools.map(({ name, description, inputSchema }) => ({
+    // Strict mode is the default there, and refuses most schemas. Runnel checks the input itself.
+    tools: tools.map(({ name, description, inputSchema, strict = false }) => ({
       type: 'function',
       name,
       description,
       parameters: inputSchema,
-      strict: false,
+      strict,
     })),
     ...(forbidsTools && { tool_choice: 'none' }),
   };
@@ -63,7 +69,11 @@ function toItems(turn: Turn): Item[] {
   for (const part of turn.content) {
     if (part.type === 'text') content.push({ type: 'input_text', text: part.text });
     else if (part.type === 'image')
-      content.push({ type: 'input_image', image_url: imageUrl(part), detail: 'auto' });
+      content.push({
+        type: 'input_image',
+        image_url: imageUrl(part),
+        detail: part.detail ?? 'auto',
+      });
     else
       items.push({ type: 'function_call_output', call_id: part.call_id, output: resultText(part) });
   }

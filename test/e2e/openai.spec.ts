@@ -26,7 +26,12 @@ const tools = [
     type: 'function',
     name: 'weather',
     strict: true,
-    parameters: { type: 'object', properties: { city: { type: 'string' } } },
+    parameters: {
+      type: 'object',
+      properties: { city: { type: 'string' } },
+      required: ['city'],
+      additionalProperties: false,
+    },
   },
 ];
 
@@ -70,6 +75,7 @@ describe('a response', () => {
       status: 'completed',
       model: 'main',
       output_text: 'You said: What is it?',
+      instructions: 'Be brief',
       metadata: { a: 'b' },
       usage: { total_tokens: 15 },
     });
@@ -80,6 +86,40 @@ describe('a response', () => {
     ]).toEqual(['Be brief\n\nBe kind', 0.5, expect.stringContaining('base64,AAAA')]);
     expect(await sdk().responses.retrieve(response.id)).toEqual(response);
     expect((await api.get('/v1/accounts/ann/ledger')).data).toHaveLength(1);
+    const run_id = response.id.replace('resp_', 'run_');
+    expect((await api.get(`/v1/audit?run_id=${run_id}&action=run.completed`)).data).toHaveLength(1);
+
+    const { responses } = sdk((await api.post('/v1/tokens', { user_id: 'ann' })).token);
+    const seen = [
+      await responses.retrieve(response.id),
+      await Array.fromAsync(await responses.retrieve(response.id, { stream: true })),
+    ];
+    expect(JSON.stringify(seen)).not.toContain('Be brief');
+  });
+
+  it("is bound by its account's credit and its tenant's policies", async () => {
+    const { api, provider } = system;
+    await api.post('/v1/accounts/poor/credits', { amount_usd: '0.000001' });
+    await expect(ask('Hi', { model: 'main/gpt-4o', user: 'poor' })).rejects.toMatchObject({
+      status: 402,
+      code: 'insufficient_credits',
+      type: 'insufficient_quota',
+    });
+    const { key } = await api.post('/v1/keys', { tenant: 'ruled', scopes: ['admin'] });
+    await api.as(key).patch('/v1/settings', { policies: [{ deny_tools: ['weather'] }] });
+    provider.script((call) => call.tool('weather', { city: 'Oslo' }).finish());
+    await expect(
+      sdk(key).responses.create({ model: 'main', input: 'Hi', tools }),
+    ).rejects.toMatchObject({ status: 400, code: 'policy' });
+  });
+
+  it("shares a provider's cached prompt by prompt_cache_key, within its tenant", async () => {
+    const { key } = await system.api.post('/v1/keys', { tenant: 'apart', scopes: ['write'] });
+    const request = { model: 'openai', input: 'Hi', prompt_cache_key: 'faq' };
+    for (const client of [sdk(), sdk(), sdk(key)])
+      expect((await client.responses.create(request)).prompt_cache_key).toBe('faq');
+    const [first, same, foreign] = system.provider.calls.map(({ body }) => body.prompt_cache_key);
+    expect([same === first, foreign === first]).toEqual([true, false]);
   });
 
   it('is structured, cut short, or a refusal', async () => {
@@ -158,6 +198,59 @@ describe('a response', () => {
   });
 });
 
+describe('a parameter', () => {
+  const schema = tools[0].parameters;
+  const named = { name: 'place', description: 'Where it is', strict: true, schema };
+  const image_url = 'data:image/png;base64,AAAA';
+
+  it.each([
+    [
+      'openai',
+      {
+        tools: [{ strict: true }, { strict: true }, { strict: false }],
+        text: { format: named },
+        input: [{ content: [{ detail: 'low' }] }],
+        reasoning: { effort: 'none' },
+      },
+    ],
+    [
+      'openai-chat',
+      {
+        tools: [{ function: { strict: true } }, { function: { strict: true } }, {}],
+        response_format: { json_schema: named },
+        messages: [{ content: [{ image_url: { detail: 'low' } }] }],
+        reasoning_effort: 'none',
+      },
+    ],
+    [
+      'anthropic',
+      {
+        tools: [{ strict: true }, { strict: true }, {}],
+        output_config: { format: { schema: { ...schema, description: 'Where it is' } } },
+      },
+    ],
+  ])('reaches %s in its own words, and is repeated in the response', async (model, body) => {
+    const asked = {
+      tools: [
+        ...tools,
+        { type: 'function', name: 'time', parameters: null, strict: true },
+        { type: 'function', name: 'loose', parameters: {}, strict: false },
+      ],
+      text: { format: { type: 'json_schema', ...named } },
+    };
+    const input = [{ role: 'user', content: [{ type: 'input_image', image_url, detail: 'low' }] }];
+    expect(await ask(input, { model, ...asked, reasoning: { effort: 'none' } })).toMatchObject(
+      asked,
+    );
+    expect(system.provider.calls[0].body).toMatchObject(body);
+  });
+
+  it('asks for any JSON object', async () => {
+    const text = { format: { type: 'json_object' } };
+    expect((await ask('Hi', { text })).text).toEqual(text);
+  });
+});
+
 describe.each(PROTOCOLS)('function calls, with %s', (model) => {
   it.each(['previous_response_id', 'conversation', 'the whole history'])(
     'are answered by %s',
@@ -220,6 +313,45 @@ describe('history', () => {
     expect([said(), system.provider.calls.at(-1).system]).toEqual([['a', 'b', 'c'], undefined]);
     await ask('d', { previous_response_id: root.id });
     expect(said()).toEqual(['a', 'd']);
+  });
+
+  it('keeps system messages in force along a chain, a branch and a conversation', async () => {
+    const rule = { role: 'developer', content: 'Be kind' };
+    const input = [rule, { role: 'user', content: 'a' }];
+    const root = await ask(input, { instructions: 'Only here' });
+    await ask('b', { previous_response_id: root.id });
+    await ask(input, { previous_response_id: root.id, instructions: 'Now this' });
+    const { id: conversation } = await sdk().conversations.create({ items: [rule] });
+    const first = () =>
+      sdk().responses.create(
+        { model: 'main', input: 'a', conversation },
+        { headers: { 'idempotency-key': conversation } },
+      );
+    const { id } = await first();
+    await ask('b', { conversation });
+    expect((await first()).id).toBe(id);
+    expect(system.provider.calls.map((call) => call.system)).toEqual([
+      'Only here\n\nBe kind',
+      'Be kind',
+      'Now this\n\nBe kind',
+      'Be kind',
+      'Be kind',
+    ]);
+  });
+
+  it('belongs to the user that it began with', async () => {
+    const { id: previous_response_id } = await ask('a', { user: 'ann' });
+    const { id: conversation } = await sdk().conversations.create();
+    for (const history of [{ previous_response_id }, { conversation }])
+      await expect(ask('b', { ...history, user: 'bob' })).rejects.toMatchObject({
+        status: 400,
+        param: 'user',
+      });
+    await ask('b', { previous_response_id, user: 'ann' });
+    await ask('b', {
+      conversation: (await system.api.session({ user_id: 'bob' })).id,
+      user: 'bob',
+    });
   });
 
   it('is hidden response by response, and erased with the last', async () => {
@@ -314,6 +446,16 @@ describe('a refusal', () => {
       400,
       'input.0.content.0.type',
     ],
+    [{ tools: [{ ...tools[0], defer_loading: true }] }, 400, 'tools.0.defer_loading'],
+    [{ tool_choice: 'required' }, 400, 'tool_choice'],
+    [{ tools, tool_choice: { type: 'function', name: 'other' } }, 400, 'tool_choice'],
+    [{ text: { format: { type: 'json_object', strict: true } } }, 400, 'text.format.strict'],
+    [{ input: [{ role: 'assistant', content: 'x', phase: 'commentary' }] }, 400, 'input.0.phase'],
+    [
+      { input: [{ role: 'developer', content: [{ type: 'input_image', image_url: 'x' }] }] },
+      400,
+      'input.0.content',
+    ],
     [{ temprature: 1 }, 400, 'temprature'],
     [{ model: 'gpt-none' }, 404, 'model'],
     [{ previous_response_id: 'resp_none' }, 404, null],
@@ -323,6 +465,14 @@ describe('a refusal', () => {
       status,
       param,
       type: 'invalid_request_error',
+    });
+  });
+
+  it("names the parameter that a user's token cannot set", async () => {
+    const { token } = await system.api.post('/v1/tokens', { user_id: 'ann' });
+    await expect(sdk(token).responses.create({ input: 'x', top_p: 1 })).rejects.toMatchObject({
+      status: 403,
+      param: 'top_p',
     });
   });
 

@@ -11,7 +11,7 @@ function userContent(part: Part): JsonObject[] {
   const image_url =
     part.url ??
     (part.data ? `data:${part.media_type};base64,${part.data}` : `/v1/artifacts/${part.ref}`);
-  return [{ type: 'input_image', detail: 'auto', image_url }];
+  return [{ type: 'input_image', detail: part.detail ?? 'auto', image_url }];
 }
 
 function toolItem(part: Part): Listed[] {
@@ -41,7 +41,7 @@ function itemsIn(message: Message): Listed[] {
 
 /** Oldest first. */
 export function conversationItems(session: Session): Listed[] {
-  const waiting = firstItemsOf(session).map((item, at) => ({
+  const waiting = (session.runs.size === 0 ? firstItemsOf(session) : []).map((item, at) => ({
     id: `item_${at}`,
     type: 'message',
     status: 'completed',

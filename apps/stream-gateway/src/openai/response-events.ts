@@ -6,6 +6,7 @@ import {
   type StreamEvent,
 } from '@runnel/contracts';
 import { textOf, type Run } from '@runnel/domain';
+import type { Caller } from '@runnel/platform';
 import type { Framing } from '../sse-response';
 import { callItem, messageItem, responseOf, textPart } from './response-object';
 
@@ -40,6 +41,7 @@ export class ResponseEvents implements Framing {
 
   constructor(
     private readonly run: Run,
+    private readonly reader: Caller,
     private sent = -1,
   ) {}
 
@@ -64,7 +66,7 @@ export class ResponseEvents implements Framing {
 
     if (event.type === 'run.requested') {
       const response = {
-        ...responseOf(this.run),
+        ...responseOf(this.run, this.reader),
         status: 'in_progress',
         output: [],
         usage: null,
@@ -85,7 +87,7 @@ export class ResponseEvents implements Framing {
         event.data.reason === 'provider_failed' && this.run.options.retry_after_text === false;
       if (showedText && !failsNext) this.fail(block);
     } else if (endsRun(event.type)) {
-      const response = responseOf(this.run);
+      const response = responseOf(this.run, this.reader);
       this.emit(block, response.status === 'cancelled' ? 'incomplete' : String(response.status), {
         response,
       });
@@ -168,7 +170,12 @@ export class ResponseEvents implements Framing {
 
   private fail(number: number): void {
     this.emit(number, 'failed', {
-      response: { ...responseOf(this.run), status: 'failed', error: LOST, output: this.output },
+      response: {
+        ...responseOf(this.run, this.reader),
+        status: 'failed',
+        error: LOST,
+        output: this.output,
+      },
     });
     this.isOver = true;
   }

@@ -1,5 +1,7 @@
-import type { JsonObject, Message, RunRecord } from '@runnel/contracts';
+import { isDeepStrictEqual } from 'node:util';
+import type { JsonObject, Message, RunOptions, RunRecord } from '@runnel/contracts';
 import { outputOf, type Run, type ToolCall } from '@runnel/domain';
+import { isEndUser, type Caller } from '@runnel/platform';
 
 /** A response is a run. What only this protocol knows of it stands in the run's labels. */
 export const LABELS = {
@@ -9,11 +11,25 @@ export const LABELS = {
   background: 'openai.background',
   request: 'openai.request',
   deleted: 'openai.deleted',
+  instructionsLength: 'openai.instructions_length',
 } as const;
 
 export const responseIdOf = (runId: string): string => runId.replace(/^run_/, 'resp_');
 export const runIdOf = (responseId: string): string => responseId.replace(/^resp_/, 'run_');
 export const secondsOf = (time: string): number => Math.floor(Date.parse(time) / 1000);
+
+/**
+ * A response's system prompt is its instructions and then the system messages so far. Without the
+ * label it is an agent's or a session's, and neither of those.
+ */
+export function systemOf({ record, options }: Run): { instructions: string; messages: string } {
+  const length = record.labels[LABELS.instructionsLength];
+  const system = length === undefined ? '' : (options.system ?? '');
+  return {
+    instructions: system.slice(0, Number(length)),
+    messages: system.slice(Number(length)).trimStart(),
+  };
+}
 
 export const textPart = (text: string): JsonObject => ({
   type: 'output_text',
@@ -93,12 +109,19 @@ function statusOf({ status, stop_reason, cancel_reason, error }: RunRecord): Jso
   };
 }
 
-export function responseOf(run: Run): JsonObject {
+function formatOf({ response_schema: schema, response_format: format }: RunOptions): JsonObject {
+  if (!schema) return { type: 'text' };
+  return !format && isDeepStrictEqual(schema, { type: 'object' })
+    ? { type: 'json_object' }
+    : { type: 'json_schema', name: 'response', ...format, schema };
+}
+
+export function responseOf(run: Run, reader: Caller): JsonObject {
   const { id, created_at, ended_at, labels, metadata, usage, model } = run.record;
   const {
     tools = [],
     max_output_tokens = null,
-    response_schema: schema,
+    prompt_cache_key = null,
     provider_options: options = {},
   } = run.options;
   const chosen = options.openai as JsonObject | undefined;
@@ -123,13 +146,14 @@ export function responseOf(run: Run): JsonObject {
       output_tokens_details: { reasoning_tokens: usage.reasoning_tokens },
       total_tokens: usage.input_tokens + usage.output_tokens,
     },
-    // The system prompt may be an agent's, which is not for every reader.
-    instructions: null,
+    // An application's instructions are not for the people who talk to its model.
+    instructions: isEndUser(reader) ? null : systemOf(run).instructions || null,
     previous_response_id: labels[LABELS.previous] ?? null,
     conversation: conversation ? { id: conversation } : null,
     background: LABELS.background in labels,
     metadata,
     max_output_tokens,
+    prompt_cache_key,
     temperature: options.temperature ?? null,
     top_p: options.top_p ?? null,
     tool_choice: chosen?.tool_choice ?? 'auto',
@@ -141,10 +165,10 @@ export function responseOf(run: Run): JsonObject {
             name: tool.name,
             description: tool.description,
             parameters: tool.input_schema ?? null,
-            strict: false,
+            strict: tool.strict ?? false,
           }
         : [],
     ),
-    text: { format: schema ? { type: 'json_schema', name: 'response', schema } : { type: 'text' } },
+    text: { format: formatOf(run.options) },
   };
 }

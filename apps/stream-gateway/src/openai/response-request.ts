@@ -1,4 +1,4 @@
-import { JsonObject, Name, ToolName } from '@runnel/contracts';
+import { ImageDetail, JsonObject, Name, Slug, ToolName } from '@runnel/contracts';
 import { check, describeFault } from '@runnel/platform';
 import { z } from 'zod';
 import { ParameterError } from './openai-errors';
@@ -11,15 +11,24 @@ const only = <const Value extends string | boolean | number>(
 const never = (why: string): z.ZodOptional<z.ZodNever> =>
   z.never({ error: `cannot be honoured: ${why}` }).optional();
 
+const prompt_cache_breakpoint = never('Runnel places the breakpoints').nullable();
+
 // Items are loose, since clients send back the output that they were given, with all its fields.
 const Content = z.discriminatedUnion(
   'type',
   [
-    z.object({ type: z.enum(['input_text', 'output_text']), text: z.string() }),
+    z.object({
+      type: z.enum(['input_text', 'output_text']),
+      text: z.string(),
+      prompt_cache_breakpoint,
+    }),
     z.object({ type: z.literal('refusal'), refusal: z.string() }),
     z.object({
       type: z.literal('input_image'),
       image_url: z.string({ error: 'is required, as there are no files here' }),
+      detail: ImageDetail.nullish(),
+      file_id: never('there are no files here').nullable(),
+      prompt_cache_breakpoint,
     }),
   ],
   { error: 'cannot be honoured: only text and images are taken' },
@@ -30,22 +39,33 @@ const Texts = z.array(
   z.object({
     type: z.literal('input_text', { error: 'cannot be honoured: an output is text' }),
     text: z.string(),
+    prompt_cache_breakpoint,
   }),
 );
 
 export const Item = z.discriminatedUnion(
   'type',
   [
-    z.object({
-      type: z.literal('message').optional(),
-      role: z.enum(['user', 'assistant', 'system', 'developer']),
-      content: z.union([z.string(), z.array(Content)]),
-    }),
+    z
+      .object({
+        type: z.literal('message').optional(),
+        role: z.enum(['user', 'assistant', 'system', 'developer']),
+        content: z.union([z.string(), z.array(Content)]),
+        phase: never("only a stored response's phase is kept").nullable(),
+      })
+      .refine(
+        ({ role, content }) =>
+          role === 'user' ||
+          typeof content === 'string' ||
+          content.every(({ type }) => type !== 'input_image'),
+        { path: ['content'], error: "cannot be honoured: only a user's message can hold an image" },
+      ),
     z.object({
       type: z.literal('function_call'),
       call_id: z.string(),
       name: z.string(),
       arguments: z.string(),
+      namespace: never('tools have no namespaces').nullable(),
     }),
     z.object({
       type: z.literal('function_call_output'),
@@ -73,11 +93,16 @@ export const ResponseRequest = z.strictObject({
     .optional(),
   tools: z
     .array(
-      z.object({
+      z.strictObject({
         type: z.literal('function', FUNCTIONS_ONLY),
         name: ToolName,
         description: z.string().nullish(),
         parameters: JsonObject.nullish(),
+        strict: z.boolean().nullish(),
+        defer_loading: only([false], 'every tool is offered from the start'),
+        async: only([false], 'a response ends at a call'),
+        allowed_callers: never('only the model calls a tool').nullable(),
+        output_schema: never('an output is text').nullable(),
       }),
     )
     .optional(),
@@ -92,8 +117,14 @@ export const ResponseRequest = z.strictObject({
     .strictObject({
       format: z
         .discriminatedUnion('type', [
-          z.object({ type: z.enum(['text', 'json_object']) }),
-          z.object({ type: z.literal('json_schema'), schema: JsonObject }),
+          z.strictObject({ type: z.enum(['text', 'json_object']) }),
+          z.strictObject({
+            type: z.literal('json_schema'),
+            schema: JsonObject,
+            name: Slug.optional(),
+            description: z.string().nullish(),
+            strict: z.boolean().nullish(),
+          }),
         ])
         .optional(),
       verbosity: only(['medium'], 'not every provider has it'),
@@ -111,7 +142,7 @@ export const ResponseRequest = z.strictObject({
   metadata: Metadata.optional(),
   user: Name.optional(),
   safety_identifier: Name.optional(),
-  prompt_cache_key: z.string().optional(),
+  prompt_cache_key: Name.optional(),
   stream_options: z
     .strictObject({ include_obfuscation: only([false], 'deltas are not padded') })
     .optional(),

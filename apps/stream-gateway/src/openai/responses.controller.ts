@@ -37,7 +37,7 @@ export class ResponsesController {
     const { id } = await startResponse(bridge, asked, headerOf(request, 'idempotency-key'));
     if (asked.stream) return serveResponse(bridge, reply, id);
     if (!asked.background) await untilEnd((await bridge.watch(id)).stream, reply);
-    const response = responseOf((await bridge.run(id)).run);
+    const response = responseOf((await bridge.run(id)).run, bridge.caller);
     const error = asked.background ? null : (response.error as Failure | null);
     if (error) sendError(reply, FAILURE_STATUS[error.code] ?? 502, error);
     else void reply.code(200).send(response);
@@ -52,7 +52,7 @@ export class ResponsesController {
     );
     const { run } = await findResponse(bridge, request.params.id);
     if (stream) await serveResponse(bridge, reply, run.record.id, starting_after);
-    else void reply.send(responseOf(run));
+    else void reply.send(responseOf(run, bridge.caller));
   }
 
   @Post(':id/cancel')
@@ -60,7 +60,7 @@ export class ResponsesController {
     const bridge = await this.bridges.of(request, reply);
     const { id } = (await findResponse(bridge, request.params.id)).run.record;
     await bridge.call('CancelRun', { run_id: id });
-    void reply.code(200).send(responseOf((await bridge.run(id)).run));
+    void reply.code(200).send(responseOf((await bridge.run(id)).run, bridge.caller));
   }
 
   /** Later responses of its chain depend on it, so the session is erased with the last of them. */
@@ -87,7 +87,7 @@ async function serveResponse(
   after?: number,
 ): Promise<void> {
   const { stream, run } = await bridge.watch(runId);
-  serveEvents(reply, stream, new ResponseEvents(run, after));
+  serveEvents(reply, stream, new ResponseEvents(run, bridge.caller, after));
 }
 
 async function untilEnd(stream: ViewerStream, { raw }: FastifyReply): Promise<void> {

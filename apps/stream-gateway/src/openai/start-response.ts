@@ -3,7 +3,7 @@ import { hasCode, RunnelError, type RunView } from '@runnel/contracts';
 import type { Run, Session } from '@runnel/domain';
 import type { Bridge } from '../bridge';
 import { ParameterError } from './openai-errors';
-import { LABELS, runIdOf } from './response-object';
+import { LABELS, runIdOf, systemOf } from './response-object';
 import type { Item, ResponseRequest } from './response-request';
 import { inputOf, itemsOf, optionsOf } from './to-run';
 
@@ -22,8 +22,19 @@ export async function findResponse(
 }
 
 /** The items that a conversation was made with. They are the start of its first run's input. */
-export function firstItemsOf({ record, runs }: Session): Item[] {
-  return runs.size === 0 ? ((record?.context.openai_items ?? []) as Item[]) : [];
+export function firstItemsOf({ record }: Session): Item[] {
+  return (record?.context.openai_items ?? []) as Item[];
+}
+
+/** A session's user is who pays for it and whom it is erased with, and never changes. */
+function requireSameUser({ safety_identifier, user }: ResponseRequest, { record }: Session): void {
+  const named = safety_identifier ?? user;
+  if (named === undefined || named === record?.user_id) return;
+  const parameter = safety_identifier ? 'safety_identifier' : 'user';
+  throw new ParameterError(
+    parameter,
+    `${parameter} cannot be honoured: it is not the user that this history began with. Name the user in a chain's first response, or make the conversation by POST /v1/sessions with a user_id.`,
+  );
 }
 
 /** A chain of responses is one session, and a branch off it is a fork. */
@@ -32,33 +43,60 @@ export async function startResponse(
   request: ResponseRequest,
   key: string | undefined,
 ): Promise<RunView> {
-  const { previous_response_id: previous, conversation, metadata, background, model } = request;
+  const {
+    previous_response_id: previous,
+    conversation,
+    metadata,
+    background,
+    model,
+    instructions,
+  } = request;
   if (previous && conversation)
     throw new ParameterError(
       'conversation',
       'conversation cannot be used with previous_response_id.',
     );
   const digest = key && hash('sha256', key, 'base64url');
-  const given = {
-    [LABELS.model]: model,
-    [LABELS.previous]: previous,
-    [LABELS.conversation]: conversation,
-    [LABELS.request]: digest,
-    [LABELS.background]: background ? 'true' : undefined,
-  };
-  const labels = Object.fromEntries(
-    Object.entries(given).flatMap(([name, value]) => (value ? [[name, value]] : [])),
-  ) as Record<string, string>;
-  const options = { ...optionsOf(request, bridge.config), labels, metadata };
-  const start = (session_id: string, before: Item[] = [], on_busy?: 'reject'): Promise<RunView> =>
-    bridge.call('StartRun', {
+  const options = { ...optionsOf(request, bridge.config, bridge.caller), metadata };
+  const start = (
+    session_id: string,
+    { first = [], last, on_busy }: { first?: Item[]; last?: Run; on_busy?: 'reject' } = {},
+  ): Promise<RunView> => {
+    const { input, system: added } = inputOf([...first, ...itemsOf(request.input)]);
+    // System messages stay in force, unlike instructions. Some clients repeat theirs at each turn.
+    const standing = last ? systemOf(last).messages : '';
+    const isRepeated = `\n\n${standing}`.endsWith(`\n\n${added}`);
+    const system = [instructions, standing, isRepeated ? '' : added].filter(Boolean).join('\n\n');
+    const given = {
+      [LABELS.model]: model,
+      [LABELS.previous]: previous,
+      [LABELS.conversation]: conversation,
+      [LABELS.request]: digest,
+      [LABELS.background]: background ? 'true' : undefined,
+      [LABELS.instructionsLength]: system && String(instructions?.length ?? 0),
+    };
+    const labels = Object.fromEntries(
+      Object.entries(given).flatMap(([name, value]) => (value ? [[name, value]] : [])),
+    ) as Record<string, string>;
+    return bridge.call('StartRun', {
       session_id,
       ...options,
+      labels,
       on_busy,
-      ...inputOf([...before, ...itemsOf(request.input)], request.instructions),
+      input,
+      system: system || undefined,
     });
+  };
 
-  if (conversation) return start(conversation, firstItemsOf(await bridge.session(conversation)));
+  if (conversation) {
+    const session = await bridge.session(conversation);
+    requireSameUser(request, session);
+    // A keyed retry must make the command that it made the first time.
+    const runs = [...session.runs.values()].filter(({ parent }) => !parent);
+    const own = runs.findIndex(({ record }) => digest && record.labels[LABELS.request] === digest);
+    const last = runs[(own === -1 ? runs.length : own) - 1];
+    return start(conversation, last ? { last } : { first: firstItemsOf(session) });
+  }
   if (!previous) {
     const { id } = await bridge.call('CreateSession', {
       user_id: request.safety_identifier ?? request.user,
@@ -72,6 +110,7 @@ export async function startResponse(
   }
 
   const { session, run } = await findResponse(bridge, previous);
+  requireSameUser(request, session);
   if (run.endedAt === undefined)
     throw new ParameterError('previous_response_id', 'The previous response has not finished yet.');
   const next = session.turns[(run.turn?.index ?? session.turns.length) + 1];
@@ -80,12 +119,15 @@ export async function startResponse(
     isRepeat ||
     (!next && session.record?.status === 'active' && !(LABELS.conversation in run.record.labels))
   ) {
-    const started = await start(session.id, [], 'reject').catch((error: unknown) => {
-      if (!hasCode(error, 'session_busy')) throw error;
-    });
+    const started = await start(session.id, { last: run, on_busy: 'reject' }).catch(
+      (error: unknown) => {
+        if (!hasCode(error, 'session_busy')) throw error;
+      },
+    );
     if (started) return started;
   }
   return start(
     (await bridge.call('ForkSession', { session_id: session.id, sequence: run.endedAt })).id,
+    { last: run },
   );
 }

@@ -1,4 +1,6 @@
 import type { Config, InputMessage, InputPart, JsonObject, RunOptions } from '@runnel/contracts';
+import { mergePatch } from '@runnel/domain';
+import type { Caller } from '@runnel/platform';
 import { ParameterError } from './openai-errors';
 import type { Content, Item, ResponseRequest } from './response-request';
 
@@ -9,7 +11,8 @@ export function itemsOf(input: ResponseRequest['input']): Item[] {
 }
 
 function partOf(content: Content): InputPart {
-  if (content.type === 'input_image') return { type: 'image', url: content.image_url };
+  if (content.type === 'input_image')
+    return { type: 'image', url: content.image_url, detail: content.detail ?? undefined };
   return { type: 'text', text: content.type === 'refusal' ? content.refusal : content.text };
 }
 
@@ -33,13 +36,10 @@ function messageOf(item: Item): { role: 'user' | 'assistant' | 'system'; content
   return { role: item.role === 'developer' ? 'system' : item.role, content };
 }
 
-/** The items of one answer are one message, and system messages join the instructions. */
-export function inputOf(
-  items: Item[],
-  instructions?: string,
-): { input: InputMessage[]; system?: string } {
+/** The items of one answer are one message, and the system messages one text. */
+export function inputOf(items: Item[]): { input: InputMessage[]; system: string } {
   const input: (InputMessage & { content: InputPart[] })[] = [];
-  const system = instructions ? [instructions] : [];
+  const system: string[] = [];
   for (const { role, content } of items.map(messageOf)) {
     const last = input.at(-1);
     if (role === 'system')
@@ -47,7 +47,7 @@ export function inputOf(
     else if (role === 'assistant' && last?.role === role) last.content.push(...content);
     else input.push({ role, content });
   }
-  return { input, system: system.join('\n\n') || undefined };
+  return { input, system: system.join('\n\n') };
 }
 
 export function modelsOf({ providers, model_policies }: Config): string[] {
@@ -72,23 +72,21 @@ function routeOf(model: string | undefined, config: Config): RunOptions {
   );
 }
 
-/** What Runnel has no option of its own for goes to each type of provider in that type's words. */
-function providerOptionsOf({
-  temperature,
-  top_p,
+function toolChoiceOptions({
   tools = [],
   tool_choice = 'auto',
   parallel_tool_calls = true,
 }: ResponseRequest): JsonObject | undefined {
-  const sampling = (temperature ?? top_p) === undefined ? undefined : { temperature, top_p };
-  if (tools.length === 0 || (tool_choice === 'auto' && parallel_tool_calls)) return sampling;
   const name = typeof tool_choice === 'object' ? tool_choice.name : undefined;
+  const forces = name !== undefined || tool_choice === 'required';
+  if (forces && !tools.some((tool) => tool.name === (name ?? tool.name)))
+    throw new ParameterError('tool_choice', 'tool_choice asks for a tool that is not in tools.');
+  if (tools.length === 0 || (tool_choice === 'auto' && parallel_tool_calls)) return undefined;
   const type =
     typeof tool_choice === 'object'
       ? 'tool'
       : { auto: 'auto', none: 'none', required: 'any' }[tool_choice];
   return {
-    ...sampling,
     openai: { tool_choice, parallel_tool_calls },
     'openai-chat': {
       tool_choice: name ? { type: 'function', function: { name } } : tool_choice,
@@ -97,18 +95,58 @@ function providerOptionsOf({
     anthropic: {
       tool_choice: {
         type,
-        name,
+        ...(name && { name }),
         ...(!parallel_tool_calls && type !== 'none' && { disable_parallel_tool_use: true }),
       },
     },
   };
 }
 
-export function optionsOf(request: ResponseRequest, config: Config): RunOptions {
+/** No number of thinking tokens stands for the two lowest efforts. */
+function effortOptions({ reasoning: { effort } = {} }: ResponseRequest): JsonObject | undefined {
+  return effort === 'none' || effort === 'minimal'
+    ? { openai: { reasoning: { effort } }, 'openai-chat': { reasoning_effort: effort } }
+    : undefined;
+}
+
+/** What Runnel has no option of its own for goes to each type of provider in that type's words. */
+function providerOptionsOf(request: ResponseRequest, { userId }: Caller): JsonObject | undefined {
+  const { temperature, top_p, tool_choice = 'auto' } = request;
+  const byParameter = {
+    temperature: temperature === undefined ? undefined : { temperature },
+    top_p: top_p === undefined ? undefined : { top_p },
+    [tool_choice === 'auto' ? 'parallel_tool_calls' : 'tool_choice']: toolChoiceOptions(request),
+    'reasoning.effort': effortOptions(request),
+  };
+  let merged: JsonObject | undefined;
+  for (const [parameter, options] of Object.entries(byParameter)) {
+    if (!options) continue;
+    if (userId !== undefined)
+      throw new ParameterError(
+        parameter,
+        `A user token cannot set this ${parameter}.`,
+        'forbidden',
+      );
+    merged = mergePatch(merged ?? {}, options);
+  }
+  return merged;
+}
+
+function formatOf({ text: { format } = {} }: ResponseRequest): RunOptions {
+  if (format?.type === 'json_object') return { response_schema: { type: 'object' } };
+  if (format?.type !== 'json_schema') return {};
+  const { schema, name, description, strict } = format;
+  return {
+    response_schema: schema,
+    response_format: { name, description: description ?? undefined, strict: strict ?? undefined },
+  };
+}
+
+export function optionsOf(request: ResponseRequest, config: Config, caller: Caller): RunOptions {
   const {
     model,
     tools,
-    text: { format } = {},
+    prompt_cache_key,
     reasoning: { effort } = {},
     max_output_tokens,
     stream,
@@ -116,20 +154,17 @@ export function optionsOf(request: ResponseRequest, config: Config): RunOptions 
   } = request;
   return {
     ...routeOf(model, config),
-    tools: tools?.map(({ name, description, parameters }) => ({
+    tools: tools?.map(({ name, description, parameters, strict }) => ({
       name,
       description: description ?? undefined,
       input_schema: parameters ?? undefined,
+      strict: strict ?? undefined,
     })),
-    response_schema:
-      format?.type === 'json_schema'
-        ? format.schema
-        : format?.type === 'json_object'
-          ? { type: 'object' }
-          : undefined,
+    ...formatOf(request),
+    prompt_cache_key,
     max_thinking_tokens: effort ? THINKING_TOKENS[effort] : undefined,
     max_output_tokens,
-    provider_options: providerOptionsOf(request),
+    provider_options: providerOptionsOf(request, caller),
     end_on_tool_call: true,
     // An answer that is only read whole can still fail over.
     retry_after_text: !(stream && !background),

@@ -50,6 +50,31 @@ describe('a memory', () => {
     expect(new Set((await Promise.all(twice)).map(({ id }) => id)).size).toBe(1);
   });
 
+  it('keeps every field that it is given, and a change moves only `updated_at`', async () => {
+    const api = await freshTenant();
+    const fields = {
+      kind: 'fact',
+      attributes: { a: 1 },
+      source_refs: [{ type: 'doc', id: '1', metadata: { page: 2 } }],
+      scope: { user_id: 'u', agent_id: 'a', session_id: 's', thread_id: 't', run_id: 'r' },
+      pinned: false,
+      salience: 0.5,
+      ttl_ms: 60_000,
+    };
+    const memory = await api.keep('old', fields);
+    expect(memory).toMatchObject(fields);
+    expect(Date.parse(memory.expires_at) - Date.parse(memory.created_at)).toBe(60_000);
+    await clockPasses(memory.created_at);
+    const changed = await api.patch(`/v1/memories/${memory.id}`, { content: 'new', salience: 1 });
+    expect(changed).toEqual({
+      ...memory,
+      content: 'new',
+      salience: 1,
+      updated_at: expect.any(String),
+    });
+    expect(changed.updated_at > memory.updated_at).toBe(true);
+  });
+
   it.each([
     { id: 'other' },
     { scope: { user_id: 'bob' } },
@@ -236,6 +261,13 @@ describe('search', () => {
     expect(await api.find({ query: text })).toEqual([content]);
   });
 
+  it('tells a word from a common one with the same stem', async () => {
+    const api = await freshTenant();
+    await api.keep('Jane Doe');
+    await api.keep('A person');
+    expect(await api.find({ query: 'Which person is Doe?' })).toHaveLength(2);
+  });
+
   it('follows a change', async () => {
     const api = await freshTenant();
     await api.patch(`/v1/memories/${(await api.keep('coffee')).id}`, { content: 'tea' });
@@ -276,6 +308,19 @@ describe('a run', () => {
       expect(JSON.stringify(provider.calls.at(-1).body)).not.toContain('Wasabi');
     }
     expect((await api.get(`/v1/memories/${id}`)).id).toBe(id);
+  });
+
+  it("recalls its session's best matches, up to its limit, and none that has expired", async () => {
+    const { api, provider } = system;
+    const [session, other] = [await api.session(), await api.session()];
+    const keep = (content, { id }, more) =>
+      api.post('/v1/memories', { content, scope: { session_id: id }, ...more });
+    await keep('green tea', session);
+    await keep('black tea', session);
+    await keep('green tea, green', other);
+    await clockPasses((await keep('green tea, green', session, { ttl_ms: 1 })).expires_at);
+    await api.turn(session, 'Any green tea?', { memory: { ...memory, limit: 1 } });
+    expect(provider.calls[0].system.match(/"content":"[^"]*"/g)).toEqual(['"content":"green tea"']);
   });
 
   it('gives the model what the tool recalls, logs only its id, and loses it once forgotten', async () => {

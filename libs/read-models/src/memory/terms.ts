@@ -23,13 +23,13 @@ const FOLDED: Record<string, string> = {
 const FUNCTION_WORDS = new Set(
   `a about am an and any are as at be been but by can could d did do does for from had has have he her him his how i if
   in is it its ll m me my of on or our re s she should so t that the their them there these they this to us ve was we
-  were what when where which who whom why will with would you your`
-    .split(/\s+/)
-    .map(stemmer),
+  were what when where which who whom why will with would you your`.split(/\s+/),
 );
 
-/** Words without case, accents or English endings. Unspaced text gives each character and each pair. */
-export function wordsOf(text: string): string[] {
+const stemOf = (word: string): string => (/^[a-z]{1,40}$/.test(word) ? stemmer(word) : word);
+
+/** Words without case or accents. Unspaced text gives each character and each pair. */
+function wordsOf(text: string): string[] {
   const plain = text
     .slice(0, MAX_TEXT_LENGTH)
     .normalize('NFKD')
@@ -38,7 +38,7 @@ export function wordsOf(text: string): string[] {
     .toLowerCase()
     .replace(/[ßøłđæœıς]/g, (letter) => FOLDED[letter] ?? letter);
   return Array.from(plain.matchAll(TOKEN)).flatMap(([word, unspaced]) => {
-    if (!unspaced) return /^[a-z]{1,40}$/.test(word) ? stemmer(word) : word;
+    if (!unspaced) return word;
     const characters = Array.from(unspaced);
     return [
       ...characters,
@@ -53,16 +53,23 @@ function valuesIn(value: unknown): string[] {
 }
 
 export function wordsOfMemory({ kind, content, attributes }: Memory): string[] {
-  return wordsOf([kind, ...valuesIn(attributes), ...valuesIn(content)].join('\n'));
+  return wordsOf([kind, ...valuesIn(attributes), ...valuesIn(content)].join('\n')).map(stemOf);
 }
 
 /** The words that say what a question is about, and the rest, which only a search that finds nothing tries. */
 export function wordsOfQuery(query: string): { telling: string[]; others: string[] } {
-  const { telling = [], others = [] } = Object.groupBy(new Set(wordsOf(query)), (word) =>
+  // Told apart before stemming, which makes "one" into "on" and "does" into "doe".
+  const { telling = [], others = [] } = Object.groupBy(wordsOf(query), (word) =>
     FUNCTION_WORDS.has(word) ? 'others' : 'telling',
   );
+  const stems = (words: string[]): string[] => [...new Set(words.map(stemOf))];
   // Of a long text the longest words are kept, being the likeliest to be rare.
-  return { telling: telling.sort((a, b) => b.length - a.length).slice(0, MAX_QUERY_TERMS), others };
+  return {
+    telling: stems(telling)
+      .sort((a, b) => b.length - a.length)
+      .slice(0, MAX_QUERY_TERMS),
+    others: stems(others),
+  };
 }
 
 /** A number for a tenant's word or user: it keeps the index small, and holds no text. */

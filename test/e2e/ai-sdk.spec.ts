@@ -124,6 +124,40 @@ describe('a chat', () => {
     ]);
   });
 
+  it('resumes without an attempt that was discarded', async () => {
+    const chat = newChat();
+    const { view, call } = await held(chat, [user('Hi')]);
+    const pending = system.provider.next();
+    call.drop();
+    const retry = (await pending).text('Anew');
+    await view.sees('Anew');
+    const again = read(await chat.resume());
+    await again.sees('Anew');
+    retry.finish();
+    expect((await again.done).parts.map(({ type, text }) => [type, text])).toEqual(
+      (await view.done).parts.map(({ type, text }) => [type, text]),
+    );
+  });
+
+  it("is charged to its user's account, and refused without the credit", async () => {
+    const { api } = system;
+    const chat = newChat({ user_id: 'cy', model: 'gpt-4o' });
+    await chat.send([user('Hi')]);
+    expect((await api.get('/v1/accounts/cy/ledger')).data).toHaveLength(1);
+    await api.post('/v1/accounts/cy/credits', { amount_usd: '0.000001' });
+    await expect(chat.send([user('Again')])).rejects.toThrow('insufficient_credits');
+  });
+
+  it('refuses a file that is no image', async () => {
+    const message = user('Read it');
+    message.parts.push({
+      type: 'file',
+      mediaType: 'application/pdf',
+      url: 'http://127.0.0.1/a.pdf',
+    });
+    await expect(newChat().send([message])).rejects.toThrow('mediaType');
+  });
+
   it('stops, and keeps the text', async () => {
     const chat = newChat();
     const { view, call } = await held(chat, [user('Hi')]);

@@ -6,6 +6,7 @@ const UiPart = z.object({
   type: z.string(),
   text: z.string().optional(),
   url: z.string().optional(),
+  mediaType: z.string().optional(),
   toolCallId: z.string().optional(),
   toolName: z.string().optional(),
   state: z.string().optional(),
@@ -18,13 +19,22 @@ const UiPart = z.object({
 });
 export type UiPart = z.infer<typeof UiPart>;
 
-const UiMessage = z.object({
-  id: z.string().max(256),
-  role: z.enum(['user', 'assistant'], {
-    error: 'must be user or assistant; a system prompt is the option "system"',
-  }),
-  parts: z.array(UiPart),
-});
+const UiMessage = z
+  .object({
+    id: z.string().max(256),
+    role: z.enum(['user', 'assistant'], {
+      error: 'must be user or assistant; a system prompt is the option "system"',
+    }),
+    parts: z.array(UiPart),
+  })
+  .refine(
+    ({ role, parts }) =>
+      role !== 'user' ||
+      parts.every(
+        ({ type, mediaType = 'image' }) => type !== 'file' || mediaType.startsWith('image'),
+      ),
+    { path: ['parts'], error: "can hold only files whose mediaType is an image's" },
+  );
 export type UiMessage = z.infer<typeof UiMessage>;
 
 /** Whatever else the transport's `body` holds is the run's options. */

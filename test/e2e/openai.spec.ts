@@ -468,6 +468,19 @@ describe('a refusal', () => {
     });
   });
 
+  it("of one of the SDK's other methods has OpenAI's shape", async () => {
+    const { responses, conversations } = sdk();
+    for (const attempt of [
+      () => responses.inputItems.list('r'),
+      () => responses.inputTokens.count({}),
+      () => responses.compact({ model: 'main' }),
+      () => conversations.items.create('c', { items: [] }),
+      () => conversations.items.retrieve('i', { conversation_id: 'c' }),
+      () => conversations.items.delete('i', { conversation_id: 'c' }),
+    ])
+      await expect(attempt()).rejects.toMatchObject({ code: 'not_supported' });
+  });
+
   it("names the parameter that a user's token cannot set", async () => {
     const { token } = await system.api.post('/v1/tokens', { user_id: 'ann' });
     await expect(sdk(token).responses.create({ input: 'x', top_p: 1 })).rejects.toMatchObject({

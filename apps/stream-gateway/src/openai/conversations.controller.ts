@@ -97,4 +97,14 @@ export class ConversationsController {
       "items cannot be added on their own. Send them as a response's input.",
     );
   }
+
+  @Get(':id/items/:item')
+  retrieveItem(): never {
+    throw new RunnelError('not_supported', 'An item cannot be read on its own. List the items.');
+  }
+
+  @Delete(':id/items/:item')
+  removeItem(): never {
+    throw new RunnelError('not_supported', 'An item cannot be deleted. Delete the conversation.');
+  }
 }

@@ -78,6 +78,19 @@ export class ResponsesController {
       await bridge.call('EraseSession', { session_id: session.id });
     void reply.send({ id: request.params.id, object: 'response', deleted: true });
   }
+
+  @Get(':id/input_items')
+  inputItems(): never {
+    throw new RunnelError(
+      'not_supported',
+      "input_items are not listed. Read the session's messages.",
+    );
+  }
+
+  @Post(['compact', 'input_tokens'])
+  prepare(): never {
+    throw new RunnelError('not_supported', 'An input cannot be compacted or counted beforehand.');
+  }
 }
 
 async function serveResponse(

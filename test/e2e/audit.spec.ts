@@ -37,6 +37,30 @@ describe('the audit log', () => {
     });
   });
 
+  it("covers a tenant's other events, and a refusal at the gateway", async () => {
+    const { api, keyId, entries } = await auditedTenant();
+    const { id } = await api.post('/v1/memories', { content: 'A private matter' });
+    await api.ok('DELETE', `/v1/memories/${id}`);
+    await api.post('/v1/accounts/ann/credits', { amount_usd: '1' });
+    const revoked = await api.post('/v1/keys', { scopes: ['read'] });
+    await api.ok('DELETE', `/v1/keys/${revoked.id}`);
+    await api.as(revoked.key).request('GET', '/v1/models');
+    const { data } = await api.get(`/v1/audit?since=${entries.at(-1).time}`);
+    expect(data.map(({ actor, action }) => [actor, action])).toEqual(
+      expect.arrayContaining([
+        ...[
+          'memory.created',
+          'memory.forgotten',
+          'account.credited',
+          'key.created',
+          'key.revoked',
+        ].map((action) => [keyId, action]),
+        [revoked.id, 'access.refused'],
+      ]),
+    );
+    expect(data.map(({ action }) => action)).not.toContain('session.created');
+  });
+
   const TAMPERING = {
     'a changed row': async (tenant) => (
       await sql(`update audit.entries set actor = 'other' where tenant = $1 and sequence = 3`, [
@@ -145,5 +169,20 @@ describe('the audit log', () => {
     expect(csv).toMatch(
       /^sequence,time,actor,action,resource,run_id,digest,hash\r\n.*,"session\/a"",=1\+1",,/,
     );
+  });
+
+  it('stays valid under a new secret, and gives both public keys', async () => {
+    const { runnel } = system;
+    const { api } = await auditedTenant();
+    const { public_keys } = await api.get('/v1/audit/verify');
+    const { stdout } = await runnel.cli(['secret']);
+    await runnel.stop();
+    runnel.env = { ...runnel.env, RUNNEL_SECRET: stdout.trim() };
+    await runnel.start();
+    await api.session();
+    expect(await api.get('/v1/audit/verify')).toMatchObject({
+      valid: true,
+      public_keys: [...public_keys, expect.any(String)],
+    });
   });
 });

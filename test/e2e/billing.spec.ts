@@ -104,6 +104,53 @@ describe('a prepaid account', () => {
     expect(await until(charged)).toMatchObject(expected);
   });
 
+  it.each(['main', 'spare'])(
+    'pays for tokens read from the cache of %s at their rate',
+    async (provider) => {
+      const account = await funded('1');
+      system.provider.script((call) => call.using({ cacheRead: 100 }).text('Hi').finish());
+      await system.api.turn(account.session, 'Hi', { provider });
+      expect(await account.charges()).toMatchObject([{ amount_usd: '-0.000135' }]);
+    },
+  );
+
+  it("is the tenant's own for a session without a user, and its ledger adds up", async () => {
+    const { key } = await system.api.post('/v1/keys', { tenant: 'acme', scopes: ['admin'] });
+    const api = system.api.as(key);
+    await api.post('/v1/accounts/acme/credits', { amount_usd: '0.01' });
+    expect(await api.refusal('POST', '/v1/runs', { input: 'Hi', ...main })).toEqual([
+      402,
+      'insufficient_credits',
+    ]);
+    await api.once('Hi', { ...main, max_output_tokens: 100 });
+    await api.once('Hi', { ...main, session: { user_id: 'ann' } });
+    const { data } = await api.get('/v1/accounts/acme/ledger');
+    expect(data.map(({ amount_usd }) => amount_usd)).toEqual(['0.01', '-0.000105']);
+    expect((await api.get('/v1/accounts/acme')).balance_usd).toBe('0.009895');
+  });
+
+  it('pays step by step, for a child run too, and for a run that was waiting when it got credit', async () => {
+    const { api, provider } = system;
+    const account = await funded();
+    await api.ok('PUT', '/v1/agents/helper', main);
+    const run = await api.start(account.session, 'Hi', {
+      ...main,
+      tools: [{ type: 'agent', agent_id: 'helper' }],
+      start: false,
+    });
+    await api.post(`/v1/accounts/${account.id}/credits`, { amount_usd: '1' });
+    provider.script((call) => call.tool('helper', { input: 'Help' }).finish());
+    await api.post(`/v1/runs/${run.id}/execute`);
+    const [child] = (await until(async () => (await api.ended(run)).ended_at && api.ended(run)))
+      .child_run_ids;
+    expect(await account.charges()).toMatchObject([
+      { kind: 'charge', run_id: run.id, step: 1 },
+      { kind: 'charge', run_id: child, step: 1 },
+      { kind: 'charge', run_id: run.id, step: 2 },
+    ]);
+    expect((await account.settled()).balance_usd).toBe('0.999685');
+  });
+
   it('pays one estimated charge for a cancel before the usage frame, and gets the rest back', async () => {
     const account = await funded('1');
     const { run } = await heldRun(system, account.session, 'Half an answer', {
@@ -261,6 +308,16 @@ describe('usage', () => {
         cost_usd: '0.000105',
       },
       { model: 'other', cost_usd: null, unpriced_calls: 1 },
+    ]);
+  });
+
+  it('is priced from the published table, unless the configuration has a price', async () => {
+    const account = await funded();
+    for (const provider of ['unpriced', 'spare'])
+      await system.api.turn(account.session, 'Hi', { provider, model: 'gpt-4o-2024-08-06' });
+    expect(await account.charges()).toMatchObject([
+      { cost_usd: '0.000075', price: { input: 2.5, output: 10, cache_read: 1.25 } },
+      { cost_usd: '0.000105', price },
     ]);
   });
 

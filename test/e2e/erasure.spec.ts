@@ -1,15 +1,23 @@
+import { execFileSync } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
-import { describe, expect, it } from '@jest/globals';
+import { readdirSync, realpathSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, describe, expect, it } from '@jest/globals';
 import { allAnswers, fillEverything } from '../support/answers';
 import { watch } from '../support/api';
 import { query } from '../support/postgres';
+import { minimalEnv, scratchFolder } from '../support/runnel';
 import { heldRun, useSystem } from '../support/system';
 import { tracesOf } from '../support/traces-of';
 import { until } from '../support/until';
 
+const workspace = realpathSync(scratchFolder());
+afterAll(() => rmSync(workspace, { recursive: true, force: true }));
+
 const system = useSystem(
   ({ provider }) => ({
     providers: { main: provider.config('openai-chat', { price: { input: 3, output: 15 } }) },
+    workspaces: { roots: [workspace] },
     sweep_ms: 50,
   }),
   { args: ['--split'] },
@@ -105,6 +113,29 @@ describe('erasure', () => {
     expect((await api.get('/v1/audit/verify')).valid).toBe(true);
   });
 
+  it("removes a waiting run's workspace snapshots and patch", async () => {
+    const { api, provider } = system;
+    const [canary, session] = [randomUUID(), await api.session()];
+    execFileSync('git', ['init', '-q', workspace], { env: minimalEnv({ HOME: workspace }) });
+    provider.script(
+      (call) => call.tool('write_file', { path: canary, content: canary }).finish(),
+      (call) => call.tool('ask', {}).finish(),
+    );
+    const run = await api.turn(session, 'Write', {
+      workspace: { path: workspace, max_patch_bytes: 1 },
+      tools: [{ type: 'workspace' }, { name: 'ask' }],
+      permission_mode: 'accept_edits',
+    });
+    const snapshots = () =>
+      readdirSync(join(workspace, '.git'), { recursive: true }).filter((path) =>
+        /^runnel./.test(path),
+      );
+    expect([run.status, snapshots().length > 0]).toEqual(['paused', true]);
+    await api.ok('DELETE', session.path);
+    await vanishes(canary);
+    await until(() => snapshots().length === 0, 'the snapshots to go');
+  });
+
   it.each(['billing', 'audit'])('purges only once %s has the events', async (service) => {
     const { api, runnel } = system;
     const [canary, user_id] = [randomUUID(), randomUUID()];
@@ -151,7 +182,11 @@ describe('erasure', () => {
   it("removes all of a user's sessions and memories, and nobody else's", async () => {
     const { api } = system;
     const canary = randomUUID();
-    for (let n = 0; n < 40; n++) await api.session({ user_id: 'gus', metadata: { canary } });
+    for (let n = 0; n < 38; n++) await api.session({ user_id: 'gus', metadata: { canary } });
+    const forked = await api.session({ user_id: 'gus' });
+    await api.turn(forked, canary);
+    await api.post(`${forked.path}/fork`, {});
+    const { run, call } = await heldRun(system, forked);
     await api.post('/v1/memories', { content: canary, pinned: true, scope: { user_id: 'gus' } });
     const other = await api.session({ user_id: 'hal' });
     expect(await api.ok('DELETE', '/v1/users/gus')).toEqual({
@@ -159,6 +194,8 @@ describe('erasure', () => {
       sessions: 40,
       memories: 1,
     });
+    expect(await api.refusal('GET', `/v1/runs/${run.id}`)).toEqual([404, 'run_not_found']);
+    await call.closed;
     await vanishes(canary);
     expect((await api.get(other.path)).id).toBe(other.id);
   });

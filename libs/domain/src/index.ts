@@ -43,7 +43,7 @@ export * from './tenants/tenant';
 export * from './tools/answer-deciders';
 export * from './tools/permissions';
 export * from './tools/tool-call';
-export * from './tools/tool-step';
+export * from './tools/tool-deciders';
 export * from './tools/waits';
 export * from './transcript/content';
 export * from './transcript/continuation';

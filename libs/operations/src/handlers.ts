@@ -1,6 +1,6 @@
 import type { Provider } from '@nestjs/common';
 import { AuditHandlers } from './audit/audit-handlers';
-import { ErasureHandlers } from './audit/erasure-handlers';
+import { ErasureHandlers } from './erasure/erasure-handlers';
 import { BillingHandlers } from './billing/billing-handlers';
 import { ConsoleHandlers } from './console-handlers';
 import { ConsumerHandlers } from './consumers/consumer-handlers';

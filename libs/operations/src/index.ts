@@ -1,4 +1,4 @@
 export * from './consumers/consumer-permissions';
-export * from './providers';
+export * from './nest-providers';
 export * from './runner/http-incoming';
 export * from './runner/operation-runner';

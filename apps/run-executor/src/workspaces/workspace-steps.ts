@@ -52,7 +52,7 @@ export class WorkspaceSteps {
     requireFeature(held.config, 'workspaces');
     const workspace = locateWorkspace(held.config.workspaces, options);
     if (needsTurn) {
-      await this.turns.await(held, workspace.path);
+      await this.turns.waitForTurn(held, workspace.path);
       this.haveTurn.add(held);
       return true;
     }

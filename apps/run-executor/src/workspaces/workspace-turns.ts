@@ -48,7 +48,7 @@ export class WorkspaceTurns {
   ) {}
 
   /** A ticket lasts as long as its run, through pauses and takeovers. */
-  async await(held: HeldRun, path: string): Promise<void> {
+  async waitForTurn(held: HeldRun, path: string): Promise<void> {
     const queue = await this.queue();
     const owner = ownerKey(held);
     const ancestors = lineOf(held.run)

@@ -456,7 +456,7 @@ export type Runtime = {
   permission_mode: 'default' | 'accept_edits' | 'plan' | 'dont_ask' | 'bypass_permissions' | null;
 };
 
-export type SessionState = {
+export type SessionReport = {
   session_id: string;
   status: 'pending' | 'active' | 'paused' | 'completed' | 'failed' | 'cancelled';
   health: 'healthy' | 'degraded' | 'unavailable';
@@ -1467,7 +1467,7 @@ export interface Operations {
     input: {
       session_id: string;
     };
-    output: SessionState;
+    output: SessionReport;
   };
   /** Cancel the runs that hold slots. */
   InterruptSession: {

@@ -1,6 +1,8 @@
 import type { z } from 'zod';
-import { AUDIT_OPERATIONS, BILLING_OPERATIONS } from './billing-operations';
+import { AUDIT_OPERATIONS } from './audit-operations';
+import { BILLING_OPERATIONS } from './billing-operations';
 import { CONSOLE_OPERATIONS } from './console-operations';
+import { ERASURE_OPERATIONS } from './erasure-operations';
 import { MEMORY_OPERATIONS } from './memory-operations';
 import type { Operation } from './operation';
 import { RUN_OPERATIONS } from './run-operations';
@@ -17,6 +19,7 @@ export const OPERATIONS = {
   ...MEMORY_OPERATIONS,
   ...BILLING_OPERATIONS,
   ...AUDIT_OPERATIONS,
+  ...ERASURE_OPERATIONS,
   ...CONSOLE_OPERATIONS,
   ...TENANT_OPERATIONS,
 };

@@ -22,7 +22,7 @@ export const ProviderView = z
   .meta({ id: 'Provider' });
 export type ProviderView = z.infer<typeof ProviderView>;
 
-const SessionState = z
+const SessionReport = z
   .object({
     session_id: z.string(),
     status: SessionStatus,
@@ -41,7 +41,7 @@ const SessionState = z
     auth: z.object({ authenticated: z.boolean(), method: z.string(), expires_at: Time.nullable() }),
     last_response_id: z.string().nullable().describe("The provider's own id of its last answer."),
   })
-  .meta({ id: 'SessionState' });
+  .meta({ id: 'SessionReport' });
 
 const session = { session_id: z.string() };
 const provider = { provider_id: z.string() };
@@ -85,7 +85,7 @@ export const RUNTIME_OPERATIONS = {
     summary: "A session's health, provider, queue and authentication.",
     path: '/v1/sessions/{session_id}/status',
     input: session,
-    output: SessionState,
+    output: SessionReport,
   }),
   InterruptSession: operation({
     ...stop,

@@ -2,7 +2,7 @@ import { describe, expect, it } from '@jest/globals';
 import { endsRun } from '@runnel/contracts';
 import fc from 'fast-check';
 import { decideApproval, stopCall, submitToolResult } from '../tools/answer-deciders';
-import { finishCall, nextToolEvents } from '../tools/tool-step';
+import { finishCall, nextToolEvents } from '../tools/tool-deciders';
 import { calling, toolContext } from '../testing/tools';
 import { followUp } from './follow-up';
 import { owesWorkspace } from '../runs/ending';

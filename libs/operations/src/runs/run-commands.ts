@@ -18,7 +18,7 @@ import {
 import type { SessionJournal } from '@runnel/event-log';
 import type { Call, Context, Reply } from '../runner/call';
 import { SessionAccess } from '../sessions/session-access';
-import { Views } from '../sessions/views';
+import { Views } from '../runner/views';
 import { RunStarter } from './run-starter';
 
 type RunCall = Context & { input: { run_id: string; wait_ms?: number } };

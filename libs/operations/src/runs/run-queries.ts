@@ -4,7 +4,7 @@ import { isAtRest, requireRun, treeOf } from '@runnel/domain';
 import { HistoryQueries, pageOfList } from '@runnel/read-models';
 import type { Call, Context, Reply } from '../runner/call';
 import { SessionAccess } from '../sessions/session-access';
-import { Views } from '../sessions/views';
+import { Views } from '../runner/views';
 
 @Injectable()
 export class RunQueries {

@@ -29,11 +29,11 @@ import {
   type RunRequest,
 } from '@runnel/platform';
 import type { Context } from '../runner/call';
-import { OptionChecks } from '../sessions/check-options';
+import { OptionChecks } from './option-checks';
 import { Quotas } from '../sessions/quotas';
 import { refOf, SessionAccess, type Target } from '../sessions/session-access';
 import { SessionCreator } from '../sessions/session-creator';
-import { Views } from '../sessions/views';
+import { Views } from '../runner/views';
 import { storedInput } from './run-input';
 
 /** Accepts a run, in a session that exists or in a new one that ends with it. */

@@ -3,7 +3,7 @@ import { Cancellation } from '@runnel/commands';
 import { interruptSession, requireRun } from '@runnel/domain';
 import type { Call, Reply } from '../runner/call';
 import { SessionAccess } from '../sessions/session-access';
-import { Views } from '../sessions/views';
+import { Views } from '../runner/views';
 import { ControlMethods } from './control-methods';
 import { Runtimes, viewOf } from './runtimes';
 

@@ -13,7 +13,7 @@ import {
 } from '@runnel/domain';
 import { isEndUser, type Caller, parseOwnConfig, Vault, withOwnConfig } from '@runnel/platform';
 import type { Context } from '../runner/call';
-import { OptionChecks, requireAllowedForUser } from '../sessions/check-options';
+import { OptionChecks, requireAllowedForUser } from '../runs/option-checks';
 import { refOf, SessionAccess } from '../sessions/session-access';
 import { nextCandidates } from './next-candidates';
 

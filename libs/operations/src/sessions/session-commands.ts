@@ -15,10 +15,10 @@ import type { Session, SessionEnding } from '@runnel/domain';
 import { EventLog } from '@runnel/event-log';
 import type { Call, Context, Reply } from '../runner/call';
 import { copyImages } from '../runs/run-input';
-import { OptionChecks } from './check-options';
+import { OptionChecks } from '../runs/option-checks';
 import { SessionAccess } from './session-access';
 import { SessionCreator } from './session-creator';
-import { Views } from './views';
+import { Views } from '../runner/views';
 
 type SessionCall = Context & { input: { session_id: string } };
 

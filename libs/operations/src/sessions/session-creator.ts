@@ -12,7 +12,7 @@ import { EventLog, type SessionJournal } from '@runnel/event-log';
 import { randomUnique } from '@runnel/platform';
 import type { Context } from '../runner/call';
 import { ChosenIds } from '../runner/chosen-ids';
-import { OptionChecks } from './check-options';
+import { OptionChecks } from '../runs/option-checks';
 import { Quotas } from './quotas';
 
 /** Makes a session, for each of the three commands that do. */

@@ -15,7 +15,7 @@ import { HistoryQueries, pageOfList, positionOf } from '@runnel/read-models';
 
 import type { Call, Reply } from '../runner/call';
 import { SessionAccess } from './session-access';
-import { Views } from './views';
+import { Views } from '../runner/views';
 
 const DEFAULT_DRAIN_MS = 60_000;
 

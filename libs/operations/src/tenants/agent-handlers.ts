@@ -3,7 +3,7 @@ import { Commands } from '@runnel/commands';
 import { requireAgent, saveAgent } from '@runnel/domain';
 import { pageOfList } from '@runnel/read-models';
 import type { Call, Reply } from '../runner/call';
-import { OptionChecks } from '../sessions/check-options';
+import { OptionChecks } from '../runs/option-checks';
 import { changeTenant } from './change-tenant';
 
 @Injectable()

@@ -28,7 +28,7 @@ import type { Run, Session, Tenant } from '@runnel/domain';
 import { checkWorkspace, type McpServers, schemaFault } from '@runnel/tools';
 import { requireFeature, type Settings } from '../config/settings';
 import { configFor } from '../providers/own-config';
-import { dearestCall } from './funding';
+import { dearestCall } from '../billing/funding';
 import { renderPrompt } from './prompts';
 
 type Requested = DataOf<'run.requested'>;

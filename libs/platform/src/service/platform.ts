@@ -15,7 +15,7 @@ import {
   sessionSnapshots,
 } from '@runnel/read-models';
 import { Refusals } from '../auth/refusals';
-import { Funding } from '../runs/funding';
+import { Funding } from '../billing/funding';
 import { Authenticator } from '../auth/authenticator';
 import { RateLimit } from '../auth/rate-limit';
 import { Tokens } from '../auth/tokens';

@@ -5,7 +5,7 @@ import { followUp } from '../sessions/follow-up';
 import { request, runId, Story } from '../testing/story';
 import { calling, toolContext } from '../testing/tools';
 import { decideApproval, submitToolResult } from './answer-deciders';
-import { nextToolEvents } from './tool-step';
+import { nextToolEvents } from './tool-deciders';
 
 const A = runId('a');
 const called = (names, options = {}) =>

@@ -16,7 +16,7 @@ import {
   type Tenant,
 } from '@runnel/domain';
 import type { EventLog } from '@runnel/event-log';
-import { priceOf } from '../providers/prices';
+import { priceOf } from './prices';
 
 /** Holds credit for runs of prepaid accounts, in the log and without Postgres. */
 export class Funding {

@@ -8,7 +8,7 @@ import type {
 } from '@runnel/contracts';
 import { forEndUser, withoutInstructions } from '@runnel/domain';
 import { hasScope, isEndUser, Tokens } from '@runnel/platform';
-import type { Context } from '../runner/call';
+import type { Context } from './call';
 
 /** Shows records as this caller may see them, with the URLs of their streams. */
 @Injectable()

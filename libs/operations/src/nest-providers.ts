@@ -5,11 +5,11 @@ import { OperationRunner } from './runner/operation-runner';
 import { RunStarter } from './runs/run-starter';
 import { ControlMethods } from './runtime/control-methods';
 import { Runtimes } from './runtime/runtimes';
-import { OptionChecks } from './sessions/check-options';
+import { OptionChecks } from './runs/option-checks';
 import { Quotas } from './sessions/quotas';
 import { SessionAccess } from './sessions/session-access';
 import { SessionCreator } from './sessions/session-creator';
-import { Views } from './sessions/views';
+import { Views } from './runner/views';
 
 /** All that a service's module needs for an `OperationRunner`. */
 export const OPERATION_PROVIDERS: Provider[] = [

@@ -1,0 +1,24 @@
+import { z } from 'zod';
+import { Count, Name } from '../primitives';
+import { operation } from './operation';
+
+export const ERASURE_OPERATIONS = {
+  EraseSession: operation({
+    summary: 'Erase a session: cancel its runs, and remove its content everywhere.',
+    method: 'DELETE',
+    path: '/v1/sessions/{session_id}',
+    scope: 'write',
+    users: true,
+    input: { session_id: z.string() },
+    output: z.object({ id: z.string(), erased: z.boolean() }),
+  }),
+  EraseUser: operation({
+    scope: 'admin',
+    users: false,
+    summary: "Erase all of a user's sessions and memories.",
+    method: 'DELETE',
+    path: '/v1/users/{user_id}',
+    input: { user_id: Name },
+    output: z.object({ id: z.string(), sessions: Count, memories: Count }),
+  }),
+};

@@ -1,5 +1,5 @@
 import { describe, expect, it } from '@jest/globals';
-import { watch } from '../support/api';
+import { Api, watch } from '../support/api';
 import { readStream, withNats } from '../support/nats';
 import { query } from '../support/postgres';
 import { heldRun, useSystem } from '../support/system';
@@ -42,6 +42,19 @@ async function funded(amount_usd) {
 }
 
 describe('a prepaid account', () => {
+  it("of a tenant is not that of a user who has the tenant's name", async () => {
+    const { key } = await system.api.post('/v1/keys', { tenant: 'ann', scopes: ['admin'] });
+    const admin = new Api(system.api.url, key);
+    await admin.post('/v1/accounts/ann/credits', { amount_usd: '1' });
+    const user = new Api(admin.url, (await admin.post('/v1/tokens', { user_id: 'ann' })).token);
+    const session = await admin.session({ user_id: 'ann' });
+    await admin.turn(session, 'Hi', main);
+
+    expect(await user.refusal('GET', '/v1/accounts/ann')).toEqual([404, 'account_not_found']);
+    expect((await user.get('/v1/accounts/user:ann/ledger')).data).toHaveLength(1);
+    expect((await admin.get('/v1/accounts/ann')).available_usd).toBe('1.00');
+  });
+
   it('lets exactly three of 50 racing runs reach the provider, when it has credit for three', async () => {
     const { api, runnel, provider } = system;
     const [account, second] = [await funded('0.05'), await runnel.serve('command-api')];

@@ -1,6 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import { watch } from '../support/api';
-import { cli, launch } from '../support/runnel';
+import { cli, launch, Runnel } from '../support/runnel';
 import { heldRun, useSystem } from '../support/system';
 import { until } from '../support/until';
 
@@ -150,6 +150,19 @@ describe('the commands that use a running instance', () => {
     ]);
     call.finish();
     expect((await system.api.ended(run)).status).toBe('completed');
+  });
+
+  it('shows the flags of the running instance, and warns of a store that forgets', async () => {
+    const config = { stores: { artifacts: { adapter: 'memory' } } };
+    const runnel = await Runnel.up({ config, args: ['--model', 'ollama/flagged'] });
+    try {
+      expect(JSON.parse((await runnel.cli(['config', '--json'])).stdout).data).toContainEqual(
+        expect.objectContaining({ key: 'providers.ollama.model', value: 'flagged' }),
+      );
+      expect(runnel.run.stderr).toContain('stores.artifacts is kept in memory');
+    } finally {
+      await runnel.remove();
+    }
   });
 
   it('prints a new secret each time', async () => {

@@ -29,6 +29,16 @@ describe('the limits', () => {
     ).toEqual([413, 'payload_too_large', '1']);
   });
 
+  it.each([
+    [5000, 'longer than any'],
+    [20_000, 'over 16 KiB'],
+  ])('refuse an id of %d characters as a problem', async (length, cause) => {
+    expect(await system.api.request('GET', `/v1/runs/${'x'.repeat(length)}`)).toMatchObject({
+      status: 400,
+      body: { code: 'invalid_request', detail: expect.stringContaining(cause) },
+    });
+  });
+
   it("slow one key's commands, and neither its queries nor another key", async () => {
     const [busy, calm] = [await tenant('busy'), await tenant('busy')];
     const answers = await Promise.all(

@@ -228,6 +228,25 @@ describe('routing', () => {
     expect(runs.map((run) => run.provider)).toEqual(['backup', 'backup', id, id]);
   });
 
+  it('lets a run that names another model leave the provider that last served', async () => {
+    const { api } = system;
+    const session = await api.session();
+    const served = [];
+    for (const model of ['backup-model', undefined, 'mock-model', undefined])
+      served.push((await api.turn(session, 'Hi', { model })).model);
+    expect(served).toEqual(['backup-model', 'backup-model', 'mock-model', 'mock-model']);
+  });
+
+  it('warns of an optional capability that only a later candidate has', async () => {
+    const optional_capabilities = [{ type: 'code_execution' }];
+    const warningsWith = async (options) =>
+      (await system.api.once('Hi', { optional_capabilities, ...options })).warnings;
+    expect([await warningsWith({}), await warningsWith({ model_policy: 'deep' })]).toMatchObject([
+      [{ code: 'missing_optional_capability' }],
+      [],
+    ]);
+  });
+
   it('goes by weights, model policies and capabilities', async () => {
     const { api } = system;
     const choices = [

@@ -423,19 +423,21 @@ describe("a workspace's sandboxed shell", () => {
   it('sees only the workspace, or does not run at all where there is no sandbox', async () => {
     const path = folderWith({});
     write(scratch, { 'beside.txt': 'classified' });
+    git(path, 'init', '-q', 'sub');
     const { result } = await system.api.post(`${(await system.api.session()).path}/control`, {
       method: 'sandbox_setup',
     });
     const [output] = await system.results(path, [
       'shell',
       {
-        command: `echo made > made.txt; echo x > .git/HEAD; cat ${scratch}/beside.txt ${system.runnel.data}/api-key; tail -n +3 /proc/net/dev | cut -d: -f1`,
+        command: `echo made > made.txt; echo x > .git/HEAD; echo x > sub/.git/HEAD; cat ${scratch}/beside.txt ${system.runnel.data}/api-key; tail -n +3 /proc/net/dev | cut -d: -f1`,
       },
     ]);
     // CI installs bubblewrap, so there the sandbox itself must work.
     if (process.env.CI) expect(result.status).toBe('ready');
     expect(existsSync(join(path, 'made.txt'))).toBe(result.status === 'ready');
     expect(output).not.toMatch(/classified|rnl_|eth0/);
+    expect(readFileSync(join(path, 'sub/.git/HEAD'), 'utf8')).toMatch(/^ref:/);
     expect(readFileSync(join(path, '.git/HEAD'), 'utf8')).toMatch(/^ref:/);
   });
 });

@@ -13,7 +13,7 @@ import {
   type RunEnding,
 } from '@runnel/domain';
 import { EventLog, UnreadableEvent, type Entry } from '@runnel/event-log';
-import { Authenticator, Settings } from '@runnel/platform';
+import { allOf, Authenticator, Settings } from '@runnel/platform';
 import { BillingQueries } from '@runnel/read-models';
 
 /** With this many events since its last summary, an account gets another. */
@@ -94,10 +94,4 @@ export class Settler {
     )
       await this.commands.accounts.execute(ref, summarise);
   }
-}
-
-/** Waits for all before it fails, so that a retry never runs beside what is left of the first try. */
-async function allOf(work: Promise<void>[]): Promise<void> {
-  await Promise.allSettled(work);
-  await Promise.all(work);
 }

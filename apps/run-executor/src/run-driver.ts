@@ -90,7 +90,10 @@ export class RunDriver {
       if (claim === undefined) return !run.holder;
       held.lease.claim = claim;
       stopTimers = startTimers(held, this.lifecycle.draining, (err) => {
-        this.logger.warn({ err, run_id: runId }, 'cannot record a time-out');
+        this.logger.warn(
+          { err, trace_id: span.traceId, run_id: runId },
+          'cannot record a time-out',
+        );
       });
       await this.loop.work(held);
       return held.handingOver;

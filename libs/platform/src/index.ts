@@ -25,6 +25,7 @@ export * from './secrets/cipher';
 export * from './secrets/consumer-issuer';
 export * from './secrets/keyring';
 export * from './secrets/vault';
+export * from './service/all-of';
 export * from './service/host-services';
 export * from './service/lifecycle';
 export * from './service/listen-options';

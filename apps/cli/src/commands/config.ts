@@ -8,6 +8,7 @@ import {
   withConnectOptions,
   type ConnectOptions,
 } from '../connect';
+import { findRunning } from '../instance/running';
 import { print, printTable, type Printing } from '../output';
 
 interface ShowOptions extends ConnectOptions {
@@ -21,8 +22,9 @@ export function addConfig(program: Command): void {
   withConfigOptions(withConnectOptions(config.command('show', { isDefault: true })))
     .description('show each value and its layer, with secrets redacted')
     .action(async (options: ShowOptions) => {
-      const local = Settings.load({ env: process.env, ...options }).explain();
-      // The running instance knows the tenant's layer, and the file that it was started with.
+      const flags = options.url ? {} : (await findRunning(options.data))?.started_with;
+      const local = Settings.load({ env: process.env, ...flags, ...options }).explain();
+      // Only the running instance knows the tenant's layer.
       const running = await (await findClient(options))?.getSettings().catch(explain);
       const merged = new Map(
         [...local, ...(running?.layers ?? [])].map((setting) => [setting.key, setting]),

@@ -1,11 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { clearAbandoned, tryPort, type Observer, type Supervised } from '@runnel/embedded';
 import {
   createLogger,
   finishRotation,
+  forgetfulStores,
   requireShareable,
   hostServices,
   Keyring,
@@ -60,6 +61,7 @@ export class Instance {
     await checkPorts(options);
     const { secret, notice } = instanceSecret(folder, given);
     if (notice && !options.ephemeral) this.notices.push(notice);
+    if (!options.ephemeral) this.notices.push(...forgetfulStores(settings.get().stores));
     const env = { ...given, RUNNEL_SECRET: secret, RUNNEL_DATA: folder.path };
     Keyring.fromEnvironment(env);
 
@@ -114,6 +116,7 @@ export class Instance {
         api_key,
         pid: process.pid,
         pids,
+        started_with: { config: options.config && resolve(options.config), model: options.model },
       };
       folder.write(RUNNING_FILE, JSON.stringify(running));
       return running;

@@ -13,6 +13,8 @@ export interface Running extends Addresses {
   api_key: string;
   pid: number;
   pids: Record<string, number | undefined>;
+  /** The flags that `runnel config` needs to show this instance's settings. */
+  started_with: { config?: string; model?: string };
 }
 
 /** The instance that holds a data folder, waiting for one that is still starting. */

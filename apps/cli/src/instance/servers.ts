@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { findNatsServer, startNats, startPostgres } from '@runnel/embedded';
 import type { EmbeddedServer, Observer } from '@runnel/embedded';
-import { consumerIssuer, Keyring, type Environment } from '@runnel/platform';
+import { allOf, consumerIssuer, Keyring, type Environment } from '@runnel/platform';
 import type { DataFolder } from './data-folder';
 
 export interface ServerPlan {
@@ -54,8 +54,8 @@ export async function startServers(
     env.NATS_URL ? Promise.resolve(env.NATS_URL) : nats(),
     env.DATABASE_URL ? Promise.resolve(env.DATABASE_URL) : postgres(),
   ] as const;
-  await Promise.allSettled(starting);
-  const [NATS_URL, DATABASE_URL] = await Promise.all(starting);
+
+  const [NATS_URL, DATABASE_URL] = await allOf(starting);
   folder.saveIdentity(identity);
   return { NATS_URL, DATABASE_URL };
 }

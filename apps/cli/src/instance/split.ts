@@ -1,6 +1,6 @@
 import { fileURLToPath } from 'node:url';
 import { freePort, LOOPBACK, Supervised, type Observer } from '@runnel/embedded';
-import { addressOf, type Environment, type ServeOptions } from '@runnel/platform';
+import { addressOf, allOf, type Environment, type ServeOptions } from '@runnel/platform';
 import { SERVICE_NAMES, type ServiceName } from '../services';
 
 export interface SplitPlan {
@@ -84,8 +84,7 @@ export async function startSplit(plan: SplitPlan): Promise<Addresses> {
     plan.onStarted(name as ServiceName, child);
     await child.start();
   });
-  await Promise.allSettled(starts);
-  await Promise.all(starts);
+  await allOf(starts);
   return {
     url: service_urls['command-api'] ?? '',
     gateway_url,

@@ -64,7 +64,13 @@ export class Router implements OnModuleInit, OnModuleDestroy {
       const healthKey = healthKeyOf(candidate.id, { ref, runtime });
       return { ...candidate, healthKey, health: this.health.of(healthKey) };
     });
-    const choice = choose(candidates, { routing, now: Date.now(), sticky, failed });
+    const choice = choose(candidates, {
+      routing,
+      now: Date.now(),
+      sticky,
+      askedModel: options.model,
+      failed,
+    });
     if (!choice) return undefined;
     const {
       option: { id, model, healthKey },
@@ -97,7 +103,12 @@ export class Router implements OnModuleInit, OnModuleDestroy {
   async served(held: HeldRun, plan: Plan): Promise<void> {
     const key = stickyKeyOf(held.journal.ref.tenant, plan.routing);
     await this.health.succeeded(plan.healthKey);
-    if (key) await this.health.stick(key, { provider: plan.provider, at: Date.now() });
+    if (key)
+      await this.health.stick(key, {
+        provider: plan.provider,
+        at: Date.now(),
+        askedModel: held.options.model,
+      });
   }
 
   /** A call that ended with no answer. It counts against the provider only if that is to blame. */

@@ -1,5 +1,5 @@
 import type { JsonObject, Part } from '@runnel/contracts';
-import { isAtRest, type Run, type Session, type ToolCall } from '@runnel/domain';
+import { imageUrl, isAtRest, type Run, type Session, type ToolCall } from '@runnel/domain';
 import { MESSAGE_LABEL } from './chat-request';
 
 function toolState({ id, approval, result }: ToolCall): JsonObject {
@@ -13,12 +13,8 @@ function toolState({ id, approval, result }: ToolCall): JsonObject {
 
 function uiPart(part: Part, { calls }: Run): JsonObject[] {
   if (part.type === 'tool_result') return [];
-  if (part.type === 'image') {
-    const url =
-      part.url ??
-      (part.data ? `data:${part.media_type};base64,${part.data}` : `/v1/artifacts/${part.ref}`);
-    return [{ type: 'file', mediaType: part.media_type ?? 'image/*', url }];
-  }
+  if (part.type === 'image')
+    return [{ type: 'file', mediaType: part.media_type ?? 'image/*', url: imageUrl(part) }];
   if (part.type !== 'tool_call')
     return part.text
       ? [{ type: part.type === 'reasoning' ? part.type : 'text', text: part.text }]

@@ -1,5 +1,5 @@
 import type { JsonObject, Message, Part } from '@runnel/contracts';
-import { transcriptOf, type Session } from '@runnel/domain';
+import { imageUrl, transcriptOf, type Session } from '@runnel/domain';
 import { callItem, messageItem } from './response-object';
 import { firstItemsOf } from './start-response';
 
@@ -8,10 +8,7 @@ export type Listed = JsonObject & { id?: unknown };
 function userContent(part: Part): JsonObject[] {
   if (part.type === 'text') return [{ type: 'input_text', text: part.text }];
   if (part.type !== 'image') return [];
-  const image_url =
-    part.url ??
-    (part.data ? `data:${part.media_type};base64,${part.data}` : `/v1/artifacts/${part.ref}`);
-  return [{ type: 'input_image', detail: part.detail ?? 'auto', image_url }];
+  return [{ type: 'input_image', detail: part.detail ?? 'auto', image_url: imageUrl(part) }];
 }
 
 function toolItem(part: Part): Listed[] {

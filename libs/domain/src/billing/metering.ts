@@ -2,6 +2,12 @@ import { endsRun } from '@runnel/contracts';
 import type { Charge, NewUsageEvent, Payer, SessionEvent } from '@runnel/contracts';
 import type { Run } from '../runs/run';
 
+/** The tenant's own account has the tenant's name, so a user of that name gets a prefix. */
+export function accountIdOf(tenant: string, userId: string | null | undefined): string {
+  if (userId === null || userId === undefined) return tenant;
+  return userId.replace(/^(user:)*/, '') === tenant ? `user:${userId}` : userId;
+}
+
 export function payerOf({ account, record, steps }: Run): Payer {
   return {
     ...account,

@@ -73,10 +73,11 @@ export function checkCandidates(config: RoutingConfig, options: RunOptions): Fai
   }
   if (candidates.length === 0)
     throw new RunnelError('invalid_request', 'routing leaves no provider to use');
+  const id = candidates[0]?.id ?? '';
   return optional
-    .filter((one) => !candidates.some(({ id }) => has(config.providers[id], one)))
+    .filter((one) => !has(config.providers[id], one))
     .map((one) => ({
       code: 'missing_optional_capability',
-      message: `No provider has ${describe(one)}.`,
+      message: `The first candidate, "${id}", lacks ${describe(one)}.`,
     }));
 }

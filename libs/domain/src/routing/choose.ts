@@ -5,12 +5,15 @@ import { blockedUntil, circuitOf, type Health } from './health';
 export interface Sticky {
   provider: string;
   at: number;
+  /** The model that its run named. A run that names another one is not held to the provider. */
+  askedModel?: string;
 }
 
 export interface Situation {
   routing: Routing;
   now: number;
   sticky?: Sticky;
+  askedModel?: string;
   /** What has failed in this step, oldest first. */
   failed: readonly { provider: string; code: string }[];
 }
@@ -32,15 +35,18 @@ const LASTING = ['provider_auth_failed', 'provider_quota_exceeded'];
 
 export function choose<Option extends { id: string; health: Health }>(
   options: readonly Option[],
-  { routing, now, sticky, failed }: Situation,
+  { routing, now, sticky, askedModel, failed }: Situation,
 ): Choice<Option> | undefined {
   const weight = ({ id, health }: Option): number =>
     routing.strategy === 'weighted'
       ? (Object.hasOwn(routing.weights, id) ? Number(routing.weights[id]) : 1) -
         PENALTY * health.failures
       : 0;
-  const stuck = ({ id }: Option): number =>
-    Number(sticky?.provider === id && now < sticky.at + routing.sticky_ttl_ms);
+  const holds =
+    sticky &&
+    now < sticky.at + routing.sticky_ttl_ms &&
+    (askedModel ?? sticky.askedModel) === sticky.askedModel;
+  const stuck = ({ id }: Option): number => Number(holds === true && sticky?.provider === id);
   const tries = ({ id }: Option): number => failed.filter(({ provider }) => provider === id).length;
   const readyAt = ({ health }: Option): number => Math.max(now, blockedUntil(health, routing));
 

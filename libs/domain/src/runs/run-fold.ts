@@ -1,4 +1,5 @@
 import type { EventOf, RunEvent } from '@runnel/contracts';
+import { accountIdOf } from '../billing/metering';
 import { answerId } from '../ids';
 import { hasEnded } from '../sessions/session-record';
 import { applyToCalls, callsOf, isInFlight, resultsMessage } from '../tools/tool-call';
@@ -21,7 +22,7 @@ export function newRun(
     parent,
     callId: call_id,
     children: [],
-    account: { account_id: userId ?? event.tenant, user_id: userId },
+    account: { account_id: accountIdOf(event.tenant, userId), user_id: userId },
     requestedAt: event.sequence,
     deferred: !start,
     waiting: false,

@@ -3,7 +3,7 @@ import type { EventOf, Message, SessionEvent, SessionRecord } from '@runnel/cont
 import type { Sticky } from '../routing/choose';
 import type { Run } from '../runs/run';
 import { adopt, applyToRun, newRun } from '../runs/run-fold';
-import { applyToRuntime, initialRuntime, type RuntimeState } from '../runtime/runtime';
+import { applyToRuntime, initialRuntime, optionsNow, type RuntimeState } from '../runtime/runtime';
 import { callsOf } from '../tools/tool-call';
 import { schedule } from './schedule';
 import { evolveSessionRecord } from './session-record';
@@ -30,7 +30,7 @@ export interface Session {
   readonly runtime: RuntimeState;
   readonly callIds: Set<string>;
   /** The last call that a provider finished. */
-  served?: Sticky & { model: string | null; responseId: string | undefined };
+  served?: Sticky & { responseId: string | undefined };
 }
 
 export function initialSession(id: string): Session {
@@ -84,10 +84,12 @@ function replaceFrom({ turns, queue }: Session, first: Run): void {
 }
 
 function noteAnswer(session: Session, { run_id, time, data }: EventOf<'message.completed'>): void {
-  const { provider, model } = requireRun(session, run_id).record;
+  const run = requireRun(session, run_id);
+  const { provider } = run.record;
   for (const { id } of callsOf(data.content)) session.callIds.add(id);
-  if (provider && !data.partial)
-    session.served = { provider, model, at: Date.parse(time), responseId: data.response_id };
+  if (!provider || data.partial) return;
+  const askedModel = optionsNow(session.runtime, run).model;
+  session.served = { provider, askedModel, at: Date.parse(time), responseId: data.response_id };
 }
 
 export function sessionNotFound(id: string): RunnelError {

@@ -1,5 +1,6 @@
 import type {
   DeltaKind,
+  PartOf,
   EventOf,
   Message,
   Output,
@@ -78,4 +79,9 @@ export function answerMessage(event: EventOf<'message.completed'>, run: RunRecor
     sequence: event.sequence,
     created_at: event.time,
   };
+}
+
+/** Where an image can be had: its own address, its bytes, or else its artifact. */
+export function imageUrl({ url, data, ref, media_type = 'image/png' }: PartOf<'image'>): string {
+  return url ?? (data ? `data:${media_type};base64,${data}` : `/v1/artifacts/${ref}`);
 }

@@ -13,6 +13,7 @@ it('writes headers that the client reads back, with a guard of zero too', () => 
     'ce-type': 'run.started',
     'ce-source': '/runnel/acme/sessions/a~0d~0ab',
     'ce-time': 't',
+    traceparent: expect.stringMatching(/^00-[\da-f]{32}-[\da-f]{16}-00$/),
     'Nats-Expected-Last-Subject-Sequence': '0',
     'Nats-Expected-Last-Subject-Sequence-Subject': 'a.>',
   });

@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import { MsgHdrsImpl, type MsgHdrs } from '@nats-io/transport-node';
 import { subjectToken, type Envelope } from '@runnel/contracts';
 
@@ -29,6 +30,12 @@ function line(name: string, value: string | undefined): string {
   return `${name}: ${value}\r\n`;
 }
 
+/** An event that no one request has caused, such as a seal, begins a trace that is not sampled. */
+function ownTrace(eventId: string): string {
+  const digest = hash('sha256', eventId);
+  return `00-${digest.slice(0, 32)}-${digest.slice(32, 48)}-00`;
+}
+
 /** CloudEvents 1.0 in binary mode. The body is the whole event, envelope included. */
 export function eventHeaders(event: Described, guard?: Guard): MsgHdrs {
   const { tenant, session_id, run_id, traceparent } = event;
@@ -40,7 +47,7 @@ export function eventHeaders(event: Described, guard?: Guard): MsgHdrs {
       line('ce-source', `/runnel/${tenant}${session}`) +
       line('ce-time', event.time) +
       line('ce-subject', run_id) +
-      line('traceparent', traceparent) +
+      line('traceparent', traceparent ?? ownTrace(event.id)) +
       line('Nats-Expected-Last-Subject-Sequence', guard?.position.toString()) +
       line('Nats-Expected-Last-Subject-Sequence-Subject', guard?.subject),
   );

@@ -128,7 +128,11 @@ export class DurablePump {
       if (verdict === 'again') work.message.nak();
     } catch (error) {
       const { position, count } = work.delivery;
-      this.logger.warn({ err: error, position, count }, 'a delivery failed and will come again');
+      const trace_id = work.message.headers?.get('traceparent').split('-')[1];
+      this.logger.warn(
+        { err: error, trace_id, position, count },
+        'a delivery failed and will come again',
+      );
       // Only what keeps failing is held back: a delay could hold up a successor's takeover too.
       if (count > 5 && this.broker.connected)
         work.message.nak(Math.min(MAX_RETRY_DELAY_MS, 1000 * count));

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { Commands, isRepeat } from '@runnel/commands';
 import { RunnelError, UsageRow, type Ref } from '@runnel/contracts';
-import { accountView, addCredit, enablePrepaid } from '@runnel/domain';
+import { accountIdOf, accountView, addCredit, enablePrepaid } from '@runnel/domain';
 import { EventLog } from '@runnel/event-log';
 import { BillingQueries } from '@runnel/read-models';
 import type { Call, Context, Reply } from '../runner/call';
@@ -66,7 +66,7 @@ export class BillingHandlers {
 }
 
 function refOf({ caller }: Context, id: string): Ref {
-  if ((caller.userId ?? id) !== id)
+  if (caller.userId !== undefined && accountIdOf(caller.tenant.id, caller.userId) !== id)
     throw new RunnelError('account_not_found', `There is no account ${JSON.stringify(id)}.`);
   return { tenant: caller.tenant.id, id };
 }

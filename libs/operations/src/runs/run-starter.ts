@@ -10,6 +10,7 @@ import {
   type Utterance,
 } from '@runnel/contracts';
 import {
+  accountIdOf,
   estimateInputTokens,
   optionsNow,
   ownedId,
@@ -132,7 +133,7 @@ export class RunStarter {
     const { caller, origin } = call;
     const session = asItWillBe((await this.log.sessions.read(ref)).state);
     requireVisible(caller, session);
-    const account = { tenant: ref.tenant, id: session.record?.user_id ?? ref.tenant };
+    const account = { tenant: ref.tenant, id: accountIdOf(ref.tenant, session.record?.user_id) };
     if (
       session.runs.has(request.runId) ||
       !(await this.funding.isPrepaid(caller.tenant, account.id))

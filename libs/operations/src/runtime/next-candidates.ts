@@ -35,7 +35,13 @@ export function nextCandidates(
   const candidates = candidatesFor(configFor(config, runtime), options);
   const choice = choose(
     candidates.map(({ id }) => ({ id, health: HEALTHY })),
-    { routing: routingOf(config, options), now: Date.now(), sticky: served, failed: [] },
+    {
+      routing: routingOf(config, options),
+      now: Date.now(),
+      sticky: served,
+      askedModel: options.model,
+      failed: [],
+    },
   );
   const isChosen = ({ id }: Candidate): number => Number(id === choice?.option.id);
   return candidates.sort((a, b) => isChosen(b) - isChosen(a));

@@ -1,7 +1,8 @@
 import cors from '@fastify/cors';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { RunnelError, type Config } from '@runnel/contracts';
-import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
+import { answerClientError } from './client-errors';
 import { sendProblem } from './problem';
 
 export function createHttpAdapter(config: Config): FastifyAdapter {
@@ -12,14 +13,13 @@ export function createHttpAdapter(config: Config): FastifyAdapter {
     requestTimeout: 120_000,
     return503OnClosing: false,
     exposeHeadRoutes: false,
-    frameworkErrors: (_error: Error, _request: FastifyRequest, reply: FastifyReply) => {
-      sendProblem(
-        reply,
-        new RunnelError(
-          'invalid_request',
-          'The URL is not valid. Percent-encode each id as UTF-8.',
-        ),
-      );
+    clientErrorHandler: answerClientError,
+    frameworkErrors: ({ code }: FastifyError, _request: FastifyRequest, reply: FastifyReply) => {
+      const detail =
+        code === 'FST_ERR_MAX_PARAM_LENGTH'
+          ? 'An id in the URL is longer than any that exists.'
+          : 'The URL is not valid. Percent-encode each id as UTF-8.';
+      sendProblem(reply, new RunnelError('invalid_request', detail));
     },
   });
   const fastify = adapter.getInstance();

@@ -41,6 +41,24 @@ export function storeChoice(domain: string, setting: StoreSetting = {}): StoreCh
   return result;
 }
 
+const LOST_WITH: Record<string, string> = {
+  artifacts: 'sessions that hold an image or a large value',
+  keys: 'sealed credentials',
+};
+
+/** A warning for each domain that the log depends on, and that a restart would empty. */
+export function forgetfulStores(settings: Record<string, StoreSetting>): string[] {
+  return Object.entries(LOST_WITH).flatMap(([domain, lost]) => {
+    const choice = storeChoice(domain, settings[domain]);
+    const forgets =
+      choice.adapter === 'memory' ||
+      (choice.adapter === 'jetstream' && choice.options.storage === 'memory');
+    return forgets
+      ? [`stores.${domain} is kept in memory, so ${lost} cannot be read after a restart.`]
+      : [];
+  });
+}
+
 /** Only JetStream is seen by every replica. */
 export function requireShareable(settings: Record<string, StoreSetting>): void {
   for (const [domain, setting] of Object.entries(settings)) {

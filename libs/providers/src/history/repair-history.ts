@@ -109,7 +109,3 @@ function assistantPart(
 export function resultText({ text, is_error }: ToolResult): string {
   return is_error ? `Error: ${text}` : text;
 }
-
-export function imageUrl({ url, data = '', media_type = 'image/png' }: PartOf<'image'>): string {
-  return url ?? `data:${media_type};base64,${data}`;
-}

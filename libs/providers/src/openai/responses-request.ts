@@ -1,7 +1,8 @@
 import type { ProviderConfig } from '@runnel/contracts';
+import { imageUrl } from '@runnel/domain';
 import type OpenAI from 'openai';
 import { issuerOf } from '../history/issuer';
-import { imageUrl, repairHistory, resultText, type Turn } from '../history/repair-history';
+import { repairHistory, resultText, type Turn } from '../history/repair-history';
 import type { ModelRequest } from '../provider';
 import { withOptions } from '../wire/clients';
 import { effortFor } from './reasoning-effort';

@@ -1,8 +1,9 @@
 import { execFile, spawn } from 'node:child_process';
 import { existsSync, lstatSync, readlinkSync } from 'node:fs';
-import { join } from 'node:path';
+
 import { promisify } from 'node:util';
 import type { Config } from '@runnel/contracts';
+import { gitFoldersIn } from './git-folders';
 
 type ShellConfig = Config['workspaces']['shell'];
 
@@ -46,20 +47,18 @@ export async function sandboxStatus({ enabled, sandbox }: ShellConfig): Promise<
 }
 
 /** Runs a command in a workspace, with a bare environment, and stops all that it starts. */
-export function runShell(
+export async function runShell(
   command: string,
   folder: string,
-  config: ShellConfig,
+  workspaces: Config['workspaces'],
   signal: AbortSignal,
 ): Promise<string> {
-  const git = join(folder, '.git');
+  const { shell: config } = workspaces;
+  const readOnly = config.sandbox ? await gitFoldersIn(folder, workspaces) : [];
   const inside = [
-    '--bind',
-    folder,
-    folder,
-    ...(existsSync(git) ? ['--ro-bind', git, git] : []),
-    '--chdir',
-    folder,
+    ...['--bind', folder, folder],
+    ...readOnly.flatMap((path) => ['--ro-bind', path, path]),
+    ...['--chdir', folder],
   ];
   const [program, ...args] = config.sandbox
     ? ['bwrap', ...sandboxArguments(), ...inside, '/bin/sh']

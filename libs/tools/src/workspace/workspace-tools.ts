@@ -17,10 +17,8 @@ const SYSTEM_ERRORS: Record<string, string> = {
 };
 
 /** The tools of one run in one workspace. */
-export function workspaceTools(
-  folder: string,
-  { ignore, shell }: Config['workspaces'],
-): ToolDefinition[] {
+export function workspaceTools(folder: string, config: Config['workspaces']): ToolDefinition[] {
+  const { ignore, shell } = config;
   const files = new Files(new Confinement(folder, ignore), ignore);
   let last: Promise<unknown> = Promise.resolve();
   // Two edits of one file, called in parallel, must not lose either.
@@ -105,7 +103,7 @@ export function workspaceTools(
     defineTool(
       { name: 'shell', runner: 'workspace', ...facts },
       { command: z.string().min(1) },
-      (input, signal) => runShell(input.command, folder, shell, signal),
+      (input, signal) => runShell(input.command, folder, config, signal),
     ),
   ];
 }

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { RunnelError, type Memory, type Ref } from '@runnel/contracts';
 import {
   endSession,
@@ -6,6 +7,7 @@ import {
   type ForgetReason,
   type Session,
 } from '@runnel/domain';
+import { TRUSTED_MS } from '@runnel/event-log';
 import type { Cancellation } from './cancellation';
 import type { Commands } from './commands';
 import type { Origin } from './decisions';
@@ -43,6 +45,8 @@ export class Erasure {
       await this.cancellation.finish(await this.cancellation.followUp(journal, origin), origin);
       ({ journal } = await sessions.execute(ref, eraseSession, origin));
     }
+    // After this, no replica opens a stream from an older copy.
+    await sleep(TRUSTED_MS + 5);
   }
 
   /** `stillSo` looks at the memory as it is now, since a projection chose it by how it was. */

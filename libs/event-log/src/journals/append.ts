@@ -45,6 +45,7 @@ export async function append<State, Event extends LogEvent>(
   journal.lastSentId = event.id;
   for (let send = 1; ; send++) {
     if (!broker.connected) throw logUnavailable();
+    const sentAt = performance.now();
     let position: number;
     try {
       position = (await broker.requests.send<PubAck>(subject, json, headers)).seq;
@@ -63,6 +64,8 @@ export async function append<State, Event extends LogEvent>(
       continue;
     }
     broker.recent.add({ position, subject, json });
+    // The guard held, so the leader had nothing that the journal lacks.
+    journal.confirmedAt = Math.max(journal.confirmedAt, sentAt);
     journal.accept({ position, event, bytes });
     return true;
   }

@@ -55,6 +55,13 @@ export class Followers<State, Event extends Stamped> {
     return { journal, close };
   }
 
+  /** Fetches what was stored before a journal's following began. An earlier follower has seen to that. */
+  confirmSoon(journal: Journal<State, Event>): void {
+    const followed = this.followed.get(journal);
+    if (!followed || followed.followers > 1 || !this.isBusy(journal.state)) return;
+    this.confirm(journal, followed);
+  }
+
   /** Resolves once the condition holds, the time is up or the signal fires: look again to know. */
   async until(
     ref: Ref,
@@ -116,10 +123,14 @@ export class Followers<State, Event extends Stamped> {
     for (const [journal, followed] of this.followed) {
       const quietMs = now - followed.heardAt;
       if (quietMs < (this.isBusy(journal.state) ? BUSY_POLL_MS : IDLE_POLL_MS)) continue;
-      followed.heardAt = now;
-      this.journals.confirm(journal).catch(() => {
-        followed.heardAt = performance.now() - IDLE_POLL_MS;
-      });
+      this.confirm(journal, followed);
     }
+  }
+
+  private confirm(journal: Journal<State, Event>, followed: Followed): void {
+    followed.heardAt = performance.now();
+    this.journals.confirm(journal).catch(() => {
+      followed.heardAt = performance.now() - IDLE_POLL_MS;
+    });
   }
 }

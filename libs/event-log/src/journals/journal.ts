@@ -29,7 +29,7 @@ export class Journal<State, Event extends Stamped> {
   /** Where its last event stands in the stream: the guard of the next append. */
   position = 0;
   bytes = 0;
-  /** When, by `performance.now()`, the leader was last asked whether there is more. */
+  /** When, by `performance.now()`, the leader last had nothing more. */
   confirmedAt = -Infinity;
   /** The event that this process last tried to append. It learns of that one from the answer. */
   lastSentId: string | undefined;

@@ -10,6 +10,9 @@ export interface FeedHandle {
   release(): void;
 }
 
+/** How long a new viewer trusts this process's copy of a session. An erasure waits that out. */
+export const TRUSTED_MS = 50;
+
 const keyOf = ({ tenant, id }: Ref): string => `${tenant}/${id}`;
 
 /** Gives all the viewers of a session in this process the same feed. */
@@ -23,8 +26,11 @@ export class SessionFeeds {
     private readonly followers: Followers<Session, SessionEvent>,
   ) {}
 
-  /** The feed holds every event that was acknowledged before the call. */
-  async join(ref: Ref): Promise<FeedHandle> {
+  /**
+   * The feed holds every event that was acknowledged before the call. For a viewer who wants all of
+   * one run, it may be `TRUSTED_MS` behind, as it catches up by itself.
+   */
+  async join(ref: Ref, wholeRunId?: string): Promise<FeedHandle> {
     const key = keyOf(ref);
     const shared = this.open.get(key) ?? {
       feed: new SessionFeed(this.journals.broker, this.followers, ref, (messageId) =>
@@ -42,8 +48,13 @@ export class SessionFeeds {
       this.open.delete(key);
       shared.feed.close();
     };
+    const { journal } = shared.feed;
+    const isRecent =
+      journal.state.runs.has(wholeRunId ?? '') &&
+      performance.now() - journal.confirmedAt < TRUSTED_MS;
     try {
-      await this.journals.confirm(shared.feed.journal);
+      if (isRecent) this.followers.confirmSoon(journal);
+      else await this.journals.confirm(journal);
     } catch (error) {
       release();
       throw error;

@@ -81,7 +81,7 @@ export class OrderedPump {
 
   /** Gives no position after a quiet spell, so that the checkpoint is looked at again. */
   private async step(after: number): Promise<number | undefined> {
-    const wasWoken = this.heard;
+    const [wasWoken, startedAt] = [this.heard, performance.now()];
     const stopListening = this.listen();
     try {
       const skipped = this.pattern.isSparse && !wasWoken ? await this.skipAhead(after) : after;
@@ -91,8 +91,11 @@ export class OrderedPump {
       const records = messages.filter(({ subject }) => this.wanted.test(subject));
       const next = last ? await this.handle({ after, records, last }) : after;
       if (hasMore) return next;
+      const isBehind = this.heard;
       if (!(await this.news())) return undefined;
-      await sleep(this.pattern.lingerMs);
+      // What came while the batch was being written has lingered already.
+      const { lingerMs } = this.pattern;
+      await sleep(isBehind ? Math.max(0, startedAt + lingerMs - performance.now()) : lingerMs);
       return next;
     } finally {
       stopListening();

@@ -13,6 +13,7 @@ export function createHttpAdapter(config: Config): FastifyAdapter {
     requestTimeout: 120_000,
     return503OnClosing: false,
     exposeHeadRoutes: false,
+    skipMiddie: true,
     clientErrorHandler: answerClientError,
     frameworkErrors: ({ code }: FastifyError, _request: FastifyRequest, reply: FastifyReply) => {
       const detail =

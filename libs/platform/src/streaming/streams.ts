@@ -43,10 +43,9 @@ export class Streams {
     const openedAt = performance.now();
     const { run_id: runId } = request;
     const endsWithRun = request.session_id === undefined;
-    const handle = await this.log.feeds.join({
-      tenant: caller.tenant.id,
-      id: targetOf(caller, request),
-    });
+    const isWhole = endsWithRun && (request.cursor ?? request.after) === undefined;
+    const ref = { tenant: caller.tenant.id, id: targetOf(caller, request) };
+    const handle = await this.log.feeds.join(ref, isWhole ? runId : undefined);
     try {
       const { session } = handle.feed;
       if (!endsWithRun) requireVisible(caller, session);

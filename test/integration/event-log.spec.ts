@@ -39,6 +39,54 @@ describe('the event log', () => {
     );
   });
 
+  it('keeps the events of one decision in order and once, among racing replicas and sessions', async () => {
+    const replicas = await Promise.all([1, 2, 3].map(() => context.replica()));
+    const refs = [newRef(), newRef()];
+    const count = (n) => ({ type: 'session.updated', data: { metadata: { count: n } } });
+    // It gives only what is still to do, three events at a time.
+    const countTo = (last) => (state) => {
+      const from = state.record.metadata.count ?? 0;
+      return [1, 2, 3]
+        .map((step) => from + step)
+        .filter((n) => n <= last)
+        .map(count);
+    };
+    for (const ref of refs) await replicas[0].commands.sessions.execute(ref, create);
+    const write = async ({ commands }, ref) => {
+      while ((await commands.sessions.execute(ref, countTo(90))).appended.length > 0);
+    };
+    await Promise.all(replicas.flatMap((replica) => refs.map((ref) => write(replica, ref))));
+
+    for (const ref of refs) {
+      const events = (await stored(replicas[0], ref)).map((message) => message.json());
+      expect(events.slice(1).map(({ sequence, data }) => [sequence, data.metadata.count])).toEqual(
+        Array.from({ length: 90 }, (_, at) => [at + 2, at + 1]),
+      );
+    }
+  });
+
+  it.each([
+    ['answers', 'down', '"stream":"RUNNEL_LOG"'],
+    ['events', 'up', 'Nats-Expected-Last-Msg-Id'],
+  ])('stores a chain once when its %s are lost', async (_what, way, sign) => {
+    const proxy = await startProxy(context.nats.port);
+    const replica = await context.replica({ url: proxy.reroute(context.nats.url) });
+    const ref = newRef();
+    await replica.commands.sessions.execute(ref, create);
+    let swallowed = 0;
+    proxy[way] = (bytes) => (bytes.includes(sign) && ++swallowed ? undefined : bytes);
+    const twice = () =>
+      ['a', 'b'].map((tag) => ({ type: 'session.updated', data: { tags: [tag] } }));
+    const { appended } = await replica.commands.sessions.execute(ref, twice);
+
+    expect(swallowed).toBeGreaterThan(0);
+    expect((await stored(replica, ref)).slice(1).map((message) => message.json())).toEqual(
+      appended,
+    );
+    expect(appended).toHaveLength(2);
+    proxy.stop();
+  });
+
   it('never refuses, or does nothing, on the word of a stale cache', async () => {
     const [a, b, ref] = [await context.replica(), await context.replica(), newRef()];
     await a.commands.sessions.execute(ref, create);

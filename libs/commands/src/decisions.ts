@@ -19,6 +19,8 @@ export interface Outcome<State, Event extends LogEvent> {
 interface NewEvent {
   type: string;
   data: JsonObject;
+  /** For an event of a second command, which has a key of its own or none. */
+  idempotency?: Idempotency;
 }
 
 const MAX_ROUNDS = 200;
@@ -95,10 +97,11 @@ export class Decisions<State, Decided extends NewEvent, Event extends LogEvent> 
     { actor, traceparent, idempotency }: Origin,
     appended: Event[],
   ): Promise<boolean> {
-    let sequence = journal.sequence;
-    for (const one of decided) {
+    // Only the last event uses the key up, so a command that was cut off is finished by its retry.
+    const keyed = decided.findLast((one) => !('idempotency' in one));
+    let events = decided.map((one, at) => {
       const { type, data, ...about } = one;
-      const event = {
+      return {
         id: randomUUID(),
         type,
         version: EVENT_VERSION,
@@ -106,15 +109,18 @@ export class Decisions<State, Decided extends NewEvent, Event extends LogEvent> 
         tenant: journal.ref.tenant,
         ...this.identify(journal.ref),
         ...about,
-        sequence: ++sequence,
+        sequence: journal.sequence + at + 1,
         ...(actor && { actor }),
         ...(traceparent && { traceparent }),
-        // Only the last event uses the key up, so a command that was cut off is finished by its retry.
-        ...(idempotency && one === decided.at(-1) && { idempotency }),
+        ...(idempotency && one === keyed && { idempotency }),
         data,
       } as LogEvent as Event;
-      if (!(await append(this.journals, journal, event))) return false;
-      appended.push(event);
+    });
+    while (events.length > 0) {
+      const stored = await append(this.journals, journal, events);
+      if (stored.length === 0) return false;
+      appended.push(...stored);
+      events = events.slice(stored.length);
     }
     return true;
   }

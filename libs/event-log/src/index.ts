@@ -3,6 +3,7 @@ export * from './backup/backup-format';
 export * from './backup/dump-streams';
 export * from './backup/stream-loader';
 export * from './broker/broker';
+export * from './broker/log-end';
 export type { Delivered, LogRecord } from './broker/recent-appends';
 export * from './broker/stream-reads';
 export * from './broker/streams';

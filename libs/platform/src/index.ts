@@ -25,7 +25,7 @@ export * from './secrets/cipher';
 export * from './secrets/consumer-issuer';
 export * from './secrets/keyring';
 export * from './secrets/vault';
-export * from './service/all-of';
+export * from './service/waiting';
 export * from './service/host-services';
 export * from './service/lifecycle';
 export * from './service/listen-options';

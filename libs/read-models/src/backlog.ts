@@ -1,5 +1,5 @@
 import { LOG_STREAM } from '@runnel/contracts';
-import { lastMessage, type Broker } from '@runnel/event-log';
+import { endOfLog, holdsNone, type Broker } from '@runnel/event-log';
 import { PROJECTED, SCHEMAS, stateOf } from './administration';
 import type { Database } from './database';
 import type { Schema } from './tables';
@@ -12,22 +12,25 @@ export interface Backlog {
   fault?: string | null;
 }
 
-/** Where the last event that a projection wants stands in the log. */
-export async function endOf(broker: Broker, schema: Schema): Promise<number> {
-  const lasts = await Promise.all(
-    PROJECTED[schema].subjects.map((subject) => lastMessage(broker, subject)),
-  );
-  return Math.max(...lasts.map((message) => message?.position ?? 0));
+/** How many log positions a projection has yet to read, if any of them may be for it. */
+async function lagOf(
+  broker: Broker,
+  schema: Schema,
+  span: { after: number; through: number },
+): Promise<number> {
+  return (await holdsNone(broker, PROJECTED[schema].subjects, span))
+    ? 0
+    : span.through - span.after;
 }
 
 /** How far each projection, and the executors together, are behind the log. */
 export async function backlogs(database: Database, broker: Broker): Promise<Backlog[]> {
   const projections = SCHEMAS.map(async (consumer): Promise<Backlog> => {
-    const [end, state] = await Promise.all([endOf(broker, consumer), stateOf(database, consumer)]);
+    const [through, state] = await Promise.all([endOfLog(broker), stateOf(database, consumer)]);
     return {
       consumer,
       ...(state && {
-        lag: Math.max(0, end - state.position),
+        lag: await lagOf(broker, consumer, { after: state.position, through }),
         parked: state.parked,
         fault: state.fault,
       }),

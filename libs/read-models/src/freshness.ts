@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { RunnelError } from '@runnel/contracts';
-import { lastMessage, type Broker } from '@runnel/event-log';
+import { endOfLog, holdsNone, type Broker } from '@runnel/event-log';
 import type { Database } from './database';
 import type { Schema } from './tables';
 
@@ -14,8 +14,8 @@ export async function awaitProjection(
   subjects: string[],
   patienceMs = PATIENCE_MS,
 ): Promise<void> {
-  const lasts = await Promise.all(subjects.map((subject) => lastMessage(broker, subject)));
-  const needed = Math.max(...lasts.map((message) => message?.position ?? 0));
+  const through = await endOfLog(broker);
+  let behindAt: number | undefined;
   const deadline = performance.now() + patienceMs;
   for (let pauseMs = 5; ; pauseMs = Math.min(50, pauseMs * 1.3)) {
     const late = performance.now() > deadline;
@@ -27,7 +27,10 @@ export async function awaitProjection(
       });
     if (row?.fault)
       throw new RunnelError('unavailable', `The ${schema} service has stopped: ${row.fault}.`);
-    if (row && row.position >= needed) return;
+    if (row && row.position !== behindAt) {
+      if (await holdsNone(broker, subjects, { after: row.position, through })) return;
+      behindAt = row.position;
+    }
     if (late) {
       throw new RunnelError(
         'unavailable',

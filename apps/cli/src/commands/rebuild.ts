@@ -1,15 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, StartupError } from '@runnel/contracts';
-import { lastMessage, type Broker } from '@runnel/event-log';
+import { endOfLog, type Broker } from '@runnel/event-log';
 import { hostServices, newSecret, openPlatform, requireVariable, Settings } from '@runnel/platform';
-import {
-  dropProjections,
-  endOf,
-  SCHEMAS,
-  stateOf,
-  type Database,
-  type Schema,
-} from '@runnel/read-models';
+import { dropProjections, SCHEMAS, stateOf, type Database } from '@runnel/read-models';
 import { SingleBar } from 'cli-progress';
 import type { Command } from 'commander';
 import { dataOption } from '../connect';
@@ -77,9 +70,7 @@ async function follow(
   broker: Broker,
   { json }: Printing,
 ): Promise<{ events: number; parked: number }> {
-  const events = (await lastMessage(broker, 'runnel.log.>'))?.position ?? 0;
-  const ends = new Map<Schema, number>();
-  for (const schema of SCHEMAS) ends.set(schema, await endOf(broker, schema));
+  const events = await endOfLog(broker);
   const bar = new SingleBar({
     format: 'Rebuilding {bar} {percentage}% ({value}/{total})',
     noTTYOutput: !json,
@@ -97,7 +88,7 @@ async function follow(
           ...(await stateOf(database, schema)),
         })),
       );
-      const behind = states.filter(({ schema, position }) => position < (ends.get(schema) ?? 0));
+      const behind = states.filter(({ position }) => position < events);
       bar.update(Math.max(0, Math.min(events, ...behind.map(({ position }) => position))));
       if (behind.length === 0)
         return { events, parked: states.reduce((sum, { parked }) => sum + parked, 0) };

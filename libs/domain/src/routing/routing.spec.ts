@@ -99,7 +99,9 @@ describe('the candidates', () => {
       checkCandidates(config, {
         optional_capabilities: [{ type: 'sampling' }, { type: 'resource' }],
       }),
-    ).toEqual([{ code: 'missing_optional_capability', message: 'No provider has resource.' }]);
+    ).toEqual([
+      { code: 'missing_optional_capability', message: 'The first candidate, "c", lacks resource.' },
+    ]);
   });
 });
 

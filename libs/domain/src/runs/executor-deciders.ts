@@ -1,6 +1,14 @@
-import type { DataOf, Failure, NewRunEvent, Piece, Price } from '@runnel/contracts';
+import type {
+  DataOf,
+  Failure,
+  NewRunEvent,
+  NewSessionEvent,
+  Piece,
+  Price,
+} from '@runnel/contracts';
 import { payerOf } from '../billing/metering';
 import type { Session } from '../sessions/session';
+import { endSession } from '../sessions/session-deciders';
 import { isInFlight, outcomeUnknown, withUniqueCallIds } from '../tools/tool-call';
 import { dueCancel } from './cancel-deciders';
 import { failed, failure, owesWorkspace, terminalEvent } from './ending';
@@ -169,11 +177,14 @@ export function reroute(
 }
 
 /** Ends a run that has its answer, its failure or its cancel. No call may be under way. */
-export function concludeRun(session: Session, lease: Lease): NewRunEvent[] {
+export function concludeRun(session: Session, lease: Lease): NewSessionEvent[] {
   const run = heldRun(session, lease);
-  return run && isEnding(run) && !owesWorkspace(run) && !dueCancel(session, run)
-    ? [terminalEvent(run)]
-    : [];
+  if (!run || !isEnding(run) || owesWorkspace(run) || dueCancel(session, run)) return [];
+  const ending = terminalEvent(run);
+  // A follow-up would end its one-shot session too, but a round trip later.
+  const isLast =
+    ending.type === 'run.completed' && session.record?.one_shot && session.runs.size === 1;
+  return isLast ? [ending, ...endSession(session, { status: 'completed' })] : [ending];
 }
 
 export function failRun(

@@ -1,6 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import { cancelRun } from '../runs/cancel-deciders';
-import { failRun } from '../runs/executor-deciders';
+import { concludeRun, failRun } from '../runs/executor-deciders';
 import { request, runId, Story } from '../testing/story';
 import { followUp } from './follow-up';
 import { createSession, endSession, moveSession, updateSession } from './session-deciders';
@@ -101,7 +101,12 @@ describe('a one-shot session', () => {
     const failed = running();
     failed.do((s) => failRun(s, failed.lease('a'), error));
     expect(running().when(followUp)).toEqual([]);
-    expect(running().answer('a').complete('a').when(followUp)).toEqual(['session.completed']);
+    const answered = running().answer('a');
+    const conclude = (s) => concludeRun(s, answered.lease('a'));
+    expect(answered.when(conclude)).toEqual(['run.completed', 'session.completed']);
+    expect(answered.do((s) => conclude(s).slice(0, 1)).when(followUp)).toEqual([
+      'session.completed',
+    ]);
     expect(followUp(failed.session)).toEqual([{ type: 'session.failed', data: { error } }]);
     expect(
       new Story({ one_shot: true })

@@ -7,7 +7,7 @@ import {
 import { connect, type ConnectionOptions, type NatsConnection } from '@nats-io/transport-node';
 import { messageOf, RunnelError, StartupError } from '@runnel/contracts';
 import type { Logger } from '../logger';
-import { coalesceWrites } from './coalesce-writes';
+import { patchClient } from './client-patches';
 import { RecentAppends } from './recent-appends';
 import { REQUEST_TIMEOUT_MS, Requests } from './requests';
 
@@ -89,9 +89,13 @@ export class Broker {
         `Runnel needs nats-server 2.12 or later with JetStream on; NATS_URL names ${version}${enabled ? '' : ' without JetStream'}.`,
       );
     }
-    coalesceWrites(nats);
+    patchClient(nats);
     const manager = await jetstreamManager(nats, { timeout: REQUEST_TIMEOUT_MS, checkAPI: false });
     return new Broker(nats, manager, logger);
+  }
+
+  get isClustered(): boolean {
+    return this.nats.info?.cluster !== undefined;
   }
 
   /** Runs a request, and fails at once when there is no connection to wait for. */

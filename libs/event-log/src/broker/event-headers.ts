@@ -7,10 +7,14 @@ type Described = Pick<
   'id' | 'type' | 'time' | 'tenant' | 'session_id' | 'run_id' | 'traceparent'
 >;
 
-/** An append is stored only if this is where the last message that matches `subject` stands. */
+/** When an append may be stored. */
 export interface Guard {
-  subject: string;
-  position: number;
+  /** The last message that matches `subject` stands at `position`. */
+  subject?: string;
+  position?: number;
+  /** The whole stream's last message is the event of this id, which `leads`. */
+  afterId?: string;
+  leads?: boolean;
 }
 
 /** Headers that are only sent. The client's own search all their names for each one that is set. */
@@ -48,7 +52,9 @@ export function eventHeaders(event: Described, guard?: Guard): MsgHdrs {
       line('ce-time', event.time) +
       line('ce-subject', run_id) +
       line('traceparent', traceparent ?? ownTrace(event.id)) +
-      line('Nats-Expected-Last-Subject-Sequence', guard?.position.toString()) +
-      line('Nats-Expected-Last-Subject-Sequence-Subject', guard?.subject),
+      line('Nats-Expected-Last-Subject-Sequence', guard?.position?.toString()) +
+      line('Nats-Expected-Last-Subject-Sequence-Subject', guard?.subject) +
+      line('Nats-Expected-Last-Msg-Id', guard?.afterId) +
+      line('Nats-Msg-Id', guard?.leads ? event.id : undefined),
   );
 }

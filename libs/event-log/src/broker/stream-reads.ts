@@ -70,7 +70,7 @@ export type Start = { seq: number } | { start_time: Date };
 export async function readPage(
   broker: Broker,
   stream: string,
-  subject: string,
+  subject: string | undefined,
   start: Start,
 ): Promise<Page> {
   const batch = await readBatch(broker, stream, subject, start);
@@ -80,11 +80,14 @@ export async function readPage(
   };
 }
 
-/** One batch from any replica: always in order and without holes, but perhaps not up to date. */
+/**
+ * One batch from any replica: always in order and without holes, but perhaps not up to date. With
+ * a subject, the server first counts all its matches, so a wide one costs as much as the stream.
+ */
 export function readBatch(
   broker: Broker,
   stream: string,
-  subject: string,
+  subject: string | undefined,
   start: Start,
 ): Promise<StoredMsg[]> {
   return broker.ask(async () => {

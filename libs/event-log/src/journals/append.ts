@@ -2,71 +2,118 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { PubAck } from '@nats-io/jetstream';
 import { logSubject, type LogEvent, type Ref } from '@runnel/contracts';
 import { logUnavailable, type Broker } from '../broker/broker';
+import { eventHeaders, type Guard } from '../broker/event-headers';
 import { nextMessage } from '../broker/stream-reads';
-import { parseEvent } from './event-codec';
-import { eventHeaders } from '../broker/event-headers';
 import { isConflict, isStorageFull, writeFailure } from '../broker/write-errors';
+import { parseEvent } from './event-codec';
 import type { Journal } from './journal';
 import type { Journals } from './journals';
 
 const MAX_SENDS = 2;
+/** The most events that are sent without waiting for the first to be stored. */
+const MAX_CHAIN = 8;
+
+interface Outgoing<Event> {
+  event: Event;
+  subject: string;
+  json: string;
+  bytes: number;
+}
 
 /** Only a session's artifacts go under its own id: erasing it must not take those of an account of that name. */
 function artifactOwner(kind: string, ref: Ref): Ref {
   return kind === 'session' ? ref : { tenant: ref.tenant, id: `\n${kind}` };
 }
 
-/** For a journal that has started over since, and no longer holds the event. */
-async function idAfter(
-  { broker }: { broker: Broker },
-  { subject }: { subject: string },
-  position: number,
-): Promise<string | undefined> {
-  const message = await nextMessage(broker, subject, position + 1);
-  return message ? parseEvent(message.json, message.position).id : undefined;
+/** Gives the position, or else the error. */
+function send(
+  broker: Broker,
+  { event, subject, json }: Outgoing<LogEvent>,
+  guard: Guard,
+): Promise<number | { error: unknown }> {
+  if (!broker.connected) throw logUnavailable();
+  return broker.requests.send<PubAck>(subject, json, eventHeaders(event, guard)).then(
+    ({ seq }) => seq,
+    (error: unknown) => ({ error }),
+  );
 }
 
 /**
- * Appends an event if its journal has not grown since the event was decided, and says whether it
- * was stored. Either way the journal then holds what came before.
+ * Appends the first events of a decision if their journal has not grown since it was made, and
+ * gives those that were stored. If that is none, the journal then holds what came before.
  */
 export async function append<State, Event extends LogEvent>(
   journals: Journals<State, Event>,
   journal: Journal<State, Event>,
-  event: Event,
-): Promise<boolean> {
+  events: Event[],
+): Promise<Event[]> {
   const { broker, codec, kind } = journals;
-  if (event.sequence !== journal.sequence + 1) return false;
-  const guard = { subject: journal.subject, position: journal.position };
-  const { json, bytes } = await codec.encode(artifactOwner(kind.name, journal.ref), event);
-  const subject = logSubject(kind.name, journal.ref, event.type);
+  if (events[0]?.sequence !== journal.sequence + 1) return [];
+  const { subject, position } = journal;
+  const chain: Outgoing<Event>[] = [];
+  // A cluster checks a message id only after it has replicated the message.
+  for (const event of events.slice(0, broker.isClustered ? 1 : MAX_CHAIN)) {
+    const encoded = await codec.encode(artifactOwner(kind.name, journal.ref), event);
+    chain.push({ event, subject: logSubject(kind.name, journal.ref, event.type), ...encoded });
+  }
 
-  const headers = eventHeaders(event, guard);
-  journal.lastSentId = event.id;
-  for (let send = 1; ; send++) {
-    if (!broker.connected) throw logUnavailable();
-    const sentAt = performance.now();
-    let position: number;
-    try {
-      position = (await broker.requests.send<PubAck>(subject, json, headers)).seq;
-    } catch (error) {
-      if (isStorageFull(error)) throw writeFailure(error);
-      // A send that timed out may have been stored, and may be what a later one conflicts with.
-      await journals.confirm(journal);
-      if (journal.sequence >= event.sequence) {
-        const winner =
-          journal.eventAt(event.sequence)?.id ?? (await idAfter(journals, journal, guard.position));
-        return winner === event.id;
-      }
-      if (isConflict(error) && send === 1) return false;
-      if (send === MAX_SENDS) throw logUnavailable(error);
-      await sleep(50);
-      continue;
-    }
-    broker.recent.add({ position, subject, json });
+  journal.sentIds = chain.map(({ event }) => event.id);
+  const sentAt = performance.now();
+  const sent = chain.map((outgoing, at) => {
+    const afterId = chain[at - 1]?.event.id;
+    const guard = afterId ? { afterId } : { subject, position };
+    return { outgoing, answer: send(broker, outgoing, { ...guard, leads: at < chain.length - 1 }) };
+  });
+
+  const stored: Event[] = [];
+  let previous = position;
+  for (const { outgoing, answer } of sent) {
+    if (!(await settle(journals, journal, outgoing, await answer, previous))) break;
+    stored.push(outgoing.event);
+    previous = journal.positionOf(outgoing.event.sequence);
     // The guard held, so the leader had nothing that the journal lacks.
     journal.confirmedAt = Math.max(journal.confirmedAt, sentAt);
-    journal.accept({ position, event, bytes });
-    return true;
   }
+  return stored;
+}
+
+/** Finds out whether an event that was sent is stored, sending it again if nothing says that it cannot be. */
+async function settle<State, Event extends LogEvent>(
+  journals: Journals<State, Event>,
+  journal: Journal<State, Event>,
+  outgoing: Outgoing<Event>,
+  firstAnswer: number | { error: unknown },
+  previous: number,
+): Promise<boolean> {
+  const { broker } = journals;
+  const { event, subject, json, bytes } = outgoing;
+  let answer = firstAnswer;
+  for (let sends = 1; typeof answer !== 'number'; sends++) {
+    const { error } = answer;
+    if (isStorageFull(error)) throw writeFailure(error);
+    // A send that timed out may have been stored, and may be what a later one conflicts with.
+    await journals.confirm(journal);
+    if (journal.sequence >= event.sequence) {
+      const winner =
+        journal.eventAt(event.sequence)?.id ?? (await idAfter(broker, journal.subject, previous));
+      return winner === event.id;
+    }
+    if (isConflict(error) && sends === 1) return false;
+    if (sends === MAX_SENDS) throw logUnavailable(error);
+    await sleep(50);
+    answer = await send(broker, outgoing, { subject: journal.subject, position: previous });
+  }
+  broker.recent.add({ position: answer, subject, json });
+  journal.accept({ position: answer, event, bytes });
+  return true;
+}
+
+/** For a journal that has started over since, and no longer holds the event. */
+async function idAfter(
+  broker: Broker,
+  subject: string,
+  position: number,
+): Promise<string | undefined> {
+  const message = await nextMessage(broker, subject, position + 1);
+  return message && parseEvent(message.json, message.position).id;
 }

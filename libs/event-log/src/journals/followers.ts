@@ -105,7 +105,7 @@ export class Followers<State, Event extends Stamped> {
         if (error) return;
         followed.heardAt = performance.now();
         const json = message.string();
-        if (journal.lastSentId && journal.lastSentId === idOf(json)) return;
+        if (journal.sentIds.includes(idOf(json))) return;
         const position = Number(message.headers?.last('Nats-Sequence'));
         if (!(position > journal.position)) return;
         this.journals.reach(journal, { position, json }).catch(() => {

@@ -31,8 +31,8 @@ export class Journal<State, Event extends Stamped> {
   bytes = 0;
   /** When, by `performance.now()`, the leader last had nothing more. */
   confirmedAt = -Infinity;
-  /** The event that this process last tried to append. It learns of that one from the answer. */
-  lastSentId: string | undefined;
+  /** The events that this process last sent. It learns of those from the answers. */
+  sentIds: readonly (string | null)[] = [];
   /** The read that is filling it now. */
   filling: Promise<void> | undefined;
 

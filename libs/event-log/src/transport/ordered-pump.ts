@@ -1,23 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { feedSubject, LOG_STREAM } from '@runnel/contracts';
 import type { Broker } from '../broker/broker';
-import {
-  BATCH_MESSAGES,
-  lastMessage,
-  nextMessage,
-  readPage,
-  type Page,
-} from '../broker/stream-reads';
+import { BATCH_MESSAGES, nextMessage, readPage, type Page } from '../broker/stream-reads';
+import { endOfLog, holdsNone } from '../broker/log-end';
 import type { Logger } from '../logger';
 import type { Batch, OrderedPattern } from './patterns';
 
 const POLL_MS = 1000;
 const MAX_RETRY_MS = 2000;
-
-/** The narrowest one subject that covers several: a read takes only one, and must keep their order. */
-function covering([first = '', ...rest]: string[]): string {
-  return rest.length === 0 ? first : 'runnel.log.>';
-}
 
 function matcher(subjects: string[]): RegExp {
   const patterns = subjects.map((subject) =>
@@ -105,7 +95,7 @@ export class OrderedPump {
   private async read(after: number): Promise<Page> {
     const own = this.broker.recent.after(after, BATCH_MESSAGES);
     if (own.length === BATCH_MESSAGES) return { messages: own, hasMore: true };
-    const rest = await readPage(this.broker, LOG_STREAM, covering(this.pattern.subjects), {
+    const rest = await readPage(this.broker, LOG_STREAM, undefined, {
       seq: after + own.length + 1,
     });
     return { messages: [...own, ...rest.messages], hasMore: rest.hasMore };
@@ -114,13 +104,12 @@ export class OrderedPump {
   /** Moves to the log's end without reading up to it, if nothing before that is wanted. */
   private async skipAhead(after: number): Promise<number> {
     // The end is asked for first, so that whatever stands before it is found.
-    const end = await lastMessage(this.broker, 'runnel.log.>');
-    if (!end || end.position < after + BATCH_MESSAGES) return after;
-    const wanted = await Promise.all(
-      this.pattern.subjects.map((subject) => nextMessage(this.broker, subject, after + 1)),
-    );
-    if (wanted.some((message) => message && message.position <= end.position)) return after;
-    return this.handle({ after, records: [], last: end });
+    const { broker, pattern } = this;
+    const through = await endOfLog(broker);
+    if (through < after + BATCH_MESSAGES) return after;
+    if (!(await holdsNone(broker, pattern.subjects, { after, through }))) return after;
+    const last = await nextMessage(broker, 'runnel.log.>', through);
+    return last?.position === through ? this.handle({ after, records: [], last }) : after;
   }
 
   /** One message is enough to know that there is more, so the rest are not sent here twice. */

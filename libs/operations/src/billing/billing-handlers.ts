@@ -3,6 +3,7 @@ import { Commands, isRepeat } from '@runnel/commands';
 import { RunnelError, UsageRow, type Ref } from '@runnel/contracts';
 import { accountIdOf, accountView, addCredit, enablePrepaid } from '@runnel/domain';
 import { EventLog } from '@runnel/event-log';
+import { waitAtMost } from '@runnel/platform';
 import { BillingQueries } from '@runnel/read-models';
 import type { Call, Context, Reply } from '../runner/call';
 import { inFormat } from '../runner/csv';
@@ -44,11 +45,7 @@ export class BillingHandlers {
     const ref = refOf(call, call.input.account_id);
     const { state } = await this.log.accounts.read(ref);
     if (state.holds.size === 0) return accountView(state);
-    const patience = new Promise((resolve) => setTimeout(resolve, SETTLING_MS).unref());
-    await Promise.race([
-      this.queries.settled(ref.tenant, SETTLING_MS).catch(() => undefined),
-      patience,
-    ]);
+    await waitAtMost(SETTLING_MS, this.queries.settled(ref.tenant, SETTLING_MS));
     return accountView((await this.log.accounts.read(ref)).state);
   }
 

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { Erasure } from '@runnel/commands';
 import type { MemoryFilter } from '@runnel/contracts';
-import { requireVisible } from '@runnel/platform';
+import { requireVisible, waitAtMost } from '@runnel/platform';
 import { HistoryQueries } from '@runnel/read-models';
 import { MemoryHandlers } from '../memories/memory-handlers';
 import type { Call, Context, Reply } from '../runner/call';
@@ -23,8 +23,7 @@ export class ErasureHandlers {
       requireVisible(call.caller, session);
     });
     // The memory service would get to them too, so without it there is no need to wait.
-    const patience = new Promise((resolve) => setTimeout(resolve, MEMORIES_MS).unref());
-    await Promise.race([this.forgetOf(call, ref.id).catch(() => undefined), patience]);
+    await waitAtMost(MEMORIES_MS, this.forgetOf(call, ref.id));
     return { id: ref.id, erased: true };
   }
 

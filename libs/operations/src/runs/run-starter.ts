@@ -5,6 +5,7 @@ import {
   type Input,
   type NewRun,
   type NewSession,
+  type NewSessionEvent,
   type Ref,
   type RunView,
   type Utterance,
@@ -89,11 +90,14 @@ export class RunStarter {
         : undefined;
       try {
         // A run that would be refused must leave no session behind.
-        const beforeCreating = (session: Session): void => {
-          this.requests.decide(caller.tenant, asItWillBe(session), request);
+        const first = (session: Session): NewSessionEvent[] => {
+          const events = this.requests.decide(caller.tenant, asItWillBe(session), request);
           requireRoom();
+          // Other input may have images to store first.
+          return typeof given === 'string' ? events : [];
         };
-        if (fresh) await this.creator.create(call, ref, fresh, beforeCreating);
+        const created = fresh && (await this.creator.create(call, ref, fresh, first));
+        if (created?.appended.some(({ type }) => type === 'run.requested')) return created;
         const input =
           typeof given === 'string'
             ? request.input

@@ -47,12 +47,12 @@ export class SessionCommands {
 
   async CreateSession(call: Call<'CreateSession'>): Reply<'CreateSession'> {
     const fields = this.creator.fieldsOf(call, call.input);
-    const { journal, created } = await this.creator.create(
+    const { journal, appended } = await this.creator.create(
       call,
       await this.creator.refFor(call, call.input.id),
       fields,
     );
-    call.existed = !created;
+    call.existed = appended.length === 0;
     return this.views.session(call, requireRecord(journal.state));
   }
 
@@ -81,14 +81,14 @@ export class SessionCommands {
       this.creator.fieldsOf(call, fields),
       await this.creator.refFor(call, fields.id),
     ];
-    const { journal, created } = await this.creator.create(call, ref, {
+    const { journal, appended } = await this.creator.create(call, ref, {
       ...{ agent_id, context, metadata, tags, max_concurrent_runs, max_queued_runs, run_defaults },
       user_id: user_id ?? undefined,
       ...own,
       forked_from: { session_id, sequence },
       history: await copyImages(historyUpTo(state, sequence), ref, this.log.artifacts),
     });
-    call.existed = !created;
+    call.existed = appended.length === 0;
     return this.views.session(call, requireRecord(journal.state));
   }
 

@@ -1,6 +1,13 @@
 import { Injectable } from '@nestjs/common';
-import { Commands } from '@runnel/commands';
-import { RunnelError, type Idempotency, type NewSession, type Ref } from '@runnel/contracts';
+import { Commands, type Outcome } from '@runnel/commands';
+import { RunnelError } from '@runnel/contracts';
+import type {
+  Idempotency,
+  NewSession,
+  NewSessionEvent,
+  Ref,
+  SessionEvent,
+} from '@runnel/contracts';
 import {
   createSession,
   requireAgent,
@@ -8,7 +15,7 @@ import {
   type CreateSession,
   type Session,
 } from '@runnel/domain';
-import { EventLog, type SessionJournal } from '@runnel/event-log';
+import { EventLog } from '@runnel/event-log';
 import { randomUnique } from '@runnel/platform';
 import type { Context } from '../runner/call';
 import { ChosenIds } from '../runner/chosen-ids';
@@ -42,15 +49,19 @@ export class SessionCreator {
     return this.ids.refFor(this.log.sessions, call.caller.tenant.id, keyOf(call), chosen, derived);
   }
 
-  /** `beforeCreating` may refuse. A repeat of a command that was accepted never gets to it. */
+  /**
+   * `andThen` may refuse, and gives the events of the command that the session is made for. A repeat
+   * of a command that was accepted never gets to it.
+   */
   async create(
     call: Context,
     ref: Ref,
     command: CreateSession,
-    beforeCreating?: (session: Session) => void,
-  ): Promise<{ journal: SessionJournal; created: boolean }> {
+    andThen: (session: Session) => NewSessionEvent[] = () => [],
+  ): Promise<Outcome<Session, SessionEvent>> {
     const { userId } = call.caller;
-    const { journal, appended } = await this.quotas.admit(call, 'sessions', (requireRoom) =>
+    const { idempotency } = call.origin;
+    return this.quotas.admit(call, 'sessions', (requireRoom) =>
       this.commands.sessions.execute(
         ref,
         (session) => {
@@ -59,13 +70,11 @@ export class SessionCreator {
           const events = createSession(session, command);
           if (events.length === 0) return events;
           requireRoom();
-          beforeCreating?.(session);
-          return events;
+          return [...events, ...andThen(session).map((event) => ({ ...event, idempotency }))];
         },
         { ...call.origin, idempotency: keyOf(call) },
       ),
     );
-    return { journal, created: appended.length > 0 };
   }
 }
 

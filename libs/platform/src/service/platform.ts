@@ -27,6 +27,7 @@ import { createLogger, type Logger } from '../telemetry/logger';
 import { Metrics } from '../telemetry/metrics';
 import { RecentMeasures } from '../telemetry/recent-measures';
 import { Lifecycle } from './lifecycle';
+import { waitAtMost } from './waiting';
 
 /** What a service may ask Nest for, each by its class. */
 export interface Parts {
@@ -140,8 +141,7 @@ export async function openPlatform(
     log.close();
     parts.recentMeasures.close();
     await Promise.all([stores.close(), mcp.close()]);
-    const patience = new Promise((resolve) => setTimeout(resolve, 2000).unref());
-    const flushed = Promise.race([stopTraces?.().catch(() => undefined), patience]);
+    const flushed = waitAtMost(2000, stopTraces?.());
     await Promise.all([broker.close(), database.close(), flushed]);
   };
   return {

@@ -220,3 +220,16 @@ describe('erasure', () => {
     ]).toEqual([[live.id], foreign.id]);
   });
 });
+
+describe('a process that has just run a session', () => {
+  const whole = useSystem();
+
+  it('opens no stream of it once another replica has erased it', async () => {
+    const other = await whole.runnel.serve('command-api');
+    for (let round = 0; round < 5; round++) {
+      const run = await whole.api.once('Brief');
+      await other.api.request('DELETE', `/v1/sessions/${run.session_id}`);
+      expect((await fetch(run.stream_url)).status).toBe(404);
+    }
+  });
+});

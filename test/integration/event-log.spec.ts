@@ -1,5 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import { createSession, updateSession } from '@runnel/domain';
+import { endOfLog, holdsNone } from '@runnel/event-log';
 import fc from 'fast-check';
 import { useEventLog } from '../support/event-log';
 import { readStream } from '../support/nats';
@@ -85,6 +86,26 @@ describe('the event log', () => {
     );
     expect(appended).toHaveLength(2);
     proxy.stop();
+  });
+
+  it('knows where the log ends, and whether a stretch of it holds a subject', async () => {
+    const [{ broker, commands }, ref] = [await context.replica(), newRef()];
+    const before = await endOfLog(broker);
+    await commands.sessions.execute(ref, create);
+    await commands.sessions.execute(ref, increment);
+    const lacksUpdate = (after, through) =>
+      holdsNone(broker, ['runnel.log.none.>', 'runnel.log.t.*.*.session.updated'], {
+        after,
+        through,
+      });
+
+    expect(await endOfLog(broker)).toBe(before + 2);
+    expect([
+      await lacksUpdate(before, before + 1),
+      await lacksUpdate(before, before + 2),
+      await lacksUpdate(before + 2, before + 3),
+      await lacksUpdate(before + 2, before + 1e6),
+    ]).toEqual([true, false, true, false]);
   });
 
   it('never refuses, or does nothing, on the word of a stale cache', async () => {

@@ -46,7 +46,7 @@ export function choose<Option extends { id: string; health: Health }>(
     sticky &&
     now < sticky.at + routing.sticky_ttl_ms &&
     (askedModel ?? sticky.askedModel) === sticky.askedModel;
-  const stuck = ({ id }: Option): number => Number(holds === true && sticky?.provider === id);
+  const stuck = ({ id }: Option): number => Number(holds === true && sticky.provider === id);
   const tries = ({ id }: Option): number => failed.filter(({ provider }) => provider === id).length;
   const readyAt = ({ health }: Option): number => Math.max(now, blockedUntil(health, routing));
 

@@ -1,11 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import {
-  LOG_STREAM,
-  logSubject,
-  type AuditEntry,
-  type AuditEvent,
-  type OutputOf,
-} from '@runnel/contracts';
+import { logSubject, type AuditEntry, type AuditEvent, type OutputOf } from '@runnel/contracts';
 import { applyToChain, entriesOf, initialChain } from '@runnel/domain';
 import { lastMessage, readAll, type EventLog } from '@runnel/event-log';
 import { isSigned } from '@runnel/platform';

@@ -19,6 +19,9 @@ describe('runnel doctor', () => {
 
   it('warns of a log that is not flushed, a missing price and a consumer that is stuck', async () => {
     const { api, runnel } = system;
+    // Each projection has made its tables once it answers.
+    for (const list of ['sessions', 'memories', 'usage', 'audit'])
+      await until(() => api.get(`/v1/${list}`));
     process.kill(runnel.pids.billing, 'SIGSTOP');
     await api.once('Hi');
     const findings = await examine().finally(() => process.kill(runnel.pids.billing, 'SIGCONT'));

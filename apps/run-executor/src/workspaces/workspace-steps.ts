@@ -89,7 +89,8 @@ export class WorkspaceSteps {
   /** Clears up after a run that has ended. What this misses, the next run there sweeps up. */
   async leave(held: HeldRun): Promise<void> {
     const { workspace, record } = held.run;
-    if (!workspaceOf(held.run) || !hasEnded(record)) return;
+    // A tombstone can reach the journal ahead of the ending that it follows.
+    if (!workspaceOf(held.run) || !(hasEnded(record) || held.session.erased)) return;
     if (workspace)
       await shadowOf(held, placeOf(workspace.before))
         ?.remove()

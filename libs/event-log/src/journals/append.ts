@@ -5,7 +5,7 @@ import { logUnavailable, type Broker } from '../broker/broker';
 import { eventHeaders, type Guard } from '../broker/event-headers';
 import { nextMessage } from '../broker/stream-reads';
 import { isConflict, isStorageFull, writeFailure } from '../broker/write-errors';
-import { parseEvent } from './event-codec';
+import { idOf } from './event-codec';
 import type { Journal } from './journal';
 import type { Journals } from './journals';
 
@@ -68,23 +68,24 @@ export async function append<State, Event extends LogEvent>(
   const stored: Event[] = [];
   let previous = position;
   for (const { outgoing, answer } of sent) {
-    if (!(await settle(journals, journal, outgoing, await answer, previous))) break;
+    const storedAt = await settle(journals, journal, outgoing, await answer, previous);
+    if (storedAt === undefined) break;
     stored.push(outgoing.event);
-    previous = journal.positionOf(outgoing.event.sequence);
+    previous = storedAt;
     // The guard held, so the leader had nothing that the journal lacks.
     journal.confirmedAt = Math.max(journal.confirmedAt, sentAt);
   }
   return stored;
 }
 
-/** Finds out whether an event that was sent is stored, sending it again if nothing says that it cannot be. */
+/** Finds out where an event that was sent is stored, if it is, sending it again if nothing says that it cannot be. */
 async function settle<State, Event extends LogEvent>(
   journals: Journals<State, Event>,
   journal: Journal<State, Event>,
   outgoing: Outgoing<Event>,
   firstAnswer: number | { error: unknown },
   previous: number,
-): Promise<boolean> {
+): Promise<number | undefined> {
   const { broker } = journals;
   const { event, subject, json, bytes } = outgoing;
   let answer = firstAnswer;
@@ -94,26 +95,18 @@ async function settle<State, Event extends LogEvent>(
     // A send that timed out may have been stored, and may be what a later one conflicts with.
     await journals.confirm(journal);
     if (journal.sequence >= event.sequence) {
-      const winner =
-        journal.eventAt(event.sequence)?.id ?? (await idAfter(broker, journal.subject, previous));
-      return winner === event.id;
+      const held = journal.eventAt(event.sequence);
+      if (held) return held.id === event.id ? journal.positionOf(event.sequence) : undefined;
+      // The journal has started over since.
+      const winner = await nextMessage(broker, journal.subject, previous + 1);
+      return winner && idOf(winner.json) === event.id ? winner.position : undefined;
     }
-    if (isConflict(error) && sends === 1) return false;
+    if (isConflict(error) && sends === 1) return undefined;
     if (sends === MAX_SENDS) throw logUnavailable(error);
     await sleep(50);
     answer = await send(broker, outgoing, { subject: journal.subject, position: previous });
   }
   broker.recent.add({ position: answer, subject, json });
   journal.accept({ position: answer, event, bytes });
-  return true;
-}
-
-/** For a journal that has started over since, and no longer holds the event. */
-async function idAfter(
-  broker: Broker,
-  subject: string,
-  position: number,
-): Promise<string | undefined> {
-  const message = await nextMessage(broker, subject, position + 1);
-  return message && parseEvent(message.json, message.position).id;
+  return answer;
 }

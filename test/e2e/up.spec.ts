@@ -229,6 +229,11 @@ describe('runnel up', () => {
         'some-model',
         3,
       ]);
+      const run = launch(['up', '--port', '0', '--grpc-port', '0'], { cwd });
+      await until(() => run.stdout.includes('Runnel is up')).finally(() =>
+        run.child.kill('SIGINT'),
+      );
+      expect((await run.done).stderr).toMatch(/RUNNEL_SECRET is not set.*Keep a copy/);
     } finally {
       await provider.stop();
     }

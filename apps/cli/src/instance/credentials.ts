@@ -24,13 +24,14 @@ export function instanceSecret(
   env: Environment,
 ): { secret: string; notice?: string } {
   const known = storedSecret(folder, env);
-  if (known) return { secret: known };
-  const secret = newSecret();
-  folder.write(SECRET_FILE, secret);
+  if (known && known === env.RUNNEL_SECRET) return { secret: known };
+  const secret = known ?? newSecret();
+  if (!known) folder.write(SECRET_FILE, secret);
+  // Said at every start, since the first may have been a quiet `runnel chat`.
   const where = join(folder.path, SECRET_FILE);
   return {
     secret,
-    notice: `RUNNEL_SECRET is not set, so a new secret was made in ${where}. Keep a copy with your backups: tokens and sealed values need it.`,
+    notice: `RUNNEL_SECRET is not set, so the secret is the one in ${where}. Keep a copy with your backups: tokens and sealed values need it.`,
   };
 }
 

@@ -1,25 +1,45 @@
 import { sql, type RawBuilder, type Transaction } from 'kysely';
 import type { Tables } from './tables';
+import { textArray, type Cell } from './text-array';
+
+/** A `json` column is given as its text, and a time in RFC 3339. */
+export type Row = Record<string, Cell>;
 
 export interface Insertion {
   table: keyof Tables;
-  rows: object[];
+  rows: Row[];
   onConflict?: string;
 }
 
-/**
- * Any number of rows go as one parameter, since kysely compiles thousands of placeholders slowly.
- * A `record` is given as its JSON text: Postgres refuses to unpack JSON that holds a NUL.
- */
-function statementOf({ table, rows, onConflict = '' }: Insertion): RawBuilder<unknown> {
-  const columns = new Set<string>();
-  for (const row of rows) for (const name in row) columns.add(name);
-  const values = [...columns].map((name) =>
-    name === 'record' ? sql`(record #>> '{}')::json` : sql.ref(name),
-  );
+/** Each table's columns and their types. Only its own migrations change them, before any write. */
+const typesByTable = new Map<keyof Tables, Map<string, string>>();
+
+async function typesOf(tx: Transaction<Tables>, table: keyof Tables): Promise<Map<string, string>> {
+  const known = typesByTable.get(table);
+  if (known) return known;
+  const { rows } = await sql<{ name: string; type: string }>`
+    select attname as name, format_type(atttypid, atttypmod) as type
+    from pg_attribute where attrelid = ${table}::regclass
+  `.execute(tx);
+  const types = new Map(rows.map(({ name, type }) => [name, type]));
+  typesByTable.set(table, types);
+  return types;
+}
+
+/** Each column goes as one parameter, since kysely compiles thousands of placeholders slowly. */
+function statementOf(
+  { table, rows, onConflict = '' }: Insertion,
+  types: Map<string, string>,
+): RawBuilder<unknown> {
+  const given = new Set<string>();
+  for (const row of rows) for (const name in row) given.add(name);
+  const columns = [...given];
+  const names = sql.raw(columns.map((name) => `"${name}"`).join());
+  const values = sql.raw(columns.map((name) => `"${name}"::${types.get(name) ?? 'text'}`).join());
+  const arrays = columns.map((name) => sql`${textArray(rows.map((row) => row[name]))}::text[]`);
   return sql`
-    insert into ${sql.table(table)} (${sql.join([...columns].map((name) => sql.ref(name)))})
-    select ${sql.join(values)} from json_populate_recordset(null::${sql.table(table)}, ${JSON.stringify(rows)})
+    insert into ${sql.table(table)} (${names})
+    select ${values} from unnest(${sql.join(arrays)}) as given (${names})
     ${sql.raw(onConflict && `on conflict ${onConflict}`)}
   `;
 }
@@ -27,7 +47,7 @@ function statementOf({ table, rows, onConflict = '' }: Insertion): RawBuilder<un
 export function insertRows(
   tx: Transaction<Tables>,
   table: keyof Tables,
-  rows: object[],
+  rows: Row[],
   onConflict?: string,
 ): Promise<void> {
   return insertTogether(tx, [{ table, rows, onConflict }]);
@@ -38,7 +58,10 @@ export async function insertTogether(
   tx: Transaction<Tables>,
   insertions: Insertion[],
 ): Promise<void> {
-  const [last, ...others] = insertions.filter(({ rows }) => rows.length > 0).map(statementOf);
+  const statements: RawBuilder<unknown>[] = [];
+  for (const one of insertions)
+    if (one.rows.length > 0) statements.push(statementOf(one, await typesOf(tx, one.table)));
+  const [last, ...others] = statements;
   if (!last) return;
   const named = others.map((statement, at) => sql`${sql.id(`table${at}`)} as (${statement})`);
   await (named.length > 0 ? sql`with ${sql.join(named)} ${last}` : last).execute(tx);

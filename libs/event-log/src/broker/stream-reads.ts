@@ -4,13 +4,13 @@ import type { Broker } from './broker';
 import type { Delivered } from './recent-appends';
 import { isApiError } from './streams';
 
-const BATCH_BYTES = 4 * 1024 * 1024;
+export const BATCH_BYTES = 4 * 1024 * 1024;
 export const BATCH_MESSAGES = 512;
 
-/** Some messages of a stream, and whether it holds more after them. */
+/** Some messages of a stream, and how many it holds after them. */
 export interface Page {
   messages: Delivered[];
-  hasMore: boolean;
+  remaining: number;
 }
 
 function fromLeader(broker: Broker, query: object): Promise<Delivered | undefined> {
@@ -76,7 +76,8 @@ export async function readPage(
   const batch = await readBatch(broker, stream, subject, start);
   return {
     messages: batch.map((one) => ({ position: one.seq, subject: one.subject, json: one.string() })),
-    hasMore: batch.length === BATCH_MESSAGES || (batch.at(-1)?.pending ?? 0) > 0,
+    // The server counted before it read, so a full batch may be followed by more than it says.
+    remaining: Math.max(batch.at(-1)?.pending ?? 0, batch.length === BATCH_MESSAGES ? 1 : 0),
   };
 }
 

@@ -21,10 +21,10 @@ export async function readDeltas(broker: Broker, ref: Ref, since: string): Promi
   const deltas: DeltaEvent[] = [];
   let start: Start = { start_time: new Date(Date.parse(since) - CLOCK_SLACK_MS) };
   for (let batches = 0; batches < MAX_BATCHES; batches++) {
-    const { messages, hasMore } = await readPage(broker, LIVE_STREAM, liveSubject(ref), start);
+    const { messages, remaining } = await readPage(broker, LIVE_STREAM, liveSubject(ref), start);
     deltas.push(...messages.flatMap(({ json }) => parseDelta(json) ?? []));
     const last = messages.at(-1);
-    if (!last || !hasMore) break;
+    if (!last || remaining === 0) break;
     start = { seq: last.position + 1 };
   }
   return deltas;

@@ -3,11 +3,17 @@ import { feedSubject, LOG_STREAM } from '@runnel/contracts';
 import type { Broker } from '../broker/broker';
 import { BATCH_MESSAGES, nextMessage, readPage, type Page } from '../broker/stream-reads';
 import { endOfLog, holdsNone } from '../broker/log-end';
+import type { Delivered } from '../broker/recent-appends';
 import type { Logger } from '../logger';
+import type { Convoy } from './convoy';
 import type { Batch, OrderedPattern } from './patterns';
 
 const POLL_MS = 1000;
 const MAX_RETRY_MS = 2000;
+/** With this many messages to read, a replay is worth setting up. */
+const FAR_BEHIND = 4 * BATCH_MESSAGES;
+/** So that a server which refuses replays is not asked before every batch. */
+const REPLAY_PAUSE_MS = 5000;
 
 function matcher(subjects: string[]): RegExp {
   const patterns = subjects.map((subject) =>
@@ -25,10 +31,12 @@ export class OrderedPump {
   private readonly wanted: RegExp;
   private running: Promise<void> | undefined;
   private heard = false;
+  private replayedAt = -Infinity;
   private wake: (() => void) | undefined;
 
   constructor(
     private readonly broker: Broker,
+    private readonly convoy: Convoy,
     private readonly pattern: OrderedPattern,
     private readonly handle: (batch: Batch) => Promise<number>,
     private readonly logger: Logger,
@@ -76,11 +84,10 @@ export class OrderedPump {
     try {
       const skipped = this.pattern.isSparse && !wasWoken ? await this.skipAhead(after) : after;
       if (skipped !== after) return skipped;
-      const { messages, hasMore } = await this.read(after);
-      const last = messages.at(-1);
-      const records = messages.filter(({ subject }) => this.wanted.test(subject));
-      const next = last ? await this.handle({ after, records, last }) : after;
-      if (hasMore) return next;
+      const { messages, remaining } = await this.read(after);
+      const next = await this.feed(after, messages);
+      if (remaining >= FAR_BEHIND) return await this.catchUp(next, remaining);
+      if (remaining > 0) return next;
       const isBehind = this.heard;
       if (!(await this.news())) return undefined;
       // What came while the batch was being written has lingered already.
@@ -92,13 +99,32 @@ export class OrderedPump {
     }
   }
 
+  private async feed(after: number, messages: Delivered[]): Promise<number> {
+    const last = messages.at(-1);
+    const records = messages.filter(({ subject }) => this.wanted.test(subject));
+    return last ? this.handle({ after, records, last }) : after;
+  }
+
+  private async catchUp(from: number, remaining: number): Promise<number> {
+    let after = from;
+    if (performance.now() < this.replayedAt + REPLAY_PAUSE_MS) return after;
+    this.replayedAt = performance.now();
+    await this.convoy.ride({ after, through: after + remaining }, async (messages) => {
+      if (this.stopping.signal.aborted) return false;
+      after = await this.feed(after, messages);
+      // If not, another replica has moved the checkpoint, or a rebuild has.
+      return after === messages.at(-1)?.position;
+    });
+    return after;
+  }
+
   private async read(after: number): Promise<Page> {
     const own = this.broker.recent.after(after, BATCH_MESSAGES);
-    if (own.length === BATCH_MESSAGES) return { messages: own, hasMore: true };
+    if (own.length === BATCH_MESSAGES) return { messages: own, remaining: 1 };
     const rest = await readPage(this.broker, LOG_STREAM, undefined, {
       seq: after + own.length + 1,
     });
-    return { messages: [...own, ...rest.messages], hasMore: rest.hasMore };
+    return { messages: [...own, ...rest.messages], remaining: rest.remaining };
   }
 
   /** Moves to the log's end without reading up to it, if nothing before that is wanted. */

@@ -1,7 +1,7 @@
 import type { AccountEvent, Charge, LedgerEntry, UsageEvent } from '@runnel/contracts';
 import { formatUsd, parseUsd } from '@runnel/domain';
 import type { Transaction } from 'kysely';
-import { insertRows } from '../rows';
+import { insertRows, type Row } from '../rows';
 import type { Tables } from '../tables';
 
 export interface BillingEntry {
@@ -14,7 +14,7 @@ function ledgerRow(
   account_id: string,
   position: number,
   entry: Omit<LedgerEntry, 'id'>,
-): object {
+): Row {
   return {
     position,
     tenant,
@@ -23,7 +23,7 @@ function ledgerRow(
   };
 }
 
-function chargeRow(tenant: string, charge: Charge, paid?: string): object {
+function chargeRow(tenant: string, charge: Charge, paid?: string): Row {
   const { account_id, position, time, cost_usd, run_id, step, model, usage, price } = charge;
   const amount_usd = formatUsd(-parseUsd(paid ?? 0));
   return ledgerRow(tenant, account_id, position, {
@@ -45,7 +45,7 @@ export async function writeBilling(
   tx: Transaction<Tables>,
   entries: BillingEntry[],
 ): Promise<void> {
-  const [ledger, metered, calls]: [object[], object[], object[]] = [[], [], []];
+  const [ledger, metered, calls]: [Row[], Row[], Row[]] = [[], [], []];
   for (const { position, event } of entries) {
     const { tenant, time, type, data } = event;
     if (type === 'account.credited') {

@@ -1,7 +1,7 @@
 import type { Memory, MemoryEvent, Ref } from '@runnel/contracts';
 import { sql } from 'kysely';
 import { notePurge } from '../purges';
-import { insertRows } from '../rows';
+import { insertRows, type Row } from '../rows';
 import type { Tx } from '../tables';
 import { keyOf, liftOf, wordsOfMemory } from './terms';
 
@@ -74,7 +74,7 @@ export async function writeMemories(
 function index(
   { tenant, position, erased }: { tenant: string; position: number; erased: boolean },
   memory: Memory,
-): { row: object; postings: object[] } {
+): { row: Row; postings: Row[] } {
   const { id, kind, scope, source_refs, pinned, salience, created_at, expires_at } = memory;
   const words = wordsOfMemory(memory);
   const [owner, length, lift] = [keyOf(tenant, scope.user_id), words.length, liftOf(memory)];

@@ -1,0 +1,78 @@
+import { randomUUID } from 'node:crypto';
+import { AckPolicy, DeliverPolicy } from '@nats-io/jetstream';
+import { createInbox, nanos, type Msg } from '@nats-io/transport-node';
+import { LOG_STREAM } from '@runnel/contracts';
+import type { Broker } from './broker';
+import type { Delivered } from './recent-appends';
+import { REQUEST_TIMEOUT_MS } from './requests';
+import { BATCH_BYTES, BATCH_MESSAGES } from './stream-reads';
+
+/** The server removes the consumer of a process that has died. */
+const ABANDONED_MS = 30_000;
+const PULL = JSON.stringify({ batch: BATCH_MESSAGES, max_bytes: BATCH_BYTES, no_wait: true });
+
+/**
+ * The log after a position, in batches, through a consumer of its own, which costs a quarter of what
+ * direct reads do. It never skips a message, but at any fault it just ends: go on by direct reads.
+ */
+export async function* replay(broker: Broker, after: number): AsyncGenerator<Delivered[]> {
+  const { consumers } = broker.manager;
+  const name = `replay-${randomUUID()}`;
+  try {
+    await broker.ask(() =>
+      consumers.add(LOG_STREAM, {
+        name,
+        deliver_policy: DeliverPolicy.StartSequence,
+        opt_start_seq: after + 1,
+        ack_policy: AckPolicy.None,
+        mem_storage: true,
+        num_replicas: 1,
+        inactive_threshold: nanos(ABANDONED_MS),
+      }),
+    );
+  } catch {
+    return;
+  }
+  try {
+    for (let [received, next] = [0, pull(broker, name, 0)]; ;) {
+      const batch = await next;
+      if (batch.length === 0) return;
+      received += batch.length;
+      // The next batch is on its way while this one is being written.
+      next = pull(broker, name, received);
+      yield batch;
+    }
+  } finally {
+    void consumers.delete(LOG_STREAM, name).catch(() => undefined);
+  }
+}
+
+/** What the consumer has ready, up to the first gap in its count of deliveries. */
+async function pull({ nats }: Broker, name: string, received: number): Promise<Delivered[]> {
+  const batch: Delivered[] = [];
+  if (nats.isClosed()) return batch;
+  const { promise, resolve } = Promise.withResolvers<unknown>();
+  const inbox = createInbox();
+  const subscription = nats.subscribe(inbox, {
+    callback: (error, message) => {
+      const place = error ? undefined : placeOf(message);
+      const isNext = place?.delivery === received + batch.length + 1;
+      if (isNext)
+        batch.push({ position: place.position, subject: message.subject, json: message.string() });
+      if (!isNext || batch.length === BATCH_MESSAGES) resolve(undefined);
+    },
+  });
+  const timer = setTimeout(resolve, REQUEST_TIMEOUT_MS);
+  nats.publish(`$JS.API.CONSUMER.MSG.NEXT.${LOG_STREAM}.${name}`, PULL, { reply: inbox });
+  await promise;
+  clearTimeout(timer);
+  subscription.unsubscribe();
+  return batch;
+}
+
+/** From the subject that would acknowledge it, in its short or long form. A status has none. */
+function placeOf({ reply = '' }: Msg): { position: number; delivery: number } {
+  const tokens = reply.split('.');
+  const at = tokens.length === 9 ? 5 : 7;
+  return { position: Number(tokens[at]), delivery: Number(tokens[at + 1]) };
+}

@@ -19,6 +19,8 @@ import { BillingQueries } from '@runnel/read-models';
 /** With this many events since its last summary, an account gets another. */
 const SUMMARY_EVERY = 256;
 const HOLDS_A_SWEEP = 50;
+/** Bounds the size of a settlement's event. */
+const EVENTS_A_SETTLEMENT = 512;
 
 /** Turns calls and endings into settlements. Each append says how far it reaches, so a repeat adds nothing. */
 @Injectable()
@@ -32,8 +34,11 @@ export class Settler {
   ) {}
 
   async settle(entries: Entry<SessionEvent>[]): Promise<void> {
-    const byTenant = [...Map.groupBy(entries, ({ event }) => event.tenant)];
-    await allOf(byTenant.map(([tenant, own]) => this.settleTenant(tenant, own)));
+    for (let at = 0; at < entries.length; at += EVENTS_A_SETTLEMENT) {
+const some = entries.slice(at, at + EVENTS_A_SETTLEMENT);
+const byTenant = [...Map.groupBy(some, ({ event }) => event.tenant)];
+await allOf(byTenant.map(([tenant, own]) => this.settleTenant(tenant, own)));
+}
   }
 
   /** Frees a hold whose run never came or never began, or was placed by a stale executor after its run's end. */

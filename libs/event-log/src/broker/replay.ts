@@ -5,11 +5,12 @@ import { LOG_STREAM } from '@runnel/contracts';
 import type { Broker } from './broker';
 import type { Delivered } from './recent-appends';
 import { REQUEST_TIMEOUT_MS } from './requests';
-import { BATCH_BYTES, BATCH_MESSAGES } from './stream-reads';
+import { BATCH_BYTES } from './stream-reads';
 
+export const REPLAY_MESSAGES = 2048;
 /** The server removes the consumer of a process that has died. */
 const ABANDONED_MS = 30_000;
-const PULL = JSON.stringify({ batch: BATCH_MESSAGES, max_bytes: BATCH_BYTES, no_wait: true });
+const PULL = JSON.stringify({ batch: REPLAY_MESSAGES, max_bytes: BATCH_BYTES, no_wait: true });
 
 /**
  * The log after a position, in batches, through a consumer of its own, which costs a quarter of what
@@ -59,10 +60,10 @@ async function pull({ nats }: Broker, name: string, received: number): Promise<D
       const isNext = place?.delivery === received + batch.length + 1;
       if (isNext)
         batch.push({ position: place.position, subject: message.subject, json: message.string() });
-      if (!isNext || batch.length === BATCH_MESSAGES) resolve(undefined);
+      if (!isNext || batch.length === REPLAY_MESSAGES) resolve(undefined);
     },
   });
-  const timer = setTimeout(resolve, REQUEST_TIMEOUT_MS);
+  const timer = setTimeout(resolve, REQUEST_TIMEOUT_MS).unref();
   nats.publish(`$JS.API.CONSUMER.MSG.NEXT.${LOG_STREAM}.${name}`, PULL, { reply: inbox });
   await promise;
   clearTimeout(timer);

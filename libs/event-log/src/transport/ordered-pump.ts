@@ -4,6 +4,7 @@ import type { Broker } from '../broker/broker';
 import { BATCH_MESSAGES, nextMessage, readPage, type Page } from '../broker/stream-reads';
 import { endOfLog, holdsNone } from '../broker/log-end';
 import type { Delivered } from '../broker/recent-appends';
+import { REPLAY_MESSAGES } from '../broker/replay';
 import type { Logger } from '../logger';
 import type { Convoy } from './convoy';
 import type { Batch, OrderedPattern } from './patterns';
@@ -11,7 +12,7 @@ import type { Batch, OrderedPattern } from './patterns';
 const POLL_MS = 1000;
 const MAX_RETRY_MS = 2000;
 /** With this many messages to read, a replay is worth setting up. */
-const FAR_BEHIND = 4 * BATCH_MESSAGES;
+const FAR_BEHIND = 2 * REPLAY_MESSAGES;
 /** So that a server which refuses replays is not asked before every batch. */
 const REPLAY_PAUSE_MS = 5000;
 

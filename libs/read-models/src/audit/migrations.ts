@@ -16,6 +16,6 @@ export const AUDIT_MIGRATIONS: Migrations = {
       hash text not null,
       primary key (tenant, sequence)
     )`,
-    'create index on audit.entries (tenant, resource)',
+    'create index on audit.entries (resource, tenant)',
   ],
 };

@@ -1,6 +1,7 @@
 import { checkpointTables, type Migrations } from '../migrate';
 import { purgesTable } from '../purges';
 
+// An id leads its key, so that most comparisons end at the first column.
 export const HISTORY_MIGRATIONS: Migrations = {
   '001-history': [
     ...checkpointTables('projector'),
@@ -17,7 +18,7 @@ export const HISTORY_MIGRATIONS: Migrations = {
       ended_at timestamptz,
       parked boolean not null default false,
       record json not null,
-      primary key (tenant, id)
+      primary key (id, tenant)
     )`,
     'create index on projector.sessions (tenant, position)',
     'create index on projector.sessions (tenant, user_id, position) where user_id is not null',
@@ -34,10 +35,10 @@ export const HISTORY_MIGRATIONS: Migrations = {
       status text not null,
       parked boolean not null default false,
       record json not null,
-      primary key (tenant, id)
+      primary key (id, tenant)
     )`,
     'create index on projector.runs (tenant, position)',
-    'create index on projector.runs (tenant, session_id)',
+    'create index on projector.runs (session_id, tenant)',
     'create index on projector.runs (tenant, user_id, position) where user_id is not null',
     `create index on projector.runs (tenant, position)
       where status in ('pending', 'running', 'paused')`,
@@ -47,7 +48,7 @@ export const HISTORY_MIGRATIONS: Migrations = {
       sequence integer not null,
       position bigint not null,
       json text not null,
-      primary key (tenant, session_id, sequence)
+      primary key (session_id, tenant, sequence)
     )`,
   ],
 };

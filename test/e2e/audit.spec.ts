@@ -1,5 +1,9 @@
+import { once } from 'node:events';
 import { describe, expect, it } from '@jest/globals';
 import { chained } from '@runnel/domain';
+import { WebSocket } from 'ws';
+import { grpcClient } from '../support/grpc';
+import { withNats } from '../support/nats';
 import { query } from '../support/postgres';
 import { useSystem } from '../support/system';
 import { until } from '../support/until';
@@ -128,6 +132,63 @@ describe('the audit log', () => {
       code: 1,
       stdout: expect.stringContaining('NOT valid at entry 3'),
     });
+  });
+
+  it('records a refusal whichever way it came in', async () => {
+    const { api, run, keyId } = await auditedTenant();
+    const { info } = system.runnel;
+    const reader = await api.post('/v1/keys', { scopes: ['read'] });
+    const { token } = await api.post('/v1/tokens', { user_id: 'eve' });
+    const memory = await api.post('/v1/memories', { content: 'Mine', scope: { user_id: 'ann' } });
+    const consumer = await api.post('/v1/consumers', {});
+    const { ticket } = await api.post('/v1/sign-ins', {});
+    const streamToken = new URL(run.stream_url).searchParams.get('token');
+
+    const grpc = grpcClient(info.grpc);
+    await once(grpc.stream(token, { run_id: run.id }), 'error').finally(() => grpc.close());
+    const session = await api.session();
+    const socket = new WebSocket(session.stream_url.replace('http', 'ws'), {
+      headers: { authorization: `Bearer ${reader.key}` },
+    });
+    const own = await api.turn(session, 'Hi');
+    const refused = new Promise((resolve) =>
+      socket.on('message', (data) => JSON.parse(data).type === 'error' && resolve()),
+    );
+    await until(() => socket.readyState === WebSocket.OPEN);
+    socket.send(JSON.stringify({ type: 'cancel', run_id: own.id }));
+    await refused.finally(() => socket.close());
+    await api.as(streamToken).request('GET', '/v1/models');
+    await api.as(streamToken).request('GET', '/v1/ai-sdk/chat/x');
+    await api.as(streamToken).request('GET', `/v1/runs/${own.id}/stream`);
+    await api.as(token).request('GET', `/v1/memories/${memory.id}`);
+    await api.as(token).request('GET', '/v1/accounts/ann');
+    await api.as(token).request('POST', '/v1/sessions', { id: session.id });
+    for (let use = 0; use < 2; use++) await api.request('POST', '/console/sign-in', { ticket });
+    const url = Object.assign(new URL(info.nats_url), {
+      username: consumer.user,
+      password: 'wrong',
+    });
+    await expect(withNats(url.href, () => undefined)).rejects.toThrow(/Authorization/i);
+
+    const expected = [
+      ['user:eve', 'StreamEvents'],
+      [reader.id, 'CancelRun'],
+      [keyId, 'OpenAi'],
+      [keyId, 'AiSdk'],
+      [keyId, 'StreamEvents'],
+      ['user:eve', 'GetMemory'],
+      ['user:eve', 'GetAccount'],
+      ['user:eve', 'CreateSession'],
+      [keyId, 'SignIn'],
+      [consumer.user, 'ConsumerLogin'],
+    ];
+    const entries = await until(async () => {
+      const { data } = await api.get('/v1/audit?action=access.refused');
+      return data.at(-1)?.actor === consumer.user && data;
+    });
+    expect(entries.map(({ actor, resource }) => [actor, resource.replace('access/', '')])).toEqual(
+      expected,
+    );
   });
 
   it('records refused access, at a bounded rate', async () => {

@@ -444,7 +444,11 @@ describe("a workspace's sandboxed shell", () => {
 
 describe('a workspace among others', () => {
   const system = useSystem(() => ({
-    workspaces: { roots: [root, '.'], shell: { enabled: true, sandbox: false } },
+    workspaces: {
+      roots: [root, '.'],
+      off_limits: [join(root, 'private/inner')],
+      shell: { enabled: true, sandbox: false },
+    },
   }));
   const free = { tools: [{ type: 'workspace' }], permission_mode: 'bypass_permissions' };
   const calls =
@@ -455,8 +459,10 @@ describe('a workspace among others', () => {
   const undone = (path) => ({ path, rollback_on_failure: true });
   const names = (path) => readdirSync(path).filter((name) => name !== '.git');
 
-  it("cannot hold or lie in Runnel's own data", async () => {
-    for (const path of [system.runnel.folder, join(system.runnel.data, 'nats')])
+  it("cannot hold or lie in Runnel's own data, or in what is off limits", async () => {
+    write(root, { 'private/inner/deep/a.txt': 'a' });
+    const offLimits = ['private', 'private/inner/deep'].map((path) => join(root, path));
+    for (const path of [system.runnel.folder, join(system.runnel.data, 'nats'), ...offLimits])
       expect(
         (await system.api.request('POST', '/v1/runs', { input: 'x', workspace: { path } })).body
           .detail,

@@ -85,12 +85,12 @@ const figures = async () => {
 await api.get('/v1/runs?limit=1');
 const [{ calls }] = (await api.get('/v1/usage?group_by=model')).data;
 const { valid } = await api.get('/v1/audit/verify');
-const { rows } = await query(
+const [counts] = await query(
 runnel.info.database_url,
 `select (select count(*) from projector.events)::int as events,
           (select count(*) from audit.entries where resource like 'session/%')::int as audited`,
 );
-return { calls, valid, ...rows[0] };
+return { calls, valid, ...counts };
 };
 const expected = { calls: TURNS, valid: true, events: 6 * TURNS, audited: 6 * TURNS };
 expect(await until(figures)).toEqual(expected);

@@ -166,25 +166,52 @@ describe('the event log', () => {
     for (let n = 0; n < 600; n++) await writer.commands.sessions.execute(ref, increment);
     const records = (await stored(writer, ref)).slice(0, 20).map((message) => ({
       position: message.seq,
-      json: message.string().replace('"default"', '"from-snapshot"'),
+      json: message.string().replace('"default"', '"from-postgres"'),
     }));
-    const readWith = async (snapshot) =>
-      (await (await context.replica({ snapshots: async () => snapshot })).log.sessions.read(ref))
+    const readWith = async (projected) =>
+      (await (await context.replica({ projected: async () => projected })).log.sessions.read(ref))
         .state.record;
 
     expect(await readWith(records)).toMatchObject({
-      agent_id: 'from-snapshot',
+      agent_id: 'from-postgres',
       metadata: { count: 600 },
     });
     const foreign = records.map((record) => ({
       ...record,
       json: record.json.replace('"id":"', '"id":"other-'),
     }));
-    for (const snapshot of [foreign, []])
-      expect(await readWith(snapshot)).toMatchObject({
+    for (const projected of [foreign, []])
+      expect(await readWith(projected)).toMatchObject({
         agent_id: 'default',
         metadata: { count: 600 },
       });
+  });
+
+  it('never has the server search far for a batch, which would hold every append back', async () => {
+    const [writer, ref] = [await context.replica(), newRef()];
+    await writer.commands.sessions.execute(ref, create);
+    for (let turn = 0; turn < 3; turn++) {
+      await Promise.all(
+        Array.from({ length: 2500 }, () =>
+          writer.broker.js.publish('runnel.log.t.other.x.an.event', ''),
+        ),
+      );
+      await writer.commands.sessions.execute(ref, increment);
+    }
+    const asked = { postgres: 0, from: [] };
+    const { broker, log } = await context.replica({
+      projected: async () => (asked.postgres++, []),
+    });
+    const { direct } = broker.manager;
+    const getBatch = direct.getBatch.bind(direct);
+    direct.getBatch = (stream, request) => (
+      asked.from.push(request.seq),
+      getBatch(stream, request)
+    );
+
+    const { state, position } = await log.sessions.read(ref);
+    expect([state.record.metadata.count, asked.postgres]).toEqual([3, 1]);
+    expect(position - Math.min(...asked.from)).toBeLessThanOrEqual(4096);
   });
 
   it.each([200_000, 262_144, 1_048_576, 5_000_000])(

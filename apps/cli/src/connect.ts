@@ -1,7 +1,8 @@
 import { createClient, RunnelApiError, type Client } from '@runnel/client';
 import { HttpUrl, messageOf, StartupError } from '@runnel/contracts';
+import { DEFAULT_DATA_FOLDER } from '@runnel/platform';
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import { DEFAULT_DATA_FOLDER } from './instance/data-folder';
+
 import { findRunning } from './instance/running';
 import type { Printing } from './output';
 

@@ -12,7 +12,14 @@ import {
   Res,
 } from '@nestjs/common';
 import { EventLog } from '@runnel/event-log';
-import { parseJsonBody, redeemTicket, Settings, Tokens, validate } from '@runnel/platform';
+import {
+  parseJsonBody,
+  redeemTicket,
+  Refusals,
+  Settings,
+  Tokens,
+  validate,
+} from '@runnel/platform';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { assetPath } from './assets';
@@ -33,6 +40,7 @@ export class ConsoleController {
     private readonly settings: Settings,
     private readonly tokens: Tokens,
     private readonly log: EventLog,
+    private readonly refusals: Refusals,
   ) {}
 
   @Get(['', 'console'])
@@ -46,7 +54,12 @@ export class ConsoleController {
   async signIn(@Req() { body, headers }: FastifyRequest): Promise<object> {
     const { limits, jaeger_url } = this.settings.get();
     const { ticket } = validate(SignIn, parseJsonBody(body, headers['content-type'], limits));
-    return { ...(await redeemTicket(ticket, this.tokens, this.log.claims)), jaeger_url };
+    try {
+      return { ...(await redeemTicket(ticket, this.tokens, this.log.claims)), jaeger_url };
+    } catch (error) {
+      await this.refusals.record('SignIn', error, undefined);
+      throw error;
+    }
   }
 
   @Get('console/assets/:name')

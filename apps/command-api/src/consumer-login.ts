@@ -2,15 +2,17 @@ import { decode, encodeAuthorizationResponse, encodeUser } from '@nats-io/jwt';
 import type { KeyPair } from '@nats-io/nkeys';
 import type { Msg } from '@nats-io/transport-node';
 import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
-import { CONSUMER_ACCOUNT, Slug } from '@runnel/contracts';
+import { CONSUMER_ACCOUNT, RunnelError, Slug } from '@runnel/contracts';
 import { ownerOf } from '@runnel/domain';
 import { Broker } from '@runnel/event-log';
 import {
   Authenticator,
   consumerIssuer,
   digestOf,
+  Intrusion,
   Keyring,
   LOGGER,
+  Refusals,
   type Logger,
 } from '@runnel/platform';
 import { permissionsOf } from '@runnel/operations';
@@ -33,6 +35,7 @@ export class ConsumerLogin implements OnApplicationBootstrap {
     private readonly broker: Broker,
     private readonly authenticator: Authenticator,
     private readonly keyring: Keyring,
+    private readonly refusals: Refusals,
     @Inject(LOGGER) private readonly logger: Logger,
   ) {}
 
@@ -62,5 +65,9 @@ export class ConsumerLogin implements OnApplicationBootstrap {
     message.respond(
       await encodeAuthorizationResponse(user_nkey, server_id.id, issuer, verdict, {}),
     );
+    if (!verdict.error) return;
+    const cause = known && new Intrusion(tenant, user);
+    const refusal = new RunnelError('unauthenticated', verdict.error, { cause });
+    await this.refusals.record('ConsumerLogin', refusal, undefined);
   }
 }

@@ -1,12 +1,15 @@
 import { Injectable } from '@nestjs/common';
-import { RunnelError } from '@runnel/contracts';
 import type { Config, InputOf, JsonObject, OperationName, OutputOf } from '@runnel/contracts';
 import { requireRun, type Run, type Session } from '@runnel/domain';
 import { EventLog } from '@runnel/event-log';
 import { httpIncoming, OperationRunner } from '@runnel/operations';
 import {
+  Authenticator,
+  bearerOf,
   cleanJson,
   parseJsonBody,
+  Refusals,
+  refuseStreamToken,
   sessionOfRun,
   Settings,
   Streams,
@@ -15,7 +18,6 @@ import {
   type ViewerStream,
 } from '@runnel/platform';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { StreamOpener } from './stream-opener';
 
 /** One request in another client's protocol, and the ordinary commands and feed that it is turned into. */
 export interface Bridge {
@@ -36,7 +38,8 @@ export interface Bridge {
 @Injectable()
 export class Bridges {
   constructor(
-    private readonly opener: StreamOpener,
+    private readonly authenticator: Authenticator,
+    private readonly refusals: Refusals,
     private readonly runner: OperationRunner,
     private readonly streams: Streams,
     private readonly log: EventLog,
@@ -45,12 +48,7 @@ export class Bridges {
   ) {}
 
   async of(request: FastifyRequest, reply: FastifyReply): Promise<Bridge> {
-    const caller = await this.opener.identify(request.headers);
-    if (caller.runId !== undefined)
-      throw new RunnelError(
-        'unauthenticated',
-        "A stream token opens only its run's stream. Send an API key.",
-      );
+    const caller = await this.identify(request);
     const config = this.settings.get(caller.tenant.settings);
     const fold = async (id: string): Promise<Session> =>
       (await this.log.sessions.read({ tenant: caller.tenant.id, id })).state;
@@ -85,5 +83,18 @@ export class Bridges {
         return { stream, run: requireRun(stream.feed.session, run_id) };
       },
     };
+  }
+
+  private async identify({ headers, routeOptions }: FastifyRequest): Promise<Caller> {
+    let caller: Caller | undefined;
+    try {
+      caller = await this.authenticator.authenticate(bearerOf(headers.authorization));
+      refuseStreamToken(caller);
+      return caller;
+    } catch (error) {
+      const protocol = routeOptions.url?.startsWith('/v1/ai-sdk/') ? 'AiSdk' : 'OpenAi';
+      await this.refusals.record(protocol, error, caller);
+      throw error;
+    }
   }
 }

@@ -7,7 +7,6 @@ import { ConversationsController } from './openai/conversations.controller';
 import { ModelsController } from './openai/models.controller';
 import { ResponsesController } from './openai/responses.controller';
 import { SseController } from './sse.controller';
-import { StreamOpener } from './stream-opener';
 import { WebSocketGateway } from './websocket-gateway';
 
 @Module({
@@ -18,13 +17,7 @@ import { WebSocketGateway } from './websocket-gateway';
     ModelsController,
     ChatController,
   ],
-  providers: [
-    ...telemetryOf('stream-gateway'),
-    ...OPERATION_PROVIDERS,
-    Bridges,
-    StreamOpener,
-    WebSocketGateway,
-  ],
+  providers: [...telemetryOf('stream-gateway'), ...OPERATION_PROVIDERS, Bridges, WebSocketGateway],
 })
 class StreamGatewayModule {}
 

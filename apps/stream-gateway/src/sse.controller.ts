@@ -1,8 +1,10 @@
 import { Controller, Get, Req, Res } from '@nestjs/common';
 import type { JsonObject } from '@runnel/contracts';
+import { StreamOpener } from '@runnel/operations';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { serveEvents } from './sse-response';
-import { StreamOpener, type StreamCall } from './stream-opener';
+import type { StreamCall } from './stream-call';
+import { incomingStream } from './stream-call';
 
 type StreamHttpRequest = FastifyRequest<{ Params: StreamCall['target']; Querystring: JsonObject }>;
 
@@ -15,7 +17,7 @@ export class SseController {
     @Req() { headers, query, params }: StreamHttpRequest,
     @Res() reply: FastifyReply,
   ): Promise<void> {
-    const { stream } = await this.opener.open({ headers, query, target: params });
+    const { stream } = await this.opener.open(incomingStream({ headers, query, target: params }));
     if (stream.finished) {
       stream.close('completed');
       // The one answer that stops an EventSource from reconnecting.

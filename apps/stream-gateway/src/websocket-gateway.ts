@@ -6,6 +6,7 @@ import { HttpAdapterHost } from '@nestjs/core';
 import { Cancellation } from '@runnel/commands';
 import { RunnelError, type Ref } from '@runnel/contracts';
 import { runNotFound } from '@runnel/domain';
+import { StreamOpener } from '@runnel/operations';
 import {
   actorOf,
   LOGGER,
@@ -13,6 +14,7 @@ import {
   problemHeaders,
   problemOf,
   RateLimit,
+  Refusals,
   requireScope,
   sessionOfRun,
   toRefusal,
@@ -21,7 +23,7 @@ import {
 import type { Caller, Logger, Outcome, ViewerStream } from '@runnel/platform';
 import { WebSocketServer, type WebSocket } from 'ws';
 import { z } from 'zod';
-import { StreamOpener, type StreamCall } from './stream-opener';
+import { incomingStream, type StreamCall } from './stream-call';
 
 const ROUTE = /^\/v1\/(run|session)s\/([^/?]+)\/stream(?:\?(.*))?$/;
 const HIGH_WATER_BYTES = 64 * 1024;
@@ -49,6 +51,7 @@ export class WebSocketGateway implements OnApplicationBootstrap {
     private readonly opener: StreamOpener,
     private readonly cancellation: Cancellation,
     private readonly rateLimit: RateLimit,
+    private readonly refusals: Refusals,
     @Inject(LOGGER) private readonly logger: Logger,
   ) {}
 
@@ -69,7 +72,7 @@ export class WebSocketGateway implements OnApplicationBootstrap {
 
   private async upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): Promise<void> {
     const call = callOf(request);
-    const { caller, stream } = await this.opener.open(call);
+    const { caller, stream } = await this.opener.open(incomingStream(call));
     const leave = (): void => {
       stream.close('disconnected');
     };
@@ -84,7 +87,8 @@ export class WebSocketGateway implements OnApplicationBootstrap {
           () => {
             ws.resume();
           },
-          (error: unknown) => {
+          async (error: unknown) => {
+            await this.refusals.record('CancelRun', error, caller);
             const data = problemOf(toRefusal(error, this.logger));
             ws.send(JSON.stringify({ type: 'error', data }), () => {
               ws.resume();

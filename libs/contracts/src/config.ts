@@ -1,8 +1,7 @@
 import { z } from 'zod';
-import { TtlMs } from './memories';
 import { Price } from './money';
 import { Policies } from './policies';
-import { Count, DurationMs, Name, Slug } from './primitives';
+import { Count, DurationMs, Name, Slug, TtlMs } from './primitives';
 import { Capability, RoutingSettings } from './routing';
 import { StoreSettings } from './stores';
 
@@ -60,7 +59,7 @@ export type McpServerConfig = z.infer<typeof McpServerConfig>;
 
 const Workspaces = z.strictObject({
   roots: z.array(z.string()).default([]).describe('A workspace must lie under one of these.'),
-  exclude: z
+  off_limits: z
     .array(z.string())
     .default([])
     .describe(
@@ -194,33 +193,3 @@ export const Config = z.strictObject({
     .prefault({}),
 });
 export type Config = z.infer<typeof Config>;
-
-const flag = z.boolean().nullish();
-const duration = DurationMs.nullish();
-
-/** The settings that a tenant's admin may change. In a patch, null removes one. */
-export const TenantSettings = z
-  .strictObject({
-    telemetry_enabled: flag,
-    audit_logging_enabled: flag,
-    policies: Policies.nullish(),
-    retention_ms: TtlMs.nullish(),
-    features: z
-      .strictObject({ memory: flag, workspaces: flag, mcp: flag, own_provider_keys: flag })
-      .meta({ id: 'FeatureFlags' })
-      .nullish(),
-    timeouts: z
-      .strictObject({ first_token_ms: duration, idle_ms: duration, run_ms: duration })
-      .meta({ id: 'Timeouts' })
-      .nullish(),
-  })
-  .meta({ id: 'TenantSettings' });
-export type TenantSettings = z.infer<typeof TenantSettings>;
-
-export const SettingLayer = z.enum(['override', 'tenant', 'environment', 'file', 'default']);
-export type SettingLayer = z.infer<typeof SettingLayer>;
-
-export const Setting = z
-  .object({ key: z.string(), value: z.unknown(), layer: SettingLayer })
-  .meta({ id: 'Setting' });
-export type Setting = z.infer<typeof Setting>;

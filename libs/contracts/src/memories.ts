@@ -1,7 +1,8 @@
 import { z } from 'zod';
 import { Count, JsonObject, Name, Time } from './primitives';
 
-const RunId = z.string().regex(/^[^\p{Cc}]{1,1024}$/u, 'must be a printable id');
+/** A run's id holds its session's, so it can be longer than a `Name`. */
+const LongId = z.string().regex(/^[^\p{Cc}]{1,1024}$/u, 'must be a printable id');
 
 export const MemoryScope = z
   .strictObject({
@@ -9,17 +10,14 @@ export const MemoryScope = z
     agent_id: Name.optional(),
     session_id: Name.optional(),
     thread_id: Name.optional(),
-    run_id: RunId.optional(),
+    run_id: LongId.optional(),
   })
   .meta({ id: 'MemoryScope' });
 export type MemoryScope = z.infer<typeof MemoryScope>;
 
 export const SourceRef = z
-  .strictObject({ type: Name, id: RunId, metadata: JsonObject.optional() })
+  .strictObject({ type: Name, id: LongId, metadata: JsonObject.optional() })
   .meta({ id: 'SourceRef' });
-
-/** Up to a century, so that every expiry is a date. */
-export const TtlMs = z.int().min(1).max(3_155_760_000_000);
 
 export const Memory = z
   .object({
@@ -45,7 +43,7 @@ export const MemoryFilter = z.strictObject({
   ...MemoryScope.shape,
   pinned: z.boolean().optional(),
   source_ref_type: Name.optional(),
-  source_ref_id: RunId.optional(),
+  source_ref_id: LongId.optional(),
   min_salience: z.number().optional(),
   since: Time.optional().describe('Created at or after.'),
   before: Time.optional().describe('Created before.'),

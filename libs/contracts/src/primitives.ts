@@ -22,6 +22,9 @@ export const Count = z.int().min(0);
 /** Node's timers overflow past 2^31 ms, so no duration may. */
 export const DurationMs = z.int().min(1).max(2_147_483_647);
 
+/** Up to a century, so that every expiry is a date. */
+export const TtlMs = z.int().min(1).max(3_155_760_000_000);
+
 export const WaitMs = z
   .int()
   .min(0)

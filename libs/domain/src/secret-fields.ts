@@ -10,6 +10,10 @@ const OAUTH_VALUE = /^(code|state|auth(orization)?_code|(callback|redirect)_(url
 /** A URL with a password, or with a query, where tokens and OAuth codes travel. */
 const SECRET_URL = /^[a-z][\w+]{1,16}:\/\/([^/@\s]+@|[^?#\s]*[?#][^=\s]*=)/i;
 
+/** What is surely a credential. Sealing a field in vain does no harm, but refusing one does. */
+const CREDENTIAL =
+  /(api.?key|authorization|password|secret|(access|auth|bearer|refresh).?token)[^/]*$/i;
+
 function snakeCase(name: string): string {
   return name
     .replace(/([a-z\d])([A-Z])/g, '$1_$2')
@@ -52,6 +56,13 @@ export function mapSecrets(
         path.map((step) => `/${step.replaceAll('~', '~0').replaceAll('/', '~1')}`).join(''),
       )
     : value;
+}
+
+/** The JSON Pointer of the first credential in a value that is about to be stored unsealed. */
+export function credentialIn(value: unknown): string | undefined {
+  const pointers: string[] = [];
+  mapSecrets(value, (_secret, pointer) => pointers.push(pointer));
+  return pointers.find((pointer) => CREDENTIAL.test(pointer));
 }
 
 /** Servers quote a credential that they refuse, and what they say goes into the log. */

@@ -9,6 +9,7 @@ import { RunCommands } from './runs/run-commands';
 import { RunQueries } from './runs/run-queries';
 import { ProviderHandlers } from './runtime/provider-handlers';
 import { RuntimeHandlers } from './runtime/runtime-handlers';
+import { StatusHandlers } from './runtime/status-handlers';
 import { PromptHandlers } from './tenants/prompt-handlers';
 import { SessionCommands } from './sessions/session-commands';
 import { SessionQueries } from './sessions/session-queries';
@@ -30,6 +31,7 @@ export const HANDLER_CLASSES = [
   PromptHandlers,
   RuntimeHandlers,
   ProviderHandlers,
+  StatusHandlers,
   MemoryHandlers,
   BillingHandlers,
   AuditHandlers,

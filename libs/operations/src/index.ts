@@ -2,3 +2,4 @@ export * from './consumers/consumer-permissions';
 export * from './nest-providers';
 export * from './runner/http-incoming';
 export * from './runner/operation-runner';
+export * from './runner/stream-opener';

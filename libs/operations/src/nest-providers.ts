@@ -2,6 +2,7 @@ import type { Provider } from '@nestjs/common';
 import { HANDLER_CLASSES, HANDLERS_PROVIDER } from './handlers';
 import { ChosenIds } from './runner/chosen-ids';
 import { OperationRunner } from './runner/operation-runner';
+import { StreamOpener } from './runner/stream-opener';
 import { RunStarter } from './runs/run-starter';
 import { ControlMethods } from './runtime/control-methods';
 import { Runtimes } from './runtime/runtimes';
@@ -11,11 +12,12 @@ import { SessionAccess } from './sessions/session-access';
 import { SessionCreator } from './sessions/session-creator';
 import { Views } from './runner/views';
 
-/** All that a service's module needs for an `OperationRunner`. */
+/** All that a service's module needs for an `OperationRunner` and a `StreamOpener`. */
 export const OPERATION_PROVIDERS: Provider[] = [
   ...HANDLER_CLASSES,
   HANDLERS_PROVIDER,
   OperationRunner,
+  StreamOpener,
   ChosenIds,
   ControlMethods,
   OptionChecks,

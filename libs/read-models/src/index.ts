@@ -9,7 +9,7 @@ export * from './freshness';
 export * from './history/history-queries';
 export * from './history/migrations';
 export * from './history/retention';
-export * from './history/snapshots';
+export * from './history/projected-events';
 export * from './history/write-history';
 export * from './memory/memory-queries';
 export * from './memory/migrations';

@@ -12,8 +12,6 @@ export interface Identity {
   postgres_port?: number;
 }
 
-export const DEFAULT_DATA_FOLDER = '.runnel';
-
 /** The folder of one instance. Every file of ours in it is private. */
 export class DataFolder {
   constructor(readonly path: string) {}

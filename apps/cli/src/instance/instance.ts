@@ -19,9 +19,9 @@ import { loadService, SERVICE_NAMES } from '../services';
 import { instanceSecret, operatorKey } from './credentials';
 import { DataFolder } from './data-folder';
 import { lock } from './lock';
-import { RUNNING_FILE, type Running } from './running';
+import { RUNNING_FILE, type Addresses, type Running } from './running';
 import { startServers } from './servers';
-import { startSplit, type Addresses } from './split';
+import { startSplit } from './split';
 
 export interface UpOptions extends ServeOptions {
   data: string;

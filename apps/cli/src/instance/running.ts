@@ -1,10 +1,17 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DataFolder } from './data-folder';
 import { isLocked } from './lock';
-import type { Addresses } from './split';
 
 export const RUNNING_FILE = 'running.json';
 const STARTUP_PATIENCE_MS = 60_000;
+
+export interface Addresses {
+  url: string;
+  gateway_url: string;
+  grpc: string;
+  /** Where each service answers `/healthz`, `/readyz` and `/metrics`. */
+  service_urls: Record<string, string>;
+}
 
 /** What `runnel up --json` prints. The data folder has it too, with the ids of restarted children. */
 export interface Running extends Addresses {

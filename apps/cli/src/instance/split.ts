@@ -2,6 +2,7 @@ import { fileURLToPath } from 'node:url';
 import { freePort, LOOPBACK, Supervised, type Observer } from '@runnel/embedded';
 import { addressOf, allOf, type Environment, type ServeOptions } from '@runnel/platform';
 import { SERVICE_NAMES, type ServiceName } from '../services';
+import type { Addresses } from './running';
 
 export interface SplitPlan {
   options: ServeOptions;
@@ -11,14 +12,6 @@ export interface SplitPlan {
   origins: string[];
   observer: Observer;
   onStarted(name: ServiceName, child: Supervised): void;
-}
-
-export interface Addresses {
-  url: string;
-  gateway_url: string;
-  grpc: string;
-  /** Where each service answers `/healthz`, `/readyz` and `/metrics`. */
-  service_urls: Record<string, string>;
 }
 
 /** Runs each service as its own process, on ports that stay the same when one is restarted. */

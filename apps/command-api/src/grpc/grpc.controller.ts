@@ -2,30 +2,16 @@ import type { Metadata, ServerUnaryCall, ServerWritableStream } from '@grpc/grpc
 import { Controller, Inject, UseFilters } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import { GrpcMethod } from '@nestjs/microservices';
-import {
-  OPERATION_LIST,
-  OPERATIONS,
-  RunnelError,
-  StreamRequest,
-  type OperationName,
-} from '@runnel/contracts';
+import { OPERATION_LIST, OPERATIONS, RunnelError, type OperationName } from '@runnel/contracts';
 import { KeepErrorFilter } from '@runnel/event-log';
-import {
-  addressOf,
-  Authenticator,
-  bearerOf,
-  LOGGER,
-  Streams,
-  toRefusal,
-  Tracer,
-  validate,
-} from '@runnel/platform';
-import type { Logger, Outcome, ViewerStream } from '@runnel/platform';
+import { OperationRunner, StreamOpener } from '@runnel/operations';
+import { addressOf, LOGGER, toRefusal } from '@runnel/platform';
+import type { Logger, Outcome } from '@runnel/platform';
 import type { Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { Observable } from 'rxjs';
 import { resourceField } from '../documents/json-schemas';
-import { OperationRunner } from '@runnel/operations';
+
 import { Descriptors, GRPC_SERVICE, STREAM_RPC } from './descriptors';
 import { grpcError } from './grpc-status';
 import { decodeRequest, encodeResponse } from './transcode';
@@ -56,10 +42,9 @@ export class GrpcController {
 
   constructor(
     private readonly runner: OperationRunner,
-    private readonly authenticator: Authenticator,
-    private readonly streams: Streams,
+    private readonly opener: StreamOpener,
     private readonly http: HttpAdapterHost,
-    private readonly tracer: Tracer,
+
     @Inject(LOGGER) private readonly logger: Logger,
   ) {}
 
@@ -90,8 +75,12 @@ export class GrpcController {
     _metadata: Metadata,
     call: StreamCall,
   ): Promise<Observable<never>> {
-    const { output } = this.descriptors.method(STREAM_RPC);
-    const stream = await this.open(call).catch((error: unknown) => {
+    const { input, output } = this.descriptors.method(STREAM_RPC);
+    const opening = this.opener.open({
+      header: (header) => headerIn(call.metadata, header),
+      input: () => decodeRequest(input, call.request),
+    });
+    const { stream } = await opening.catch((error: unknown) => {
       throw grpcError(toRefusal(error, this.logger));
     });
     if (call.cancelled) stream.close('disconnected');
@@ -113,17 +102,6 @@ export class GrpcController {
         },
       });
     });
-  }
-
-  private async open({ metadata, request }: StreamCall): Promise<ViewerStream> {
-    const caller = await this.authenticator.authenticate(
-      bearerOf(headerIn(metadata, 'authorization')),
-    );
-    const given = decodeRequest(this.descriptors.method(STREAM_RPC).input, request);
-    const wanted = validate(StreamRequest, given, (field) =>
-      field === 'cursor' ? 'invalid_cursor' : 'invalid_filter',
-    );
-    return this.streams.open(caller, wanted, this.tracer, headerIn(metadata, 'traceparent'));
   }
 
   /** The host that the caller used, with this process's HTTP port. */

@@ -8,14 +8,14 @@ import { Fault, Page, Status } from '../parts/page';
 import { PagedTable } from '../parts/table';
 import { client } from '../signed-in';
 
-const STATUSES: Session['status'][] = [
-  'pending',
-  'active',
-  'paused',
-  'completed',
-  'failed',
-  'cancelled',
-];
+const STATUSES = Object.keys({
+  pending: 0,
+  active: 0,
+  paused: 0,
+  completed: 0,
+  failed: 0,
+  cancelled: 0,
+} satisfies Record<Session['status'], 0>);
 
 export function SessionsPage(): ReactElement {
   const [, navigate] = useLocation();
@@ -23,9 +23,7 @@ export function SessionsPage(): ReactElement {
   const filter = {
     user_id,
     agent_id,
-    status: STATUSES.includes(status as Session['status'])
-      ? [status as Session['status']]
-      : undefined,
+    status: STATUSES.includes(status ?? '') ? [status as Session['status']] : undefined,
     tags: tag ? [tag] : undefined,
   };
   const [agent, setAgent] = useState('default');

@@ -1,11 +1,10 @@
 import { hash } from 'node:crypto';
 import { Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
 import type { Config, Price, ProviderConfig, Routing } from '@runnel/contracts';
-import { candidatesFor, choose, optionsNow, routingOf } from '@runnel/domain';
+import { candidatesFor, choose, routeInputs, routingOf } from '@runnel/domain';
 import type { Route, Run, Situation } from '@runnel/domain';
 import type { SessionJournal } from '@runnel/event-log';
 import {
-  configFor,
   HealthBook,
   healthKeyOf,
   ownConfigOf,
@@ -55,8 +54,7 @@ export class Router implements OnModuleInit, OnModuleDestroy {
     failed: Situation['failed'] = run.failed,
   ): Promise<Plan | undefined> {
     const { runtime, served } = state;
-    const config = configFor(given, runtime);
-    const options = optionsNow(runtime, run, config.model_policies);
+    const { config, options } = routeInputs(given, runtime, run);
     const routing = routingOf(config, options);
     const key = stickyKeyOf(ref.tenant, routing);
     const sticky = key ? await this.health.sticky(key) : served;

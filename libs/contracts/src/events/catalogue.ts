@@ -1,12 +1,9 @@
 import type { z } from 'zod';
+import { AUDIT_EVENTS } from './audit-events';
+import { ACCOUNT_EVENTS, USAGE_EVENTS } from './billing-events';
+import { LONE_EVENTS } from './lone-events';
+import { MEMORY_EVENTS } from './memory-events';
 import { RUN_EVENTS, SESSION_EVENTS } from './session-events';
-import {
-  ACCOUNT_EVENTS,
-  AUDIT_EVENTS,
-  LONE_EVENTS,
-  MEMORY_EVENTS,
-  USAGE_EVENTS,
-} from './state-events';
 import { TENANT_EVENTS } from './tenant-events';
 
 /** Every stored event type, by the kind of resource in its subject. */

@@ -4,6 +4,8 @@ import { Count, JsonObject, Time } from '../primitives';
 /** The format of every event's `data` that this build writes. */
 export const EVENT_VERSION = 1;
 
+export const Through = Count.describe('The log position up to which events have been taken in.');
+
 export const Idempotency = z
   .object({ key: z.string(), body: z.string() })
   .meta({ id: 'Idempotency', description: "Digests of a command's scoped key and of its body." });

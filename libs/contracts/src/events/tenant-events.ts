@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { Scope } from '../access';
-import { TenantSettings } from '../config';
+import { TenantSettings } from '../settings';
 import { Count } from '../primitives';
 import { RunOptions } from '../run-options';
 import type { Decided, Stamp } from './envelope';

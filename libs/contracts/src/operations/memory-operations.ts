@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { Memory, MemoryFilter, MemoryScope, SourceRef, TtlMs } from '../memories';
-import { Count, JsonObject, Name, pageOf, pageQuery } from '../primitives';
+import { Memory, MemoryFilter, MemoryScope, SourceRef } from '../memories';
+import { Count, JsonObject, Name, pageOf, pageQuery, TtlMs } from '../primitives';
 import { operation } from './operation';
 
 const target = { memory_id: z.string() };

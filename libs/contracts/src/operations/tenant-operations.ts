@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { ApiKey, Consumer, Scope } from '../access';
-import { Setting, TenantSettings } from '../config';
+import { Setting, TenantSettings } from '../settings';
 import { Count, DurationMs, Name, pageOf, pageQuery, Slug, Time } from '../primitives';
 import { Agent, runOptionFields } from '../run-options';
 import { operation } from './operation';

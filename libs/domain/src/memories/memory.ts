@@ -115,14 +115,15 @@ export function forgetMemory({ id, memory }: MemoryState, reason: ForgetReason):
   return memory ? [{ type: 'memory.forgotten', data: { id, reason } }] : [];
 }
 
+export const REACH_KEYS = ['user_id', 'session_id', 'agent_id', 'run_id'] as const;
+
 /** Where a run stands. */
-export type Reach = Pick<MemoryScope, 'user_id' | 'agent_id' | 'session_id' | 'run_id'>;
+export type Reach = Pick<MemoryScope, (typeof REACH_KEYS)[number]>;
 
 /** A run reaches a memory of its user or its session, unless that is scoped to another of either, or of an agent or run. */
 export function isInReach({ scope }: Memory, reach: Reach): boolean {
-  const keys = ['user_id', 'session_id', 'agent_id', 'run_id'] as const;
   return (
     (scope.user_id !== undefined || scope.session_id !== undefined) &&
-    keys.every((key) => (scope[key] ?? reach[key]) === reach[key])
+    REACH_KEYS.every((key) => (scope[key] ?? reach[key]) === reach[key])
   );
 }

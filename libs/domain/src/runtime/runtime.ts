@@ -52,7 +52,8 @@ const STRICTEST_FIRST: PermissionMode[] = [
   'bypass_permissions',
 ];
 
-type Asked = Pick<Run, 'options' | 'own' | 'requestedAt' | 'callId' | 'parent'>;
+/** What a run brings to the choice of its options. */
+export type Asked = Pick<Run, 'options' | 'own' | 'requestedAt' | 'callId' | 'parent'>;
 
 /**
  * A run's options for its next step. The runtime wins over the agent and the session, and over the

@@ -1,22 +1,25 @@
 import { logSubject, type Ref } from '@runnel/contracts';
 import { LRUCache } from 'lru-cache';
 import type { Broker } from '../broker/broker';
-import { lastMessage, nextMessage, readFrom } from '../broker/stream-reads';
+import { BATCH_MESSAGES, lastMessage, nextMessage, readFrom } from '../broker/stream-reads';
 import type { LogRecord } from '../broker/recent-appends';
-import { parseEvent, UnreadableEvent, type EventCodec } from './event-codec';
+import { KeyedQueue } from '../keyed-queue';
+import { parseEvent, UnreadableEvent, type Entry, type EventCodec } from './event-codec';
 import { Journal, type Kind, type Stamped } from './journal';
 
 /** A projection's copy of a resource's first events. It gives none rather than wait. */
-export type SnapshotSource = (ref: Ref) => Promise<LogRecord[]>;
+export type ProjectedEvents = (ref: Ref) => Promise<LogRecord[]>;
 
 /** A few recent events come from the log as quickly as from Postgres. For old ones NATS searches all that came since. */
-const [SNAPSHOT_FROM_SEQUENCE, SNAPSHOT_FROM_AGE_MS] = [16, 60_000];
+const [FEW_EVENTS, RECENT_MS] = [16, 60_000];
+/** How many log positions a batch may have the server search, in all and for each event that it finds. */
+const [NEAR_POSITIONS, DENSE_POSITIONS] = [4096, 32];
 /** About what a folded resource takes on the heap: its events as objects, and its own maps and sets. */
 const heapBytes = (textBytes: number): number => 2 * textBytes + 8192;
 
 export interface JournalsOptions {
   cacheBytes: number;
-  snapshots?: SnapshotSource;
+  projected?: ProjectedEvents;
 }
 
 /** The one way to read a resource: the cache, then the projection, then the log's tail. */
@@ -24,6 +27,8 @@ export class Journals<State, Event extends Stamped> {
   private readonly cache: LRUCache<string, Journal<State, Event>>;
   /** Journals in use, which must stay the only copy whatever the cache evicts. */
   private readonly held = new Map<string, { journal: Journal<State, Event>; holders: number }>();
+
+  private readonly searches = new KeyedQueue();
 
   constructor(
     readonly kind: Kind<State, Event>,
@@ -83,28 +88,47 @@ export class Journals<State, Event extends Stamped> {
     const decoded = this.codec.decode<Event>(record);
     const entry = decoded instanceof Promise ? await decoded : decoded;
     while (!journal.accept(entry)) {
-      journal.filling ??= this.fill(journal, entry.event).finally(() => {
+      journal.filling ??= this.fill(journal, entry).finally(() => {
         journal.filling = undefined;
       });
       await journal.filling;
     }
   }
 
-  private async fill(journal: Journal<State, Event>, { sequence, time }: Event): Promise<void> {
-    const isFar =
-      sequence >= SNAPSHOT_FROM_SEQUENCE || Date.now() - Date.parse(time) > SNAPSHOT_FROM_AGE_MS;
-    if (journal.position === 0 && isFar) {
-      await this.acceptAll(
-        journal,
-        await (this.kind.summary
-          ? this.summaryOf(journal, this.kind.summary)
-          : this.snapshotOf(journal)),
-      );
+  private async fill(
+    journal: Journal<State, Event>,
+    { position, event }: Entry<Event>,
+  ): Promise<void> {
+    const isRecent = Date.now() - Date.parse(event.time) <= RECENT_MS;
+    if (journal.position === 0) {
+      // If it began before this window, nothing of what is read is accepted.
+      const near = Math.max(1, position - NEAR_POSITIONS);
+      if (isRecent && event.sequence < FEW_EVENTS)
+        await this.acceptAll(journal, await readFrom(this.broker, journal.subject, near));
+      if (journal.events.length === 0)
+        await this.acceptAll(journal, await this.shortcutTo(journal));
       if (journal.events.length > 0) return;
     }
+    const [missing, span] = [event.sequence - journal.sequence, position - journal.position];
+    const isNear = isRecent && span <= NEAR_POSITIONS;
+    const isDense = missing > BATCH_MESSAGES && span <= missing * DENSE_POSITIONS;
     const seq = journal.position + 1;
-    await this.acceptAll(journal, await readFrom(this.broker, journal.subject, seq));
+    await this.acceptAll(
+      journal,
+      await (isNear || isDense
+        ? readFrom(this.broker, journal.subject, seq)
+        : this.search(journal, seq)),
+    );
     if (journal.position < seq) throw new UnreadableEvent(seq, 'earlier events are missing');
+  }
+
+  /**
+   * The server holds appends back while it searches, and a batch of scattered events searches most
+   * of the log. So those are asked for one by one, and by one reader at a time.
+   */
+  private async search({ subject }: Journal<State, Event>, seq: number): Promise<LogRecord[]> {
+    const next = await this.searches.run('', () => nextMessage(this.broker, subject, seq));
+    return next ? [next] : [];
   }
 
   private async acceptAll(journal: Journal<State, Event>, records: LogRecord[]): Promise<void> {
@@ -114,14 +138,17 @@ export class Journals<State, Event extends Stamped> {
     }
   }
 
-  private async summaryOf({ ref }: Journal<State, Event>, type: string): Promise<LogRecord[]> {
-    const message = await lastMessage(this.broker, logSubject(this.kind.name, ref, type));
+  /** The latest summary, for a kind that has them; else what the projection holds. */
+  private async shortcutTo(journal: Journal<State, Event>): Promise<LogRecord[]> {
+    const { name, summary } = this.kind;
+    if (!summary) return this.projectionOf(journal);
+    const message = await lastMessage(this.broker, logSubject(name, journal.ref, summary));
     return message ? [message] : [];
   }
 
   /** A projection of another log, such as one since restored, must not pass for this one. */
-  private async snapshotOf(journal: Journal<State, Event>): Promise<LogRecord[]> {
-    const records = (await this.options.snapshots?.(journal.ref)) ?? [];
+  private async projectionOf(journal: Journal<State, Event>): Promise<LogRecord[]> {
+    const records = (await this.options.projected?.(journal.ref)) ?? [];
     const last = records.at(-1);
     if (!last) return [];
     const stored = await nextMessage(this.broker, journal.subject, last.position);

@@ -3,7 +3,7 @@ import { Commands, isRepeat } from '@runnel/commands';
 import { RunnelError, UsageRow, type Ref } from '@runnel/contracts';
 import { accountIdOf, accountView, addCredit, enablePrepaid } from '@runnel/domain';
 import { EventLog } from '@runnel/event-log';
-import { waitAtMost } from '@runnel/platform';
+import { asIntrusion, waitAtMost } from '@runnel/platform';
 import { BillingQueries } from '@runnel/read-models';
 import type { Call, Context, Reply } from '../runner/call';
 import { inFormat } from '../runner/csv';
@@ -64,6 +64,8 @@ export class BillingHandlers {
 
 function refOf({ caller }: Context, id: string): Ref {
   if (caller.userId !== undefined && accountIdOf(caller.tenant.id, caller.userId) !== id)
-    throw new RunnelError('account_not_found', `There is no account ${JSON.stringify(id)}.`);
+    throw asIntrusion(
+      new RunnelError('account_not_found', `There is no account ${JSON.stringify(id)}.`),
+    );
   return { tenant: caller.tenant.id, id };
 }

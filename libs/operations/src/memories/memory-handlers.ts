@@ -13,10 +13,11 @@ import {
 } from '@runnel/domain';
 import type { MemoryState } from '@runnel/domain';
 import { EventLog, MAX_INLINE_BYTES } from '@runnel/event-log';
-import { randomUnique, requireFeature } from '@runnel/platform';
+import { asIntrusion, randomUnique, requireFeature } from '@runnel/platform';
 import { MemoryQueries } from '@runnel/read-models';
 import type { Call, Context, Reply } from '../runner/call';
 import { ChosenIds } from '../runner/chosen-ids';
+import { withOwnUser } from '../runner/user-limits';
 
 type OnMemory = Context & { input: { memory_id: string } };
 
@@ -41,13 +42,7 @@ export class MemoryHandlers {
       input: { id: chosen, ...fields },
     } = call;
     requireFeature(config, 'memory');
-    if (caller.userId !== undefined && (fields.scope?.user_id ?? caller.userId) !== caller.userId) {
-      throw new RunnelError(
-        'forbidden',
-        "scope.user_id must be the token's own user, or be left out.",
-      );
-    }
-    const scope = { ...fields.scope, ...(caller.userId && { user_id: caller.userId }) };
+    const scope = withOwnUser(caller, fields.scope ?? {}, 'scope.user_id');
     const derived = `mem_${origin.idempotency?.key.slice(0, 16) ?? randomUnique()}`;
     const ref = await this.ids.refFor(
       this.log.memories,
@@ -168,7 +163,7 @@ function stored({ id, memory }: MemoryState): Memory {
 /** Another user's memory is answered exactly as a missing one. */
 function own({ caller: { userId } }: Context, state: MemoryState): MemoryState {
   if (stored(state).scope.user_id !== userId && userId !== undefined)
-    throw memoryNotFound(state.id);
+    throw asIntrusion(memoryNotFound(state.id));
   return state;
 }
 

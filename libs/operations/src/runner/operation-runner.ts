@@ -1,5 +1,5 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { OPERATIONS, RunnelError } from '@runnel/contracts';
+import { OPERATIONS } from '@runnel/contracts';
 import type { ErrorCode, JsonObject, Operation, OperationName } from '@runnel/contracts';
 import {
   actorOf,
@@ -12,6 +12,7 @@ import {
   Metrics,
   RateLimit,
   Refusals,
+  refuseStreamToken,
   requireScope,
   Settings,
   SpanKind,
@@ -22,6 +23,7 @@ import {
 import type { Caller, Logger, Span } from '@runnel/platform';
 import { HANDLERS, type Context, type Handlers } from './call';
 import { idempotencyOf } from './idempotency';
+import { refuseUser } from './user-limits';
 
 /** A request as its protocol has it. */
 export interface Incoming {
@@ -86,15 +88,8 @@ export class OperationRunner {
   }
 
   private async admit({ scope, users, method }: Operation, caller: Caller): Promise<void> {
-    if (caller.runId !== undefined) {
-      throw new RunnelError(
-        'unauthenticated',
-        "A stream token opens only its run's stream. Send an API key.",
-      );
-    }
-    if (caller.userId !== undefined && !users) {
-      throw new RunnelError('forbidden', 'A user token cannot do this. Use an API key.');
-    }
+    refuseStreamToken(caller);
+    if (!users) refuseUser(caller, 'do this');
     requireScope(caller, scope);
     if (method !== 'GET') await this.rateLimit.count(caller);
   }

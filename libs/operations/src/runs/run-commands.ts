@@ -1,6 +1,5 @@
 import { Injectable } from '@nestjs/common';
 import { Cancellation } from '@runnel/commands';
-import { RunnelError } from '@runnel/contracts';
 import type { NewRun, NewSession, NewSessionEvent, RunView } from '@runnel/contracts';
 import {
   cancelForApproval,
@@ -17,6 +16,7 @@ import {
 } from '@runnel/domain';
 import type { SessionJournal } from '@runnel/event-log';
 import type { Call, Context, Reply } from '../runner/call';
+import { refuseUser } from '../runner/user-limits';
 import { SessionAccess } from '../sessions/session-access';
 import { Views } from '../runner/views';
 import { RunStarter } from './run-starter';
@@ -76,12 +76,8 @@ export class RunCommands {
   DecideApproval(call: Call<'DecideApproval'>): Reply<'DecideApproval'> {
     const { run_id, call_id, decision } = call.input;
     return this.change(call, (session) => {
-      if (
-        call.caller.userId !== undefined &&
-        decision === 'approve' &&
-        requireRun(session, run_id).violations.has(call_id)
-      )
-        throw new RunnelError('forbidden', 'A user token cannot lift a limit. Use an API key.');
+      if (decision === 'approve' && requireRun(session, run_id).violations.has(call_id))
+        refuseUser(call.caller, 'lift a limit');
       return decideApproval(session, call.input);
     });
   }

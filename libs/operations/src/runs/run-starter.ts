@@ -13,16 +13,15 @@ import {
 import {
   accountIdOf,
   estimateInputTokens,
-  optionsNow,
   ownedId,
   previewOf,
   previewRun,
   requireRun,
+  routeInputs,
   type Session,
 } from '@runnel/domain';
 import { EventLog, type SessionJournal } from '@runnel/event-log';
 import {
-  configFor,
   dearestCall,
   Funding,
   randomUnique,
@@ -144,12 +143,8 @@ export class RunStarter {
     )
       return undefined;
     const run = previewRun(session, this.requests.decide(caller.tenant, session, request));
-    const config = configFor(call.config, session.runtime);
-    const worst = dearestCall(
-      config,
-      optionsNow(session.runtime, run, config.model_policies),
-      estimateInputTokens(session, run),
-    );
+    const { config, options } = routeInputs(call.config, session.runtime, run);
+    const worst = dearestCall(config, options, estimateInputTokens(session, run));
     await this.funding.hold(
       account,
       request.runId,

@@ -6,6 +6,7 @@ import { requireFeature, validate } from '@runnel/platform';
 import { McpServers, sandboxStatus } from '@runnel/tools';
 import { z } from 'zod';
 import type { Context } from '../runner/call';
+import { refuseUser } from '../runner/user-limits';
 import { SessionAccess } from '../sessions/session-access';
 import { Runtimes } from './runtimes';
 
@@ -105,8 +106,7 @@ export class ControlMethods {
     { caller, config }: Context,
     { server, message }: z.infer<typeof McpMessage>,
   ): Promise<JsonObject> {
-    if (caller.userId !== undefined)
-      throw new RunnelError('forbidden', 'A user token cannot message an MCP server.');
+    refuseUser(caller, 'message an MCP server');
     requireFeature(config, 'mcp');
     if (!MCP_METHODS.includes(message.method)) {
       throw new RunnelError(

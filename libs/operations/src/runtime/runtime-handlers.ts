@@ -5,7 +5,7 @@ import type { Call, Reply } from '../runner/call';
 import { SessionAccess } from '../sessions/session-access';
 import { Views } from '../runner/views';
 import { ControlMethods } from './control-methods';
-import { Runtimes, viewOf } from './runtimes';
+import { Runtimes, runtimeView } from './runtimes';
 
 @Injectable()
 export class RuntimeHandlers {
@@ -18,7 +18,7 @@ export class RuntimeHandlers {
   ) {}
 
   async GetRuntime(call: Call<'GetRuntime'>): Reply<'GetRuntime'> {
-    return viewOf((await this.access.read(call, call.input)).state, call.caller);
+    return runtimeView((await this.access.read(call, call.input)).state, call.caller);
   }
 
   UpdateRuntime(call: Call<'UpdateRuntime'>): Reply<'UpdateRuntime'> {

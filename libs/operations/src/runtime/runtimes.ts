@@ -5,7 +5,6 @@ import {
   agentIdOf,
   candidatesFor,
   configureRuntime,
-  mergeOptions,
   mergePatch,
   requireAgent,
   requireRecord,
@@ -13,9 +12,10 @@ import {
 } from '@runnel/domain';
 import { isEndUser, type Caller, parseOwnConfig, Vault, withOwnConfig } from '@runnel/platform';
 import type { Context } from '../runner/call';
-import { OptionChecks, requireAllowedForUser } from '../runs/option-checks';
+import { requireUserOptions } from '../runner/user-limits';
+import { OptionChecks } from '../runs/option-checks';
 import { refOf, SessionAccess } from '../sessions/session-access';
-import { nextCandidates } from './next-candidates';
+import { nextCandidates, standingOptions } from './next-run';
 
 /** Changes and shows a session's runtime. */
 @Injectable()
@@ -29,7 +29,7 @@ export class Runtimes {
   async update(call: Context, session_id: string, patch: RuntimePatch): Promise<Runtime> {
     const { caller, config } = call;
     await this.access.read(call, { session_id });
-    if (caller.userId !== undefined) requireAllowedForUser(patch);
+    requireUserOptions(caller, patch);
     if (patch.agent) requireAgent(caller.tenant, patch.agent);
     this.checks.check(call, {
       ...(patch.provider && { provider: patch.provider }),
@@ -57,7 +57,7 @@ export class Runtimes {
         withOwnConfig(config, provider, parseOwnConfig(provider_config));
       return events;
     });
-    return viewOf(journal.state, caller);
+    return runtimeView(journal.state, caller);
   }
 }
 
@@ -67,12 +67,7 @@ function withModel(
   { caller: { tenant }, config }: Context,
   patch: RuntimePatch,
 ): RuntimePatch {
-  const record = requireRecord(session);
-  const agent = requireAgent(
-    tenant,
-    patch.agent ?? agentIdOf(session.runtime, record.agent_id, tenant.agents),
-  );
-  const options = mergeOptions(agent, record, {});
+  const options = standingOptions(tenant, session, patch.agent);
   const { model, provider } = options;
   const { values } = session.runtime;
   const first = candidatesFor(config, options)[0]?.id;
@@ -92,7 +87,7 @@ function withModel(
 }
 
 /** What is unset is inferred: from `provider_config`, then the last run, then the session. */
-export function viewOf(session: Session, caller: Caller): Runtime {
+export function runtimeView(session: Session, caller: Caller): Runtime {
   const { agents } = caller.tenant;
   const { values } = session.runtime;
   const { agent_id, run_defaults } = requireRecord(session);

@@ -14,6 +14,7 @@ import {
 import type { Session, SessionEnding } from '@runnel/domain';
 import { EventLog } from '@runnel/event-log';
 import type { Call, Context, Reply } from '../runner/call';
+import { requireSameSetup } from '../runner/user-limits';
 import { copyImages } from '../runs/run-input';
 import { OptionChecks } from '../runs/option-checks';
 import { SessionAccess } from './session-access';
@@ -21,18 +22,6 @@ import { SessionCreator } from './session-creator';
 import { Views } from '../runner/views';
 
 type SessionCall = Context & { input: { session_id: string } };
-
-/** Both can carry policies, which a user must not be able to shed. */
-function requireSameSetup(
-  { caller }: Context,
-  { agent_id, run_defaults }: { agent_id?: unknown; run_defaults?: unknown },
-): void {
-  if (caller.userId === undefined || (agent_id === undefined && run_defaults === undefined)) return;
-  throw new RunnelError(
-    'forbidden',
-    "A user token cannot change a session's agent_id or run_defaults.",
-  );
-}
 
 @Injectable()
 export class SessionCommands {
@@ -76,7 +65,7 @@ export class SessionCommands {
       ...(permission_mode && { permission_mode }),
       ...(tools && { tools }),
     };
-    requireSameSetup(call, fields);
+    requireSameSetup(call.caller, fields);
     const [own, ref] = [
       this.creator.fieldsOf(call, fields),
       await this.creator.refFor(call, fields.id),
@@ -96,7 +85,7 @@ export class SessionCommands {
     const { session_id: _id, ...patch } = call.input;
     if (patch.agent_id) requireAgent(call.caller.tenant, patch.agent_id);
     this.checks.check(call, patch.run_defaults);
-    requireSameSetup(call, patch);
+    requireSameSetup(call.caller, patch);
     return this.change(call, (session) => updateSession(session, patch));
   }
 

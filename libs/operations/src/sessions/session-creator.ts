@@ -1,6 +1,5 @@
 import { Injectable } from '@nestjs/common';
 import { Commands, type Outcome } from '@runnel/commands';
-import { RunnelError } from '@runnel/contracts';
 import type {
   Idempotency,
   NewSession,
@@ -8,17 +7,12 @@ import type {
   Ref,
   SessionEvent,
 } from '@runnel/contracts';
-import {
-  createSession,
-  requireAgent,
-  sessionNotFound,
-  type CreateSession,
-  type Session,
-} from '@runnel/domain';
+import { createSession, requireAgent, type CreateSession, type Session } from '@runnel/domain';
 import { EventLog } from '@runnel/event-log';
-import { randomUnique } from '@runnel/platform';
+import { randomUnique, requireVisible } from '@runnel/platform';
 import type { Context } from '../runner/call';
 import { ChosenIds } from '../runner/chosen-ids';
+import { withOwnUser } from '../runner/user-limits';
 import { OptionChecks } from '../runs/option-checks';
 import { Quotas } from './quotas';
 
@@ -35,13 +29,10 @@ export class SessionCreator {
 
   /** What the caller asked for, checked, and made its own user's if it is a user token. */
   fieldsOf(call: Context, { id: _id, ...fields }: NewSession): CreateSession {
-    const { tenant, userId } = call.caller;
-    if (userId !== undefined && (fields.user_id ?? userId) !== userId) {
-      throw new RunnelError('forbidden', "user_id must be the token's own user, or be left out.");
-    }
-    if (fields.agent_id !== undefined) requireAgent(tenant, fields.agent_id);
+    const own = withOwnUser(call.caller, fields, 'user_id');
+    if (fields.agent_id !== undefined) requireAgent(call.caller.tenant, fields.agent_id);
     this.checks.check(call, fields.run_defaults);
-    return { ...fields, ...(userId && { user_id: userId }) };
+    return own;
   }
 
   refFor(call: Context, chosen: string | undefined): Promise<Ref> {
@@ -59,14 +50,12 @@ export class SessionCreator {
     command: CreateSession,
     andThen: (session: Session) => NewSessionEvent[] = () => [],
   ): Promise<Outcome<Session, SessionEvent>> {
-    const { userId } = call.caller;
     const { idempotency } = call.origin;
     return this.quotas.admit(call, 'sessions', (requireRoom) =>
       this.commands.sessions.execute(
         ref,
         (session) => {
-          if (session.record && userId !== undefined && session.record.user_id !== userId)
-            throw sessionNotFound(ref.id);
+          if (session.record) requireVisible(call.caller, session);
           const events = createSession(session, command);
           if (events.length === 0) return events;
           requireRoom();

@@ -2,7 +2,14 @@ import { Injectable } from '@nestjs/common';
 import { Commands } from '@runnel/commands';
 import { RunnelError, Slug } from '@runnel/contracts';
 import { keyNotFound, ownerOf, requireKey, revokeKey } from '@runnel/domain';
-import { Authenticator, newApiKey, registerKey, Tokens, type Caller } from '@runnel/platform';
+import {
+  asIntrusion,
+  Authenticator,
+  newApiKey,
+  registerKey,
+  Tokens,
+  type Caller,
+} from '@runnel/platform';
 import { pageOfList } from '@runnel/read-models';
 import type { Call, Reply } from '../runner/call';
 import { changeTenant } from './change-tenant';
@@ -31,7 +38,9 @@ export class KeyHandlers {
   async RevokeKey(call: Call<'RevokeKey'>): Reply<'RevokeKey'> {
     const { caller, input } = call;
     const owner = Slug.safeParse(ownerOf('key', input.key_id)).data;
-    if (!owner || (owner !== caller.tenant.id && !caller.operator)) throw keyNotFound(input.key_id);
+    if (!owner) throw keyNotFound(input.key_id);
+    if (owner !== caller.tenant.id && !caller.operator)
+      throw asIntrusion(keyNotFound(input.key_id));
     const tenant = await changeTenant(
       this.commands,
       call,

@@ -24,6 +24,11 @@ export class Intrusion {
   ) {}
 }
 
+/** Another's resource is answered exactly as a missing one, but the audit is told. */
+export function asIntrusion({ code, message }: RunnelError): RunnelError {
+  return new RunnelError(code, message, { cause: new Intrusion() });
+}
+
 const RANKS: Record<Scope, number> = { read: 1, write: 2, admin: 3 };
 
 export function widest(scopes: readonly Scope[]): Scope {
@@ -39,6 +44,14 @@ export function requireScope(caller: Caller, scope: Scope): void {
   throw new RunnelError('forbidden', `This needs a key with the "${scope}" scope.`);
 }
 
+export function refuseStreamToken({ runId }: Caller): void {
+  if (runId === undefined) return;
+  throw new RunnelError(
+    'unauthenticated',
+    "A stream token opens only its run's stream. Send an API key.",
+  );
+}
+
 /** A token is made to be handed to a browser. */
 export function isEndUser({ userId, runId }: Caller): boolean {
   return userId !== undefined || runId !== undefined;
@@ -48,16 +61,12 @@ export function actorOf({ userId, keyId }: Caller): string {
   return userId === undefined ? keyId : `user:${userId}`;
 }
 
-/** Another user's session is answered exactly as a missing one. */
+/** Refuses a session or a run that is missing, or another user's. */
 export function requireVisible(caller: Caller, session: Session, runId?: string): void {
-  const own = caller.userId === undefined || session.record?.user_id === caller.userId;
   if (runId !== undefined && !session.runs.has(runId)) throw runNotFound(runId);
-  if (!own) {
-    const { code, message } =
-      runId === undefined ? sessionNotFound(session.id) : runNotFound(runId);
-    throw new RunnelError(code, message, { cause: session.record && new Intrusion() });
-  }
-  requireRecord(session);
+  const { user_id } = requireRecord(session);
+  if (caller.userId !== undefined && user_id !== caller.userId)
+    throw asIntrusion(runId === undefined ? sessionNotFound(session.id) : runNotFound(runId));
 }
 
 /** The id of the session that a run's id names. */

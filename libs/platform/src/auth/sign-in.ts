@@ -3,6 +3,7 @@ import { RunnelError } from '@runnel/contracts';
 import { ownerOf } from '@runnel/domain';
 import type { RequestClaims } from '@runnel/event-log';
 import type { Caller } from './caller';
+import { Intrusion } from './caller';
 import type { Tokens } from './tokens';
 
 const TICKET_MS = 24 * 3_600_000;
@@ -37,6 +38,7 @@ export async function redeemTicket(
     throw new RunnelError(
       'unauthenticated',
       'This link has been used, or has expired. "runnel console" prints a new one.',
+      { cause: ticket && new Intrusion(tenant, key) },
     );
   return {
     tenant,

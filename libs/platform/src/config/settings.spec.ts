@@ -80,6 +80,27 @@ describe('a setting', () => {
     );
   });
 
+  it("names the environment for what --model or a vendor's variable puts in the file's place", () => {
+    const file = {
+      providers: { main: { type: 'openai', model: 'a', price: { input: 1, output: 2 } } },
+    };
+    const all = new Settings(file, {}, (configured) =>
+      chooseProviders(configured, 'main/b', { OPENAI_API_KEY: 'dummy' }),
+    );
+    expect(
+      all
+        .explain()
+        .filter(({ key }) => /^providers.main.(type|model|api_key|price.input)$/.test(key)),
+    ).toEqual(
+      expect.arrayContaining([
+        { key: 'providers.main.type', value: 'openai', layer: 'file' },
+        { key: 'providers.main.price.input', value: 1, layer: 'file' },
+        { key: 'providers.main.model', value: 'b', layer: 'environment' },
+        { key: 'providers.main.api_key', value: '[redacted]', layer: 'environment' },
+      ]),
+    );
+  });
+
   it('is overridden only within its scope, which nests and does not disturb a concurrent one', async () => {
     const all = settings();
     const scoped = (run_ms) =>

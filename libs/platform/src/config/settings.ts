@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { isDeepStrictEqual } from 'node:util';
 import { Config, RunnelError, StartupError } from '@runnel/contracts';
 import type { Feature, JsonObject, Setting, SettingLayer, TenantSettings } from '@runnel/contracts';
 import { isObject, mergePatch, redact, stackPolicies } from '@runnel/domain';
@@ -11,6 +12,8 @@ type Patch<Value> = Value extends JsonObject
   ? { [Key in keyof Value]?: Patch<Value[Key]> | null }
   : Value;
 export type ConfigPatch = Patch<Config>;
+
+export const DEFAULT_DATA_FOLDER = '.runnel';
 
 export interface SettingsSources {
   env: Environment;
@@ -40,7 +43,7 @@ export class Settings {
     this.base = {
       ...result.value,
       providers: providersFrom(providers),
-      workspaces: { ...workspaces, exclude: [...workspaces.exclude, ...ownPaths] },
+      workspaces: { ...workspaces, off_limits: [...workspaces.off_limits, ...ownPaths] },
     };
   }
 
@@ -55,7 +58,7 @@ export class Settings {
       readConfigFile(blankless(config), env),
       readEnvironment(env),
       (configured) => chooseProviders(configured, blankless(model), env),
-      [blankless(config) ?? 'runnel.yaml', blankless(data) ?? '.runnel'],
+      [blankless(config) ?? 'runnel.yaml', blankless(data) ?? DEFAULT_DATA_FOLDER],
     );
   }
 
@@ -87,9 +90,16 @@ export class Settings {
     ];
     return leavesOf(redact(this.get(tenant))).map(([path, value]) => {
       const found = layers.find(([, layer]) => valueAt(layer, path) !== undefined)?.[0];
-      const fromFlag = path[0] === 'providers' && path[1] !== 'echo';
-      return { key: path.join('.'), value, layer: found ?? (fromFlag ? 'environment' : 'default') };
+      const layer = this.isChosenAtStart(path) ? 'environment' : (found ?? 'default');
+      return { key: path.join('.'), value, layer };
     });
+  }
+
+  /** What `--model` or a vendor's usual variable has set, which the file then has no say in. */
+  private isChosenAtStart(path: string[]): boolean {
+    if (path[0] !== 'providers' || this.base.providers[path[1] ?? '']?.type === 'echo')
+      return false;
+    return !isDeepStrictEqual(valueAt(this.base, path), valueAt(this.file, path));
   }
 }
 

@@ -1,14 +1,17 @@
 import type { Routing } from '@runnel/contracts';
+import { ProviderHealth } from '@runnel/contracts';
 import {
   afterFailure,
   claimProbe,
+  healthView,
   HEALTHY,
   type CallFailure,
   type Health,
   type Sticky,
 } from '@runnel/domain';
-import { JsonValues, type Logger, type Store } from '@runnel/event-log';
+import { JsonValues, type Logger, type SessionJournal, type Store } from '@runnel/event-log';
 import { LRUCache } from 'lru-cache';
+import { healthKeyOf } from './own-config';
 
 const RELOAD_MS = 60_000;
 /** Longer than any back-off, `Retry-After` or stickiness can last. */
@@ -51,6 +54,12 @@ export class HealthBook {
 
   async fetch(key: string): Promise<Health> {
     return this.keep(key, await new JsonValues<Health>(await this.store()).get(key));
+  }
+
+  /** A provider's health as it is stored now; for a session, under any access of its own. */
+  async viewOf(id: string, routing: Routing, journal?: SessionJournal): Promise<ProviderHealth> {
+    const key = healthKeyOf(id, journal && { ref: journal.ref, runtime: journal.state.runtime });
+    return healthView(await this.fetch(key), routing, Date.now());
   }
 
   onChange(listener: () => void): () => void {

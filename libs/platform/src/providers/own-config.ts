@@ -127,13 +127,3 @@ export function healthKeyOf(id: string, session?: { ref: Ref; runtime: RuntimeSt
   if (!own || !bringsOwnAccess(own)) return `health/${id}`;
   return `health/${id}/${hash('sha256', JSON.stringify([session.ref, own, session.runtime.sealed]), 'base64url')}`;
 }
-
-/** The configuration as a session routes by it, with the default model that it chose. */
-export function configFor(
-  config: Config,
-  { values: { provider, provider_config } }: RuntimeState,
-): Config {
-  const [known, model] = [config.providers[provider ?? ''], provider_config?.model];
-  if (!provider || !known || typeof model !== 'string') return config;
-  return { ...config, providers: { ...config.providers, [provider]: { ...known, model } } };
-}

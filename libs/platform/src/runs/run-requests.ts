@@ -15,19 +15,18 @@ import {
   lineOf,
   mergeLayers,
   mergeOptions,
-  optionsNow,
   requestRun,
   requireAgent,
   requireParent,
   requirePrompt,
   requireRecord,
+  routeInputs,
   stackPolicies,
   toolRulesOf,
 } from '@runnel/domain';
 import type { Run, Session, Tenant } from '@runnel/domain';
 import { checkWorkspace, type McpServers, schemaFault } from '@runnel/tools';
 import { requireFeature, type Settings } from '../config/settings';
-import { configFor } from '../providers/own-config';
 import { dearestCall } from '../billing/funding';
 import { renderPrompt } from './prompts';
 
@@ -59,7 +58,7 @@ export class RunRequests {
   private prepare(tenant: Tenant, session: Session, request: RunRequest): Requested {
     const record = requireRecord(session);
     const { input, labels = {}, metadata = {}, start = true, parent_run_id, called } = request;
-    const config = configFor(this.settings.get(tenant.settings), session.runtime);
+    const settings = this.settings.get(tenant.settings);
     const parent = parent_run_id === undefined ? undefined : requireParent(session, parent_run_id);
     const agent = requireAgent(
       tenant,
@@ -70,13 +69,13 @@ export class RunRequests {
         ? calledOptions(agent, parent)
         : mergeOptions(agent, record, request.options);
     // Stored with the run, so that removing a tenant's policy loosens no run that it already bound.
-    const options = mergeLayers({ policies: config.policies }, merged);
+    const options = mergeLayers({ policies: settings.policies }, merged);
     // An ancestor that has ended covers it with no snapshot, so it needs its own.
     const lender = parent && lineOf(parent).find((run) => run.options.workspace);
     if (lender && hasEnded(lender.record)) options.workspace ??= lender.options.workspace;
     const own = Object.keys(called ? agent.options : request.options);
     const asked = { options, own, requestedAt: Infinity, callId: called?.callId, parent };
-    const now = optionsNow(session.runtime, asked, config.model_policies);
+    const { config, options: now } = routeInputs(settings, session.runtime, asked);
 
     this.check(tenant, config, now);
     if (now.tools?.some(({ type }) => type === 'workspace') && !options.workspace && !lender) {

@@ -2,6 +2,7 @@ import { Cancellation, Commands, Erasure } from '@runnel/commands';
 import { StartupError } from '@runnel/contracts';
 import { Artifacts, Broker, ensureStreams, EventLog } from '@runnel/event-log';
 import { McpServers } from '@runnel/tools';
+import { DEFAULT_DATA_FOLDER } from '../config/settings';
 import { HealthBook } from '../providers/health-book';
 import { RunRequests } from '../runs/run-requests';
 import { Vault } from '../secrets/vault';
@@ -12,7 +13,7 @@ import {
   Database,
   HistoryQueries,
   MemoryQueries,
-  sessionSnapshots,
+  projectedEvents,
 } from '@runnel/read-models';
 import { Refusals } from '../auth/refusals';
 import { Funding } from '../billing/funding';
@@ -93,13 +94,13 @@ export async function openPlatform(
   await ensureStreams(broker, config.log.replicas);
   const stores = new Stores(broker, config.stores, {
     replicas: config.log.replicas,
-    dataFolder: env.RUNNEL_DATA ?? '.runnel',
+    dataFolder: env.RUNNEL_DATA ?? DEFAULT_DATA_FOLDER,
   });
   const vault = new Vault(keyring, () => stores.get('keys'));
   const mcp = new McpServers(config.mcp_servers);
   const log = new EventLog(broker, new Artifacts(() => stores.get('artifacts')), {
     cacheBytes: config.log.cache_bytes,
-    snapshots: sessionSnapshots(database),
+    projected: projectedEvents(database),
   });
   const commands = new Commands(log);
   const cancellation = new Cancellation(log, commands, config.executor.cancel_grace_ms);

@@ -3,7 +3,7 @@ import type { StreamRequest, TenantEvent } from '@runnel/contracts';
 import { runNotFound, sessionNotFound, Viewer, type Tenant } from '@runnel/domain';
 import type { EventLog, Following } from '@runnel/event-log';
 import { isStillValid } from '../auth/authenticator';
-import { isEndUser, requireVisible, sessionOfRun, type Caller } from '../auth/caller';
+import { asIntrusion, isEndUser, requireVisible, sessionOfRun, type Caller } from '../auth/caller';
 import type { Settings } from '../config/settings';
 import { MEASURES, type Metrics } from '../telemetry/metrics';
 import { SpanKind, type Tracer } from '../telemetry/tracer';
@@ -132,12 +132,12 @@ function closeInvalid({ open, following }: TenantStreams): void {
 
 function targetOf(caller: Caller, { session_id, run_id }: StreamRequest): string {
   if (session_id !== undefined) {
-    if (caller.runId !== undefined || !Name.safeParse(session_id).success)
-      throw sessionNotFound(session_id);
+    if (!Name.safeParse(session_id).success) throw sessionNotFound(session_id);
+    if (caller.runId !== undefined) throw asIntrusion(sessionNotFound(session_id));
     return session_id;
   }
   if (run_id === undefined)
     throw new RunnelError('invalid_request', 'session_id or run_id is required');
-  if ((caller.runId ?? run_id) !== run_id) throw runNotFound(run_id);
+  if ((caller.runId ?? run_id) !== run_id) throw asIntrusion(runNotFound(run_id));
   return sessionOfRun(run_id);
 }

@@ -1,5 +1,6 @@
 import type { InputOf, Memory, MemoryFilter, Page } from '@runnel/contracts';
 import type { Reach } from '@runnel/domain';
+import { REACH_KEYS } from '@runnel/domain';
 import type { Broker } from '@runnel/event-log';
 import { sql, type RawBuilder } from 'kysely';
 import { projectedOf } from '../administration';
@@ -74,13 +75,12 @@ export class MemoryQueries {
     };
   }
 
-  /** The best matches among those that a run reaches. */
+  /** The best matches among those that a run reaches. It narrows as `isInReach` does, which has the last word. */
   async recall(tenant: string, reach: Reach, text: string, limit: number): Promise<Memory[]> {
-    const keys = ['user_id', 'session_id', 'agent_id', 'run_id'] as const;
     const conditions = [
       sql`tenant = ${tenant} and not erased and (user_id is not null or session_id is not null)`,
       unexpired(),
-      ...keys.map(
+      ...REACH_KEYS.map(
         (key) => sql`(${sql.ref(key)} is null or ${sql.ref(key)} = ${reach[key] ?? null})`,
       ),
     ];

@@ -24,20 +24,20 @@ const refusal = (detail: string): RunnelError => new RunnelError('invalid_worksp
 const outside = (): RunnelError =>
   refusal('workspace.path must be an existing folder under one of workspaces.roots.');
 
-type Bounds = Pick<Config['workspaces'], 'roots' | 'exclude'>;
+type Bounds = Pick<Config['workspaces'], 'roots' | 'off_limits'>;
 
 export function locateWorkspace(
-  { roots, exclude }: Bounds,
+  { roots, off_limits }: Bounds,
   { path: given, strategy = 'auto', rollback_on_failure }: WorkspaceOptions,
 ): Workspace {
   const path = isAbsolute(given) ? realFolder(given) : undefined;
   const root = roots.map(realFolder).find((real) => real && path && isWithin(real, path));
   if (!path || !root || relative(root, path).toLowerCase().split(sep).includes('.git'))
     throw outside();
-  const excluded = exclude.filter((one) => existsSync(one)).map((one) => realpathSync(one));
-  if (excluded.some((one) => isWithin(path, one) || isWithin(one, path))) {
+  const closed = off_limits.filter((one) => existsSync(one)).map((one) => realpathSync(one));
+  if (closed.some((one) => isWithin(path, one) || isWithin(one, path))) {
     throw refusal(
-      "workspace.path overlaps Runnel's data folder, its configuration file or workspaces.exclude. Choose a folder beside them.",
+      "workspace.path overlaps Runnel's data folder, its configuration file or workspaces.off_limits. Choose a folder beside them.",
     );
   }
   const gitFolder = strategy === 'hash' ? undefined : gitFolderOf(path);

@@ -1,4 +1,4 @@
-import type { SnapshotSource } from '@runnel/event-log';
+import type { ProjectedEvents } from '@runnel/event-log';
 import type { Database } from '../database';
 
 const PATIENCE_MS = 300;
@@ -6,7 +6,7 @@ const PATIENCE_MS = 300;
 const REST_MS = 5000;
 
 /** A session's projected events, or none when Postgres is slow or away. */
-export function sessionSnapshots(database: Database): SnapshotSource {
+export function projectedEvents(database: Database): ProjectedEvents {
   let restUntil = 0;
   return async ({ tenant, id }) => {
     if (performance.now() < restUntil) return [];

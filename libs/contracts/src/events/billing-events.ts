@@ -1,0 +1,50 @@
+import { z } from 'zod';
+import { Charge } from '../billing';
+import { Usd } from '../money';
+import { Time } from '../primitives';
+import { Through, type Decided, type Stamp } from './envelope';
+
+const Hold = z.object({
+  run_id: z.string(),
+  total_usd: Usd.describe('All that the run may spend, what is settled included.'),
+  expires_at: Time.nullable().describe('Null once an executor has confirmed it.'),
+});
+
+export const ACCOUNT_EVENTS = {
+  'account.credited': z
+    .object({ account_id: z.string(), amount_usd: Usd, note: z.string().optional() })
+    .describe('Credit was added.'),
+  'account.held': Hold.extend({ account_id: z.string() }).describe(
+    "A run's hold was placed, confirmed or raised.",
+  ),
+  'account.settled': z
+    .object({
+      account_id: z.string(),
+      charges: z.array(Charge.extend({ amount_usd: Usd })),
+      released: z.array(z.string()).describe('The runs whose holds are over.'),
+      through: Through,
+    })
+    .describe('Calls were charged against their holds.'),
+  'account.summarised': z
+    .object({
+      account_id: z.string(),
+      balance_usd: Usd,
+      holds: z.array(Hold.extend({ settled_usd: Usd })),
+      credit_keys: z
+        .record(z.string(), z.string())
+        .describe('Digests of the idempotency keys and bodies of its credits.'),
+      through: Through,
+    })
+    .describe('The account as it stands, so that a reader can start here.'),
+} as const;
+
+export const USAGE_EVENTS = {
+  'usage.metered': z
+    .object({ charges: z.array(Charge), through: Through })
+    .describe("A batch of a tenant's model calls, prepaid or not."),
+} as const;
+
+export type NewAccountEvent = Decided<typeof ACCOUNT_EVENTS>;
+export type NewUsageEvent = Decided<typeof USAGE_EVENTS>;
+export type AccountEvent = NewAccountEvent & Stamp;
+export type UsageEvent = NewUsageEvent & Stamp;

@@ -187,6 +187,27 @@ describe('the event log', () => {
       });
   });
 
+  it.each([
+    'Nats-Expected-Last-Msg-Id'.repeat(2),
+    'Nats-Expected-Last-Subject-Sequence'.repeat(2),
+    'Nats-Expected-Last-Subject-Sequence-Subject'.repeat(2),
+    `Nats-Expected-Last-Subject-Sequence${'Nats-Expected-Last-Subject-Sequence-Subject'.repeat(2)}`,
+    'Nats-Msg-Id'.repeat(2),
+  ])('guards a session whose id is %s', async (id) => {
+    const [first, second, ref] = [
+      await context.replica(),
+      await context.replica(),
+      { tenant: 't', id },
+    ];
+    const make = (state) =>
+      state.record ? [] : [...create(state), { type: 'session.paused', data: {} }];
+    for (const { commands } of [first, second]) await commands.sessions.execute(ref, make);
+    for (const { commands } of [first, second]) await commands.sessions.execute(ref, increment);
+    expect((await stored(first, ref)).map((message) => message.json().sequence)).toEqual([
+      1, 2, 3, 4,
+    ]);
+  });
+
   it('never has the server search far for a batch, which would hold every append back', async () => {
     const [writer, ref] = [await context.replica(), newRef()];
     await writer.commands.sessions.execute(ref, create);

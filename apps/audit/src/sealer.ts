@@ -6,7 +6,7 @@ import { sealFacts, type Signer } from '@runnel/domain';
 import { EventLog, type Delivered, type TenantJournal } from '@runnel/event-log';
 import { auditSigner, Keyring, Projections, Settings } from '@runnel/platform';
 
-/** So that a seal fits in its event, and needs no artifact. */
+/** So that a seal fits in its event, unless its ids are very long. */
 const FACTS_A_SEAL = 512;
 
 /** Turns each event into a fact without its content, and appends a tenant's facts as one signed seal. */
@@ -44,9 +44,9 @@ export class Sealer {
         .filter(({ event, position }) => event.type === 'settings.changed' || isAudited(position))
         .map((record) => ({ ...record, fact: factOf(record, record.event) }));
       for (let at = 0; at < found.length; at += FACTS_A_SEAL) {
-const some = found.slice(at, at + FACTS_A_SEAL);
-await this.commands.audits.execute(ref, (head) => sealFacts(head, some, this.signer));
-}
+        const some = found.slice(at, at + FACTS_A_SEAL);
+        await this.commands.audits.execute(ref, (head) => sealFacts(head, some, this.signer));
+      }
       for (const { event } of found)
         this.projections.trace(`audit ${event.type}`, event, startTime);
     }

@@ -1,5 +1,6 @@
 import { messageOf } from '@runnel/contracts';
 import {
+  hasArtifacts,
   idOf,
   nextMessage,
   UnreadableEvent,
@@ -26,6 +27,9 @@ export interface ProjectionDefinition {
 
 const RESTORED =
   'the log does not hold the event that this database last applied, so it was restored or replaced: run "runnel rebuild"';
+
+/** An event with artifacts is small in the log, and may be megabytes once it is read. */
+const ARTIFACTS_A_BATCH = 8;
 
 /** Applies batches exactly once: rows and checkpoint commit together, by compare-and-set. */
 export class Projection {
@@ -81,12 +85,13 @@ export class Projection {
     last: LogRecord | undefined = records.at(-1),
   ): Promise<number> {
     try {
-      return await this.commit(after, records, last);
+      if (records.filter(hasArtifacts).length <= ARTIFACTS_A_BATCH)
+        return await this.commit(after, records, last);
     } catch (error) {
       if (!isPermanent(error) || records.length === 0) throw error;
       if (records.length === 1) return this.commit(after, records, last, messageOf(error));
     }
-    // Halving finds the event at fault in few transactions.
+    // Halving finds the event at fault in few transactions, and bounds what is held in memory.
     const [first, second] = [
       records.slice(0, records.length >> 1),
       records.slice(records.length >> 1),

@@ -44,17 +44,19 @@ function ownTrace(eventId: string): string {
 export function eventHeaders(event: Described, guard?: Guard): MsgHdrs {
   const { tenant, session_id, run_id, traceparent } = event;
   const session = session_id === undefined ? '' : `/sessions/${subjectToken(session_id)}`;
+  // The server misses a header whose name stands twice in an earlier value, as it can in a caller's
+  // id. So its own come first, and the one of them that holds an id last.
   return new WrittenHeaders(
-    'ce-specversion: 1.0\r\nce-datacontenttype: application/json\r\n' +
-      line('ce-id', event.id) +
-      line('ce-type', event.type) +
-      line('ce-source', `/runnel/${tenant}${session}`) +
-      line('ce-time', event.time) +
-      line('ce-subject', run_id) +
-      line('traceparent', traceparent ?? ownTrace(event.id)) +
+    line('Nats-Msg-Id', guard?.leads ? event.id : undefined) +
+      line('Nats-Expected-Last-Msg-Id', guard?.afterId) +
       line('Nats-Expected-Last-Subject-Sequence', guard?.position?.toString()) +
       line('Nats-Expected-Last-Subject-Sequence-Subject', guard?.subject) +
-      line('Nats-Expected-Last-Msg-Id', guard?.afterId) +
-      line('Nats-Msg-Id', guard?.leads ? event.id : undefined),
+      'ce-specversion: 1.0\r\nce-datacontenttype: application/json\r\n' +
+      line('traceparent', traceparent ?? ownTrace(event.id)) +
+      line('ce-id', event.id) +
+      line('ce-type', event.type) +
+      line('ce-time', event.time) +
+      line('ce-source', `/runnel/${tenant}${session}`) +
+      line('ce-subject', run_id),
   );
 }

@@ -3,8 +3,8 @@ import { LOG_STREAM } from '@runnel/contracts';
 import type { Broker } from './broker';
 import { nextMessage } from './stream-reads';
 
-/** The server holds appends back while it searches, so it is never asked to search further. */
-const MAX_SEARCH = 20_000;
+/** The server holds appends back while it searches, so a longer search is avoided, or waits its turn. */
+export const MAX_SEARCH = 20_000;
 
 /**
  * The position of the log's last message, from its leader. Asking for the last one under a wide

@@ -104,6 +104,11 @@ export function parseEvent(json: string, position: number): WireEvent {
   return event as WireEvent;
 }
 
+/** Without parsing it, so it may say yes in vain. */
+export function hasArtifacts({ json }: LogRecord): boolean {
+  return json.includes('"refs":{');
+}
+
 /** An event's id, without parsing the rest. It is written first. */
 export function idOf(json: string): string | null {
   return /^\{"id":"([\w-]{1,64})"/.exec(json)?.[1] ?? null;

@@ -1,6 +1,8 @@
-import { logSubject, type Ref } from '@runnel/contracts';
+import { hasCode, logSubject, type Ref } from '@runnel/contracts';
 import { LRUCache } from 'lru-cache';
 import type { Broker } from '../broker/broker';
+import { logUnavailable } from '../broker/broker';
+import { MAX_SEARCH } from '../broker/log-end';
 import { BATCH_MESSAGES, lastMessage, nextMessage, readFrom } from '../broker/stream-reads';
 import type { LogRecord } from '../broker/recent-appends';
 import { KeyedQueue } from '../keyed-queue';
@@ -113,21 +115,28 @@ export class Journals<State, Event extends Stamped> {
     const isNear = isRecent && span <= NEAR_POSITIONS;
     const isDense = missing > BATCH_MESSAGES && span <= missing * DENSE_POSITIONS;
     const seq = journal.position + 1;
-    await this.acceptAll(
-      journal,
-      await (isNear || isDense
-        ? readFrom(this.broker, journal.subject, seq)
-        : this.search(journal, seq)),
-    );
+    const records = await (isNear || isDense
+      ? readFrom(this.broker, journal.subject, seq)
+      : this.search(journal, span));
+    await this.acceptAll(journal, records);
     if (journal.position < seq) throw new UnreadableEvent(seq, 'earlier events are missing');
   }
 
   /**
    * The server holds appends back while it searches, and a batch of scattered events searches most
-   * of the log. So those are asked for one by one, and by one reader at a time.
+   * of the log. So those are asked for one by one, and long searches by one reader at a time.
    */
-  private async search({ subject }: Journal<State, Event>, seq: number): Promise<LogRecord[]> {
-    const next = await this.searches.run('', () => nextMessage(this.broker, subject, seq));
+  private async search(
+    { subject, position }: Journal<State, Event>,
+    span: number,
+  ): Promise<LogRecord[]> {
+    const ask = (): Promise<LogRecord | undefined> =>
+      nextMessage(this.broker, subject, position + 1);
+    const next = await (span <= MAX_SEARCH ? ask() : this.searches.run('', ask)).catch(
+      (error: unknown) => {
+        throw hasCode(error, 'rate_limited') ? logUnavailable() : error;
+      },
+    );
     return next ? [next] : [];
   }
 

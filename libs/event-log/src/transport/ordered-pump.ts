@@ -110,8 +110,10 @@ export class OrderedPump {
     let after = from;
     if (performance.now() < this.replayedAt + REPLAY_PAUSE_MS) return after;
     this.replayedAt = performance.now();
-    await this.convoy.ride({ after, through: after + remaining }, async (messages) => {
-      if (this.stopping.signal.aborted) return false;
+    const through = from + remaining;
+    await this.convoy.ride({ after, through }, async (messages) => {
+      // Under steady traffic a replay has no end of its own, and it lets nothing gather.
+      if (this.stopping.signal.aborted || after >= through) return false;
       after = await this.feed(after, messages);
       // If not, another replica has moved the checkpoint, or a rebuild has.
       return after === messages.at(-1)?.position;

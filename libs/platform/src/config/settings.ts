@@ -90,7 +90,8 @@ export class Settings {
     ];
     return leavesOf(redact(this.get(tenant))).map(([path, value]) => {
       const found = layers.find(([, layer]) => valueAt(layer, path) !== undefined)?.[0];
-      const layer = this.isChosenAtStart(path) ? 'environment' : (found ?? 'default');
+      const layer =
+        found !== 'override' && this.isChosenAtStart(path) ? 'environment' : (found ?? 'default');
       return { key: path.join('.'), value, layer };
     });
   }

@@ -1,6 +1,8 @@
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
+import { Broker, Convoy, endOfLog } from '@runnel/event-log';
 import { watch } from '../support/api';
 import { Cluster } from '../support/cluster';
+import { SILENT } from '../support/event-log';
 import { MockProvider } from '../support/provider/mock-provider';
 import { heldRun } from '../support/system';
 import { until } from '../support/until';
@@ -44,6 +46,51 @@ describe('on three brokers', () => {
       status: 'completed',
       attempt: 1,
     });
+  }, 180_000);
+
+  it('a replay gives the log in order, and stops without a hole if its server dies', async () => {
+    const broker = await Broker.connect(cluster.natsUrl, 'test', SILENT);
+    try {
+      const after = await endOfLog(broker);
+      // Large ones, so that a few make several batches.
+      const body = 'x'.repeat(500_000);
+      for (let n = 0; n < 30; n++) await broker.js.publish('runnel.log.t.other.x.an.event', body);
+      await cluster.isWhole();
+      const ride = async (onBatch) => {
+        const seen = [];
+        await new Convoy(broker, 60_000).ride({ after, through: after + 30 }, async (batch) => {
+          seen.push(...batch.map(({ position }) => position - after));
+          await onBatch?.();
+          return true;
+        });
+        return seen;
+      };
+      const all = Array.from({ length: 30 }, (_, at) => at + 1);
+      const replays = async () =>
+        (await Array.fromAsync(broker.manager.consumers.list('RUNNEL_LOG'))).filter(({ name }) =>
+          name.startsWith('replay-'),
+        );
+      expect(await ride()).toEqual(all);
+      await until(async () => (await replays()).length === 0);
+
+      let host;
+      const seen = await ride(async () => {
+        if (host) return;
+        const [
+          {
+            cluster: { leader },
+          },
+        ] = await replays();
+        host = cluster.brokers[leader.slice(1)].process;
+        await host.stop('SIGKILL');
+      });
+      await host.start();
+      await cluster.isWhole();
+      expect(seen).toEqual(all.slice(0, seen.length));
+      expect(seen.length).toBeGreaterThan(0);
+    } finally {
+      await broker.close();
+    }
   }, 180_000);
 
   it('a gateway that lost its broker as a run ended still sends the ending', async () => {

@@ -15,7 +15,7 @@ const PLAN =
     ? { runs: 5000, faults: 100, clients: 80, minutes: 40 }
     : { runs: 120, faults: 8, clients: 8, minutes: 6 };
 
-const cluster = new Cluster();
+const cluster = new Cluster(Number(process.env.RUNNEL_BROKERS ?? 3));
 const history = { commands: [], viewers: [], answers: [], faults: [], accepted: 0 };
 let provider, stored;
 

@@ -61,16 +61,20 @@ class Replica {
   }
 }
 
-/** Three NATS servers with three copies of the log, Postgres, and replicas of each service. */
+/** NATS servers with a copy of the log each, Postgres, and replicas of each service. */
 export class Cluster {
   folder = scratchFolder();
   brokers = [];
   replicas = [];
   #ports = new Set();
 
+  constructor(brokerCount = 3) {
+    this.brokerCount = brokerCount;
+  }
+
   async start(config, counts) {
     const file = join(this.folder, 'runnel.yaml');
-    writeFileSync(file, JSON.stringify({ ...config, log: { replicas: 3 } }));
+    writeFileSync(file, JSON.stringify({ ...config, log: { replicas: this.brokerCount } }));
     this.env = { RUNNEL_SECRET: SECRET, RUNNEL_CONFIG: file };
     await this.#startServers();
     const env = { ...this.env, NATS_URL: this.natsUrl, DATABASE_URL: this.postgres.url };
@@ -97,19 +101,17 @@ export class Cluster {
     return this.#ports.has(port) ? this.port() : (this.#ports.add(port), port);
   }
 
-  /** Resolves when every stream has a leader and two current followers. */
+  /** Resolves when every stream has a leader, and all its followers are current. */
   isWhole() {
     const check = async (manager) =>
       (await Array.fromAsync(manager.streams.list())).every(
         ({ cluster }) =>
-          cluster?.leader &&
-          cluster.replicas?.filter(({ current, offline }) => current && !offline).length === 2,
+          this.brokerCount === 1 ||
+          (cluster?.leader &&
+            cluster.replicas?.filter(({ current, offline }) => current && !offline).length ===
+              this.brokerCount - 1),
       );
-    return until(
-      () => withNats(this.natsUrl, check),
-      'three current copies of each stream',
-      90_000,
-    );
+    return until(() => withNats(this.natsUrl, check), 'current copies of each stream', 90_000);
   }
 
   async remove() {
@@ -123,9 +125,8 @@ export class Cluster {
   }
 
   async #startServers() {
-    const routes = [await this.port(), await this.port(), await this.port()].map(
-      (port) => `127.0.0.1:${port}`,
-    );
+    const routes = [];
+    while (routes.length < this.brokerCount) routes.push(`127.0.0.1:${await this.port()}`);
     for (const [index, listen] of routes.entries()) {
       // Without `no_advertise`, clients would learn the way round their proxies.
       const cluster = {
@@ -137,7 +138,7 @@ export class Cluster {
       const options = {
         flush: true,
         preferredPort: await this.port(),
-        extra: { server_name: `n${index}`, cluster },
+        extra: { server_name: `n${index}`, ...(routes.length > 1 && { cluster }) },
       };
       this.brokers.push(await startTestNats(join(this.folder, `nats${index}`), options));
     }

@@ -2,7 +2,7 @@ import { pathToFileURL } from 'node:url';
 import { bundle } from '../../apps/cli/scripts/bundle.js';
 
 const KEPT =
-  /^(PATH|HOME|TMPDIR|XDG_CACHE_HOME|CI|TERM|FORCE_COLOR|NO_COLOR|JEST_.*|RUNNEL_(RECORDINGS|NATS_SERVER|BROWSER|SEED|FAULTS))$/;
+  /^(PATH|HOME|TMPDIR|XDG_CACHE_HOME|CI|TERM|FORCE_COLOR|NO_COLOR|JEST_.*|RUNNEL_(RECORDINGS|NATS_SERVER|BROWSER|SEED|FAULTS|BROKERS))$/;
 /** What npm needs to reach its registry, for the tests that install a package. */
 const FOR_NPM =
   /^(npm_config_(?!local_prefix|prefix|global)\w+|NODE_EXTRA_CA_CERTS|SSL_CERT_FILE|(https?|no)_proxy)$/i;

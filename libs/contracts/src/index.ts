@@ -24,6 +24,7 @@ export * from './operations/operations';
 export * from './operations/run-operations';
 export * from './operations/runtime-operations';
 export * from './operations/session-operations';
+export * from './operations/streams';
 export * from './operations/tenant-operations';
 export * from './operations/tool-operations';
 export * from './policies';

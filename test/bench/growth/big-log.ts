@@ -1,8 +1,9 @@
 import { withNats } from '../../support/nats';
-import { idle, pssMb, repeat } from '../measure';
+import { idle, repeat } from '../measure';
 import { SHORT, warmUp } from '../race';
 import { figure } from '../report';
 import { appendMany, lastEvent, withoutFlush } from './clones';
+import { memoryOver } from './memory';
 import { turnMs } from './turns';
 
 export async function* bigLog(contender) {
@@ -10,14 +11,8 @@ export async function* bigLog(contender) {
   const old = await repeat(100, 8, () => runnel.api.session());
   for (let round = 0; round < 3; round++) await turnMs(contender, old);
 
-  const sizes = [];
-  for (let round = 0; round < 5; round++) {
-    await repeat(10_000, 32, () => turn(SHORT));
-    const servers = [runnel.pids.nats, runnel.pids.postgres].map((pid) => pssMb([pid]));
-    sizes.push([pssMb(contender.pids) - servers[0] - servers[1], ...servers]);
-  }
-  const series = (at) => sizes.map((size) => figure(size[at])).join(', ');
-  yield `after each 10,000 of 50,000 turns, the services take ${series(0)} MB, NATS ${series(1)} MB and Postgres ${series(2)} MB`;
+  const sizes = await memoryOver(contender, () => turn(SHORT));
+  yield `after each 10,000 of 50,000 turns in a new session each, ${sizes}`;
 
   await idle(contender.pids);
   const { events, seconds } = JSON.parse((await runnel.cli(['rebuild', '--json'])).stdout);

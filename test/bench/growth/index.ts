@@ -1,4 +1,5 @@
 import { bigLog } from './big-log';
+import { manyTurns } from './memory';
 import { memorySearch } from './memory-search';
 import { finalization, longAnswer, longSession, takeover } from './turns';
 import { viewers } from './viewers';
@@ -11,5 +12,6 @@ export const GROWTH = {
   viewers: { measure: viewers, args: ['--split'] },
   takeover: { measure: takeover, args: ['--split'] },
   'memory-search': { measure: memorySearch },
+  'many-turns': { measure: manyTurns },
   'big-log': { measure: bigLog },
 };

@@ -64,7 +64,7 @@ export async function doHarm(cluster, diceFor, faults, isOver) {
       'servers',
       OF_SERVERS,
       async (fault, pick) => {
-        const index = pick([0, 1, 2]);
+        const index = pick([...cluster.brokers.keys()]);
         return { target: index, heal: await fault(cluster, cluster.brokers[index]) };
       },
       (below) => cluster.isWhole().then(() => sleep(2000 + below(12_000))),

@@ -5,6 +5,7 @@ import { CONSOLE_OPERATIONS } from './console-operations';
 import { ERASURE_OPERATIONS } from './erasure-operations';
 import { MEMORY_OPERATIONS } from './memory-operations';
 import type { Operation } from './operation';
+import { PROMPT_OPERATIONS } from './prompt-operations';
 import { RUN_OPERATIONS } from './run-operations';
 import { RUNTIME_OPERATIONS } from './runtime-operations';
 import { TOOL_OPERATIONS } from './tool-operations';
@@ -15,6 +16,7 @@ export const OPERATIONS = {
   ...SESSION_OPERATIONS,
   ...RUN_OPERATIONS,
   ...TOOL_OPERATIONS,
+  ...PROMPT_OPERATIONS,
   ...RUNTIME_OPERATIONS,
   ...MEMORY_OPERATIONS,
   ...BILLING_OPERATIONS,

@@ -1,6 +1,5 @@
 import { z } from 'zod';
 import { Envelope } from '../events/envelope';
-import { STREAM_EVENT_TYPES } from '../events/session-events';
 import { Message } from '../messages';
 import {
   Count,
@@ -23,24 +22,12 @@ import {
   SessionView,
 } from '../sessions';
 import { operation } from './operation';
+import { EventTypes } from './streams';
 
 const target = { session_id: z.string() };
 const read = { method: 'GET', scope: 'read', users: true } as const;
 const change = { method: 'POST', scope: 'write', users: true, output: SessionView } as const;
 const move = { ...change, keyed: true, input: target } as const;
-
-const TYPE_PATTERNS = new Set(STREAM_EVENT_TYPES.flatMap((t) => [t, t.replace(/\..*/, '.*')]));
-
-export const EventTypes = z
-  .array(
-    z
-      .string()
-      .refine(
-        (type) => TYPE_PATTERNS.has(type),
-        'must be an event type such as run.completed, or a group such as run.*',
-      ),
-  )
-  .max(64);
 
 export const SESSION_OPERATIONS = {
   CreateSession: operation({
@@ -173,15 +160,3 @@ export const SESSION_OPERATIONS = {
     output: z.object({ media_type: z.string(), data: z.base64() }),
   }),
 };
-
-/** Where a stream starts and what it shows: the same over SSE, WebSocket and gRPC. */
-export const StreamRequest = z.strictObject({
-  session_id: z.string().optional(),
-  run_id: z.string().optional(),
-  cursor: z.string().max(8192).optional(),
-  after: Count.optional().describe('A sequence; exclusive. A cursor wins over it.'),
-  type: EventTypes.optional(),
-});
-export type StreamRequest = z.infer<typeof StreamRequest>;
-
-export const StreamFrame = z.object({ cursor: z.string(), event: Envelope });

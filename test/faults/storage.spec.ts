@@ -70,38 +70,38 @@ describe('with Postgres and the services that write to it away', () => {
 });
 
 describe('a long backlog', () => {
-const system = useSystem(priced);
-const TURNS = 900;
+  const system = useSystem(priced);
+  const TURNS = 900;
 
-it('is charged once, sealed whole and listed, and so again by a rebuild', async () => {
-const { api, runnel } = system;
-const heal = await runnel.freezePostgres();
-const client = async () => {
-for (let n = 0; n < TURNS / 20; n++) await api.once('Behind');
-};
-await Promise.all(Array.from({ length: 20 }, client)).finally(heal);
+  it('is charged once, sealed whole and listed, and so again by a rebuild', async () => {
+    const { api, runnel } = system;
+    const heal = await runnel.freezePostgres();
+    const client = async () => {
+      for (let n = 0; n < TURNS / 20; n++) await api.once('Behind');
+    };
+    await Promise.all(Array.from({ length: 20 }, client)).finally(heal);
 
-const figures = async () => {
-await api.get('/v1/runs?limit=1');
-const [{ calls }] = (await api.get('/v1/usage?group_by=model')).data;
-const { valid } = await api.get('/v1/audit/verify');
-const [counts] = await query(
-runnel.info.database_url,
-`select (select count(*) from projector.events)::int as events,
+    const figures = async () => {
+      await api.get('/v1/runs?limit=1');
+      const [{ calls }] = (await api.get('/v1/usage?group_by=model')).data;
+      const { valid } = await api.get('/v1/audit/verify');
+      const [counts] = await query(
+        runnel.info.database_url,
+        `select (select count(*) from projector.events)::int as events,
           (select count(*) from audit.entries where resource like 'session/%')::int as audited`,
-);
-return { calls, valid, ...counts };
-};
-const expected = { calls: TURNS, valid: true, events: 6 * TURNS, audited: 6 * TURNS };
-expect(await until(figures)).toEqual(expected);
-expect((await runnel.cli(['rebuild'])).code).toBe(0);
-expect(await figures()).toEqual(expected);
+      );
+      return { calls, valid, ...counts };
+    };
+    const expected = { calls: TURNS, valid: true, events: 6 * TURNS, audited: 6 * TURNS };
+    expect(await until(figures)).toEqual(expected);
+    expect((await runnel.cli(['rebuild'])).code).toBe(0);
+    expect(await figures()).toEqual(expected);
 
-const batches = await withNats(runnel.info.nats_url, (manager) =>
-readStream(manager, 'RUNNEL_LOG', 'runnel.log.default.audit.>'),
-);
-expect(batches.filter((message) => message.json().refs)).toEqual([]);
-});
+    const batches = await withNats(runnel.info.nats_url, (manager) =>
+      readStream(manager, 'RUNNEL_LOG', 'runnel.log.default.audit.>'),
+    );
+    expect(batches.filter((message) => message.json().refs)).toEqual([]);
+  });
 });
 
 describe('a damaged log', () => {

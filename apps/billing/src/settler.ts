@@ -35,10 +35,10 @@ export class Settler {
 
   async settle(entries: Entry<SessionEvent>[]): Promise<void> {
     for (let at = 0; at < entries.length; at += EVENTS_A_SETTLEMENT) {
-const some = entries.slice(at, at + EVENTS_A_SETTLEMENT);
-const byTenant = [...Map.groupBy(some, ({ event }) => event.tenant)];
-await allOf(byTenant.map(([tenant, own]) => this.settleTenant(tenant, own)));
-}
+      const some = entries.slice(at, at + EVENTS_A_SETTLEMENT);
+      const byTenant = [...Map.groupBy(some, ({ event }) => event.tenant)];
+      await allOf(byTenant.map(([tenant, own]) => this.settleTenant(tenant, own)));
+    }
   }
 
   /** Frees a hold whose run never came or never began, or was placed by a stale executor after its run's end. */

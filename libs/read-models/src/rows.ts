@@ -37,8 +37,10 @@ function statementOf(
   const names = sql.raw(columns.map((name) => `"${name}"`).join());
   const values = sql.raw(columns.map((name) => `"${name}"::${types.get(name) ?? 'text'}`).join());
   // In the select list, unlike in `from`, the arrays are not copied to a table first.
-const arrays = columns.map((name) => sql`unnest(${textArray(rows.map((row) => row[name]))}::text[])`);
-return sql`
+  const arrays = columns.map(
+    (name) => sql`unnest(${textArray(rows.map((row) => row[name]))}::text[])`,
+  );
+  return sql`
     insert into ${sql.table(table)} (${names})
     select ${values} from (select ${sql.join(arrays)}) as given (${names})
     ${sql.raw(onConflict && `on conflict ${onConflict}`)}

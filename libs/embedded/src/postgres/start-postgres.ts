@@ -25,7 +25,7 @@ const SETTINGS = {
   listen_addresses: LOOPBACK,
   unix_socket_directories: '',
   shared_buffers: '32MB',
-wal_buffers: '4MB',
+  wal_buffers: '4MB',
   dynamic_shared_memory_type: 'mmap',
   // Rows and their checkpoint are lost together or not at all, and the log has them both.
   synchronous_commit: 'off',

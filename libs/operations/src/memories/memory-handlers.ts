@@ -133,9 +133,18 @@ export class MemoryHandlers {
     filter: MemoryFilter,
     reason: 'deleted' | 'erased',
   ): Promise<number> {
-    const tenant = caller.tenant.id;
+    const [tenant, { userId }] = [caller.tenant.id, caller];
+    // A user can make a session under any free id, so erasing it must not reach another's memories.
+    const mayGo = ({ scope }: Memory): boolean =>
+      userId === undefined || (scope.user_id ?? userId) === userId;
     return countOver(this.queries.each(tenant, filter), ({ id, created_at }) =>
-      this.erasure.forget(tenant, id, reason, (now) => now.created_at === created_at, origin),
+      this.erasure.forget(
+        tenant,
+        id,
+        reason,
+        (now) => now.created_at === created_at && mayGo(now),
+        origin,
+      ),
     );
   }
 

@@ -61,6 +61,10 @@ export function actorOf({ userId, keyId }: Caller): string {
   return userId === undefined ? keyId : `user:${userId}`;
 }
 
+export function userOfActor(actor: string | undefined): string | undefined {
+  return actor?.startsWith('user:') ? actor.slice('user:'.length) : undefined;
+}
+
 /** Refuses a session or a run that is missing, or another user's. */
 export function requireVisible(caller: Caller, session: Session, runId?: string): void {
   if (runId !== undefined && !session.runs.has(runId)) throw runNotFound(runId);

@@ -111,14 +111,20 @@ function index(
   return { row, postings };
 }
 
-/** Hides the memories of an erased session: those scoped to it, and those that came from it. */
-export async function markErased(tx: Tx, { tenant, id }: Ref): Promise<void> {
+/**
+ * Hides the memories of an erased session: those scoped to it, and those that came from it. If a
+ * user erased it, another user's stay.
+ */
+export async function markErased(tx: Tx, { tenant, id }: Ref, byUser?: string): Promise<void> {
   await tx
     .updateTable('memory.memories')
     .set({ erased: true })
     .where('tenant', '=', tenant)
     .where(
       sql<boolean>`(session_id = ${id} or (sources <> '{}' and sources @> ${[sourceKey('session', id)]}::text[]))`,
+    )
+    .$if(byUser !== undefined, (query) =>
+      query.where(sql<boolean>`(user_id is null or user_id = ${byUser})`),
     )
     .execute();
 }

@@ -13,7 +13,7 @@ export default {
     Object.entries(paths).map(([name, [path]]) => [`^${name}$`, `<rootDir>/${path}`]),
   ),
   modulePathIgnorePatterns: ['/libs/client/package.json'],
-  globalSetup: '<rootDir>/test/support/global-setup.js',
+  globalSetup: '<rootDir>/test/support/environment.js',
   testTimeout: 60_000,
   maxWorkers: 2,
   // Jest cannot unload ES modules, so a worker grows with each file.

@@ -1,6 +1,7 @@
 // Bundles the benchmark and its contenders, and runs it with a bare environment.
 import { spawnSync } from 'node:child_process';
 import { bundle } from '../../apps/cli/scripts/bundle.js';
+import prepareEnvironment from '../support/environment.js';
 
 const outdir = 'node_modules/.cache/runnel/bench';
 const entryPoints = ['main', 'programs/provider', 'programs/bare', 'programs/usual'].map(
@@ -13,6 +14,7 @@ await bundle({
   external: ['@opentelemetry/api'],
 });
 
+await prepareEnvironment();
 const { PATH, HOME, RUNNEL_NATS_SERVER } = process.env;
 const { status } = spawnSync(process.execPath, [`${outdir}/main.mjs`, ...process.argv.slice(2)], {
   stdio: 'inherit',

@@ -7,8 +7,8 @@ const KEPT =
 const FOR_NPM =
   /^(npm_config_(?!local_prefix|prefix|global)\w+|NODE_EXTRA_CA_CERTS|SSL_CERT_FILE|(https?|no)_proxy)$/i;
 
-/** Finds nats-server once, then hides from every test all variables that it has no need of. */
-export default async function setup() {
+/** Finds nats-server once, and hides all variables that a test or a benchmark has no need of. */
+export default async function prepareEnvironment() {
   const outfile = 'node_modules/.cache/runnel/find-nats.mjs';
   await bundle({ entryPoints: ['libs/embedded/src/nats/find-nats.ts'], outfile });
   const { findNatsServer } = await import(pathToFileURL(outfile).href);

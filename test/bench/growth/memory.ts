@@ -14,10 +14,15 @@ export async function memoryOver({ runnel, pids }, turn) {
   return `the services take ${series(0)} MB, NATS ${series(1)} MB and Postgres ${series(2)} MB`;
 }
 
-/** The sessions soon outgrow the cache, so most turns read theirs back. */
+/**
+ * The sessions soon outgrow the cache, so most turns read theirs back. The first set alone cannot
+ * tell a leak from the cost of reading longer sessions.
+ */
 export async function* manyTurns(contender) {
-  const sessions = await repeat(1000, 8, () => contender.runnel.api.session());
-  const turn = (at) =>
-    contender.turn(SHORT, sessions[at % 1000].path, { continuation: { max_messages: 10 } });
-  yield `after each 10,000 of 50,000 turns in 1,000 sessions, ${await memoryOver(contender, turn)}`;
+  for (let set = 0; set < 3; set++) {
+    const sessions = await repeat(1000, 8, () => contender.runnel.api.session());
+    const turn = (at) =>
+      contender.turn(SHORT, sessions[at % 1000].path, { continuation: { max_messages: 10 } });
+    yield `after each 10,000 of 50,000 turns in 1,000 sessions, ${await memoryOver(contender, turn)}`;
+  }
 }

@@ -15,7 +15,7 @@ describe('an executor that dies, freezes or stops', () => {
     );
     await system.api.once('Is it there?');
     system.provider.reset();
-    return system.runnel.pids['run-executor'];
+    return system.runnel.livePid('run-executor');
   };
 
   it('is replaced, and the new attempt is announced, never spliced on', async () => {
@@ -34,7 +34,7 @@ describe('an executor that dies, freezes or stops', () => {
       'run.completed',
     ]);
     expect(viewer.text).toBe('You said: Hold');
-    expect(system.runnel.pids['run-executor']).not.toBe(pid);
+    expect(await system.runnel.livePid('run-executor')).not.toBe(pid);
   });
 
   it('never calls the provider for a run that was cancelled while it slept', async () => {
@@ -135,11 +135,7 @@ describe('an executor that dies, freezes or stops', () => {
     const { api, provider, runnel } = system;
     const session = await api.session();
     const kill = async (call) => {
-      // The supervisor notes a new executor's id a moment after it is at work.
-      const pid = await until(
-        () => process.kill(runnel.pids['run-executor'], 0) && runnel.pids['run-executor'],
-      );
-      process.kill(pid, 'SIGKILL');
+      process.kill(await runnel.livePid('run-executor'), 'SIGKILL');
       await call.closed;
     };
     provider.script(kill, kill);
@@ -160,9 +156,7 @@ describe('an executor that dies, freezes or stops', () => {
       const next = system.provider.next();
       process.kill(pid, 'SIGTERM');
       const call = await next;
-      pid = await until(
-        () => system.runnel.pids['run-executor'] !== pid && system.runnel.pids['run-executor'],
-      );
+      pid = await system.runnel.livePid('run-executor');
       if (last) call.text('Done').finish();
     }
     expect(await system.api.ended(run)).toMatchObject({

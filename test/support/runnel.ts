@@ -100,6 +100,12 @@ export class Runnel {
     return JSON.parse(readFileSync(join(this.data, 'running.json'), 'utf8')).pids;
   }
 
+  /** A restarted child is at work a moment before the supervisor notes its id. */
+  livePid(name) {
+    const probe = () => [this.pids[name]].find(isAlive);
+    return until(probe, `a live ${name}`);
+  }
+
   get serverEnv() {
     return {
       ...this.env,

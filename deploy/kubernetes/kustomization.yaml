@@ -9,5 +9,5 @@ bases:
   - services/memory
   - services/billing
   - services/audit
-images: [{ name: runnel, newName: runnel, newTag: 0.1.0 }]
+images: [{ name: runnel, newName: runnel, newTag: 0.2.0 }]
 configMapGenerator: [{ name: runnel, literals: ['runnel.yaml=providers: {}'] }]

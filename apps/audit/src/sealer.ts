@@ -57,7 +57,7 @@ export class Sealer {
     const changes = journal.events.filter((event) => event.type === 'settings.changed');
     return (position) => {
       const inForce = changes.findLast(({ sequence }) => journal.positionOf(sequence) < position);
-      return this.settings.get(inForce?.data.settings).audit_logging_enabled;
+      return this.settings.get(inForce?.data.settings, journal.ref.id).audit_logging_enabled;
     };
   }
 }

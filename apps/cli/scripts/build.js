@@ -26,7 +26,11 @@ mkdirSync('dist/assets', { recursive: true });
 
 const apps = readdirSync('apps').filter((name) => name !== 'console');
 await bundle({
-  entryPoints: Object.fromEntries(apps.map((name) => [name, `apps/${name}/src/main.ts`])),
+  entryPoints: {
+    ...Object.fromEntries(apps.map((name) => [name, `apps/${name}/src/main.ts`])),
+    'text-worker': 'libs/platform/src/workers/text-worker.ts',
+    'grpc-worker': 'apps/command-api/src/grpc/grpc-worker.ts',
+  },
   outdir: 'dist',
   splitting: true,
 });

@@ -53,7 +53,7 @@ export class ConsoleController {
   @HttpCode(200)
   async signIn(@Req() { body, headers }: FastifyRequest): Promise<object> {
     const { limits, jaeger_url } = this.settings.get();
-    const { ticket } = validate(SignIn, parseJsonBody(body, headers['content-type'], limits));
+    const { ticket } = validate(SignIn, await parseJsonBody(body, headers['content-type'], limits));
     try {
       return { ...(await redeemTicket(ticket, this.tokens, this.log.claims)), jaeger_url };
     } catch (error) {

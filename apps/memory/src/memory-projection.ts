@@ -1,6 +1,6 @@
 import { Controller, UseFilters, type OnApplicationBootstrap } from '@nestjs/common';
 import { Erasure } from '@runnel/commands';
-import { parseSubject, type Memory, type MemoryEvent, type SessionEvent } from '@runnel/contracts';
+import { parseSubject, type EventOf, type Memory, type MemoryEvent } from '@runnel/contracts';
 import { isExpired } from '@runnel/domain';
 import {
   EventLog,
@@ -9,7 +9,7 @@ import {
   type Batch,
   type Delivered,
 } from '@runnel/event-log';
-import { Projections, Settings, userOfActor } from '@runnel/platform';
+import { Projections, Settings } from '@runnel/platform';
 import {
   Database,
   markErased,
@@ -64,14 +64,12 @@ export class MemoryProjection implements OnApplicationBootstrap {
       memories = [];
     };
     for (const record of records) {
-      const { kind, ref } = parseSubject(record.subject);
-      if (kind === 'memory') {
+      if (parseSubject(record.subject).kind === 'memory') {
         memories.push(record);
         continue;
       }
       await flush();
-      const { actor } = this.log.codec.decodeInline<SessionEvent>(record).event;
-      await markErased(tx, ref, userOfActor(actor));
+      await markErased(tx, this.log.codec.decodeInline<EventOf<'session.erased'>>(record).event);
     }
     await flush();
     return undefined;

@@ -13,6 +13,7 @@ import {
   Database,
   HISTORY_MIGRATIONS,
   markParked,
+  PAGE_WEIGHT,
   PROJECTED,
   sessionsEndedBefore,
   sweepPurges,
@@ -60,7 +61,7 @@ export class HistoryProjection implements OnApplicationBootstrap {
 
   private async apply(tx: Tx, records: Delivered[]): Promise<() => void> {
     const startTime = Date.now();
-    const entries = await this.log.codec.decodeAll<SessionEvent>(records);
+    const entries = await this.log.codec.decodeAll<SessionEvent>(records, PAGE_WEIGHT);
     await writeHistory(tx, entries);
     return () => {
       for (const { event } of entries) {
@@ -76,13 +77,11 @@ export class HistoryProjection implements OnApplicationBootstrap {
 
   private async eraseOld(): Promise<boolean> {
     for (const tenant of await tenantsWithEndedSessions(this.database)) {
-      const { retention_ms } = this.settings.get(
-        (await this.authenticator.tenant(tenant, 5000)).settings,
-      );
+      const { retention_ms } = this.settings.of(await this.authenticator.tenant(tenant, 5000));
       if (retention_ms === undefined) continue;
       // An older copy may only put an erasure off, never bring one about.
-      const { retention_ms: current = Infinity } = this.settings.get(
-        (await this.authenticator.tenant(tenant)).settings,
+      const { retention_ms: current = Infinity } = this.settings.of(
+        await this.authenticator.tenant(tenant),
       );
       const ids = await sessionsEndedBefore(
         this.database,

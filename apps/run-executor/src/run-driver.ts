@@ -46,6 +46,7 @@ export class RunDriver {
     const span = this.tracer.start(`invoke_agent ${agent_id}`, {
       parent: run.traceparent,
       kind: SpanKind.CONSUMER,
+      enabled: around.config.telemetry_enabled,
       attributes: {
         'gen_ai.operation.name': 'invoke_agent',
         'gen_ai.agent.id': agent_id,
@@ -69,7 +70,7 @@ export class RunDriver {
     });
     try {
       const plan = await this.router.plan(journal, run, around.config);
-      const { provider = null, model = null, price } = plan ?? {};
+      const { provider = null, model = null, price, in_place_of } = plan ?? {};
       const maxCrashes = around.config.executor.max_crashes;
       const command = {
         runId,
@@ -79,6 +80,7 @@ export class RunDriver {
         provider,
         model,
         price,
+        in_place_of,
       };
       // What is wrong with the call shows when the run makes it.
       const early =

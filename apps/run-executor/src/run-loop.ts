@@ -32,7 +32,7 @@ export class RunLoop {
 
   async surroundings(tenantId: string): Promise<Surroundings> {
     const tenant = await this.authenticator.tenant(tenantId);
-    return { tenant, config: this.settings.get(tenant.settings) };
+    return { tenant, config: this.settings.of(tenant) };
   }
 
   async work(held: HeldRun): Promise<void> {

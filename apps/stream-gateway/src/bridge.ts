@@ -1,12 +1,11 @@
 import { Injectable } from '@nestjs/common';
 import type { Config, InputOf, JsonObject, OperationName, OutputOf } from '@runnel/contracts';
-import { requireRun, type Run, type Session } from '@runnel/domain';
-import { EventLog } from '@runnel/event-log';
-import { httpIncoming, OperationRunner } from '@runnel/operations';
+import { cleanJson, isObject, requireRun, weightOf, type Run, type Session } from '@runnel/domain';
+import { EventLog, pauseIfLarge } from '@runnel/event-log';
+import { httpIncoming, OperationRunner, type Vouched } from '@runnel/operations';
 import {
   Authenticator,
   bearerOf,
-  cleanJson,
   parseJsonBody,
   Refusals,
   refuseStreamToken,
@@ -23,12 +22,12 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 export interface Bridge {
   readonly caller: Caller;
   readonly config: Config;
-  body(): JsonObject;
+  body(): Promise<JsonObject>;
   /** `key` stands in for the request's own Idempotency-Key. */
   call<Name extends OperationName>(
     name: Name,
     input: InputOf<Name>,
-    key?: string,
+    more?: { key?: string; vouched?: Vouched },
   ): Promise<OutputOf<Name>>;
   session(id: string): Promise<Session>;
   run(id: string): Promise<{ session: Session; run: Run }>;
@@ -49,29 +48,33 @@ export class Bridges {
 
   async of(request: FastifyRequest, reply: FastifyReply): Promise<Bridge> {
     const caller = await this.identify(request);
-    const config = this.settings.get(caller.tenant.settings);
+    const config = this.settings.of(caller.tenant);
     const fold = async (id: string): Promise<Session> =>
       (await this.log.sessions.read({ tenant: caller.tenant.id, id })).state;
 
-    const call: Bridge['call'] = async (name, input, key) => {
-      const incoming = httpIncoming(
-        request,
-        reply,
-        () => JSON.parse(JSON.stringify(input)) as JsonObject,
-      );
+    const call: Bridge['call'] = async (name, input, { key, vouched } = {}) => {
+      const incoming = httpIncoming(request, reply, () => withoutUndefined(input) as JsonObject);
       const header = (field: string): string | undefined =>
         (field === 'idempotency-key' ? key : undefined) ?? incoming.header(field);
-      return (await this.runner.run(name, { ...incoming, header })).output as OutputOf<typeof name>;
+      return (await this.runner.run(name, { ...incoming, header, caller, vouched }))
+        .output as OutputOf<typeof name>;
     };
     return {
       caller,
       config,
       call,
-      body: () =>
-        cleanJson(
-          parseJsonBody(request.body, request.headers['content-type'], config.limits),
+      body: async () => {
+        const body = await parseJsonBody(
+          request.body,
+          request.headers['content-type'],
           config.limits,
-        ) as JsonObject,
+        );
+        const weight = weightOf(body);
+        await pauseIfLarge(weight);
+        const cleaned = cleanJson(body, config.limits) as JsonObject;
+        await pauseIfLarge(weight);
+        return cleaned;
+      },
       session: async (session_id) => fold((await call('GetSession', { session_id })).id),
       run: async (run_id) => {
         await call('GetRun', { run_id });
@@ -97,4 +100,14 @@ export class Bridges {
       throw error;
     }
   }
+}
+
+/** A translation leaves fields undefined, and the copy keeps the handler from changing what it was made from. */
+function withoutUndefined(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(withoutUndefined);
+  if (!isObject(value)) return value;
+  const copy: JsonObject = {};
+  for (const key of Object.keys(value))
+    if (value[key] !== undefined) copy[key] = withoutUndefined(value[key]);
+  return copy;
 }

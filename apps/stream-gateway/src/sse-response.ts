@@ -1,6 +1,6 @@
 import type { OutgoingHttpHeaders } from 'node:http';
-import type { StreamEvent } from '@runnel/contracts';
-import type { ViewerStream } from '@runnel/platform';
+import { RunnelError, type StreamEvent } from '@runnel/contracts';
+import { interruptionOf, type ViewerStream } from '@runnel/platform';
 import type { FastifyReply } from 'fastify';
 
 /** How a protocol writes a stream's events as SSE. */
@@ -11,6 +11,8 @@ export interface Framing {
   frame(event: StreamEvent, json: string, cursor: string): string;
   /** A filter can hide the terminal event, so the final cursor may be past the last one sent. */
   closing(cursor: string, lastSent: string): string;
+  /** For a client that does not reconnect by itself, and would take half an answer for a whole one. */
+  interruption?(why: RunnelError): string;
 }
 
 const UNBUFFERED = {
@@ -47,7 +49,9 @@ export function serveEvents(reply: FastifyReply, stream: ViewerStream, framing: 
     },
     heartbeat: () => response.write(': heartbeat\n\n'),
     end: (outcome, cursor) => {
+      const why = interruptionOf(outcome);
       if (outcome === 'dropped') response.destroy();
+      else if (why) response.end(framing.interruption?.(why) ?? '');
       else response.end(outcome === 'completed' ? framing.closing(cursor, lastSent) : '');
     },
   });

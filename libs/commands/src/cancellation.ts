@@ -1,17 +1,18 @@
-import type { CancelReason, DataOf, Ref } from '@runnel/contracts';
+import { Usage, type CancelReason, type Ref } from '@runnel/contracts';
 import {
   cancelRun,
   chargeFor,
-  keepText,
-  treeOf,
   contentOf,
   estimateInputTokens,
   estimateUsage,
   finishCancel,
   followUp,
   hasEnded,
+  keepText,
   LiveText,
   requireRun,
+  treeOf,
+  type CallRecord,
 } from '@runnel/domain';
 import type { Draft, Run } from '@runnel/domain';
 import { readDeltas, type EventLog, type SessionJournal } from '@runnel/event-log';
@@ -22,12 +23,21 @@ const MAX_FOLLOW_UPS = 8;
 /** Only an executor can diff and roll back, so a cancel also waits out a takeover for those. */
 const WORKSPACE_GRACE_MS = 20_000;
 
+/** Prices a model call, as its executor would have. */
+export type Pricing = (call: {
+  provider: string;
+  model: string;
+  usage: Usage;
+  onOwnKey: boolean;
+}) => Pick<CallRecord, 'price' | 'cost_usd' | 'exempt'>;
+
 /** Ends runs, whether or not their executors are alive. */
 export class Cancellation {
   constructor(
     private readonly log: EventLog,
     private readonly commands: Commands,
     private readonly graceMs: number,
+    private readonly pricing: Pricing,
   ) {}
 
   async cancel(ref: Ref, runId: string, reason: CancelReason, origin: Origin): Promise<void> {
@@ -98,7 +108,7 @@ export class Cancellation {
     { ref, state }: SessionJournal,
     run: Run,
     draft: Draft,
-  ): Promise<DataOf<'message.completed'>> {
+  ): Promise<CallRecord> {
     const deltas = await readDeltas(this.log.broker, ref, draft.since).catch(() => []);
     const text = new LiveText();
     for (const piece of draft.pieces) text.add(piece);
@@ -110,7 +120,14 @@ export class Cancellation {
       content,
       partial: true,
       usage,
+      // The run's own record stands in for a provider that has left the configuration.
       ...chargeFor(usage, run.price),
+      ...this.pricing({
+        provider: run.record.provider ?? '',
+        model: run.record.model ?? '',
+        usage,
+        onOwnKey: draft.asked?.onOwnKey ?? false,
+      }),
       stop_reason: null,
     };
   }

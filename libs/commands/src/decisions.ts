@@ -23,6 +23,9 @@ interface NewEvent {
   idempotency?: Idempotency;
 }
 
+/** One that has to wait, as for a prompt's rendering, is asked again if the state has moved meanwhile. */
+export type Decider<State, Decided> = (state: State) => Decided[] | Promise<Decided[]>;
+
 const MAX_ROUNDS = 200;
 
 export function idempotencyConflict(): RunnelError {
@@ -48,7 +51,7 @@ export class Decisions<State, Decided extends NewEvent, Event extends LogEvent> 
    */
   async execute(
     ref: Ref,
-    decide: (state: State) => Decided[],
+    decide: Decider<State, Decided>,
     origin: Origin = {},
   ): Promise<Outcome<State, Event>> {
     const journal = this.journals.hold(ref);
@@ -64,7 +67,7 @@ export class Decisions<State, Decided extends NewEvent, Event extends LogEvent> 
 
   private async run(
     journal: Journal<State, Event>,
-    decide: (state: State) => Decided[],
+    decide: Decider<State, Decided>,
     origin: Origin,
   ): Promise<Event[]> {
     const appended: Event[] = [];
@@ -74,11 +77,14 @@ export class Decisions<State, Decided extends NewEvent, Event extends LogEvent> 
       // The guard checks an append. A refusal or a no-op has only the leader's word to go by.
       const confirmed = journal.confirmedAt >= startedAt;
       let decided: Decided[] = [];
+      const { sequence } = journal;
       try {
-        decided = decide(journal.state);
+        const decision = decide(journal.state);
+        decided = decision instanceof Promise ? await decision : decision;
       } catch (error) {
-        if (confirmed) throw error;
+        if (confirmed && journal.sequence === sequence) throw error;
       }
+      if (journal.sequence !== sequence) continue;
       if (decided.length === 0) {
         if (confirmed) return appended;
         await this.journals.confirm(journal);

@@ -12,6 +12,10 @@ export const Payer = z
     provider: z.string().nullable(),
     model: z.string().nullable(),
     step: Count,
+    exempt: z
+      .boolean()
+      .optional()
+      .describe("It was on the session's own provider key, and is not debited."),
   })
   .meta({ id: 'Payer' });
 export type Payer = z.infer<typeof Payer>;
@@ -43,11 +47,12 @@ export const LedgerEntry = z
   .object({
     id: z.string(),
     kind: z
-      .enum(['credit', 'charge', 'metered'])
+      .enum(['credit', 'charge', 'metered', 'adjustment'])
       .describe('`metered` is a call that no credit paid for.'),
     amount_usd: z.string().describe('What it did to the balance: negative for a charge.'),
     time: Time,
     note: z.string().optional(),
+    reason: z.string().optional().describe('Of an adjustment.'),
     cost_usd: Usd.nullable().optional(),
     run_id: z.string().optional(),
     step: Count.optional(),

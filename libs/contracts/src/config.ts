@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { Price } from './money';
+import { Price, Usd } from './money';
 import { Policies } from './policies';
 import { Count, DurationMs, Name, Slug, TtlMs } from './primitives';
 import { Capability, RoutingSettings } from './routing';
@@ -35,6 +35,7 @@ export const ProviderConfig = z
     headers: Headers.optional(),
     capabilities: z.array(Capability).optional(),
     price: Price.optional(),
+    prices: z.record(Name, Price).optional(),
     max_tokens_field: z.enum(['max_tokens', 'max_completion_tokens']).optional(),
   })
   .refine(({ type, model }) => type === 'echo' || model !== undefined, {
@@ -57,8 +58,18 @@ export const McpServerConfig = z
   .refine(({ command, url }) => !command !== !url, 'needs either "command" or "url"');
 export type McpServerConfig = z.infer<typeof McpServerConfig>;
 
+const WorkspaceRoot = z.union([
+  z.string(),
+  z.strictObject({ path: z.string(), tenants: z.array(Slug) }),
+]);
+
 const Workspaces = z.strictObject({
-  roots: z.array(z.string()).default([]).describe('A workspace must lie under one of these.'),
+  roots: z
+    .array(WorkspaceRoot)
+    .default([])
+    .describe(
+      'A workspace must lie under one of these. `{path, tenants}` is for those tenants alone.',
+    ),
   off_limits: z
     .array(z.string())
     .default([])
@@ -81,11 +92,13 @@ const Workspaces = z.strictObject({
     .prefault({}),
 });
 
+const Allowed = z.union([z.boolean(), z.array(Slug)]).default(true);
+
 const Features = z.strictObject({
-  memory: z.boolean().default(true).describe('Allows memory.'),
-  workspaces: z.boolean().default(true).describe('Allows workspaces.'),
-  mcp: z.boolean().default(true).describe('Allows MCP tools.'),
-  own_provider_keys: z.boolean().default(true).describe("Allows a session's own provider keys."),
+  memory: Allowed.describe('Allows memory: for all tenants, none, or a list.'),
+  workspaces: Allowed.describe('The same for workspaces.'),
+  mcp: Allowed.describe('The same for MCP tools.'),
+  own_provider_keys: Allowed.describe("The same for a session's own provider keys."),
 });
 export type Feature = keyof z.infer<typeof Features>;
 
@@ -95,14 +108,32 @@ const Timeouts = z.strictObject({
   run_ms: DurationMs.default(3_600_000).describe('For a run without its own `timeout_ms`.'),
 });
 
+const A_TENTH = "By default a tenth of the tenant's limit, and at least 10.";
+
 const Limits = z.strictObject({
   body_bytes: Positive.default(16 * 1024 * 1024).describe('The largest request.'),
   json_depth: Positive.max(1000).default(64).describe('The deepest nesting in a request.'),
   json_values: Positive.default(200_000).describe('The most fields and list items in a request.'),
+  metadata_bytes: Positive.default(2 * 1024 * 1024).describe(
+    'The largest `metadata`, `labels` or `provider_config`, also after a patch.',
+  ),
+  metadata_values: Positive.default(20_000).describe(
+    'The most fields and list items in one of those, a `context` or `provider_options`.',
+  ),
+  session_bytes: Positive.default(64 * 1024 * 1024).describe(
+    'A session with more than this takes only small commands, and cannot be forked whole.',
+  ),
   commands_per_second: Positive.default(1000).describe('For each key or user, on each replica.'),
   running_runs: Positive.default(10_000).describe('Pending and running runs of a tenant.'),
+  running_runs_per_user: Positive.optional().describe(
+    `Those that one user's tokens started. ${A_TENTH}`,
+  ),
   open_streams: Positive.default(50_000).describe('For each tenant, on each replica.'),
+  open_streams_per_user: Positive.optional().describe(`Those of one user. ${A_TENTH}`),
   live_sessions: Positive.optional().describe('Sessions of a tenant that have not ended.'),
+  live_sessions_per_user: Positive.optional().describe(
+    `Those that one user's tokens made. ${A_TENTH}`,
+  ),
   child_depth: Positive.max(64).default(5).describe('Levels of child runs.'),
   live_children: Positive.default(100).describe('Child runs of a session that have not ended.'),
   tool_output_bytes: Positive.default(4 * 1024 * 1024).describe(
@@ -173,6 +204,30 @@ export const Config = z.strictObject({
       hold_ttl_ms: DurationMs.default(600_000).describe(
         'How long a hold stands that no executor has confirmed.',
       ),
+      require_credit: z
+        .boolean()
+        .default(false)
+        .describe("Refuses a user's run until the account has credit."),
+      starting_credit_usd: Usd.optional().describe('Granted once to each new user.'),
+      charge_own_keys: z
+        .boolean()
+        .default(true)
+        .describe("With false, a call on a session's own provider key is metered and not debited."),
+    })
+    .prefault({}),
+  user_tokens: z
+    .strictObject({ strict: z.boolean().default(false).describe('Makes every user token strict.') })
+    .prefault({}),
+  database: z
+    .strictObject({
+      schema_prefix: z
+        .string()
+        .regex(
+          /^((?!pg_)[a-z_][a-z\d_]{0,39})?$/,
+          'must be up to 40 small letters, digits or "_", and start with neither a digit nor "pg_"',
+        )
+        .default('')
+        .describe("Goes before the names of Runnel's four schemas, such as `runnel_`."),
     })
     .prefault({}),
   cors: z
@@ -193,3 +248,12 @@ export const Config = z.strictObject({
     .prefault({}),
 });
 export type Config = z.infer<typeof Config>;
+
+/** How much of a tenant's quota one user may take. */
+export function limitPerUser(
+  limits: Config['limits'],
+  quota: 'running_runs' | 'live_sessions' | 'open_streams',
+): number | undefined {
+  const whole = limits[quota];
+  return limits[`${quota}_per_user`] ?? (whole && Math.max(10, Math.floor(whole / 10)));
+}

@@ -7,6 +7,14 @@ export const Usd = z
 
 export const PositiveUsd = Usd.refine((text) => /[1-9]/.test(text), 'must be more than zero');
 
+export const SignedUsd = z
+  .string()
+  .regex(
+    /^-?\d{1,12}(\.\d{1,12})?$/,
+    'must be a decimal string of US dollars, such as "1.50" or "-1.50"',
+  )
+  .refine((text) => /[1-9]/.test(text), 'must not be zero');
+
 const PerMillion = z.number().min(0).max(1_000_000);
 
 export const Price = z

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { PositiveUsd } from './money';
-import { DurationMs, Name } from './primitives';
+import { Answerer, DurationMs, Name } from './primitives';
 
 const Budget = z.int().min(1, 'must be more than zero');
 const ToolPatterns = z
@@ -27,11 +27,28 @@ export const Policy = z
   .strictObject({
     name: Name.optional(),
     limits: PolicyLimits.optional(),
-    allow_tools: ToolPatterns.optional(),
+    allow_tools: ToolPatterns.optional().describe(
+      'Tool names, in which `*` stands for any text. gRPC drops an empty list: to forbid every tool, use `deny_tools: ["*"]`.',
+    ),
     deny_tools: ToolPatterns.optional(),
     on_violation: PolicyAction.optional().describe('`cancel` by default.'),
+    approver: Answerer.optional().describe(
+      'Who may decide its approvals. Left out, a key may, and an ordinary user token for a tool.',
+    ),
   })
   .meta({ id: 'Policy' });
 export type Policy = z.infer<typeof Policy>;
 
-export const Policies = z.array(Policy).max(32);
+/** Each of these is tried on every tool, while plain names are only looked up. */
+const MAX_WILDCARDS = 512;
+
+export const Policies = z
+  .array(Policy)
+  .max(32)
+  .refine(
+    (policies) =>
+      policies
+        .flatMap(({ allow_tools = [], deny_tools = [] }) => [...allow_tools, ...deny_tools])
+        .filter((pattern) => pattern.includes('*')).length <= MAX_WILDCARDS,
+    `can hold at most ${MAX_WILDCARDS} tool names with a "*" in all`,
+  );

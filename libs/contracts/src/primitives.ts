@@ -37,6 +37,10 @@ export type JsonObject = z.infer<typeof JsonObject>;
 export const Labels = z.record(Name, z.string().max(1024));
 export const Tags = z.array(Name).max(64);
 
+/** Who may give an answer that a run waits for. An API key always may. */
+export const Answerer = z.enum(['key', 'user']);
+export type Answerer = z.infer<typeof Answerer>;
+
 export const Failure = z
   .strictObject({ code: z.string().min(1).max(128), message: z.string() })
   .meta({ id: 'Failure' });

@@ -64,6 +64,17 @@ export const RoutingOptions = z
 export type RoutingOptions = z.infer<typeof RoutingOptions>;
 export type Routing = z.infer<typeof RoutingSettings> & RoutingOptions;
 
+export const ModelHome = z
+  .object({
+    model: z.string(),
+    provider: z
+      .string()
+      .nullable()
+      .describe('The provider that the name is for, if the run may use one.'),
+  })
+  .meta({ id: 'ModelHome' });
+export type ModelHome = z.infer<typeof ModelHome>;
+
 export const Reroute = z
   .object({
     from: z.string().nullable(),

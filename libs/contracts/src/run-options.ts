@@ -43,7 +43,7 @@ export const runOptionFields = {
   ),
   provider_options: JsonObject.optional().describe("Added to the provider's request body."),
   continuation: z.union([z.boolean(), z.enum(['auto', 'replay']), ContinuationWindow]).optional(),
-  tools: Tools.optional(),
+  tools: Tools.optional().describe("They replace the agent's and the session's."),
   max_steps: z.int().min(1).max(1000).optional().describe('Model calls; 25 by default.'),
   end_on_tool_call: z
     .boolean()

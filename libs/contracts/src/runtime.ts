@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { Count, JsonObject, Name, Slug } from './primitives';
+import { Count, Failure, JsonObject, Name, Slug } from './primitives';
 import { PermissionMode, Tools } from './tools';
 
 /** What a session's next model call uses, over the options that its run was accepted with. */
@@ -19,7 +19,10 @@ export type Runtime = z.infer<typeof Runtime>;
 export const RuntimePatch = Runtime.partial();
 export type RuntimePatch = z.infer<typeof RuntimePatch>;
 
-export const RuntimeView = z.object(Runtime.shape).meta({ id: 'Runtime' });
+export const RuntimeView = z
+  .object({ ...Runtime.shape, warnings: z.array(Failure).optional() })
+  .meta({ id: 'Runtime' });
+export type RuntimeView = z.infer<typeof RuntimeView>;
 
 /** Ciphertexts, by the JSON Pointer of their field in `provider_config`. */
 export const SealedFields = z.record(z.string(), z.string());

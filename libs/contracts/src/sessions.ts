@@ -63,6 +63,10 @@ export const SessionRecord = z.object({
   created_at: Time,
   updated_at: Time,
   ended_at: Time.nullable(),
+  warnings: z
+    .array(Failure)
+    .optional()
+    .describe('What a fork did not copy, and what this command cut down.'),
 });
 export type SessionRecord = z.infer<typeof SessionRecord>;
 

@@ -16,6 +16,7 @@ export const TenantSettings = z
       .strictObject({ memory: flag, workspaces: flag, mcp: flag, own_provider_keys: flag })
       .meta({ id: 'FeatureFlags' })
       .nullish(),
+    user_tokens: z.strictObject({ strict: flag }).meta({ id: 'UserTokenSettings' }).nullish(),
     timeouts: z
       .strictObject({ first_token_ms: duration, idle_ms: duration, run_ms: duration })
       .meta({ id: 'Timeouts' })

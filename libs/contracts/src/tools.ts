@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { JsonObject, Name, Slug } from './primitives';
+import { Answerer, JsonObject, Name, Slug } from './primitives';
 
 /** The one form of name that every provider takes. */
 export const ToolName = Slug;
@@ -15,6 +15,9 @@ export const Tool = z
         description: Description.optional(),
         input_schema: JsonObject.optional(),
         strict: z.boolean().optional().describe('The provider holds the model to `input_schema`.'),
+        answered_by: Answerer.optional().describe(
+          'Who may give its result. Left out, a key or an ordinary user token may.',
+        ),
       }),
       z.strictObject({ type: z.literal('mcp'), server: Slug }),
       z.strictObject({ type: z.literal('workspace') }),

@@ -1,4 +1,4 @@
-import { isObject } from './merge-patch';
+import { isObject } from './json/merge-patch';
 
 export const REDACTED = '[redacted]';
 
@@ -11,58 +11,78 @@ const OAUTH_VALUE = /^(code|state|auth(orization)?_code|(callback|redirect)_(url
 const SECRET_URL = /^[a-z][\w+]{1,16}:\/\/([^/@\s]+@|[^?#\s]*[?#][^=\s]*=)/i;
 
 /** What is surely a credential. Sealing a field in vain does no harm, but refusing one does. */
-const CREDENTIAL =
-  /(api.?key|authorization|password|secret|(access|auth|bearer|refresh).?token)[^/]*$/i;
+const CREDENTIAL = /(api.?key|authorization|password|secret|(access|auth|bearer|refresh).?token)/i;
+
+/** What makes a name a secret's stands at its end. */
+const MAX_NAME_LENGTH = 128;
 
 function snakeCase(name: string): string {
   return name
+    .slice(-MAX_NAME_LENGTH)
     .replace(/([a-z\d])([A-Z])/g, '$1_$2')
     .replace(/[^A-Za-z\d]+/g, '_')
     .toLowerCase();
 }
 
-/** Whether a field holds a secret, by its name and those of the fields around it. */
-export function isSecretPath(path: readonly string[]): boolean {
-  const names = path.map(snakeCase);
-  const inOauth = names.some((name) => name.includes('oauth'));
-  return names.some((name, at) => {
-    const isLeaf = at === names.length - 1;
-    // `auth` may also group a method and a user's name.
-    if (SECRET_NAME.test(name) && (isLeaf || !/(^|_)auth$/.test(name))) return true;
-    return isLeaf
-      ? (inOauth && OAUTH_VALUE.test(name)) || /auth(orization)?_code$/.test(name)
-      : SECRET_GROUP.test(name);
+/** Where a value stands, and what the names around it say of it. */
+interface Place {
+  pointer: string;
+  key: string;
+  inSecret: boolean;
+  inOauth: boolean;
+}
+
+function isSecretLeaf({ key, inSecret, inOauth }: Place): boolean {
+  const name = snakeCase(key);
+  const isOauth = inOauth || name.includes('oauth');
+  return (
+    inSecret ||
+    SECRET_NAME.test(name) ||
+    (isOauth && OAUTH_VALUE.test(name)) ||
+    /auth(orization)?_code$/.test(name)
+  );
+}
+
+/** Gives the place of each field of the object or list at a place. */
+function placesIn({ pointer, key, inSecret, inOauth }: Place): (field: string) => Place {
+  const name = snakeCase(key);
+  // `auth` may also group a method and a user's name.
+  const isGroup = (SECRET_NAME.test(name) && !/(^|_)auth$/.test(name)) || SECRET_GROUP.test(name);
+  const around = { inSecret: inSecret || isGroup, inOauth: inOauth || name.includes('oauth') };
+  return (field) => ({
+    pointer: `${pointer}/${field.replaceAll('~', '~0').replaceAll('/', '~1')}`,
+    key: field,
+    ...around,
   });
 }
 
-/** A copy with each secret, at any depth, replaced. `pointer` is its JSON Pointer. */
+/** A copy with each secret, at any depth, replaced. `pointer` is its JSON Pointer, which ends in `key`. */
 export function mapSecrets(
   value: unknown,
-  replace: (secret: string | number, pointer: string) => unknown,
-  path: readonly string[] = [],
+  replace: (secret: string | number, pointer: string, key: string) => unknown,
+  place: Place = { pointer: '', key: '', inSecret: false, inOauth: false },
 ): unknown {
-  if (Array.isArray(value))
-    return value.map((item, at) => mapSecrets(item, replace, [...path, String(at)]));
-  if (isObject(value)) {
-    return Object.fromEntries(
-      Object.entries(value).map(([key, item]) => [key, mapSecrets(item, replace, [...path, key])]),
+  if (Array.isArray(value) || isObject(value)) {
+    const placeOf = placesIn(place);
+    const entries = Object.entries(value).map(
+      ([key, item]) => [key, mapSecrets(item, replace, placeOf(key))] as const,
     );
+    return Array.isArray(value) ? entries.map(([, item]) => item) : Object.fromEntries(entries);
   }
-  if (typeof value !== 'string' && typeof value !== 'number') return value;
-  const isSecret = isSecretPath(path) || value === REDACTED || SECRET_URL.test(String(value));
-  return isSecret
-    ? replace(
-        value,
-        path.map((step) => `/${step.replaceAll('~', '~0').replaceAll('/', '~1')}`).join(''),
-      )
-    : value;
+  const leaf = JSON.isRawJSON(value) ? value.rawJSON : value;
+  if (typeof leaf !== 'string' && typeof leaf !== 'number') return value;
+  const isSecret =
+    isSecretLeaf(place) || leaf === REDACTED || SECRET_URL.test(String(leaf).slice(0, 8192));
+  return isSecret ? replace(leaf, place.pointer, place.key) : value;
 }
 
 /** The JSON Pointer of the first credential in a value that is about to be stored unsealed. */
 export function credentialIn(value: unknown): string | undefined {
-  const pointers: string[] = [];
-  mapSecrets(value, (_secret, pointer) => pointers.push(pointer));
-  return pointers.find((pointer) => CREDENTIAL.test(pointer));
+  let found: string | undefined;
+  mapSecrets(value, (_secret, pointer, key) => {
+    if (CREDENTIAL.test(key.slice(-MAX_NAME_LENGTH))) found ??= pointer;
+  });
+  return found;
 }
 
 /** Servers quote a credential that they refuse, and what they say goes into the log. */

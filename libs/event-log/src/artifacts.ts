@@ -29,6 +29,12 @@ export class Artifacts {
     return ref;
   }
 
+  async remove(owner: Ref, refs: Iterable<string>): Promise<void> {
+    const store = await this.store();
+    for (const ref of refs) await store.delete(keyOf(owner, ref));
+    await store.flush();
+  }
+
   async removeAll(owner: Ref): Promise<void> {
     const store = await this.store();
     for (const key of await store.scan(folderOf(owner))) await store.delete(key);

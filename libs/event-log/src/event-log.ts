@@ -5,8 +5,16 @@ import type {
   SessionEvent,
   TenantEvent,
   UsageEvent,
+  UserEvent,
 } from '@runnel/contracts';
-import type { AccountState, Chain, MemoryState, Session, Tenant } from '@runnel/domain';
+import type {
+  AccountState,
+  Chain,
+  MemoryState,
+  Revocations,
+  Session,
+  Tenant,
+} from '@runnel/domain';
 import type { Artifacts } from './artifacts';
 import type { Broker } from './broker/broker';
 import { EventCodec } from './journals/event-codec';
@@ -18,6 +26,7 @@ import {
   SESSION_KIND,
   TENANT_KIND,
   USAGE_KIND,
+  USER_KIND,
 } from './journals/kinds';
 import { Journals, type JournalsOptions } from './journals/journals';
 import { RequestClaims } from './journals/request-claims';
@@ -31,6 +40,8 @@ export class EventLog {
   readonly feeds: SessionFeeds;
   readonly tenants: Journals<Tenant, TenantEvent>;
   readonly tenantFollowers: Followers<Tenant, TenantEvent>;
+  readonly users: Journals<Revocations, UserEvent>;
+  readonly userFollowers: Followers<Revocations, UserEvent>;
   readonly claims: RequestClaims;
   readonly memories: Journals<MemoryState, MemoryEvent>;
   readonly accounts: Journals<AccountState, AccountEvent>;
@@ -52,6 +63,8 @@ export class EventLog {
     // A revocation is always due, as far as an open stream knows.
     this.tenantFollowers = new Followers(this.tenants, () => true);
     const small = { cacheBytes: Math.ceil(options.cacheBytes / 4) };
+    this.users = new Journals(USER_KIND, broker, this.codec, small);
+    this.userFollowers = new Followers(this.users, () => false);
     this.memories = new Journals(MEMORY_KIND, broker, this.codec, small);
     this.accounts = new Journals(ACCOUNT_KIND, broker, this.codec, small);
     this.usage = new Journals(USAGE_KIND, broker, this.codec, small);
@@ -62,5 +75,6 @@ export class EventLog {
   close(): void {
     this.sessionFollowers.close();
     this.tenantFollowers.close();
+    this.userFollowers.close();
   }
 }

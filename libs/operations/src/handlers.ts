@@ -10,6 +10,7 @@ import { RunQueries } from './runs/run-queries';
 import { ProviderHandlers } from './runtime/provider-handlers';
 import { RuntimeHandlers } from './runtime/runtime-handlers';
 import { StatusHandlers } from './runtime/status-handlers';
+import { SessionForks } from './sessions/session-forks';
 import { PromptHandlers } from './tenants/prompt-handlers';
 import { SessionCommands } from './sessions/session-commands';
 import { SessionQueries } from './sessions/session-queries';
@@ -17,15 +18,18 @@ import { AgentHandlers } from './tenants/agent-handlers';
 import { KeyHandlers } from './tenants/key-handlers';
 import { SettingsHandlers } from './tenants/settings-handlers';
 import { HANDLERS, type Handlers } from './runner/call';
+import { TokenHandlers } from './tenants/token-handlers';
 
 /** A handler is a method that has its operation's name. */
 export const HANDLER_CLASSES = [
   SessionCommands,
+  SessionForks,
   SessionQueries,
   RunCommands,
   RunQueries,
   AgentHandlers,
   KeyHandlers,
+  TokenHandlers,
   SettingsHandlers,
   ConsumerHandlers,
   PromptHandlers,

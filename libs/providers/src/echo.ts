@@ -6,12 +6,16 @@ const NOTE = '(This is echo, the offline provider. Start Runnel with --model to 
 const PAUSE_MS = 10;
 /** A long input is sent in larger pieces, so that no answer takes more than a second or two. */
 const MAX_PAUSES = 100;
+const MAX_WORDS = 200_000;
 
 /** Streams the input back and says what it is. It opens no connection. */
 export const echo: Adapter = async (_config, request, answer, options) => {
   const input = textOf(request.messages.at(-1)?.content ?? []);
-  const words = `${input}\n\n${NOTE}`.split(/(?<=\s)(?=\S)/);
-  const kept = words.slice(0, request.maxOutputTokens);
+  const words = `${input}\n\n${NOTE}`.split(
+    /(?<=\s)(?=\S)/,
+    Math.min(request.maxOutputTokens, MAX_WORDS) + 1,
+  );
+  const kept = words.slice(0, Math.min(request.maxOutputTokens, MAX_WORDS));
   const perPause = Math.ceil(kept.length / MAX_PAUSES);
   const text = answer.open('text');
   for (let start = 0; start < kept.length; start += perPause) {

@@ -1,8 +1,8 @@
 import { LOG_STREAM } from '@runnel/contracts';
 import { endOfLog, holdsNone, type Broker } from '@runnel/event-log';
-import { PROJECTED, SCHEMAS, stateOf } from './administration';
+import { PROJECTED, stateOf } from './administration';
 import type { Database } from './database';
-import type { Schema } from './tables';
+import { SCHEMAS, type Schema } from './tables';
 
 export interface Backlog {
   consumer: string;

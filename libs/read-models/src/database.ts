@@ -1,11 +1,14 @@
 import { RunnelError, StartupError } from '@runnel/contracts';
+import { parseExact } from '@runnel/domain';
 import { Kysely, PostgresDialect } from 'kysely';
 import pg from 'pg';
+import { schemaPrefixPlugin } from './schema-prefix';
 import type { Tables } from './tables';
 
 const CONNECT_TIMEOUT_MS = 2000;
 const QUERY_TIMEOUT_MS = 15_000;
 const BIGINT = 20;
+const JSON_TYPE = 114;
 
 export function databaseUnavailable(cause?: unknown): RunnelError {
   if (cause instanceof RunnelError) return cause;
@@ -40,13 +43,17 @@ class BoundedClient extends pg.Client {
 export class Database {
   readonly db: Kysely<Tables>;
 
-  constructor(url: string) {
+  constructor(
+    url: string,
+    readonly schemaPrefix = '',
+  ) {
     if (!/^postgres(ql)?:\/\//.test(url)) {
       throw new StartupError('DATABASE_URL must look like postgres://user:password@host:5432/name');
     }
     const types = new pg.TypeOverrides();
     // Log positions and micro-dollars stay far below 2^53.
     types.setTypeParser(BIGINT, Number);
+    types.setTypeParser(JSON_TYPE, parseExact);
     const pool = new pg.Pool({
       Client: BoundedClient,
       connectionString: url,
@@ -58,7 +65,10 @@ export class Database {
       types,
     });
     pool.on('error', () => undefined);
-    this.db = new Kysely({ dialect: new PostgresDialect({ pool }) });
+    this.db = new Kysely({
+      dialect: new PostgresDialect({ pool }),
+      plugins: schemaPrefix ? [schemaPrefixPlugin(schemaPrefix)] : [],
+    });
   }
 
   /** Runs a query for a caller, who gets a quick 503 if Postgres fails or hangs. */

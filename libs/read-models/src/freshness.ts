@@ -2,6 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { RunnelError } from '@runnel/contracts';
 import { endOfLog, holdsNone, type Broker } from '@runnel/event-log';
 import type { Database } from './database';
+import { ownTables } from './own-tables';
+import { MIGRATIONS } from './rebuild';
 import type { Schema } from './tables';
 
 const PATIENCE_MS = 3000;
@@ -22,8 +24,11 @@ export async function awaitProjection(
     // The schema may be on its way, and Postgres may be restarting.
     const row = await database
       .ask((db) => db.selectFrom(`${schema}.checkpoint`).selectAll().executeTakeFirstOrThrow())
-      .catch((error: unknown) => {
-        if (performance.now() > deadline) throw error;
+      .catch(async (error: unknown) => {
+        if (performance.now() <= deadline) return;
+        // A name that is taken never lets the projection start, and only the operator can mend that.
+        await database.ask(() => ownTables(database, schema, MIGRATIONS[schema]), 500);
+        throw error;
       });
     if (row?.fault)
       throw new RunnelError('unavailable', `The ${schema} service has stopped: ${row.fault}.`);

@@ -1,9 +1,9 @@
-import { sql, type Kysely } from 'kysely';
+import { sql } from 'kysely';
 import { Migrator, type Migration } from 'kysely/migration';
-import type { Schema, Tables } from './tables';
-
-/** By name, which also gives their order: the statements of each step. */
-export type Migrations = Record<string, string[]>;
+import { Database } from './database';
+import { ownTables, type Migrations } from './own-tables';
+import { withSchemaPrefix } from './schema-prefix';
+import type { Schema } from './tables';
 
 /** The tables that every projection keeps its place in. */
 export function checkpointTables(schema: Schema): string[] {
@@ -24,21 +24,24 @@ export function checkpointTables(schema: Schema): string[] {
 }
 
 export async function migrate(
-  db: Kysely<Tables>,
+  database: Database,
   schema: Schema,
   steps: Migrations,
 ): Promise<void> {
+  const { db, schemaPrefix } = database;
+  await ownTables(database, schema, steps);
   const migrations = Object.entries(steps).map(([name, statements]): [string, Migration] => [
     name,
     {
       up: async (transaction) => {
-        for (const statement of statements) await sql.raw(statement).execute(transaction);
+        for (const statement of statements)
+          await sql.raw(withSchemaPrefix(statement, schemaPrefix)).execute(transaction);
       },
     },
   ]);
   const { error } = await new Migrator({
     db,
-    migrationTableSchema: schema,
+    migrationTableSchema: schemaPrefix + schema,
     provider: { getMigrations: () => Promise.resolve(Object.fromEntries(migrations)) },
   }).migrateToLatest();
   if (error) throw new Error(`cannot migrate the schema ${schema}`, { cause: error });

@@ -1,6 +1,6 @@
 import { messageOf } from '@runnel/contracts';
 import {
-  hasArtifacts,
+  BatchTooLarge,
   idOf,
   nextMessage,
   UnreadableEvent,
@@ -13,7 +13,8 @@ import {
 
 import pg from 'pg';
 import type { Database } from './database';
-import { migrate, type Migrations } from './migrate';
+import { migrate } from './migrate';
+import type { Migrations } from './own-tables';
 import type { Schema, Tx } from './tables';
 
 export interface ProjectionDefinition {
@@ -27,9 +28,6 @@ export interface ProjectionDefinition {
 
 const RESTORED =
   'the log does not hold the event that this database last applied, so it was restored or replaced: run "runnel rebuild"';
-
-/** An event with artifacts is small in the log, and may be megabytes once it is read. */
-const ARTIFACTS_A_BATCH = 8;
 
 /** Applies batches exactly once: rows and checkpoint commit together, by compare-and-set. */
 export class Projection {
@@ -62,7 +60,7 @@ export class Projection {
   private async resume(): Promise<number> {
     const { schema, migrations } = this.definition;
     const { db } = this.database;
-    if (!this.migrated) await migrate(db, schema, migrations);
+    if (!this.migrated) await migrate(this.database, schema, migrations);
     this.migrated = true;
     const table = `${schema}.checkpoint` as const;
     const row = await db.selectFrom(table).selectAll().executeTakeFirstOrThrow();
@@ -85,10 +83,10 @@ export class Projection {
     last: LogRecord | undefined = records.at(-1),
   ): Promise<number> {
     try {
-      if (records.filter(hasArtifacts).length <= ARTIFACTS_A_BATCH)
-        return await this.commit(after, records, last);
+      return await this.commit(after, records, last);
     } catch (error) {
-      if (!isPermanent(error) || records.length === 0) throw error;
+      if (!(isPermanent(error) || error instanceof BatchTooLarge) || records.length === 0)
+        throw error;
       if (records.length === 1) return this.commit(after, records, last, messageOf(error));
     }
     // Halving finds the event at fault in few transactions, and bounds what is held in memory.

@@ -19,7 +19,7 @@ async function typesOf(tx: Transaction<Tables>, table: keyof Tables): Promise<Ma
   if (known) return known;
   const { rows } = await sql<{ name: string; type: string }>`
     select attname as name, format_type(atttypid, atttypmod) as type
-    from pg_attribute where attrelid = ${table}::regclass
+    from pg_attribute where attrelid = (select typrelid from pg_type where oid = pg_typeof(null::${sql.table(table)}))
   `.execute(tx);
   const types = new Map(rows.map(({ name, type }) => [name, type]));
   typesByTable.set(table, types);

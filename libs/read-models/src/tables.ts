@@ -19,7 +19,8 @@ export interface ParkedRow {
 }
 
 /** Each service that writes to Postgres has a schema of its own. */
-export type Schema = 'projector' | 'memory' | 'billing' | 'audit';
+export const SCHEMAS = ['projector', 'memory', 'billing', 'audit'] as const;
+export type Schema = (typeof SCHEMAS)[number];
 
 type Bookkeeping = Record<`${Schema}.checkpoint`, CheckpointRow> &
   Record<`${Schema}.parked`, ParkedRow> &
@@ -58,6 +59,7 @@ export interface Tables extends Bookkeeping {
     created_at: ColumnType<Date, string, never>;
     ended_at: Date | null;
     parked: boolean;
+    by_user: boolean;
     record: Json<SessionRecord>;
   };
   'projector.runs': {
@@ -68,6 +70,7 @@ export interface Tables extends Bookkeeping {
     user_id: string | null;
     status: string;
     parked: boolean;
+    by_user: boolean;
     record: Json<RunRecord>;
   };
   'projector.events': {

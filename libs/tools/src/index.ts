@@ -1,4 +1,3 @@
-export * from './input-schemas';
 export * from './mcp/mcp-servers';
 export * from './tool';
 export * from './workspace/locate';

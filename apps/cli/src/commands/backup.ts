@@ -1,22 +1,17 @@
-import {
-  createWriteStream,
-  existsSync,
-  linkSync,
-  readdirSync,
-  readFileSync,
-  rmSync,
-} from 'node:fs';
+import { createWriteStream, existsSync, readdirSync } from 'node:fs';
+import { link, readFile, rename, rm } from 'node:fs/promises';
 import { join, relative } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
 import { LOG_STREAM, messageOf, StartupError, VERSION } from '@runnel/contracts';
-import { BACKUP_FORMAT, Broker, dumpStreams, type BackupLine } from '@runnel/event-log';
-import { createLogger } from '@runnel/platform';
+import { BACKUP_FORMAT, Broker, dumpStreams, endOfLog, type BackupLine } from '@runnel/event-log';
+import { createLogger, stopRequested } from '@runnel/platform';
 import type { Command } from 'commander';
 import { dataOption } from '../connect';
 import { KEY_FILE, SECRET_FILE } from '../instance/credentials';
 import { reachServers, type ServerOptions } from '../instance/reach-servers';
 import { print, type Printing } from '../output';
+import { withProgress } from '../progress';
 
 export function addBackup(program: Command): void {
   program
@@ -39,35 +34,24 @@ async function backup(file: string, options: ServerOptions & Printing): Promise<
     createLogger('error'),
   );
   const files = filesIn(options.data);
-  const scratch = `${file}.${process.pid}.part`;
   let events = 0;
-
-  async function* lines(): AsyncGenerator<BackupLine> {
-    yield {
-      type: 'header',
-      format: BACKUP_FORMAT,
-      version: VERSION,
-      time: new Date().toISOString(),
-    };
-    yield* dumpStreams(broker);
-    for (const path of filesIn(options.data))
-      yield { type: 'file', path, base64: readFileSync(join(options.data, path), 'base64') };
-    yield { type: 'end' };
-  }
-  async function* text(): AsyncGenerator<string> {
-    for await (const line of lines()) {
-      if (line.type === 'message' && line.stream === LOG_STREAM) events += 1;
-      yield `${JSON.stringify(line)}\n`;
-    }
-  }
-
   try {
-    await pipeline(text, createGzip(), createWriteStream(scratch, { mode: 0o600, flush: true }));
-    linkSync(scratch, file);
+    await withProgress('Backing up', await endOfLog(broker), options, async (update) => {
+      async function* text(): AsyncGenerator<string> {
+        for await (const lines of linesOf(broker, options.data)) {
+          const logged = lines.flatMap((line) =>
+            line.type === 'message' && line.stream === LOG_STREAM ? line.position : [],
+          );
+          events += logged.length;
+          if (logged.length > 0) update(logged.at(-1) ?? 0);
+          yield lines.map((line) => `${JSON.stringify(line)}\n`).join('');
+        }
+      }
+      await writeWhole(file, text);
+    });
   } catch (error) {
     throw new StartupError(`cannot back up to ${file}: ${messageOf(error)}`);
   } finally {
-    rmSync(scratch, { force: true });
     await broker.close();
   }
 
@@ -82,6 +66,44 @@ async function backup(file: string, options: ServerOptions & Printing): Promise<
   );
 }
 
+async function* linesOf(broker: Broker, data: string): AsyncGenerator<BackupLine[]> {
+  yield [
+    { type: 'header', format: BACKUP_FORMAT, version: VERSION, time: new Date().toISOString() },
+  ];
+  yield* dumpStreams(broker);
+  for (const path of filesIn(data)) {
+    const base64 = await readFile(join(data, path), 'base64').catch((error: unknown) => {
+      // An erasure has removed it since the folder was listed.
+      if ((error as NodeJS.ErrnoException).code !== 'ENOENT') throw error;
+    });
+    if (base64 !== undefined) yield [{ type: 'file', path, base64 }];
+  }
+  yield [{ type: 'end' }];
+}
+
+/** The file gets its name only once all of it is on disk. */
+async function writeWhole(file: string, text: () => AsyncGenerator<string>): Promise<void> {
+  const scratch = `${file}.${process.pid}.part`;
+  const interrupted = new AbortController();
+  void stopRequested().then(() => {
+    interrupted.abort();
+  });
+  try {
+    await pipeline(text, createGzip(), createWriteStream(scratch, { mode: 0o600, flush: true }), {
+      signal: interrupted.signal,
+    });
+    // Unlike a rename, a link never replaces a file. Some file systems have none.
+    await link(scratch, file).catch((error: unknown) => {
+      if (existsSync(file)) throw error;
+      return rename(scratch, file);
+    });
+  } catch (error) {
+    throw interrupted.signal.aborted ? new Error('it was interrupted') : error;
+  } finally {
+    await rm(scratch, { force: true });
+  }
+}
+
 /** What the data folder holds that neither NATS has nor a start can make again. */
 function filesIn(data: string): string[] {
   const stores = join(data, 'stores');
@@ -91,7 +113,7 @@ function filesIn(data: string): string[] {
   return [
     ...[SECRET_FILE, KEY_FILE].filter((name) => existsSync(join(data, name))),
     ...stored
-      .filter((entry) => entry.isFile())
+      .filter((entry) => entry.isFile() && !entry.name.endsWith('.new'))
       .map(({ parentPath, name }) => relative(data, join(parentPath, name))),
   ];
 }

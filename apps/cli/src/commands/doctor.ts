@@ -10,6 +10,7 @@ import {
   checkFlush,
   checkLog,
   checkProviders,
+  checkUserTokens,
   failed,
   ok,
   type Finding,
@@ -33,7 +34,9 @@ export function addDoctor(program: Command): void {
     .addOption(dataOption())
     .option('--nats-monitor <url>', "your own NATS's monitoring port, to check that it flushes")
     .option('--json', 'print JSON')
-    .action(async (options: DoctorOptions) => {
+    .action(async (given: DoctorOptions) => {
+      const { config, model } = (await findRunning(given.data))?.started_with ?? {};
+      const options = { config, model, ...given };
       const findings = [
         ok('runnel', `version ${VERSION} on Node ${process.versions.node}`),
         ...checkConfiguration(options, process.env),
@@ -50,7 +53,8 @@ export function addDoctor(program: Command): void {
 
 function checkConfiguration(options: DoctorOptions, env: Environment): Finding[] {
   try {
-    return checkProviders(Settings.load({ env, ...options }).get());
+    const config = Settings.load({ env, ...options }).get();
+    return [...checkProviders(config), checkUserTokens(config)];
   } catch (error) {
     return [
       failed(
@@ -62,10 +66,17 @@ function checkConfiguration(options: DoctorOptions, env: Environment): Finding[]
   }
 }
 
-async function checkServers(
-  { data, natsMonitor }: DoctorOptions,
-  env: Environment,
-): Promise<Finding[]> {
+/** A configuration that cannot be read is a finding of its own. */
+function schemaPrefixOf(options: DoctorOptions, env: Environment): string | undefined {
+  try {
+    return Settings.load({ env, ...options }).get().database.schema_prefix;
+  } catch {
+    return undefined;
+  }
+}
+
+async function checkServers(options: DoctorOptions, env: Environment): Promise<Finding[]> {
+  const { data, natsMonitor } = options;
   const running = await findRunning(data);
   const [natsUrl, databaseUrl] = [
     env.NATS_URL ?? running?.nats_url,
@@ -80,7 +91,10 @@ async function checkServers(
       ),
     ];
 
-  const database = new Database(databaseUrl);
+  const database = new Database(
+    databaseUrl,
+    databaseUrl === running?.database_url ? running.schema_prefix : schemaPrefixOf(options, env),
+  );
   const broker = await Broker.connect(natsUrl, 'runnel-doctor', createLogger('silent')).catch(
     messageOf,
   );

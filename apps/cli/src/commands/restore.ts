@@ -4,22 +4,30 @@ import {
   mkdirSync,
   readdirSync,
   rmSync,
+  statSync,
   writeFileSync,
 } from 'node:fs';
 import { dirname, join, resolve, sep } from 'node:path';
-import { createInterface } from 'node:readline';
 import { pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { messageOf, StartupError } from '@runnel/contracts';
 import { findNatsServer, startNats } from '@runnel/embedded';
 import { BACKUP_FORMAT, Broker, StreamLoader, type BackupLine } from '@runnel/event-log';
-import { consumerIssuer, createLogger, Keyring, newSecret, Settings } from '@runnel/platform';
+import {
+  consumerIssuer,
+  createLogger,
+  Keyring,
+  newSecret,
+  Settings,
+  stopRequested,
+} from '@runnel/platform';
 import type { Command } from 'commander';
 import { dataOption } from '../connect';
 import { DataFolder } from '../instance/data-folder';
 import { lock } from '../instance/lock';
 import type { ServerOptions } from '../instance/reach-servers';
 import { print, type Printing } from '../output';
+import { withProgress } from '../progress';
 
 export function addRestore(program: Command): void {
   program
@@ -53,7 +61,10 @@ async function restore(
       createLogger('error'),
     );
     cleanups.defer(() => broker.close());
-    events = await load(file, new StreamLoader(broker, replicas), folder.path);
+    const loader = new StreamLoader(broker, replicas);
+    events = await withProgress('Restoring', statSync(file).size, { json }, (update) =>
+      load(linesOf(file, update), loader, folder.path),
+    );
   } catch (error) {
     for (const name of readdirSync(data)) rmSync(join(data, name), { recursive: true });
     throw new StartupError(`cannot restore ${file}: ${messageOf(error)}`);
@@ -77,9 +88,16 @@ async function startOwnNats(folder: DataFolder, cleanups: AsyncDisposableStack):
   return server.url;
 }
 
-async function load(file: string, loader: StreamLoader, folder: string): Promise<number> {
+async function load(
+  lines: AsyncIterable<BackupLine>,
+  loader: StreamLoader,
+  folder: string,
+): Promise<number> {
+  let isInterrupted = false as boolean;
+  void stopRequested().then(() => (isInterrupted = true));
   try {
-    for await (const line of linesOf(file)) {
+    for await (const line of lines) {
+      if (isInterrupted) throw new Error('it was interrupted');
       if (line.type === 'stream') await loader.addStream(line.config);
       if (line.type === 'message') await loader.addMessage(line);
       if (line.type === 'consumer') await loader.addConsumer(line.config);
@@ -93,11 +111,27 @@ async function load(file: string, loader: StreamLoader, folder: string): Promise
   }
 }
 
-async function* linesOf(file: string): AsyncGenerator<BackupLine> {
-  const input = pipeline(createReadStream(file), createGunzip(), () => undefined);
+/** Unlike `readline`, which queues a thousand lines of any size, this reads only as fast as it is asked. */
+async function* splitLines(input: AsyncIterable<string>): AsyncGenerator<string> {
+  let start = '';
+  for await (const chunk of input) {
+    const lines = chunk.split('\n');
+    lines[0] = start + (lines[0] ?? '');
+    start = lines.pop() ?? '';
+    yield* lines;
+  }
+  if (start) yield start;
+}
+
+async function* linesOf(file: string, onRead: (bytes: number) => void): AsyncGenerator<BackupLine> {
+  const source = createReadStream(file);
+  const input = pipeline(source, createGunzip(), () => undefined).setEncoding('utf8');
+  source.on('data', () => {
+    onRead(source.bytesRead);
+  });
   let line: BackupLine | undefined;
   try {
-    for await (const text of createInterface({ input })) {
+    for await (const text of splitLines(input)) {
       const isFirst = !line;
       line = JSON.parse(text) as BackupLine;
       if (isFirst && line.type !== 'header') throw new Error('it has no header');

@@ -1,6 +1,7 @@
 import { createClient } from '@runnel/client';
 import { parsePort, stopRequested, withServeOptions } from '@runnel/platform';
 import type { Command } from 'commander';
+import { announceCatchUp } from '../catch-up';
 import { dataOption } from '../connect';
 import { Instance, type UpOptions } from '../instance/instance';
 import type { Running } from '../instance/running';
@@ -32,7 +33,10 @@ async function up(options: UpOptions): Promise<void> {
   const running = await instance.start(options, process.env);
   for (const notice of instance.notices) process.stderr.write(`${notice}\n`);
   print(options.json ? JSON.stringify(running) : await welcome(running));
+  const stopped = new AbortController();
+  if (instance.backfill) void announceCatchUp(instance.backfill, stopped.signal);
   await stopping;
+  stopped.abort();
   await instance.stop();
 }
 

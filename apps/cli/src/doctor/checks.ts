@@ -2,7 +2,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { LOG_STREAM, messageOf, type Config } from '@runnel/contracts';
 import type { Broker } from '@runnel/event-log';
 import { priceOf } from '@runnel/platform';
-import { backlogs, type Database } from '@runnel/read-models';
+import {
+  backlogs,
+  ForeignObject,
+  MIGRATIONS,
+  ownTables,
+  SCHEMAS,
+  type Database,
+} from '@runnel/read-models';
 import { sql } from 'kysely';
 
 export interface Finding {
@@ -46,6 +53,16 @@ export function checkProviders({ providers }: Config): Finding[] {
       `set providers.${id}.price`,
     );
   });
+}
+
+export function checkUserTokens({ user_tokens }: Config): Finding {
+  return user_tokens.strict
+    ? ok('user tokens', 'every one is strict')
+    : warning(
+        'user tokens',
+        'user_tokens.strict is off, so one made without "strict": true can open any agent and approve its own calls',
+        'set user_tokens.strict: true',
+      );
 }
 
 export async function checkLog({ nats, manager }: Broker): Promise<Finding> {
@@ -111,10 +128,18 @@ export async function checkDatabase(database: Database): Promise<Finding> {
       sql<{ version: string }>`select current_setting('server_version') as version`.execute(db),
     );
     const version = rows[0]?.version ?? '';
+    for (const schema of SCHEMAS)
+      await database.ask(() => ownTables(database, schema, MIGRATIONS[schema]));
     return parseInt(version, 10) >= OLDEST_POSTGRES
       ? ok('postgres', `version ${version}`)
       : failed('postgres', `version ${version} is too old`, `use ${OLDEST_POSTGRES} or later`);
   } catch (error) {
+    if (error instanceof ForeignObject)
+      return failed(
+        'postgres',
+        error.message,
+        'set database.schema_prefix, such as runnel_, and start again',
+      );
     return failed(
       'postgres',
       messageOf((error as Error).cause),

@@ -3,6 +3,7 @@ import { rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { clearAbandoned, tryPort, type Observer, type Supervised } from '@runnel/embedded';
+import { endOfLog } from '@runnel/event-log';
 import {
   createLogger,
   finishRotation,
@@ -15,6 +16,7 @@ import {
   Settings,
 } from '@runnel/platform';
 import type { Environment, Platform, ServeOptions } from '@runnel/platform';
+import { slowestPosition, type Backfill } from '../catch-up';
 import { loadService, SERVICE_NAMES } from '../services';
 import { instanceSecret, operatorKey } from './credentials';
 import { DataFolder } from './data-folder';
@@ -30,10 +32,15 @@ export interface UpOptions extends ServeOptions {
   natsPort?: number;
 }
 
+/** The projections make up for fewer events than this before anyone could notice. */
+const FAR_BEHIND = 10_000;
+
 /** A whole Runnel on this machine: its servers, its services and its data folder. */
 export class Instance {
   /** Things worth telling the operator once it is up. */
   readonly notices: string[] = [];
+  /** Set if Postgres was far behind the log at the start, as after a restore. */
+  backfill: Backfill | undefined;
   private readonly cleanups = new AsyncDisposableStack();
   private readonly children = new Map<string, Supervised>();
   private report: (() => Running) | undefined;
@@ -91,6 +98,10 @@ export class Instance {
     const platform = await openPlatform('up', settings, env);
     this.cleanups.defer(() => platform.close());
     await finishRotation(platform);
+    const { database, broker } = platform.parts;
+    const [through, reached] = await Promise.all([endOfLog(broker), slowestPosition(database)]);
+    if (through > 0 && (reached === 0 || through - reached > FAR_BEHIND))
+      this.backfill = { database, through };
     const api_key = await operatorKey(folder, platform.parts.commands);
     const { gateway_url: gatewayUrl, executor, cors } = settings.get();
     const addresses = options.split
@@ -113,6 +124,7 @@ export class Instance {
         ...addresses,
         nats_url: urls.NATS_URL,
         database_url: urls.DATABASE_URL,
+        schema_prefix: database.schemaPrefix || undefined,
         api_key,
         pid: process.pid,
         pids,

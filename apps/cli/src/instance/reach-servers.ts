@@ -15,6 +15,8 @@ export interface Servers extends AsyncDisposable {
   env: Environment;
   /** Whether the services are known to be running on them. */
   hasServices: boolean;
+  /** That of the running services. */
+  schemaPrefix?: string;
 }
 
 /** The servers that the environment names, else those of the data folder's instance, started if need be. */
@@ -37,12 +39,13 @@ export async function reachServers(
       `there is no Runnel in ${data}; name its folder with --data, or set NATS_URL and DATABASE_URL`,
     );
   }
-  const { nats_url, database_url } =
+  const { nats_url, database_url, schema_prefix } =
     (await findRunning(data)) ??
     (await instance.start({ data, config, host: '127.0.0.1', port: 0, grpcPort: 0 }, env));
   return {
     env: { ...env, NATS_URL: nats_url, DATABASE_URL: database_url },
     hasServices: true,
+    schemaPrefix: schema_prefix,
     ...dispose,
   };
 }

@@ -17,6 +17,7 @@ export interface Addresses {
 export interface Running extends Addresses {
   nats_url: string;
   database_url: string;
+  schema_prefix?: string;
   api_key: string;
   pid: number;
   pids: Record<string, number | undefined>;

@@ -1,7 +1,13 @@
-import { OPERATION_LIST, placeOf, VERSION } from '@runnel/contracts';
+import { OPERATION_LIST, placeOf, USER_ACCESS, VERSION } from '@runnel/contracts';
 import type { Operation, OperationName } from '@runnel/contracts';
 import { apiSchemas } from './api-schemas';
 import { propertiesOf, REF_PREFIX, type JsonSchema } from './json-schemas';
+
+const USER_TOKENS = {
+  all: ', or a user token',
+  ordinary: ', or a user token that is not strict',
+  none: '',
+};
 
 const PROBLEM = {
   description: 'A refusal, with a stable `code`.',
@@ -34,7 +40,7 @@ function operationObject(
   return {
     operationId: name,
     summary: operation.summary,
-    description: `Needs the \`${operation.scope}\` scope${operation.users ? ', or a user token' : ''}.`,
+    description: `Needs the \`${operation.scope}\` scope${USER_TOKENS[USER_ACCESS[name]?.[0] ?? 'none']}.`,
     tags: [operation.path.split('/')[2]],
     parameters: [
       ...(fields.path ?? []).map(([field, schema]) => parameter(field, 'path', schema)),

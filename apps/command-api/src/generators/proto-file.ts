@@ -2,7 +2,7 @@ import { OPERATION_LIST } from '@runnel/contracts';
 import { apiSchemas } from '../documents/api-schemas';
 import { propertiesOf, refName, resourceField, type JsonSchema } from '../documents/json-schemas';
 import { GRPC_PACKAGE, GRPC_SERVICE, STREAM_RPC } from '../grpc/descriptors';
-import { CLEAR_FIELD, LIST_SUFFIX } from '../grpc/transcode';
+import { CLEAR_FIELD, EMPTY_FIELD, LIST_SUFFIX } from '../grpc/transcode';
 import { choicesOf, pascalCase } from './schema-shapes';
 
 interface Field {
@@ -38,6 +38,15 @@ class Messages {
       }
     }
     return name;
+  }
+
+  holdsList(name: string): boolean {
+    return (this.all.get(name) ?? []).some(
+      (field) =>
+        field.name !== CLEAR_FIELD &&
+        !field.name.endsWith(LIST_SUFFIX) &&
+        (field.type.startsWith('repeated') || this.holdsList(field.type)),
+    );
   }
 
   private fieldsFor(owner: string, name: string, schema: JsonSchema, required: boolean): Field[] {
@@ -99,6 +108,13 @@ export function protoFile(previous: string): string {
       messages.all
         .get(`${name}Request`)
         ?.push({ name: CLEAR_FIELD, type: 'repeated string', comment });
+    }
+    if (method !== 'GET' && messages.holdsList(`${name}Request`)) {
+      const comment =
+        'The lists to set to empty, which protobuf would drop, such as `tools` or `policies.0.allow_tools`.';
+      messages.all
+        .get(`${name}Request`)
+        ?.push({ name: EMPTY_FIELD, type: 'repeated string', comment });
     }
     const [response = {}, wrapper] = [schemas[`${name}Response`], resourceField(output)];
     messages.define(

@@ -1,4 +1,10 @@
-import { ERROR_STATUS, EVENT_CATALOGUE, MessageDelta, OPERATION_LIST } from '@runnel/contracts';
+import {
+  ERROR_STATUS,
+  EVENT_CATALOGUE,
+  MessageDelta,
+  OPERATION_LIST,
+  USER_ACCESS,
+} from '@runnel/contracts';
 import { settingFields } from '@runnel/platform';
 import type { z } from 'zod';
 
@@ -13,10 +19,11 @@ function page(title: string, ...blocks: string[]): string {
 }
 
 function operations(): string {
-  const rows = OPERATION_LIST.map(([name, { method, path, scope, users, summary }]) => [
+  const rows = OPERATION_LIST.map(([name, { method, path, scope, summary }]) => [
     code(`${method} ${path}`),
     code(name),
-    users ? `${scope}, user` : scope,
+    scope +
+      { all: ', user', ordinary: ', ordinary user', none: '' }[USER_ACCESS[name]?.[0] ?? 'none'],
     summary,
   ]);
   const byStatus = Object.entries(
@@ -28,7 +35,7 @@ function operations(): string {
   ]);
   return page(
     'Operations',
-    '"user" means that a user token may call it too. [openapi.json](openapi.json) has every field.',
+    '"user" means that a user token may call it too, and "ordinary user" that a strict one may not. [openapi.json](openapi.json) has every field.',
     table(['route', 'RPC', 'scope', 'does'], rows),
     '## Error codes',
     table(['status', 'codes'], errors),

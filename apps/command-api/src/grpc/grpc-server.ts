@@ -3,10 +3,21 @@ import type { PackageDefinition } from '@grpc/proto-loader';
 import { ReflectionService } from '@grpc/reflection';
 import type { INestApplication } from '@nestjs/common';
 import { ServerGrpc } from '@nestjs/microservices';
-import { addressOf, Lifecycle, listenFailure, Settings, type Listening } from '@runnel/platform';
+import {
+  addressOf,
+  Lifecycle,
+  listenFailure,
+  PLATFORM,
+  Refusals,
+  Settings,
+  Uploads,
+  type Listening,
+  type Platform,
+} from '@runnel/platform';
 import { HealthImplementation } from 'grpc-health-check';
 import { GRPC_PACKAGE, GRPC_SERVICE, type Descriptors } from './descriptors';
-import { GrpcController } from './grpc.controller';
+import { GrpcCodec } from './grpc-codec';
+import { uploadInterceptor } from './grpc-uploads';
 
 const HEALTH_CHECK_MS = 1000;
 
@@ -41,12 +52,15 @@ export async function attachGrpc(
   { host, grpcPort }: Listening,
 ): Promise<{ grpc: string }> {
   setLogVerbosity(logVerbosity.NONE);
-  const { descriptors } = app.get(GrpcController);
+  const { descriptors } = app.get(GrpcCodec);
   const { limits, streams } = app.get(Settings).get();
   const server = new Server({
     'grpc.max_receive_message_length': limits.body_bytes,
     'grpc.keepalive_time_ms': streams.heartbeat_ms,
     'grpc.keepalive_timeout_ms': 60_000,
+    interceptors: [
+      uploadInterceptor(app.get(Uploads), app.get(Refusals), app.get<Platform>(PLATFORM).logger),
+    ],
   });
   addHealth(server, app.get(Lifecycle));
   const files = {

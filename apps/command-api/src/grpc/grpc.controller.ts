@@ -2,59 +2,42 @@ import type { Metadata, ServerUnaryCall, ServerWritableStream } from '@grpc/grpc
 import { Controller, Inject, UseFilters } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import { GrpcMethod } from '@nestjs/microservices';
-import { OPERATION_LIST, OPERATIONS, RunnelError, type OperationName } from '@runnel/contracts';
+import { OPERATION_LIST, OPERATIONS, type OperationName } from '@runnel/contracts';
 import { KeepErrorFilter } from '@runnel/event-log';
 import { OperationRunner, StreamOpener } from '@runnel/operations';
-import { addressOf, LOGGER, toRefusal } from '@runnel/platform';
-import type { Logger, Outcome } from '@runnel/platform';
+import { addressOf, interruptionOf, LOGGER, toRefusal } from '@runnel/platform';
+import type { Logger } from '@runnel/platform';
 import type { Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { Observable } from 'rxjs';
 import { resourceField } from '../documents/json-schemas';
 
-import { Descriptors, GRPC_SERVICE, STREAM_RPC } from './descriptors';
+import { GRPC_SERVICE, STREAM_RPC } from './descriptors';
+import { GrpcCodec } from './grpc-codec';
 import { grpcError } from './grpc-status';
-import { decodeRequest, encodeResponse } from './transcode';
 
 type UnaryCall = ServerUnaryCall<Buffer, Buffer>;
 type StreamCall = ServerWritableStream<Buffer, Buffer>;
-
-const STREAM_FAILURES: Partial<Record<Outcome, RunnelError>> = {
-  dropped: new RunnelError(
-    'unavailable',
-    'The reader fell too far behind. Resume with the last cursor.',
-  ),
-  shutdown: new RunnelError(
-    'unavailable',
-    'This replica is stopping. Resume with the last cursor.',
-  ),
-  revoked: new RunnelError(
-    'unauthenticated',
-    'The key has been revoked, or the token has expired.',
-  ),
-};
 
 /** Has one RPC for each operation, added below, and the stream of events. */
 @Controller()
 @UseFilters(KeepErrorFilter)
 export class GrpcController {
-  readonly descriptors = new Descriptors();
-
   constructor(
     private readonly runner: OperationRunner,
     private readonly opener: StreamOpener,
+    private readonly codec: GrpcCodec,
     private readonly http: HttpAdapterHost,
 
     @Inject(LOGGER) private readonly logger: Logger,
   ) {}
 
   async handle(name: OperationName, call: UnaryCall): Promise<Buffer> {
-    const method = this.descriptors.method(name);
     try {
-      const { output } = await this.runner.run(name, {
+      const { output, caller } = await this.runner.run(name, {
         protocol: 'grpc',
         header: (header) => headerIn(call.metadata, header),
-        input: () => decodeRequest(method.input, call.request),
+        input: (known) => this.codec.decode(known, name, call.request),
         ownUrl: () => this.httpUrl(call.getHost()),
         // grpc-js cancels a call at its deadline too.
         onGone: (listener) => {
@@ -62,7 +45,8 @@ export class GrpcController {
           else call.once('cancelled', listener);
         },
       });
-      return encodeResponse(method.output, output, resourceField(OPERATIONS[name].output));
+      const wrapper = resourceField(OPERATIONS[name].output);
+      return await this.codec.encode(caller, name, wrapper ? { [wrapper]: output } : output);
     } catch (error) {
       throw grpcError(toRefusal(error, this.logger));
     }
@@ -75,30 +59,50 @@ export class GrpcController {
     _metadata: Metadata,
     call: StreamCall,
   ): Promise<Observable<never>> {
-    const { input, output } = this.descriptors.method(STREAM_RPC);
     const opening = this.opener.open({
       header: (header) => headerIn(call.metadata, header),
-      input: () => decodeRequest(input, call.request),
+      input: (known) => this.codec.decode(known, STREAM_RPC, call.request),
     });
-    const { stream } = await opening.catch((error: unknown) => {
+    const { stream, caller } = await opening.catch((error: unknown) => {
       throw grpcError(toRefusal(error, this.logger));
     });
     if (call.cancelled) stream.close('disconnected');
     call.once('cancelled', () => {
       stream.close('disconnected');
     });
+    // While a large frame is being encoded the stream stands still, so that nothing overtakes it.
+    let encoding: Promise<void> | undefined;
     call.on('drain', () => {
-      stream.resume();
+      if (!encoding) stream.resume();
     });
+
     return new Observable((subscriber) => {
+      const writeLater = async (frame: Promise<Buffer>): Promise<void> => {
+        try {
+          const hasRoom = call.write(await frame);
+          encoding = undefined;
+          if (hasRoom) stream.resume();
+        } catch (error) {
+          subscriber.error(grpcError(toRefusal(error, this.logger)));
+          stream.close('dropped');
+        }
+      };
       stream.start({
-        send: (event, _json, cursor) => call.write(encodeResponse(output, { cursor, event })),
+        send: (event, _json, cursor) => {
+          const frame = this.codec.encode(caller, STREAM_RPC, { cursor, event });
+          if (!(frame instanceof Promise)) return call.write(frame);
+          encoding = writeLater(frame);
+          return false;
+        },
         // HTTP/2 keep-alive pings do this job.
         heartbeat: () => undefined,
         end: (outcome) => {
-          const failure = STREAM_FAILURES[outcome];
+          const failure = interruptionOf(outcome);
           if (failure) subscriber.error(grpcError(failure));
-          else subscriber.complete();
+          else
+            void Promise.resolve(encoding).then(() => {
+              subscriber.complete();
+            });
         },
       });
     });

@@ -1,12 +1,17 @@
 import { fromBinary, fromJson, ScalarType, toBinary, toJson } from '@bufbuild/protobuf';
 import type { DescField, DescMessage, JsonValue } from '@bufbuild/protobuf';
 import { messageOf, RunnelError, type JsonObject } from '@runnel/contracts';
-import { isObject } from '@runnel/domain';
+import { isObject, quoteLongNumbers } from '@runnel/domain';
 
 /** Where JSON takes a string or a list, the .proto has `x` and `x_list`. */
 export const LIST_SUFFIX = '_list';
 /** Protobuf has no null, so a patch names the fields that it clears here. */
 export const CLEAR_FIELD = 'clear_fields';
+
+/** Nor can it tell an empty list from none, so a request names its empty lists here. */
+export const EMPTY_FIELD = 'empty_lists';
+
+const MAX_STEPS = 9;
 
 /** A request message as the JSON that HTTP would have carried. */
 export function decodeRequest(type: DescMessage, bytes: Uint8Array): JsonObject {
@@ -19,14 +24,24 @@ export function decodeRequest(type: DescMessage, bytes: Uint8Array): JsonObject 
       `The message is not a valid ${type.name}: ${messageOf(error)}`,
     );
   }
-  const { [CLEAR_FIELD]: cleared = [], ...input } = asHttpJson(type, json as JsonObject);
-  for (const path of cleared as string[]) clear(input, path.split('.'));
+  const {
+    [CLEAR_FIELD]: cleared = [],
+    [EMPTY_FIELD]: emptied = [],
+    ...input
+  } = asHttpJson(type, json as JsonObject);
+  for (const path of cleared as string[])
+    setAt(input, path.split('.', MAX_STEPS + 1), null, CLEAR_FIELD);
+  for (const path of emptied as string[])
+    setAt(input, path.split('.', MAX_STEPS + 1), [], EMPTY_FIELD);
   return input;
 }
 
-export function encodeResponse(type: DescMessage, output: object, wrapIn?: string): Buffer {
-  // The round trip drops undefined fields, which protobuf's reader refuses.
-  const json = JSON.parse(JSON.stringify(wrapIn ? { [wrapIn]: output } : output)) as JsonValue;
+/** `text` is the answer as HTTP would have carried it. */
+export function encodeResponse(type: DescMessage, text: string): Buffer {
+  // A Struct has only doubles, so a number that one would change goes as its digits.
+  const exact = quoteLongNumbers(text);
+  const json = JSON.parse(exact) as JsonValue;
+  if (exact.includes('"allow_tools":[]')) spellOutEmptyAllowLists(type, json);
   const bytes = toBinary(type, fromJson(type, json, { ignoreUnknownFields: true }));
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 }
@@ -54,11 +69,29 @@ function asHttpValue({ scalar, message }: DescField, value: unknown): unknown {
   return isOurs ? asHttpJson(message, value as JsonObject) : value;
 }
 
-function clear(target: JsonObject, [field = '', ...rest]: string[]): void {
-  if (field === '__proto__' || rest.length > 8) {
-    throw new RunnelError('invalid_request', `${CLEAR_FIELD} must name fields of this request`);
+/** A policy that is read here and written back must not lose the rule that allows nothing. */
+function spellOutEmptyAllowLists(type: DescMessage, json: unknown): void {
+  if (Array.isArray(json)) for (const item of json) spellOutEmptyAllowLists(type, item);
+  if (!isObject(json) || type.typeName.startsWith('google.protobuf.')) return;
+  if (type.name === 'Policy' && Array.isArray(json.allow_tools) && json.allow_tools.length === 0)
+    json.deny_tools = ['*'];
+  for (const { name, message } of type.fields)
+    if (message) spellOutEmptyAllowLists(message, json[name]);
+}
+
+/** A step of a path is a field's name, or an index in a list. */
+function setAt(
+  target: JsonObject,
+  [field = '', ...rest]: string[],
+  value: null | [],
+  list: string,
+): void {
+  const isOutside = Array.isArray(target) && !(/^\d+$/.test(field) && Object.hasOwn(target, field));
+  if (field === '__proto__' || rest.length >= MAX_STEPS || isOutside) {
+    throw new RunnelError('invalid_request', `${list} must name fields of this request`);
   }
-  const inner = Object.hasOwn(target, field) && isObject(target[field]) ? target[field] : {};
-  target[field] = rest.length === 0 ? null : inner;
-  if (rest.length > 0) clear(inner, rest);
+  const old = Object.hasOwn(target, field) ? target[field] : undefined;
+  const inner = typeof old === 'object' && old !== null ? (old as JsonObject) : {};
+  target[field] = rest.length === 0 ? value : inner;
+  if (rest.length > 0) setAt(inner, rest, value, list);
 }

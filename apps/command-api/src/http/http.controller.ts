@@ -1,7 +1,7 @@
 import { Controller, Req, RequestMapping, RequestMethod, Res } from '@nestjs/common';
 import { OPERATION_LIST, placeOf, RunnelError } from '@runnel/contracts';
 import type { Config, JsonObject, Operation, OperationName, OutputOf } from '@runnel/contracts';
-import { coerce, fieldOf, parseJsonBody, Settings } from '@runnel/platform';
+import { coerce, fieldOf, parseJsonBody, sendJson, Settings } from '@runnel/platform';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { httpIncoming, OperationRunner } from '@runnel/operations';
 
@@ -28,7 +28,7 @@ export class HttpController {
       .header('traceparent', traceparent);
     if (name === 'GetArtifact') sendBytes(reply, output as OutputOf<typeof name>);
     else if ('csv' in output) sendCsv(reply, output as OutputOf<'ListAudit'>);
-    else void reply.send(output);
+    else sendJson(reply, output);
   }
 }
 
@@ -46,12 +46,12 @@ for (const [name, operation] of OPERATION_LIST) {
   Res()(prototype, name, 1);
 }
 
-function inputOf(
+async function inputOf(
   operation: Operation,
   request: FastifyRequest,
   limits: Config['limits'],
-): JsonObject {
-  const body = parseJsonBody(request.body, request.headers['content-type'], limits);
+): Promise<JsonObject> {
+  const body = await parseJsonBody(request.body, request.headers['content-type'], limits);
   const params = request.params as JsonObject;
   const query = Object.entries(request.query as JsonObject).map(
     ([field, value]): [string, unknown] => {
@@ -66,7 +66,7 @@ function inputOf(
       const text = [value]
         .flat()
         .join(',')
-        .replace(/^(\d{4}-.*:\d\d(?:\.\d+)?) (\d\d:\d\d)$/, '$1+$2');
+        .replace(/^(\d{4}-[-\dT:]{1,20}:\d\d(?:\.\d+)?) (\d\d:\d\d)$/, '$1+$2');
       return [field, schema ? coerce(schema, text) : text];
     },
   );

@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { DEFAULT_MAX_OUTPUT_TOKENS } from '@runnel/contracts';
-import { budgetsOf, exceededLimits, isPlainStart, outputRoom, parseUsd } from '@runnel/domain';
+import { budgetsOf, exceededLimits, hasOwnKey, isPlainStart, outputRoom } from '@runnel/domain';
 import { EventLog } from '@runnel/event-log';
-import { dearestCall, Funding, priceOf, SpanKind, Tracer } from '@runnel/platform';
+import { dearestCall, Funding, priceOf, requireProvider, SpanKind, Tracer } from '@runnel/platform';
 import { ProviderError, type ModelRequest } from '@runnel/providers';
 import { RunFailure, type HeldRun } from '../held-run';
 import { Recall } from '../memory/recall';
@@ -52,7 +52,7 @@ export class ModelCalls {
     let meter: LimitMeter | undefined;
     if (budgets.length > 0) {
       const inputTokens = inputTokensOf(request);
-      const price = priceOf(target.config, target.model, inputTokens);
+      const price = priceOf(requireProvider(config, target.id), target.model, inputTokens);
       if (!price && budgets.some(({ kind }) => kind === 'max_cost_usd')) {
         throw new RunFailure(
           'unknown_price',
@@ -84,8 +84,9 @@ export class ModelCalls {
     held: HeldRun,
     plan: Plan,
   ): Promise<{ target: Target; request: ModelRequest; toolbox: Toolbox }> {
+    const onOwnKey = hasOwnKey(held.session.runtime, plan.provider);
     const config = await this.router.access(held, plan);
-    const target = { id: plan.provider, model: plan.model, config };
+    const target = { id: plan.provider, model: plan.model, config, onOwnKey };
     const toolbox = await this.toolboxes.of(held);
     const request = await modelRequest(held, target, toolbox.offered, {
       artifacts: this.log.artifacts,
@@ -101,14 +102,11 @@ export class ModelCalls {
     request: ModelRequest,
   ): Promise<void> {
     const { account_id: id } = run.account;
+    if (target.onOwnKey && !around.config.billing.charge_own_keys) return;
     if (!around.tenant.hasPrepaid || !(await this.funding.isPrepaid(around.tenant, id))) return;
-    const only = {
-      provider: target.id,
-      model: target.model,
-      max_output_tokens: request.maxOutputTokens,
-    };
     const total =
-      parseUsd(run.record.cost_usd ?? 0) + dearestCall(around.config, only, inputTokensOf(request));
+      run.debited +
+      dearestCall(around.config, [target], inputTokensOf(request), request.maxOutputTokens);
     await this.funding.hold({ tenant: around.tenant.id, id }, run.record.id, total, null, {
       traceparent: span.traceparent,
     });

@@ -1,9 +1,15 @@
 import { hash } from 'node:crypto';
 import { DEFAULT_MAX_OUTPUT_TOKENS, ProviderType } from '@runnel/contracts';
 import type { JsonObject, Message, Part, ProviderConfig } from '@runnel/contracts';
-import { conversationFor, isObject, mergePatch, tokensIn, tokensInText } from '@runnel/domain';
+import {
+  conversationFor,
+  isObject,
+  mergePatch,
+  systemPromptOf,
+  tokensInPrompt,
+} from '@runnel/domain';
 import type { ToolDefinition } from '@runnel/tools';
-import type { Artifacts } from '@runnel/event-log';
+import { pauseIfLarge, type Artifacts } from '@runnel/event-log';
 import type { ModelRequest } from '@runnel/providers';
 import type { HeldRun } from '../held-run';
 import type { Recall } from '../memory/recall';
@@ -13,6 +19,8 @@ export interface Target {
   id: string;
   config: ProviderConfig;
   model: string;
+  /** The credential is the session's own. */
+  onOwnKey: boolean;
 }
 
 export async function modelRequest(
@@ -32,6 +40,7 @@ export async function modelRequest(
     else
       messages.push(hasRefs ? await withImages(message, journal.ref.tenant, artifacts) : message);
   }
+  await pauseIfLarge(journal.bytes);
   const recalled = await recall.contextFor(held);
   // Tenants share the operator's account at a provider, so a caller's key counts within its tenant.
   const cacheGroup = options.prompt_cache_key
@@ -39,7 +48,7 @@ export async function modelRequest(
     : journal.subject;
   return {
     model: target.model,
-    system: [options.system, run.prompt?.text, recalled].filter(Boolean).join('\n\n'),
+    system: [systemPromptOf(session.runtime, run), recalled].filter(Boolean).join('\n\n'),
     tools: tools.map(({ name, description, inputSchema, strict }) => ({
       name,
       description,
@@ -56,9 +65,9 @@ export async function modelRequest(
   };
 }
 
-export function inputTokensOf({ system = '', tools = [], messages }: ModelRequest): number {
-  const fixed = system + (tools.length > 0 ? JSON.stringify(tools) : '');
-  return messages.reduce((sum, { content }) => sum + tokensIn(content), tokensInText(fixed));
+export function inputTokensOf(request: ModelRequest): number {
+  const { system = '', tools, responseSchema, responseFormat, options, messages } = request;
+  return tokensInPrompt(system, [tools, responseSchema, responseFormat, options], messages);
 }
 
 /** A key that names a provider or a type holds options for it alone; the rest go to any. */

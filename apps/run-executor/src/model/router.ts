@@ -1,7 +1,14 @@
 import { hash } from 'node:crypto';
 import { Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
 import type { Config, Price, ProviderConfig, Routing } from '@runnel/contracts';
-import { candidatesFor, choose, routeInputs, routingOf } from '@runnel/domain';
+import {
+  candidatesFor,
+  choose,
+  routeInputs,
+  routingOf,
+  stickyUnder,
+  type Sticky,
+} from '@runnel/domain';
 import type { Route, Run, Situation } from '@runnel/domain';
 import type { SessionJournal } from '@runnel/event-log';
 import {
@@ -26,6 +33,8 @@ export interface Plan extends Route {
   routing: Routing;
   healthKey: string;
   readyAt: number;
+  /** What to remember if this provider serves the call. */
+  sticky: Omit<Sticky, 'at'>;
   awaitsProbe: boolean;
   probes: boolean;
 }
@@ -54,11 +63,11 @@ export class Router implements OnModuleInit, OnModuleDestroy {
     failed: Situation['failed'] = run.failed,
   ): Promise<Plan | undefined> {
     const { runtime, served } = state;
-    const { config, options } = routeInputs(given, runtime, run);
+    const { config, options, intent } = routeInputs(given, runtime, run);
     const routing = routingOf(config, options);
     const key = stickyKeyOf(ref.tenant, routing);
-    const sticky = key ? await this.health.sticky(key) : served;
-    const candidates = candidatesFor(config, options).map((candidate) => {
+    const sticky = stickyUnder(intent, key ? await this.health.sticky(key) : served);
+    const candidates = candidatesFor(config, options, sticky).map((candidate) => {
       const healthKey = healthKeyOf(candidate.id, { ref, runtime });
       return { ...candidate, healthKey, health: this.health.of(healthKey) };
     });
@@ -66,18 +75,24 @@ export class Router implements OnModuleInit, OnModuleDestroy {
       routing,
       now: Date.now(),
       sticky,
-      askedModel: options.model,
       failed,
     });
     if (!choice) return undefined;
     const {
-      option: { id, model, healthKey },
+      option: { id, model, healthKey, hasNamedModel },
       ...timing
     } = choice;
+    const { model: askedModel } = options;
+    const home = hasNamedModel ? id : candidates.find((one) => one.hasNamedModel)?.id;
     return {
       provider: id,
       model,
-      price: priceOf(requireProvider(config, id), model, 0),
+      price: priceOf(requireProvider(given, id), model, 0),
+      in_place_of:
+        askedModel === undefined || hasNamedModel
+          ? undefined
+          : { model: askedModel, provider: home ?? null },
+      sticky: { provider: id, askedModel, home, intent },
       routing,
       healthKey,
       ...timing,
@@ -101,12 +116,7 @@ export class Router implements OnModuleInit, OnModuleDestroy {
   async served(held: HeldRun, plan: Plan): Promise<void> {
     const key = stickyKeyOf(held.journal.ref.tenant, plan.routing);
     await this.health.succeeded(plan.healthKey);
-    if (key)
-      await this.health.stick(key, {
-        provider: plan.provider,
-        at: Date.now(),
-        askedModel: held.options.model,
-      });
+    if (key) await this.health.stick(key, { ...plan.sticky, at: Date.now() });
   }
 
   /** A call that ended with no answer. It counts against the provider only if that is to blame. */

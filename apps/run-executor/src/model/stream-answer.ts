@@ -1,7 +1,6 @@
-import type { DataOf } from '@runnel/contracts';
-import { priceOf } from '@runnel/platform';
+import { priceCall } from '@runnel/platform';
 import type { LimitMeter } from './limit-meter';
-import { chargeFor, checkpoint, estimateUsage, piecesOf } from '@runnel/domain';
+import { checkpoint, estimateUsage, piecesOf, type CallRecord } from '@runnel/domain';
 import type { SessionFeeds } from '@runnel/event-log';
 import { issuerOf, ProviderError, type Ending } from '@runnel/providers';
 import { Interruption, type HeldRun } from '../held-run';
@@ -11,7 +10,7 @@ import { Watchdog } from './watchdog';
 
 export interface CallResult {
   /** All that the provider gave, partial unless it said that it had finished. */
-  message: DataOf<'message.completed'>;
+  message: CallRecord;
   error?: ProviderError;
   /** Whether any text went out to viewers. */
   shown: boolean;
@@ -89,7 +88,12 @@ export async function streamAnswer(
     content,
     partial: !ending,
     usage,
-    ...chargeFor(usage, priceOf(target.config, target.model, usage.input_tokens)),
+    ...priceCall(config, {
+      provider: target.id,
+      model: target.model,
+      usage,
+      onOwnKey: target.onOwnKey,
+    }),
     stop_reason: ending?.stopReason ?? null,
     raw_stop_reason: ending?.rawStopReason,
     raw_usage: answer.rawUsage,

@@ -1,14 +1,25 @@
 import { hash } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
-import { messageOf, type NewSessionEvent } from '@runnel/contracts';
+import { messageOf, RunnelError, type DataOf } from '@runnel/contracts';
 import { finishCall, isInFlight, nextToolEvents, ownedId, pendingLimit } from '@runnel/domain';
-import type { Session, ToolCall, ToolContext } from '@runnel/domain';
-import { RunRequests, Tracer } from '@runnel/platform';
-import { inputFault, OutcomeUnknown, truncate } from '@runnel/tools';
+import type { ToolCall, ToolContext } from '@runnel/domain';
+import { RunRequests, TextWork, Tracer, workOwner } from '@runnel/platform';
+import { OutcomeUnknown, truncate } from '@runnel/tools';
 import type { HeldRun } from '../held-run';
 import { Toolboxes, type BoundTool, type Toolbox } from './toolbox';
 
 type Result = NonNullable<ToolCall['result']>;
+
+interface Prepared {
+  inputFault?: string;
+  /** For a call of an agent: the request for its run, or why there can be none. */
+  child?: DataOf<'run.requested'> | RunnelError;
+}
+
+/** The child's id comes from the call, so a successor never makes a second one. */
+function childIdOf({ lease, session }: HeldRun, call: ToolCall): string {
+  return ownedId('run', hash('sha256', `${lease.runId}/${call.id}`, 'base64url'), session.id);
+}
 
 /** Sees to the calls of the model's last answer, until all have results or the run must wait. */
 @Injectable()
@@ -16,6 +27,7 @@ export class ToolStep {
   constructor(
     private readonly toolboxes: Toolboxes,
     private readonly requests: RunRequests,
+    private readonly text: TextWork,
     private readonly tracer: Tracer,
   ) {}
 
@@ -24,6 +36,7 @@ export class ToolStep {
     const toolbox = await this.toolboxes.of(held);
     const running = new Map<ToolCall, { stop: AbortController; done: Promise<void> }>();
     const faults: unknown[] = [];
+    const prepared = new Map<ToolCall, Prepared>();
     try {
       while (
         !held.signal.aborted &&
@@ -42,7 +55,17 @@ export class ToolStep {
           running.set(call, { stop, done });
         }
         for (const [call, { stop }] of running) if (call.result) stop.abort();
-        const context = this.contextOf(held, toolbox);
+        const unprepared = run.open.find((call) => !call.result && !prepared.has(call));
+        if (unprepared) {
+          prepared.set(
+            unprepared,
+            await held.unlessStopped(
+              this.prepare(held, unprepared, toolbox.byName.get(unprepared.name)),
+            ),
+          );
+          continue;
+        }
+        const context = this.contextOf(held, toolbox, prepared);
         const isDue = nextToolEvents(held.session, lease, context).length > 0;
         await (isDue
           ? held.write((session) => nextToolEvents(session, lease, context))
@@ -56,31 +79,59 @@ export class ToolStep {
     if (faults.length > 0) throw faults[0];
   }
 
-  private contextOf(held: HeldRun, { byName }: Toolbox): ToolContext {
+  /** Deciding cannot wait, so what takes a worker is done before it. */
+  private async prepare(
+    held: HeldRun,
+    call: ToolCall,
+    tool: BoundTool | undefined,
+  ): Promise<Prepared> {
+    const {
+      around: { tenant },
+      session,
+      lease,
+    } = held;
+    if (!tool || !call.input) return {};
+    const inputFault = call.started
+      ? undefined
+      : await this.text.inputFault(
+          workOwner(tenant.id, session.record?.user_id),
+          tool.inputSchema,
+          call.input,
+        );
+    if (inputFault !== undefined || tool.runner !== 'agent' || call.child) return { inputFault };
+    const child = this.requests.prepare(tenant, session, {
+      runId: childIdOf(held, call),
+      input: [{ role: 'user', content: [{ type: 'text', text: String(call.input.input) }] }],
+      options: {},
+      parent_run_id: lease.runId,
+      called: { agentId: tool.agentId ?? call.name, callId: call.id },
+    });
+    return {
+      child: await child.catch((error: unknown) => {
+        if (error instanceof RunnelError) return error;
+        throw error;
+      }),
+    };
+  }
+
+  private contextOf(
+    held: HeldRun,
+    { byName }: Toolbox,
+    prepared: Map<ToolCall, Prepared>,
+  ): ToolContext {
     return {
       tenantPolicies: held.config.policies,
       mode: held.options.permission_mode,
       find: (name) => byName.get(name),
-      inputFault: ({ name, input }) => inputFault(byName.get(name)?.inputSchema ?? {}, input),
-      spawn: (session, call) =>
-        this.spawn(held, session, call, byName.get(call.name)?.agentId ?? call.name),
+      inputFault: (call) => prepared.get(call)?.inputFault,
+      spawn: (session, call) => {
+        const {
+          child = new RunnelError('agent_not_found', 'The agent is no longer among the tools.'),
+        } = prepared.get(call) ?? {};
+        if (child instanceof RunnelError) throw child;
+        return this.requests.accept(session, childIdOf(held, call), child);
+      },
     };
-  }
-
-  /** The child's id comes from the call, so a successor never makes a second one. */
-  private spawn(
-    { lease, around }: HeldRun,
-    session: Session,
-    call: ToolCall,
-    agentId: string,
-  ): NewSessionEvent[] {
-    return this.requests.decide(around.tenant, session, {
-      runId: ownedId('run', hash('sha256', `${lease.runId}/${call.id}`, 'base64url'), session.id),
-      input: [{ role: 'user', content: [{ type: 'text', text: String(call.input?.input) }] }],
-      options: {},
-      parent_run_id: lease.runId,
-      called: { agentId, callId: call.id },
-    });
   }
 
   private async execute(

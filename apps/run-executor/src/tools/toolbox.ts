@@ -72,6 +72,7 @@ export class Toolboxes {
           name,
           description = '',
           strict,
+          answered_by: answeredBy,
           input_schema = strict ? NO_INPUT : ANY_INPUT,
         } = entry;
         return [
@@ -80,6 +81,7 @@ export class Toolboxes {
             description,
             inputSchema: { type: 'object', ...input_schema },
             strict,
+            answeredBy,
             runner: 'caller',
             effect: 'none',
             repeatable: false,
@@ -98,7 +100,7 @@ export class Toolboxes {
             'The run has the workspace tools, but no workspace.',
           );
         return workspaceTools(
-          locateWorkspace(config.workspaces, workspace).path,
+          locateWorkspace(config.workspaces, journal.ref.tenant, workspace).path,
           config.workspaces,
         );
       }

@@ -50,7 +50,7 @@ export class WorkspaceSteps {
     const needsTurn = mayWrite && !this.haveTurn.has(held);
     if (!needsTurn && (held.run.workspace || !isOwn)) return false;
     requireFeature(held.config, 'workspaces');
-    const workspace = locateWorkspace(held.config.workspaces, options);
+    const workspace = locateWorkspace(held.config.workspaces, held.journal.ref.tenant, options);
     if (needsTurn) {
       await this.turns.waitForTurn(held, workspace.path);
       this.haveTurn.add(held);
@@ -106,8 +106,10 @@ export class WorkspaceSteps {
     // The run may have made another repository here, so only the path is looked up again.
     const workspace = placeOf(before);
     if (
-      locateWorkspace(held.config.workspaces, { path: options.path, strategy: 'hash' }).path !==
-      before.path
+      locateWorkspace(held.config.workspaces, held.journal.ref.tenant, {
+        path: options.path,
+        strategy: 'hash',
+      }).path !== before.path
     )
       throw new Error('the path leads elsewhere than when the run began');
     const shadow = shadowOf(held, workspace);

@@ -1,12 +1,11 @@
 import { Controller, Get, Post, Req, Res } from '@nestjs/common';
-import { hasCode } from '@runnel/contracts';
-import { isAtRest, type Session } from '@runnel/domain';
-import { validate } from '@runnel/platform';
+import { isAtRest } from '@runnel/domain';
+import { sendJson, validate } from '@runnel/platform';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { Bridges, type Bridge } from '../bridge';
 import { serveEvents } from '../sse-response';
 import { ChatRequest } from './chat-request';
-import { continueTurn, startTurn, type Turn } from './chat-turns';
+import { chatOf, continueTurn, startTurn, type Turn } from './chat-turns';
 import { UiChunks } from './ui-chunks';
 import { uiMessages } from './ui-messages';
 
@@ -20,7 +19,7 @@ export class ChatController {
   @Post()
   async send(@Req() request: FastifyRequest, @Res() reply: FastifyReply): Promise<void> {
     const bridge = await this.bridges.of(request, reply);
-    const chat = validate(ChatRequest, bridge.body());
+    const chat = validate(ChatRequest, await bridge.body());
     const last = chat.messages.at(-1);
     await serveTurn(
       bridge,
@@ -33,14 +32,14 @@ export class ChatController {
 
   @Get(':id')
   async history(@Req() request: OnChat, @Res() reply: FastifyReply): Promise<void> {
-    const session = await chatOf(await this.bridges.of(request, reply), request);
-    void reply.send({ messages: session ? uiMessages(session) : [] });
+    const session = await chatOf(await this.bridges.of(request, reply), request.params.id);
+    sendJson(reply, { messages: session ? uiMessages(session) : [] });
   }
 
   @Get(':id/stream')
   async resume(@Req() request: OnChat, @Res() reply: FastifyReply): Promise<void> {
     const bridge = await this.bridges.of(request, reply);
-    const { slots = [], queue = [] } = (await chatOf(bridge, request)) ?? {};
+    const { slots = [], queue = [] } = (await chatOf(bridge, request.params.id)) ?? {};
     const run = [...slots, ...queue].findLast((one) => !isAtRest(one));
     if (run) await serveTurn(bridge, reply, { runId: run.record.id });
     else void reply.code(204).send();
@@ -54,14 +53,6 @@ export class ChatController {
   }
 }
 
-/** A page asks about its chat before the first message has made it. */
-function chatOf(bridge: Bridge, { params }: OnChat): Promise<Session | undefined> {
-  return bridge.session(params.id).catch((error: unknown) => {
-    if (hasCode(error, 'session_not_found')) return undefined;
-    throw error;
-  });
-}
-
 async function serveTurn(
   bridge: Bridge,
   reply: FastifyReply,
@@ -71,6 +62,6 @@ async function serveTurn(
   serveEvents(
     reply.header('x-vercel-ai-ui-message-stream', 'v1'),
     stream,
-    new UiChunks(run, stream.feed.events, after),
+    new UiChunks(run, stream.feed.events, bridge.caller, after),
   );
 }

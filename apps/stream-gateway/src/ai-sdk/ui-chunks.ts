@@ -1,12 +1,14 @@
-import type {
-  DataOf,
-  DeltaEvent,
-  JsonObject,
-  SessionEvent,
-  StopReason,
-  StreamEvent,
+import {
+  RunnelError,
+  type DataOf,
+  type DeltaEvent,
+  type JsonObject,
+  type SessionEvent,
+  type StopReason,
+  type StreamEvent,
 } from '@runnel/contracts';
-import { isAtRest, type Run } from '@runnel/domain';
+import { isAtRest, publicFailure, type Run } from '@runnel/domain';
+import { isEndUser, type Caller } from '@runnel/platform';
 import type { Framing } from '../sse-response';
 
 const FINISH_REASONS: Partial<Record<StopReason, string>> = {
@@ -31,6 +33,7 @@ export class UiChunks implements Framing {
   constructor(
     private readonly run: Run,
     private readonly log: readonly SessionEvent[],
+    private readonly reader: Caller,
     private seen = 0,
   ) {
     this.opening = sse([{ type: 'start', messageId: run.record.id }]);
@@ -55,11 +58,18 @@ export class UiChunks implements Framing {
       finishReason: FINISH_REASONS[stop_reason ?? 'unknown'] ?? 'other',
     };
     const ending = error
-      ? { type: 'error', errorText: error.message }
+      ? {
+          type: 'error',
+          errorText: (isEndUser(this.reader) ? publicFailure(error) : error).message,
+        }
       : cancel_reason
         ? { type: 'abort', reason: cancel_reason }
         : finish;
     return `${sse([...this.endParts(), ...(this.step === undefined ? [] : [{ type: 'finish-step' }]), ending])}data: [DONE]\n\n`;
+  }
+
+  interruption({ code, message }: RunnelError): string {
+    return sse([{ type: 'error', errorText: `${code}: ${message}` }]);
   }
 
   private chunksOf(event: StreamEvent): JsonObject[] {

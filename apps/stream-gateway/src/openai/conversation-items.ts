@@ -1,7 +1,8 @@
 import type { JsonObject, Message, Part } from '@runnel/contracts';
-import { imageUrl, transcriptOf, type Session } from '@runnel/domain';
+import { imageUrl, isInstruction, transcriptOf, type Session } from '@runnel/domain';
+import { isEndUser, type Caller } from '@runnel/platform';
 import { callItem, messageItem } from './response-object';
-import { firstItemsOf } from './start-response';
+import { firstItemsOf } from './run-prompt';
 
 export type Listed = JsonObject & { id?: unknown };
 
@@ -37,12 +38,9 @@ function itemsIn(message: Message): Listed[] {
 }
 
 /** Oldest first. */
-export function conversationItems(session: Session): Listed[] {
-  const waiting = (session.runs.size === 0 ? firstItemsOf(session) : []).map((item, at) => ({
-    id: `item_${at}`,
-    type: 'message',
-    status: 'completed',
-    ...item,
-  }));
+export function conversationItems(session: Session, reader: Caller): Listed[] {
+  const waiting = (session.runs.size === 0 ? firstItemsOf(session) : [])
+    .map((item, at) => ({ id: `item_${at}`, type: 'message', status: 'completed', ...item }))
+    .filter((item) => !(isEndUser(reader) && isInstruction(item)));
   return [...waiting, ...transcriptOf(session).flatMap(itemsIn)];
 }

@@ -1,6 +1,7 @@
 import { Controller, Delete, Get, Post, Req, Res, UseFilters } from '@nestjs/common';
 import { RunnelError, type JsonObject, type SessionRecord } from '@runnel/contracts';
-import { coerce } from '@runnel/platform';
+import { coerce, sendJson } from '@runnel/platform';
+import { pageOfList } from '@runnel/read-models';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { Bridges } from '../bridge';
@@ -8,6 +9,7 @@ import { conversationItems } from './conversation-items';
 import { OpenAiErrors, ParameterError } from './openai-errors';
 import { secondsOf } from './response-object';
 import { Item, Metadata, parseParameters } from './response-request';
+import { agentFor } from './start-response';
 
 type OnConversation = FastifyRequest<{ Params: { id: string } }>;
 
@@ -34,10 +36,14 @@ export class ConversationsController {
   @Post()
   async create(@Req() request: FastifyRequest, @Res() reply: FastifyReply): Promise<void> {
     const bridge = await this.bridges.of(request, reply);
-    const { metadata, items } = parseParameters(Creation, bridge.body());
+    const { metadata, items } = parseParameters(Creation, await bridge.body());
     send(
       reply,
-      await bridge.call('CreateSession', { metadata, context: items && { openai_items: items } }),
+      await bridge.call('CreateSession', {
+        agent_id: agentFor(bridge.caller),
+        metadata,
+        context: items && { openai_items: items },
+      }),
     );
   }
 
@@ -50,7 +56,7 @@ export class ConversationsController {
   @Post(':id')
   async update(@Req() request: OnConversation, @Res() reply: FastifyReply): Promise<void> {
     const bridge = await this.bridges.of(request, reply);
-    const { metadata } = parseParameters(Update, bridge.body());
+    const { metadata } = parseParameters(Update, await bridge.body());
     const { id: session_id, metadata: old } = await bridge.call('GetSession', {
       session_id: request.params.id,
     });
@@ -75,18 +81,18 @@ export class ConversationsController {
       Listing,
       coerce(Listing, request.query) as JsonObject,
     );
-    const items = conversationItems(await bridge.session(request.params.id));
+    const items = conversationItems(await bridge.session(request.params.id), bridge.caller);
     if (order === 'desc') items.reverse();
     const start = items.findIndex(({ id }) => id === after) + 1;
     if (after !== undefined && start === 0)
       throw new ParameterError('after', 'after names no item of this conversation.');
-    const data = items.slice(start, start + limit);
-    void reply.send({
+    const { data } = pageOfList(items, { limit }, undefined, start);
+    sendJson(reply, {
       object: 'list',
       data,
       first_id: data[0]?.id ?? null,
       last_id: data.at(-1)?.id ?? null,
-      has_more: items.length > start + limit,
+      has_more: items.length > start + data.length,
     });
   }
 

@@ -1,5 +1,6 @@
 import {
   endsRun,
+  RunnelError,
   type DataOf,
   type DeltaEvent,
   type JsonObject,
@@ -58,6 +59,12 @@ export class ResponseEvents implements Framing {
 
   closing(): string {
     return '';
+  }
+
+  /** The SDK throws at an event that has an `error`. */
+  interruption({ code, message }: RunnelError): string {
+    const error = { type: 'server_error', code, message, param: null };
+    return `event: error\ndata: ${JSON.stringify({ ...error, type: 'error', sequence_number: this.sent, error })}\n\n`;
   }
 
   private logged(event: StreamEvent, block: number): void {

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { JsonObject, Message, RunOptions, RunRecord } from '@runnel/contracts';
-import { outputOf, type Run, type ToolCall } from '@runnel/domain';
+import { outputOf, runForEndUser, type Run, type ToolCall } from '@runnel/domain';
 import { isEndUser, type Caller } from '@runnel/platform';
 
 /** A response is a run. What only this protocol knows of it stands in the run's labels. */
@@ -12,6 +12,7 @@ export const LABELS = {
   request: 'openai.request',
   deleted: 'openai.deleted',
   instructionsLength: 'openai.instructions_length',
+  userInstructionsLength: 'openai.user_instructions_length',
 } as const;
 
 export const responseIdOf = (runId: string): string => runId.replace(/^run_/, 'resp_');
@@ -22,9 +23,12 @@ export const secondsOf = (time: string): number => Math.floor(Date.parse(time) /
  * A response's system prompt is its instructions and then the system messages so far. Without the
  * label it is an agent's or a session's, and neither of those.
  */
-export function systemOf({ record, options }: Run): { instructions: string; messages: string } {
-  const length = record.labels[LABELS.instructionsLength];
-  const system = length === undefined ? '' : (options.system ?? '');
+export function systemOf(
+  { record: { labels }, options, userSystem }: Run,
+  of: 'key' | 'user',
+): { instructions: string; messages: string } {
+  const length = labels[of === 'key' ? LABELS.instructionsLength : LABELS.userInstructionsLength];
+  const system = length === undefined ? '' : ((of === 'key' ? options.system : userSystem) ?? '');
   return {
     instructions: system.slice(0, Number(length)),
     messages: system.slice(Number(length)).trimStart(),
@@ -122,8 +126,9 @@ export function responseOf(run: Run, reader: Caller): JsonObject {
     tools = [],
     max_output_tokens = null,
     prompt_cache_key = null,
-    provider_options: options = {},
+    provider_options = {},
   } = run.options;
+  const options = isEndUser(reader) ? {} : provider_options;
   const chosen = options.openai as JsonObject | undefined;
   const conversation = labels[LABELS.conversation];
   return {
@@ -133,7 +138,7 @@ export function responseOf(run: Run, reader: Caller): JsonObject {
     completed_at: ended_at && secondsOf(ended_at),
     incomplete_details: null,
     error: null,
-    ...statusOf(run.record),
+    ...statusOf(isEndUser(reader) ? runForEndUser(run.record) : run.record),
     model: labels[LABELS.model] ?? model ?? '',
     output: outputItems(run),
     usage: ended_at && {
@@ -147,7 +152,9 @@ export function responseOf(run: Run, reader: Caller): JsonObject {
       total_tokens: usage.input_tokens + usage.output_tokens,
     },
     // An application's instructions are not for the people who talk to its model.
-    instructions: isEndUser(reader) ? null : systemOf(run).instructions || null,
+    instructions: isEndUser(reader)
+      ? null
+      : systemOf(run, 'key').instructions || systemOf(run, 'user').instructions || null,
     previous_response_id: labels[LABELS.previous] ?? null,
     conversation: conversation ? { id: conversation } : null,
     background: LABELS.background in labels,

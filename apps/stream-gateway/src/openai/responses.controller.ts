@@ -33,7 +33,7 @@ export class ResponsesController {
   @Post()
   async create(@Req() request: FastifyRequest, @Res() reply: FastifyReply): Promise<void> {
     const bridge = await this.bridges.of(request, reply);
-    const asked = parseParameters(ResponseRequest, bridge.body());
+    const asked = parseParameters(ResponseRequest, await bridge.body());
     const { id } = await startResponse(bridge, asked, headerOf(request, 'idempotency-key'));
     if (asked.stream) return serveResponse(bridge, reply, id);
     if (!asked.background) await untilEnd((await bridge.watch(id)).stream, reply);
@@ -112,6 +112,11 @@ async function untilEnd(stream: ViewerStream, { raw }: FastifyReply): Promise<vo
     raw.once('close', leave);
     stream.start({ send: () => true, heartbeat: () => undefined, end });
   });
+  if (outcome === 'revoked')
+    throw new RunnelError(
+      'unauthenticated',
+      'The key or token has expired or been revoked, and the run goes on.',
+    );
   if (outcome !== 'completed')
     throw new RunnelError(
       'unavailable',

@@ -1,11 +1,13 @@
 import { hash } from 'node:crypto';
 import { hasCode, RunnelError, type RunView } from '@runnel/contracts';
 import type { Run, Session } from '@runnel/domain';
+import type { Caller } from '@runnel/platform';
 import type { Bridge } from '../bridge';
 import { ParameterError } from './openai-errors';
-import { LABELS, runIdOf, systemOf } from './response-object';
-import type { Item, ResponseRequest } from './response-request';
-import { inputOf, itemsOf, optionsOf } from './to-run';
+import { LABELS, runIdOf } from './response-object';
+import type { ResponseRequest } from './response-request';
+import { runPromptOf, type Before } from './run-prompt';
+import { optionsOf } from './to-run';
 
 export async function findResponse(
   bridge: Bridge,
@@ -21,9 +23,9 @@ export async function findResponse(
   );
 }
 
-/** The items that a conversation was made with. They are the start of its first run's input. */
-export function firstItemsOf({ record }: Session): Item[] {
-  return (record?.context.openai_items ?? []) as Item[];
+/** This protocol cannot name an agent, so a strict token that may not use the default gets its first. */
+export function agentFor({ strict }: Caller): string | undefined {
+  return strict?.agents.includes('default') ? undefined : strict?.agents[0];
 }
 
 /** A session's user is who pays for it and whom it is erased with, and never changes. */
@@ -43,14 +45,7 @@ export async function startResponse(
   request: ResponseRequest,
   key: string | undefined,
 ): Promise<RunView> {
-  const {
-    previous_response_id: previous,
-    conversation,
-    metadata,
-    background,
-    model,
-    instructions,
-  } = request;
+  const { previous_response_id: previous, conversation, metadata, background, model } = request;
   if (previous && conversation)
     throw new ParameterError(
       'conversation',
@@ -58,34 +53,46 @@ export async function startResponse(
     );
   const digest = key && hash('sha256', key, 'base64url');
   const options = { ...optionsOf(request, bridge.config, bridge.caller), metadata };
+  // A strict token names no provider, unless its key has listed that very name.
+  const { provider, model: providersModel } = options;
+  const isListed =
+    provider !== undefined && bridge.caller.strict?.models.includes(model ?? '') === true;
+  const route = isListed ? { provider, ...(providersModel && { model: providersModel }) } : {};
   const start = (
     session_id: string,
-    { first = [], last, on_busy }: { first?: Item[]; last?: Run; on_busy?: 'reject' } = {},
+    { on_busy, ...before }: Before & { on_busy?: 'reject' } = {},
   ): Promise<RunView> => {
-    const { input, system: added } = inputOf([...first, ...itemsOf(request.input)]);
-    // System messages stay in force, unlike instructions. Some clients repeat theirs at each turn.
-    const standing = last ? systemOf(last).messages : '';
-    const isRepeated = `\n\n${standing}`.endsWith(`\n\n${added}`);
-    const system = [instructions, standing, isRepeated ? '' : added].filter(Boolean).join('\n\n');
+    const { input, system, labels: lengths, vouched } = runPromptOf(request, bridge.caller, before);
     const given = {
       [LABELS.model]: model,
       [LABELS.previous]: previous,
       [LABELS.conversation]: conversation,
       [LABELS.request]: digest,
       [LABELS.background]: background ? 'true' : undefined,
-      [LABELS.instructionsLength]: system && String(instructions?.length ?? 0),
+      ...lengths,
     };
     const labels = Object.fromEntries(
       Object.entries(given).flatMap(([name, value]) => (value ? [[name, value]] : [])),
     ) as Record<string, string>;
-    return bridge.call('StartRun', {
-      session_id,
-      ...options,
-      labels,
-      on_busy,
-      input,
-      system: system || undefined,
-    });
+    return bridge.call(
+      'StartRun',
+      {
+        session_id,
+        ...options,
+        ...(isListed && { provider: undefined, model: undefined }),
+        labels,
+        on_busy,
+        input,
+        system,
+      },
+      {
+        vouched: {
+          ...vouched,
+          options: { ...vouched.options, ...route },
+          isStateless: !previous && !conversation,
+        },
+      },
+    );
   };
 
   if (conversation) {
@@ -95,10 +102,11 @@ export async function startResponse(
     const runs = [...session.runs.values()].filter(({ parent }) => !parent);
     const own = runs.findIndex(({ record }) => digest && record.labels[LABELS.request] === digest);
     const last = runs[(own === -1 ? runs.length : own) - 1];
-    return start(conversation, last ? { last } : { first: firstItemsOf(session) });
+    return start(conversation, { session, last });
   }
   if (!previous) {
     const { id } = await bridge.call('CreateSession', {
+      agent_id: agentFor(bridge.caller),
       user_id: request.safety_identifier ?? request.user,
     });
     return start(id).catch(async (error: unknown) => {

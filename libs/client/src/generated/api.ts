@@ -37,6 +37,7 @@ export type RunOptions = {
         /** Only turns that began at or after this time. */
         since?: string;
       };
+  /** They replace the agent's and the session's. */
   tools?: Tool[];
   /** Model calls; 25 by default. */
   max_steps?: number;
@@ -108,6 +109,8 @@ export type Tool =
       input_schema?: Record<string, unknown>;
       /** The provider holds the model to `input_schema`. */
       strict?: boolean;
+      /** Who may give its result. Left out, a key or an ordinary user token may. */
+      answered_by?: 'key' | 'user';
     }
   | {
       type: 'mcp';
@@ -129,12 +132,14 @@ export type Tool =
 export type Policy = {
   name?: string;
   limits?: PolicyLimits;
-  /** Tool names, in which `*` stands for any text. */
+  /** Tool names, in which `*` stands for any text. gRPC drops an empty list: to forbid every tool, use `deny_tools: ["*"]`. */
   allow_tools?: string[];
   /** Tool names, in which `*` stands for any text. */
   deny_tools?: string[];
   /** `cancel` by default. */
   on_violation?: 'cancel' | 'warn' | 'request_approval';
+  /** Who may decide its approvals. Left out, a key may, and an ordinary user token for a tool. */
+  approver?: 'key' | 'user';
 };
 
 export type PolicyLimits = {
@@ -183,6 +188,8 @@ export type Session = {
   created_at: string;
   updated_at: string;
   ended_at: string | null;
+  /** What a fork did not copy, and what this command cut down. */
+  warnings?: Failure[];
   stream_url: string;
 };
 
@@ -454,6 +461,7 @@ export type Runtime = {
   tools: Tool[] | null;
   max_thinking_tokens: number | null;
   permission_mode: 'default' | 'accept_edits' | 'plan' | 'dont_ask' | 'bypass_permissions' | null;
+  warnings?: Failure[];
 };
 
 export type SessionReport = {
@@ -544,11 +552,13 @@ export type Account = {
 export type LedgerEntry = {
   id: string;
   /** `metered` is a call that no credit paid for. */
-  kind: 'credit' | 'charge' | 'metered';
+  kind: 'credit' | 'charge' | 'metered' | 'adjustment';
   /** What it did to the balance: negative for a charge. */
   amount_usd: string;
   time: string;
   note?: string;
+  /** Of an adjustment. */
+  reason?: string;
   cost_usd?: string | null;
   run_id?: string;
   step?: number;
@@ -639,6 +649,10 @@ export type FeatureFlags = {
   own_provider_keys?: boolean | null;
 };
 
+export type UserTokenSettings = {
+  strict?: boolean | null;
+};
+
 export type Timeouts = {
   first_token_ms?: number | null;
   idle_ms?: number | null;
@@ -670,6 +684,12 @@ export type Utterance = {
   content: Part[];
 };
 
+export type ModelHome = {
+  model: string;
+  /** The provider that the name is for, if the run may use one. */
+  provider: string | null;
+};
+
 export type Payer = {
   account_id: string;
   user_id: string | null;
@@ -677,6 +697,8 @@ export type Payer = {
   provider: string | null;
   model: string | null;
   step: number;
+  /** It was on the session's own provider key, and is not debited. */
+  exempt?: boolean;
 };
 
 export interface EventData {
@@ -694,6 +716,9 @@ export interface EventData {
     forked_from?: ForkOrigin;
     /** The turns that a fork starts with. */
     history?: Message[][];
+    /** The settings of a fork that a key chose, and that a user token must respect. */
+    set_by_key?: string[];
+    warnings?: Failure[];
   };
   'session.activated': Record<string, never>;
   'session.paused': Record<string, never>;
@@ -706,6 +731,8 @@ export interface EventData {
     max_concurrent_runs?: number;
     max_queued_runs?: number;
     run_defaults?: RunOptions;
+    /** Settings that a key chose, and that had these values already. */
+    set_by_key?: string[];
   };
   'session.configured': {
     changes: {
@@ -729,12 +756,20 @@ export interface EventData {
     error: Failure;
   };
   'session.cancelled': Record<string, never>;
-  'session.erased': Record<string, never>;
+  'session.erased': {
+    /** Whose user token made the session, and when. */
+    made_by?: {
+      user_id: string;
+      time: string;
+    };
+  };
   'run.requested': {
     input: Utterance[];
     options: RunOptions;
     /** The options that the request itself set. */
     own?: string[];
+    /** A user token's instructions, which follow those of a key. */
+    user_system?: string;
     agent_id: string;
     agent_version: number;
     start: boolean;
@@ -757,6 +792,8 @@ export interface EventData {
     provider: string | null;
     model: string | null;
     price?: Price;
+    /** The model that was named, if this provider uses its own. */
+    in_place_of?: ModelHome;
     /** How often the work had been delivered. A later delivery wins. */
     delivery: number;
   };
@@ -768,6 +805,8 @@ export interface EventData {
     error?: Failure;
     model: string | null;
     price?: Price;
+    /** The model that was named, if this provider uses its own. */
+    in_place_of?: ModelHome;
   };
   'run.released': Record<string, never>;
   'run.paused': {
@@ -864,6 +903,7 @@ export interface EventData {
     runner: 'caller' | 'mcp' | 'workspace' | 'memory' | 'agent';
     /** It may be run again after a crash. */
     repeatable: boolean;
+    answered_by?: 'key' | 'user';
   };
   'tool.completed': {
     call_id: string;
@@ -901,6 +941,7 @@ export interface EventData {
     /** The limit's name, `deny_tools` or `allow_tools`. */
     kind: string;
     action: 'cancel' | 'warn' | 'request_approval';
+    approver?: 'key' | 'user';
     message: string;
     call_id?: string;
   };
@@ -1075,6 +1116,8 @@ export interface Operations {
       created_at: string;
       updated_at: string;
       ended_at: string | null;
+      /** What a fork did not copy, and what this command cut down. */
+      warnings?: Failure[];
       stream_url: string;
       idle: boolean;
     };
@@ -1185,6 +1228,7 @@ export interface Operations {
             /** Only turns that began at or after this time. */
             since?: string;
           };
+      /** They replace the agent's and the session's. */
       tools?: Tool[];
       /** Model calls; 25 by default. */
       max_steps?: number;
@@ -1253,6 +1297,7 @@ export interface Operations {
             /** Only turns that began at or after this time. */
             since?: string;
           };
+      /** They replace the agent's and the session's. */
       tools?: Tool[];
       /** Model calls; 25 by default. */
       max_steps?: number;
@@ -1688,6 +1733,16 @@ export interface Operations {
     };
     output: Account;
   };
+  /** Correct a balance in either direction. It cannot fall below what is held. */
+  AdjustBalance: {
+    input: {
+      /** A user's id, or the tenant's own name. */
+      account_id: string;
+      amount_usd: string;
+      reason: string;
+    };
+    output: Account;
+  };
   /** Get an account's balance. */
   GetAccount: {
     input: {
@@ -1781,7 +1836,7 @@ export interface Operations {
       erased: boolean;
     };
   };
-  /** Erase all of a user's sessions and memories. */
+  /** Erase all of a user's sessions and memories, and revoke the user's tokens. */
   EraseUser: {
     input: {
       user_id: string;
@@ -1848,6 +1903,7 @@ export interface Operations {
             /** Only turns that began at or after this time. */
             since?: string;
           };
+      /** They replace the agent's and the session's. */
       tools?: Tool[];
       /** Model calls; 25 by default. */
       max_steps?: number;
@@ -1932,10 +1988,26 @@ export interface Operations {
       user_id: string;
       /** An hour by default. */
       ttl_ms?: number;
+      /** Limits it to what a chat page needs. */
+      strict?: boolean;
+      /** Those that a strict token may open sessions on; `default` if left out. */
+      agents?: string[];
+      /** The models and model policies that a strict token may name; none if left out. */
+      models?: string[];
     };
     output: {
       token: string;
       expires_at: string;
+    };
+  };
+  /** Revoke the tokens and stream URLs that have been issued for a user so far. */
+  RevokeUserTokens: {
+    input: {
+      user_id: string;
+    };
+    output: {
+      id: string;
+      revoked: boolean;
     };
   };
   /** The settings in force for this tenant. */
@@ -1947,6 +2019,7 @@ export interface Operations {
       policies?: Policy[] | null;
       retention_ms?: number | null;
       features?: FeatureFlags | null;
+      user_tokens?: UserTokenSettings | null;
       timeouts?: Timeouts | null;
       /** Each value, with the layer that it comes from. */
       layers: Setting[];
@@ -1960,6 +2033,7 @@ export interface Operations {
       policies?: Policy[] | null;
       retention_ms?: number | null;
       features?: FeatureFlags | null;
+      user_tokens?: UserTokenSettings | null;
       timeouts?: Timeouts | null;
     };
     output: {
@@ -1968,6 +2042,7 @@ export interface Operations {
       policies?: Policy[] | null;
       retention_ms?: number | null;
       features?: FeatureFlags | null;
+      user_tokens?: UserTokenSettings | null;
       timeouts?: Timeouts | null;
       /** Each value, with the layer that it comes from. */
       layers: Setting[];
@@ -2206,6 +2281,12 @@ export const ROUTES = {
   ExpireMemories: { method: 'POST', path: '/v1/memories/expire', query: [], keyed: false },
   ClearMemories: { method: 'POST', path: '/v1/memories/clear', query: [], keyed: false },
   AddCredits: { method: 'POST', path: '/v1/accounts/{account_id}/credits', query: [], keyed: true },
+  AdjustBalance: {
+    method: 'POST',
+    path: '/v1/accounts/{account_id}/adjustments',
+    query: [],
+    keyed: true,
+  },
   GetAccount: { method: 'GET', path: '/v1/accounts/{account_id}', query: [], keyed: false },
   ListLedger: {
     method: 'GET',
@@ -2259,6 +2340,12 @@ export const ROUTES = {
   ListKeys: { method: 'GET', path: '/v1/keys', query: ['tenant', 'limit', 'cursor'], keyed: false },
   RevokeKey: { method: 'DELETE', path: '/v1/keys/{key_id}', query: [], keyed: false },
   CreateToken: { method: 'POST', path: '/v1/tokens', query: [], keyed: false },
+  RevokeUserTokens: {
+    method: 'DELETE',
+    path: '/v1/users/{user_id}/tokens',
+    query: [],
+    keyed: false,
+  },
   GetSettings: { method: 'GET', path: '/v1/settings', query: [], keyed: false },
   UpdateSettings: { method: 'PATCH', path: '/v1/settings', query: [], keyed: false },
   CreateConsumer: { method: 'POST', path: '/v1/consumers', query: [], keyed: false },

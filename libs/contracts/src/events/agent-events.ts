@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { PolicyAction } from '../policies';
-import { Failure, JsonObject } from '../primitives';
+import { Answerer, Failure, JsonObject } from '../primitives';
 import { PromptRef } from '../prompts';
 import { ToolRunner } from '../tools';
 import { WorkspaceDiff, WorkspaceStrategy } from '../workspaces';
@@ -15,6 +15,7 @@ export const AGENT_EVENTS = {
       input: JsonObject,
       runner: ToolRunner,
       repeatable: z.boolean().describe('It may be run again after a crash.'),
+      answered_by: Answerer.optional(),
     })
     .describe('A tool is about to run, or waits for the caller to run it.'),
   'tool.completed': z.object({ ...call, output: z.unknown() }).describe('A tool gave its result.'),
@@ -41,6 +42,7 @@ export const AGENT_EVENTS = {
       policy_name: z.string(),
       kind: z.string().describe("The limit's name, `deny_tools` or `allow_tools`."),
       action: PolicyAction,
+      approver: Answerer.optional(),
       message: z.string(),
       call_id: z.string().optional(),
     })

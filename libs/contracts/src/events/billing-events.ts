@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { Charge } from '../billing';
-import { Usd } from '../money';
+import { SignedUsd, Usd } from '../money';
 import { Time } from '../primitives';
 import { Through, type Decided, type Stamp } from './envelope';
 
@@ -14,6 +14,9 @@ export const ACCOUNT_EVENTS = {
   'account.credited': z
     .object({ account_id: z.string(), amount_usd: Usd, note: z.string().optional() })
     .describe('Credit was added.'),
+  'account.adjusted': z
+    .object({ account_id: z.string(), amount_usd: SignedUsd, reason: z.string() })
+    .describe('The balance was corrected, up or down.'),
   'account.held': Hold.extend({ account_id: z.string() }).describe(
     "A run's hold was placed, confirmed or raised.",
   ),
@@ -24,7 +27,9 @@ export const ACCOUNT_EVENTS = {
       released: z.array(z.string()).describe('The runs whose holds are over.'),
       through: Through,
     })
-    .describe('Calls were charged against their holds.'),
+    .describe(
+      'Calls were charged against their holds, and beyond them against the available balance.',
+    ),
   'account.summarised': z
     .object({
       account_id: z.string(),

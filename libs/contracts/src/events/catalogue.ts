@@ -5,11 +5,13 @@ import { LONE_EVENTS } from './lone-events';
 import { MEMORY_EVENTS } from './memory-events';
 import { RUN_EVENTS, SESSION_EVENTS } from './session-events';
 import { TENANT_EVENTS } from './tenant-events';
+import { USER_EVENTS } from './user-events';
 
 /** Every stored event type, by the kind of resource in its subject. */
 export const EVENT_CATALOGUE: Record<string, Record<string, z.ZodObject>> = {
   session: { ...SESSION_EVENTS, ...RUN_EVENTS },
   tenant: TENANT_EVENTS,
+  user: USER_EVENTS,
   memory: MEMORY_EVENTS,
   account: ACCOUNT_EVENTS,
   usage: USAGE_EVENTS,

@@ -4,7 +4,7 @@ import { Part, Piece, Utterance } from '../messages';
 import { Price, Usd } from '../money';
 import { Count, Failure, JsonObject, Time } from '../primitives';
 import { PromptRef } from '../prompts';
-import { Reroute } from '../routing';
+import { ModelHome, Reroute } from '../routing';
 import { RunOptions } from '../run-options';
 import { CancelReason, Output, StopReason, Usage } from '../runs';
 import { Wait } from '../tools';
@@ -12,7 +12,13 @@ import { Wait } from '../tools';
 const nothing = z.object({});
 const annotations = { labels: z.record(z.string(), z.string()), metadata: JsonObject };
 const totals = { usage: Usage, cost_usd: Usd.nullable(), account_id: z.string() };
-const target = { model: z.string().nullable(), price: Price.optional() };
+const target = {
+  model: z.string().nullable(),
+  price: Price.optional(),
+  in_place_of: ModelHome.optional().describe(
+    'The model that was named, if this provider uses its own.',
+  ),
+};
 
 export const LIFECYCLE_EVENTS = {
   'run.requested': z
@@ -20,6 +26,10 @@ export const LIFECYCLE_EVENTS = {
       input: z.array(Utterance),
       options: RunOptions,
       own: z.array(z.string()).optional().describe('The options that the request itself set.'),
+      user_system: z
+        .string()
+        .optional()
+        .describe("A user token's instructions, which follow those of a key."),
       agent_id: z.string(),
       agent_version: Count,
       start: z.boolean(),

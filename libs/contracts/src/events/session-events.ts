@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { Message } from '../messages';
-import { Failure } from '../primitives';
+import { Failure, Time } from '../primitives';
 import { RuntimePatch, SealedFields } from '../runtime';
 import { ForkOrigin, SessionSettings } from '../sessions';
 import { AGENT_EVENTS } from './agent-events';
@@ -16,18 +16,37 @@ export const SESSION_EVENTS = {
     one_shot: z.boolean(),
     forked_from: ForkOrigin.optional(),
     history: z.array(z.array(Message)).optional().describe('The turns that a fork starts with.'),
+    set_by_key: z
+      .array(z.string())
+      .optional()
+      .describe('The settings of a fork that a key chose, and that a user token must respect.'),
+    warnings: z.array(Failure).optional(),
   }).describe('A session exists.'),
   'session.activated': nothing.describe('A pending session may now run.'),
   'session.paused': nothing.describe('No further run starts until it resumes.'),
   'session.resumed': nothing.describe('Its runs may start again.'),
-  'session.updated': SessionSettings.partial().describe('The new values of changed settings.'),
+  'session.updated': SessionSettings.partial()
+    .extend({
+      set_by_key: z
+        .array(z.string())
+        .optional()
+        .describe('Settings that a key chose, and that had these values already.'),
+    })
+    .describe('The new values of changed settings.'),
   'session.configured': z
     .object({ changes: RuntimePatch, sealed: SealedFields.optional() })
     .describe('Its runtime changed. Secrets stand only as ciphertext, in `sealed`.'),
   'session.completed': nothing.describe('It ended well.'),
   'session.failed': z.object({ error: Failure }).describe('It ended with an error.'),
   'session.cancelled': nothing.describe('It was called off.'),
-  'session.erased': nothing.describe("A tombstone. The session's earlier events are purged."),
+  'session.erased': z
+    .object({
+      made_by: z
+        .object({ user_id: z.string(), time: Time })
+        .optional()
+        .describe('Whose user token made the session, and when.'),
+    })
+    .describe("A tombstone. The session's earlier events are purged."),
 } as const;
 
 export const RUN_EVENTS = { ...LIFECYCLE_EVENTS, ...MESSAGE_EVENTS, ...AGENT_EVENTS } as const;

@@ -4,7 +4,7 @@ import { Count, Name, pageOf, pageQuery } from '../primitives';
 import { operation } from './operation';
 import { csv, format, period } from './reports';
 
-const admin = { scope: 'admin', users: false } as const;
+const admin = { scope: 'admin' } as const;
 
 export const AUDIT_OPERATIONS = {
   ListAudit: operation({

@@ -1,13 +1,13 @@
 import { z } from 'zod';
 import { Account, LedgerEntry, UsageGroup, UsageRow } from '../billing';
-import { PositiveUsd } from '../money';
+import { PositiveUsd, SignedUsd } from '../money';
 import { Name, pageOf, pageQuery } from '../primitives';
 import { operation } from './operation';
 import { csv, format, period } from './reports';
 
 const account = { account_id: Name.describe("A user's id, or the tenant's own name.") };
-const read = { method: 'GET', scope: 'read', users: true } as const;
-const admin = { scope: 'admin', users: false } as const;
+const read = { method: 'GET', scope: 'read' } as const;
+const admin = { scope: 'admin' } as const;
 
 export const BILLING_OPERATIONS = {
   AddCredits: operation({
@@ -17,6 +17,19 @@ export const BILLING_OPERATIONS = {
     path: '/v1/accounts/{account_id}/credits',
     keyed: true,
     input: { ...account, amount_usd: PositiveUsd, note: Name.optional() },
+    output: Account,
+  }),
+  AdjustBalance: operation({
+    ...admin,
+    summary: 'Correct a balance in either direction. It cannot fall below what is held.',
+    method: 'POST',
+    path: '/v1/accounts/{account_id}/adjustments',
+    keyed: true,
+    input: {
+      ...account,
+      amount_usd: SignedUsd,
+      reason: z.string().regex(/\S/, 'must not be empty').max(1024),
+    },
     output: Account,
   }),
   GetAccount: operation({
@@ -35,7 +48,6 @@ export const BILLING_OPERATIONS = {
   }),
   ListUsage: operation({
     ...read,
-    users: false,
     summary: 'Add up tokens and cost, by day unless `group_by` says otherwise.',
     path: '/v1/usage',
     input: {

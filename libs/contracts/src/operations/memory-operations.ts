@@ -4,7 +4,7 @@ import { Count, JsonObject, Name, pageOf, pageQuery, TtlMs } from '../primitives
 import { operation } from './operation';
 
 const target = { memory_id: z.string() };
-const change = { method: 'POST', scope: 'write', users: true, output: Memory } as const;
+const change = { method: 'POST', scope: 'write', output: Memory } as const;
 const SourceRefs = z.array(SourceRef).max(256);
 const counted = z.object({ count: Count });
 const fixed = z.unknown().optional().describe('Cannot be changed.');
@@ -33,7 +33,6 @@ export const MEMORY_OPERATIONS = {
     method: 'GET',
     path: '/v1/memories',
     scope: 'read',
-    users: true,
     input: {
       ...MemoryFilter.shape,
       query: z.string().max(16_384).optional(),
@@ -102,7 +101,6 @@ export const MEMORY_OPERATIONS = {
     method: 'POST',
     path: '/v1/memories/clear',
     scope: 'admin',
-    users: false,
     input: {},
     output: counted,
   }),

@@ -14,8 +14,7 @@ export interface Operation<
   /** `{name}` stands for the input field of that name. */
   path: string;
   scope: Scope;
-  /** Whether a user token may call it, for that user's own resources. */
-  users: boolean;
+
   /** Whether it honours `Idempotency-Key`. */
   keyed?: boolean;
   /** The HTTP statuses of success, the usual one first. 200 if left out. */

@@ -3,12 +3,11 @@ import { Name, pageOf, pageQuery } from '../primitives';
 import { Prompt, PromptRef } from '../prompts';
 import { operation } from './operation';
 
-const read = { method: 'GET', scope: 'read', users: false } as const;
+const read = { method: 'GET', scope: 'read' } as const;
 
 export const PROMPT_OPERATIONS = {
   ListPromptRefs: operation({
     ...read,
-    users: true,
     summary: 'The prompts of a run and its descendants: breadth first, each once.',
     path: '/v1/runs/{run_id}/prompt-refs',
     input: { run_id: z.string(), ...pageQuery },
@@ -19,7 +18,6 @@ export const PROMPT_OPERATIONS = {
     method: 'PUT',
     path: '/v1/prompts/{prompt_id}',
     scope: 'write',
-    users: false,
     input: { prompt_id: Name, template: z.string().min(1).max(1_000_000) },
     output: Prompt,
   }),

@@ -30,11 +30,10 @@ const newRun = {
 export type NewRun = z.infer<z.ZodObject<typeof newRun>>;
 
 const target = { run_id: z.string() };
-const read = { method: 'GET', scope: 'read', users: true } as const;
+const read = { method: 'GET', scope: 'read' } as const;
 const change = {
   method: 'POST',
   scope: 'write',
-  users: true,
   keyed: true,
   output: RunView,
 } as const;

@@ -45,8 +45,8 @@ const SessionReport = z
 
 const session = { session_id: z.string() };
 const provider = { provider_id: z.string() };
-const read = { method: 'GET', scope: 'read', users: false } as const;
-const change = { method: 'POST', scope: 'write', users: true } as const;
+const read = { method: 'GET', scope: 'read' } as const;
+const change = { method: 'POST', scope: 'write' } as const;
 const stop = {
   ...change,
   keyed: true,
@@ -55,7 +55,6 @@ const stop = {
 };
 const validation = {
   ...change,
-  users: false,
   output: z.object({
     valid: z.boolean(),
     key_checked: z.boolean().describe('The provider accepted the key.'),
@@ -65,7 +64,6 @@ const validation = {
 export const RUNTIME_OPERATIONS = {
   GetRuntime: operation({
     ...read,
-    users: true,
     summary: "Get what a session's next model call will use.",
     path: '/v1/sessions/{session_id}/runtime',
     input: session,
@@ -81,7 +79,6 @@ export const RUNTIME_OPERATIONS = {
   }),
   GetSessionStatus: operation({
     ...read,
-    users: true,
     summary: "A session's health, provider, queue and authentication.",
     path: '/v1/sessions/{session_id}/status',
     input: session,

@@ -25,8 +25,8 @@ import { operation } from './operation';
 import { EventTypes } from './streams';
 
 const target = { session_id: z.string() };
-const read = { method: 'GET', scope: 'read', users: true } as const;
-const change = { method: 'POST', scope: 'write', users: true, output: SessionView } as const;
+const read = { method: 'GET', scope: 'read' } as const;
+const change = { method: 'POST', scope: 'write', output: SessionView } as const;
 const move = { ...change, keyed: true, input: target } as const;
 
 export const SESSION_OPERATIONS = {

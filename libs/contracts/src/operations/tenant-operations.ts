@@ -5,8 +5,8 @@ import { Count, DurationMs, Name, pageOf, pageQuery, Slug, Time } from '../primi
 import { Agent, runOptionFields } from '../run-options';
 import { operation } from './operation';
 
-const admin = { scope: 'admin', users: false } as const;
-const read = { method: 'GET', scope: 'read', users: false } as const;
+const admin = { scope: 'admin' } as const;
+const read = { method: 'GET', scope: 'read' } as const;
 
 const SettingsView = z.object({
   ...TenantSettings.shape,
@@ -19,7 +19,6 @@ export const TENANT_OPERATIONS = {
     method: 'PUT',
     path: '/v1/agents/{agent_id}',
     scope: 'write',
-    users: false,
     input: { agent_id: Name, description: z.string().max(4096).optional(), ...runOptionFields },
     output: Agent,
   }),
@@ -71,10 +70,31 @@ export const TENANT_OPERATIONS = {
     method: 'POST',
     path: '/v1/tokens',
     scope: 'write',
-    users: false,
     statuses: [201],
-    input: { user_id: Name, ttl_ms: DurationMs.optional().describe('An hour by default.') },
+    input: {
+      user_id: Name,
+      ttl_ms: DurationMs.optional().describe('An hour by default.'),
+      strict: z.boolean().optional().describe('Limits it to what a chat page needs.'),
+      agents: z
+        .array(Name)
+        .max(32)
+        .optional()
+        .describe('Those that a strict token may open sessions on; `default` if left out.'),
+      models: z
+        .array(Name)
+        .max(32)
+        .optional()
+        .describe('The models and model policies that a strict token may name; none if left out.'),
+    },
     output: z.object({ token: z.string(), expires_at: Time }),
+  }),
+  RevokeUserTokens: operation({
+    summary: 'Revoke the tokens and stream URLs that have been issued for a user so far.',
+    method: 'DELETE',
+    path: '/v1/users/{user_id}/tokens',
+    scope: 'write',
+    input: { user_id: Name },
+    output: z.object({ id: z.string(), revoked: z.boolean() }),
   }),
   GetSettings: operation({
     ...read,

@@ -3,7 +3,7 @@ import { JsonObject, Name, WaitMs } from '../primitives';
 import { operation } from './operation';
 import { RunView } from './run-operations';
 
-const answer = { method: 'POST', scope: 'write', users: true, output: RunView } as const;
+const answer = { method: 'POST', scope: 'write', output: RunView } as const;
 const call = { run_id: z.string(), call_id: z.string().max(256), wait_ms: WaitMs.optional() };
 
 export const TOOL_OPERATIONS = {

@@ -12,8 +12,7 @@ export function addCredit(
   note?: string,
 ): NewAccountEvent[] {
   const amount = parseUsd(amountUsd);
-  if (account.balance + amount > MAX_BALANCE)
-    throw new RunnelError('invalid_request', 'amount_usd would make the balance too large');
+  requireRoomFor(account, amount);
   return [
     {
       type: 'account.credited',
@@ -22,7 +21,39 @@ export function addCredit(
   ];
 }
 
-/** The input is only estimated, and a charge never passes its hold, so the hold allows for twice as much. */
+function requireRoomFor({ balance }: AccountState, amount: Money): void {
+  if (balance + amount > MAX_BALANCE)
+    throw new RunnelError('invalid_request', 'amount_usd would make the balance too large');
+}
+
+/** An account that has any event has had its start, so this is granted once. */
+export function grantStartingCredit(account: AccountState, amountUsd: string): NewAccountEvent[] {
+  return account.prepaid ? [] : addCredit(account, amountUsd, 'Starting credit');
+}
+
+export function adjustBalance(
+  account: AccountState,
+  amountUsd: string,
+  reason: string,
+): NewAccountEvent[] {
+  const amount = parseUsd(amountUsd);
+  const available = account.balance - account.held;
+  requireRoomFor(account, amount);
+  if (available + amount < 0n) {
+    throw new RunnelError(
+      'insufficient_credits',
+      `The account has $${formatUsd(available)} available, so amount_usd can take no more than that.`,
+    );
+  }
+  return [
+    {
+      type: 'account.adjusted',
+      data: { account_id: account.id, amount_usd: formatUsd(amount), reason },
+    },
+  ];
+}
+
+/** The input is only estimated, so the hold allows for twice as much. */
 export function inputBound(estimatedTokens: number): number {
   return 2 * estimatedTokens + 64;
 }
@@ -67,35 +98,44 @@ export function placeHold(
   ];
 }
 
+const smaller = (a: Money, b: Money): Money => (a < b ? a : b);
+
 export interface RunEnding {
   position: number;
   runId: string;
 }
 
-/** Charges kept calls against their holds, and frees the holds of ended runs. Both are in log order. */
+/**
+ * Charges kept calls against their holds, and frees the holds of ended runs. Both are in log order.
+ * What a hold does not cover comes out of the credit that no other run holds.
+ */
 export function settle(
   account: AccountState,
   calls: readonly Charge[],
   endings: readonly RunEnding[],
 ): NewAccountEvent[] {
-  const left = new Map<string, Money>();
-  const charges = calls
-    .filter(
-      ({ position, run_id, discarded }) =>
-        position > account.through && !discarded && account.holds.has(run_id),
-    )
-    .map((call) => {
-      const [remainder, cost] = [
-        left.get(call.run_id) ?? remainderOf(account.holds.get(call.run_id)),
-        parseUsd(call.cost_usd ?? 0),
-      ];
-      const amount = cost < remainder ? cost : remainder;
-      left.set(call.run_id, remainder - amount);
-      return { ...call, amount_usd: formatUsd(amount) };
-    });
+  const due = calls.filter(
+    ({ position, run_id, discarded, exempt }) =>
+      position > account.through && !discarded && !exempt && account.holds.has(run_id),
+  );
   const released = endings
     .filter(({ runId }) => account.holds.has(runId))
     .map(({ runId }) => runId);
+  const left = new Map<string, Money>();
+  const covered = due.map((call) => {
+    const remainder = left.get(call.run_id) ?? remainderOf(account.holds.get(call.run_id));
+    const amount = smaller(parseUsd(call.cost_usd ?? 0), remainder);
+    left.set(call.run_id, remainder - amount);
+    return { call, amount };
+  });
+  let available = account.balance - account.held;
+  for (const runId of new Set(released))
+    available += left.get(runId) ?? remainderOf(account.holds.get(runId));
+  const charges = covered.map(({ call, amount }) => {
+    const more = smaller(parseUsd(call.cost_usd ?? 0) - amount, available);
+    available -= more;
+    return { ...call, amount_usd: formatUsd(amount + more) };
+  });
   if (charges.length === 0 && released.length === 0) return [];
   const through = Math.max(account.through, calls.at(-1)?.position ?? 0);
   return [

@@ -41,6 +41,7 @@ export function applyToAccount(
   account.prepaid = true;
   switch (type) {
     case 'account.credited':
+    case 'account.adjusted':
       account.balance += parseUsd(data.amount_usd);
       if (idempotency) account.creditKeys.set(idempotency.key, idempotency.body);
       break;
@@ -57,7 +58,13 @@ export function applyToAccount(
       for (const { run_id, amount_usd } of data.charges) {
         const [hold, amount] = [account.holds.get(run_id), parseUsd(amount_usd)];
         account.balance -= amount;
-        setHold(account, run_id, hold && { ...hold, settled: hold.settled + amount });
+        const settled = (hold?.settled ?? 0n) + amount;
+        // A call may have cost more than was held for it.
+        setHold(
+          account,
+          run_id,
+          hold && { ...hold, settled, total: settled > hold.total ? settled : hold.total },
+        );
       }
       for (const runId of data.released) setHold(account, runId, undefined);
       account.through = data.through;

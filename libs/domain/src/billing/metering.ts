@@ -1,4 +1,4 @@
-import { endsRun } from '@runnel/contracts';
+import { endsRun, type DataOf } from '@runnel/contracts';
 import type { Charge, NewUsageEvent, Payer, SessionEvent } from '@runnel/contracts';
 import type { Run } from '../runs/run';
 
@@ -16,6 +16,13 @@ export function payerOf({ account, record, steps }: Run): Payer {
     model: record.model,
     step: steps + 1,
   };
+}
+
+/** A finished model call. `exempt` says that no account pays for it. */
+export type CallRecord = Omit<DataOf<'message.completed'>, 'payer'> & { exempt?: boolean };
+
+export function withPayer(run: Run, { exempt, ...call }: CallRecord): DataOf<'message.completed'> {
+  return { ...call, payer: { ...payerOf(run), ...(exempt && { exempt }) } };
 }
 
 /** The model call that an event records, if it used anything that is known. */

@@ -1,6 +1,6 @@
 import { RunnelError } from '@runnel/contracts';
 import type { InputOf, Memory, MemoryEvent, MemoryScope, NewMemoryEvent } from '@runnel/contracts';
-import { isObject, patchField } from '../merge-patch';
+import { isObject, patchField } from '../json/merge-patch';
 
 export interface MemoryState {
   readonly id: string;

@@ -106,7 +106,14 @@ export function exceededLimits(
       return {
         type: 'policy.violated',
         ...about(target),
-        data: { key, policy_name: nameOf(policy), kind, action, message },
+        data: {
+          key,
+          policy_name: nameOf(policy),
+          kind,
+          action,
+          message,
+          ...(policy.approver && { approver: policy.approver }),
+        },
       };
     });
 }

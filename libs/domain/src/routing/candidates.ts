@@ -7,12 +7,16 @@ import type {
   Routing,
   RunOptions,
 } from '@runnel/contracts';
+import type { Sticky } from './sticky';
+import { vendorOfModel } from './vendors';
 
 export type RoutingConfig = Pick<Config, 'providers' | 'routing' | 'model_policies'>;
 
 export interface Candidate {
   id: string;
   model: string;
+  /** The run names a model, and this provider is asked for it. */
+  hasNamedModel?: boolean;
 }
 
 const OF_EVERY_TYPE: Capability[] = [{ type: 'tool' }, { type: 'prompt' }, { type: 'sampling' }];
@@ -36,7 +40,11 @@ export function routingOf(config: RoutingConfig, options: RunOptions): Routing {
 }
 
 /** The providers that a run may use, in their listed order, before health is looked at. */
-export function candidatesFor(config: RoutingConfig, options: RunOptions): Candidate[] {
+export function candidatesFor(
+  config: RoutingConfig,
+  options: RunOptions,
+  sticky?: Sticky,
+): Candidate[] {
   const { providers } = config;
   const { model, required_capabilities: required = [] } = options;
   const ids = listed(config, options).filter(
@@ -44,9 +52,54 @@ export function candidatesFor(config: RoutingConfig, options: RunOptions): Candi
   );
   const own = (id: string | undefined): string => providers[id ?? '']?.model ?? '';
   if (model === undefined) return ids.map((id) => ({ id, model: own(id) }));
-  // A model's name means nothing to another vendor, so it stands in only for the leader's model.
-  const ordered = [...new Set([...ids.filter((id) => own(id) === model), ...ids])];
-  return ordered.map((id) => ({ id, model: own(id) === own(ordered[0]) ? model : own(id) }));
+  const home = homeOf(config, options, ids, sticky);
+  // A model's name means nothing to another vendor, so the rest keep their own.
+  const named = ids.filter(
+    (id) => home !== undefined && (own(id) === own(home) || hasModel(providers[id], model)),
+  );
+  const ordered = new Set([...named.filter((id) => id === home), ...named, ...ids]);
+  return [...ordered].map((id) =>
+    named.includes(id) ? { id, model, hasNamedModel: true } : { id, model: own(id) },
+  );
+}
+
+export function hasModel(provider: ProviderConfig | undefined, model: string): boolean {
+  return provider?.model === model || Object.hasOwn(provider?.prices ?? {}, model);
+}
+
+export function weightOfProvider({ weights }: Routing, id: string): number {
+  return Object.hasOwn(weights, id) ? Number(weights[id]) : 1;
+}
+
+/** The provider that a named model is for: one that has it, else one of its vendor, else the current one. */
+function homeOf(
+  config: RoutingConfig,
+  options: RunOptions,
+  ids: string[],
+  sticky: Sticky | undefined,
+): string | undefined {
+  const { providers } = config;
+  const { model = '', provider: pinned } = options;
+  const routing = routingOf(config, options);
+  const vendor = vendorOfModel(model);
+  const vendorOf = (id: string): string | undefined => vendorOfModel(providers[id]?.model);
+  const isServed =
+    pinned === undefined &&
+    vendor !== undefined &&
+    Object.keys(providers).some((id) => vendorOf(id) === vendor);
+  const possible =
+    [
+      ids.filter((id) => hasModel(providers[id], model)),
+      ids.filter((id) => isServed && vendorOf(id) === vendor),
+      ids.filter((id) => !isServed || vendorOf(id) === undefined),
+    ].find((some) => some.length > 0) ?? [];
+
+  const current = (sticky?.askedModel === model ? sticky.home : undefined) ?? sticky?.provider;
+  if (current !== undefined && routing.sticky_ttl_ms > 0 && possible.includes(current))
+    return current;
+  if (routing.strategy === 'weighted')
+    possible.sort((a, b) => weightOfProvider(routing, b) - weightOfProvider(routing, a));
+  return possible[0];
 }
 
 function listed(config: RoutingConfig, options: RunOptions): string[] {

@@ -1,19 +1,13 @@
 import type { Routing } from '@runnel/contracts';
+import { weightOfProvider } from './candidates';
 import { blockedUntil, circuitOf, type Health } from './health';
-
-/** The provider that last served a session, or a sticky key. */
-export interface Sticky {
-  provider: string;
-  at: number;
-  /** The model that its run named. A run that names another one is not held to the provider. */
-  askedModel?: string;
-}
+import type { Sticky } from './sticky';
 
 export interface Situation {
   routing: Routing;
   now: number;
   sticky?: Sticky;
-  askedModel?: string;
+
   /** What has failed in this step, oldest first. */
   failed: readonly { provider: string; code: string }[];
 }
@@ -33,19 +27,14 @@ const PENALTY = 0.5;
 /** Waiting mends neither, so the same provider is not asked again. */
 const LASTING = ['provider_auth_failed', 'provider_quota_exceeded'];
 
-export function choose<Option extends { id: string; health: Health }>(
+export function choose<Option extends { id: string; health: Health; hasNamedModel?: boolean }>(
   options: readonly Option[],
-  { routing, now, sticky, askedModel, failed }: Situation,
+  { routing, now, sticky, failed }: Situation,
 ): Choice<Option> | undefined {
   const weight = ({ id, health }: Option): number =>
-    routing.strategy === 'weighted'
-      ? (Object.hasOwn(routing.weights, id) ? Number(routing.weights[id]) : 1) -
-        PENALTY * health.failures
-      : 0;
-  const holds =
-    sticky &&
-    now < sticky.at + routing.sticky_ttl_ms &&
-    (askedModel ?? sticky.askedModel) === sticky.askedModel;
+    routing.strategy === 'weighted' ? weightOfProvider(routing, id) - PENALTY * health.failures : 0;
+  const holds = sticky && now < sticky.at + routing.sticky_ttl_ms;
+  const named = ({ hasNamedModel = false }: Option): number => Number(hasNamedModel);
   const stuck = ({ id }: Option): number => Number(holds === true && sticky.provider === id);
   const tries = ({ id }: Option): number => failed.filter(({ provider }) => provider === id).length;
   const readyAt = ({ health }: Option): number => Math.max(now, blockedUntil(health, routing));
@@ -59,6 +48,7 @@ export function choose<Option extends { id: string; health: Health }>(
       (a, b) =>
         readyAt(a) - readyAt(b) ||
         tries(a) - tries(b) ||
+        named(b) - named(a) ||
         stuck(b) - stuck(a) ||
         weight(b) - weight(a),
     );

@@ -1,6 +1,7 @@
 import { Config, RunOptions } from '@runnel/contracts';
 import type { Asked, RuntimeState } from '../runtime/runtime';
 import { optionsNow } from '../runtime/runtime';
+import { intentOf } from './sticky';
 
 /** The configuration as a session routes by it, with the default model that it chose. */
 export function configFor(
@@ -17,9 +18,10 @@ export function routeInputs(
   given: Config,
   runtime: RuntimeState,
   run: Asked,
-): { config: Config; options: RunOptions } {
+): { config: Config; options: RunOptions; intent: string } {
   return {
     config: configFor(given, runtime),
     options: optionsNow(runtime, run, given.model_policies),
+    intent: intentOf(runtime, run.options),
   };
 }

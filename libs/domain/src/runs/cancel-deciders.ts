@@ -1,5 +1,5 @@
-import type { CancelReason, DataOf, InputOf, NewRunEvent } from '@runnel/contracts';
-import { payerOf } from '../billing/metering';
+import type { CancelReason, InputOf, NewRunEvent } from '@runnel/contracts';
+import { withPayer, type CallRecord } from '../billing/metering';
 import { requireRun, type Session } from '../sessions/session';
 import { hasEnded } from '../sessions/session-record';
 import { cancelled, owesWorkspace } from './ending';
@@ -87,16 +87,10 @@ export function dueCancel(session: Session, run: Run): CancelReason | undefined 
 }
 
 /** Keeps the text of a run that is being cancelled, for an executor that cannot. */
-export function keepText(
-  session: Session,
-  runId: string,
-  kept: DataOf<'message.completed'>,
-): NewRunEvent[] {
+export function keepText(session: Session, runId: string, kept: CallRecord): NewRunEvent[] {
   const run = requireRun(session, runId);
   const wanted = run.cancelling && run.draft?.messageId === kept.message_id;
-  return wanted
-    ? [{ type: 'message.completed', ...about(run), data: { ...kept, payer: payerOf(run) } }]
-    : [];
+  return wanted ? [{ type: 'message.completed', ...about(run), data: withPayer(run, kept) }] : [];
 }
 
 /** Ends a run whose text is kept. With `force` its workspace is left as it is. */

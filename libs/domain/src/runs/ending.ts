@@ -1,4 +1,5 @@
 import type { CancelReason, DataOf, Failure, NewRunEvent, Output } from '@runnel/contracts';
+import { parseModelJson } from '../json/model-json';
 import { about, lineOf, type Run } from './run';
 
 /** A failure, a time-out and a policy's cancel, its own or the ancestor's that ended it. A caller's cancel is none. */
@@ -67,10 +68,7 @@ export function terminalEvent(run: Run): NewRunEvent {
 
 function finalOutput({ record: { output }, options }: Run): Output {
   if (!options.response_schema) return output;
-  try {
-    return { ...output, json: JSON.parse(output.text) };
-  } catch {
-    // A refusal or a cut answer is no JSON; its stop reason says which.
-    return output;
-  }
+  // A refusal or a cut answer is no JSON; its stop reason says which.
+  const json = parseModelJson(output.text);
+  return json === undefined ? output : { ...output, json };
 }

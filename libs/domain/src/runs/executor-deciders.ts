@@ -1,12 +1,13 @@
-import type {
-  DataOf,
-  Failure,
-  NewRunEvent,
-  NewSessionEvent,
-  Piece,
-  Price,
+import {
+  ModelHome,
+  type DataOf,
+  type Failure,
+  type NewRunEvent,
+  type NewSessionEvent,
+  type Piece,
+  type Price,
 } from '@runnel/contracts';
-import { payerOf } from '../billing/metering';
+import { payerOf, withPayer, type CallRecord } from '../billing/metering';
 import type { Session } from '../sessions/session';
 import { endSession } from '../sessions/session-deciders';
 import { isInFlight, outcomeUnknown, withUniqueCallIds } from '../tools/tool-call';
@@ -25,6 +26,7 @@ export interface Route {
   provider: string | null;
   model: string | null;
   price?: Price;
+  in_place_of?: ModelHome;
 }
 
 export interface ClaimRun extends Route {
@@ -86,8 +88,10 @@ export function claimRun(session: Session, command: ClaimRun): NewRunEvent[] {
 
   const attempt = run.record.attempt + (run.attemptSpent || lost.length > 0 ? 1 : 0);
   // A run that makes no call next stays with the provider that it has.
-  const { provider, model, price } =
-    isEnding(run) || run.open.length > 0 ? { ...run.record, price: run.price } : command;
+  const { provider, model, price, in_place_of } =
+    isEnding(run) || run.open.length > 0
+      ? { ...run.record, price: run.price, in_place_of: run.inPlaceOf }
+      : command;
   const { prompt } = run;
   return [
     ...lost,
@@ -101,7 +105,12 @@ export function claimRun(session: Session, command: ClaimRun): NewRunEvent[] {
           } as const,
         ]
       : []),
-    { type: 'run.started', run_id: runId, attempt, data: { provider, model, price, delivery } },
+    {
+      type: 'run.started',
+      run_id: runId,
+      attempt,
+      data: { provider, model, price, in_place_of, delivery },
+    },
   ];
 }
 
@@ -128,16 +137,12 @@ export function checkpoint(
   return [{ type: 'message.checkpointed', ...about(run), data: { message_id: messageId, pieces } }];
 }
 
-export function storeAnswer(
-  session: Session,
-  lease: Lease,
-  answer: DataOf<'message.completed'>,
-): NewRunEvent[] {
+export function storeAnswer(session: Session, lease: Lease, answer: CallRecord): NewRunEvent[] {
   const run = heldRun(session, lease);
   if (run?.draft?.messageId !== answer.message_id) return [];
   const content = withUniqueCallIds(answer.content, answer.message_id, session.callIds);
   return [
-    { type: 'message.completed', ...about(run), data: { ...answer, content, payer: payerOf(run) } },
+    { type: 'message.completed', ...about(run), data: withPayer(run, { ...answer, content }) },
   ];
 }
 
@@ -158,7 +163,9 @@ export function reroute(
   const run = heldRun(session, lease);
   if (run?.record.attempt !== attempt || isEnding(run)) return [];
   const { provider: from, model, status } = run.record;
-  if (!error && from === to.provider && model === to.model) return [];
+  const isSame =
+    from === to.provider && model === to.model && run.inPlaceOf?.model === to.in_place_of?.model;
+  if (!error && isSame) return [];
   const discarded = shown ? discard(run, 'provider_failed', shown) : [];
   // The discard frees a paused run, which starts a new attempt when it is resumed.
   if (error && status === 'paused') return discard(run, 'provider_failed', shown);
@@ -169,6 +176,7 @@ export function reroute(
     error,
     model: to.model,
     price: to.price,
+    in_place_of: to.in_place_of,
   };
   return [
     ...discarded,

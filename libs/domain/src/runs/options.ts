@@ -1,12 +1,21 @@
-import type { Agent, Policy, RunOptions, SessionSettings } from '@runnel/contracts';
-import { mergePatch } from '../merge-patch';
+import { hash } from 'node:crypto';
+import type { Policy, RunOptions } from '@runnel/contracts';
+import { mergePatch } from '../json/merge-patch';
+
+const digests = new WeakMap<Policy, string>();
+
+function digestOfPolicy(policy: Policy): string {
+  const digest = digests.get(policy) ?? hash('sha256', JSON.stringify(policy));
+  digests.set(policy, digest);
+  return digest;
+}
 
 /** No layer can drop a rule: they only add up. */
 export function stackPolicies(...layers: (readonly Policy[] | undefined)[]): Policy[] {
   const all = layers.flatMap((layer) => layer ?? []);
   return all.length < 2
     ? all
-    : [...new Map(all.map((policy) => [JSON.stringify(policy), policy])).values()];
+    : [...new Map(all.map((policy) => [digestOfPolicy(policy), policy])).values()];
 }
 
 /** Later layers win, key by key. */
@@ -23,15 +32,4 @@ export function mergeLayers(...layers: RunOptions[]): RunOptions {
     const policies = stackPolicies(merged.policies, layer.policies, policy && [policy]);
     return policies.length > 0 ? { ...next, policies } : next;
   }, {});
-}
-
-/** The agent's options, then the session's, then the request's. */
-export function mergeOptions(agent: Agent, session: SessionSettings, own: RunOptions): RunOptions {
-  const { system_prompt: system } = session.context;
-  return mergeLayers(
-    agent.options,
-    typeof system === 'string' ? { system } : {},
-    session.run_defaults,
-    own,
-  );
 }

@@ -10,11 +10,12 @@ import type {
   Utterance,
 } from '@runnel/contracts';
 import { ownerOf } from '../ids';
-import { patchField } from '../merge-patch';
+import { patchField } from '../json/merge-patch';
 import { closingDue } from '../sessions/follow-up';
 import { requireRecord, requireRun, type Session } from '../sessions/session';
 import { sessionEnded } from '../sessions/session-deciders';
 import { hasEnded } from '../sessions/session-record';
+import { callsOf } from '../tools/tool-call';
 import { interruptSession } from './cancel-deciders';
 import { about, lineOf, type Run } from './run';
 
@@ -108,18 +109,18 @@ export function updateRun(session: Session, patch: InputOf<'UpdateRun'>): NewSes
 
 /** No provider would be told of a result whose call is not in the answer before it. */
 function requireCallsFor({ turns, inherited }: Session, input: Utterance[]): void {
-  let answer: Utterance | Message | undefined;
+  const callsIn = (answer: Utterance | Message | undefined): Set<string> =>
+    new Set(callsOf(answer?.content ?? []).map(({ id }) => id));
+  let calls: Set<string> | undefined;
   for (const message of input) {
-    if (message.role === 'assistant') answer = message;
+    if (message.role === 'assistant') calls = callsIn(message);
     for (const result of message.content.filter((part) => part.type === 'tool_result')) {
-      answer ??= (turns.findLast((run) => run.steps > 0)?.messages ?? inherited.flat()).findLast(
-        ({ role }) => role === 'assistant',
+      calls ??= callsIn(
+        (turns.findLast((run) => run.steps > 0)?.messages ?? inherited.flat()).findLast(
+          ({ role }) => role === 'assistant',
+        ),
       );
-      if (
-        !answer?.content.some(
-          (part) => part.type === 'tool_call' && part.call_id === result.call_id,
-        )
-      )
+      if (!calls.has(result.call_id))
         throw new RunnelError(
           'invalid_request',
           `input has a result for the call ${JSON.stringify(result.call_id)}, which the answer before it did not make`,

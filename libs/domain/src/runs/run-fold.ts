@@ -1,6 +1,8 @@
 import type { EventOf, RunEvent } from '@runnel/contracts';
+import { isByUser } from '../access/actors';
 import { accountIdOf } from '../billing/metering';
 import { answerId } from '../ids';
+import { parseUsd } from '../money/money';
 import { hasEnded } from '../sessions/session-record';
 import { applyToCalls, callsOf, isInFlight, resultsMessage } from '../tools/tool-call';
 import { answerMessage, inputMessages } from '../transcript/content';
@@ -12,12 +14,13 @@ export function newRun(
   parent: Run | undefined,
   userId: string | null,
 ): Run {
-  const { options, own = [], prompt, call_id, start } = event.data;
+  const { options, own = [], prompt, user_system, call_id, start } = event.data;
   return {
     record: evolveRunRecord(undefined, event),
     options,
     own,
     prompt: prompt && { ...prompt },
+    userSystem: user_system,
     traceparent: event.traceparent,
     parent,
     callId: call_id,
@@ -34,6 +37,7 @@ export function newRun(
     steps: 0,
     attemptSpent: true,
     failed: [],
+    debited: 0n,
     calls: new Map(),
     open: [],
     violations: new Map(),
@@ -72,6 +76,7 @@ function applyToLease(run: Run, event: RunEvent): void {
       break;
     case 'run.paused':
       run.waiting = event.data.waiting_for !== undefined;
+      run.pausedByKey = !run.waiting && !isByUser(event);
       if (run.waiting) release(run, event.time);
       break;
     case 'run.resumed':
@@ -97,6 +102,7 @@ function applyToSteps(run: Run, event: RunEvent): void {
     case 'run.started':
     case 'run.rerouted':
       run.price = event.data.price;
+      run.inPlaceOf = event.data.in_place_of;
       run.attemptSpent = false;
       run.draft = undefined;
       if (event.type === 'run.rerouted' && event.data.error) {
@@ -123,6 +129,7 @@ function applyToSteps(run: Run, event: RunEvent): void {
       run.messages.push(answerMessage(event, run.record));
       run.draft = undefined;
       run.steps += 1;
+      if (!event.data.payer?.exempt) run.debited += parseUsd(event.data.cost_usd ?? 0);
       run.failed = [];
       run.open = event.data.uses_tools ? callsOf(event.data.content) : [];
       for (const call of run.open) run.calls.set(call.id, call);

@@ -1,4 +1,4 @@
-import { endsRun } from '@runnel/contracts';
+import { endsRun, Failure, ModelHome } from '@runnel/contracts';
 import type { EventOf, RunEvent, RunRecord, Wait } from '@runnel/contracts';
 import { addCost } from '../money/cost';
 import { formatUsd } from '../money/money';
@@ -85,14 +85,16 @@ function changesOf(
         model: data.model,
         attempt,
         started_at: record.started_at ?? time,
+        warnings: withModelWarning(record.warnings, data.provider, data.in_place_of),
       };
     case 'run.rerouted': {
-      const { model, price: _price, ...reroute } = data;
+      const { model, price: _price, in_place_of, ...reroute } = data;
       const routing = {
         reroutes: [...record.routing.reroutes, reroute],
         last_error: data.error ?? record.routing.last_error,
       };
-      return { provider: data.to, model, attempt, routing };
+      const warnings = withModelWarning(record.warnings, data.to, in_place_of);
+      return { provider: data.to, model, attempt, routing, warnings };
     }
     case 'run.paused':
       return { status: 'paused' };
@@ -131,6 +133,18 @@ function changesOf(
     default:
       return {};
   }
+}
+
+function withModelWarning(
+  warnings: Failure[],
+  provider: string | null,
+  named: ModelHome | undefined,
+): Failure[] {
+  if (!named) return warnings;
+  const message = `The model "${named.model}" is not known to be at "${provider}", so that provider used its own.`;
+  return warnings.some((known) => known.message === message)
+    ? warnings
+    : [...warnings, { code: 'model_not_used', message }];
 }
 
 function workspaceAfter({ workspace }: RunRecord, { type, data }: RunEvent): Partial<RunRecord> {

@@ -1,15 +1,17 @@
-import type {
-  CancelReason,
-  DataOf,
-  Failure,
-  Message,
-  Payer,
-  Piece,
-  Price,
-  RunOptions,
-  RunRecord,
+import {
+  ModelHome,
+  type CancelReason,
+  type DataOf,
+  type Failure,
+  type Message,
+  type Payer,
+  type Piece,
+  type Price,
+  type RunOptions,
+  type RunRecord,
 } from '@runnel/contracts';
 
+import type { Money } from '../money/money';
 import type { ToolCall } from '../tools/tool-call';
 
 /** The answer that an executor is writing now. */
@@ -19,6 +21,8 @@ export interface Draft {
   readonly pieces: Piece[];
   /** Any text beyond the pieces was published after this time. */
   since: string;
+  /** What the run and the runtime asked for when the call began. */
+  asked?: { model: string | undefined; intent: string; onOwnKey: boolean };
 }
 
 export interface WorkspaceProgress {
@@ -34,6 +38,8 @@ export interface Run {
   /** The names of the options that its request set. */
   readonly own: readonly string[];
   readonly prompt: (DataOf<'run.requested'>['prompt'] & { announced?: boolean }) | undefined;
+  /** A user token's instructions, which follow those of a key. */
+  readonly userSystem: string | undefined;
   readonly traceparent: string | undefined;
   readonly parent: Run | undefined;
   /** The parent's tool call that it answers. */
@@ -56,6 +62,7 @@ export interface Run {
   holder?: { claim: number; delivery: number; since: string };
   /** It is paused for answers, and not by its caller. */
   waiting: boolean;
+  pausedByKey?: boolean;
   cancelling?: CancelReason;
   failing?: Failure;
   /** An outside orchestrator has been asked for approval, so it is to be cancelled. */
@@ -77,6 +84,10 @@ export interface Run {
   /** The calls that have failed in this step. */
   failed: { provider: string; code: string }[];
   price?: Price;
+  /** The model that was named, while the provider uses its own. */
+  inPlaceOf?: ModelHome;
+  /** The cost of its calls that an account is to pay. */
+  debited: Money;
 
   /** Every tool call, and every request to pass a limit. */
   readonly calls: Map<string, ToolCall>;
@@ -113,6 +124,6 @@ export function workspaceOf(run: Run): RunOptions['workspace'] {
 /** The run and all below it, breadth first. */
 export function treeOf(run: Run): Run[] {
   const tree = [run];
-  for (const member of tree) tree.push(...member.children);
+  for (const member of tree) for (const child of member.children) tree.push(child);
   return tree;
 }

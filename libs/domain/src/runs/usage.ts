@@ -28,10 +28,32 @@ export function tokensInText(text: string): number {
   return Math.ceil(Buffer.byteLength(text) / BYTES_PER_TOKEN);
 }
 
+function tokensInPart(part: Part): number {
+  if (part.type === 'image') return TOKENS_PER_IMAGE;
+  return tokensInText(part.type === 'tool_call' ? part.name + part.text : part.text);
+}
+
 export function tokensIn(parts: readonly Part[]): number {
-  return parts.reduce(
-    (sum, part) => sum + (part.type === 'image' ? TOKENS_PER_IMAGE : tokensInText(part.text)),
-    0,
+  return parts.reduce((sum, part) => sum + tokensInPart(part), 0);
+}
+
+/** Providers add a few tokens to each message. A hold's own margin covers this many. */
+const FREE_MESSAGES = 16;
+const TOKENS_PER_MESSAGE = 3;
+
+/** Everything that a call sends. `fields` are its tools, schemas and options. */
+export function tokensInPrompt(
+  system: string,
+  fields: (object | undefined)[],
+  messages: readonly { content: readonly Part[] }[],
+): number {
+  const texts = fields.map((field) =>
+    field && Object.keys(field).length > 0 ? JSON.stringify(field) : '',
+  );
+  const framing = TOKENS_PER_MESSAGE * Math.max(0, messages.length - FREE_MESSAGES);
+  return messages.reduce(
+    (sum, { content }) => sum + tokensIn(content),
+    tokensInText(system + texts.join('')) + framing,
   );
 }
 

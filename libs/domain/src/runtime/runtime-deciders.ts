@@ -6,7 +6,7 @@ import type {
   RuntimePatch,
   SealedFields,
 } from '@runnel/contracts';
-import { mergePatch } from '../merge-patch';
+import { mergePatch } from '../json/merge-patch';
 import { mapSecrets, REDACTED } from '../secret-fields';
 import { requireRecord, type Session } from '../sessions/session';
 import { sessionEnded } from '../sessions/session-deciders';
@@ -16,13 +16,14 @@ export interface ConfigureRuntime {
   patch: RuntimePatch;
   /** The provider that a `provider_config` is for, when the runtime names none. */
   inferredProvider: string;
+  byKey?: boolean;
   seal: (provider: string, pointer: string, secret: unknown) => string;
 }
 
 /** Secrets are sealed here, so no event ever holds one. */
 export function configureRuntime(
   session: Session,
-  { patch, inferredProvider, seal }: ConfigureRuntime,
+  { patch, inferredProvider, byKey, seal }: ConfigureRuntime,
 ): NewSessionEvent[] {
   const record = requireRecord(session);
   if (hasEnded(record)) throw sessionEnded(record);
@@ -51,8 +52,14 @@ export function configureRuntime(
   }) as JsonObject | null;
 
   const differs = (a: unknown, b: unknown): boolean => JSON.stringify(a) !== JSON.stringify(b);
-  const changes = Object.entries(next).filter(([field, value]) =>
-    differs(value, old[field as keyof Runtime]),
+  // A user may have set the same value first, and must not stay free to change it.
+  const isClaimed = (field: keyof Runtime): boolean =>
+    byKey === true &&
+    patch[field] !== undefined &&
+    differs(next[field], session.runtime.keyValues[field] ?? null);
+  const changes = Object.entries(next).filter(
+    ([field, value]) =>
+      differs(value, old[field as keyof Runtime]) || isClaimed(field as keyof Runtime),
   );
   const resealed = differs(sealed, oldSealed);
   if (changes.length === 0 && !resealed) return [];

@@ -1,9 +1,19 @@
-import type { EventOf, PermissionMode, Runtime, RunOptions, SealedFields } from '@runnel/contracts';
+import {
+  RuntimePatch,
+  type EventOf,
+  type PermissionMode,
+  type RunOptions,
+  type Runtime,
+  type SealedFields,
+} from '@runnel/contracts';
+import { isByUser } from '../access/actors';
 import type { Run } from '../runs/run';
 
 /** A session's runtime, and when each of its fields was last set. */
 export interface RuntimeState {
   values: Runtime;
+  /** The values as a key last set them, whatever a user token has set since. */
+  keyValues: RuntimePatch;
   sealed: SealedFields;
   readonly setAt: Partial<Record<keyof Runtime, number>>;
 }
@@ -21,15 +31,15 @@ export function initialRuntime(): RuntimeState {
       max_thinking_tokens: null,
       permission_mode: null,
     },
+    keyValues: {},
     sealed: {},
     setAt: {},
   };
 }
 
-export function applyToRuntime(
-  runtime: RuntimeState,
-  { data, sequence }: EventOf<'session.configured'>,
-): void {
+export function applyToRuntime(runtime: RuntimeState, event: EventOf<'session.configured'>): void {
+  const { data, sequence } = event;
+  if (!isByUser(event)) runtime.keyValues = { ...runtime.keyValues, ...data.changes };
   runtime.values = { ...runtime.values, ...data.changes };
   runtime.sealed = data.sealed ?? runtime.sealed;
   for (const field of Object.keys(data.changes)) runtime.setAt[field as keyof Runtime] = sequence;
@@ -60,10 +70,13 @@ export type Asked = Pick<Run, 'options' | 'own' | 'requestedAt' | 'callId' | 'pa
  * request too if it was set later.
  */
 export function optionsNow(
-  { values, setAt }: RuntimeState,
+  runtime: RuntimeState,
   run: Asked,
   modelPolicies: object = {},
 ): RunOptions {
+  const { setAt } = runtime;
+  // A user's instructions never take the place of a key's.
+  const values = { ...runtime.values, system: runtime.keyValues.system ?? null };
   const options = { ...run.options };
   const wins = (field: keyof Runtime, option: string = field): boolean =>
     values[field] !== null && (!run.own.includes(option) || (setAt[field] ?? 0) > run.requestedAt);
@@ -90,13 +103,37 @@ export function optionsNow(
     options.model_policy = values.mode;
   }
   if (run.parent && (run.callId !== undefined || options.permission_mode === undefined)) {
-    const inherited = optionsNow({ values, setAt, sealed: {} }, run.parent).permission_mode;
+    const inherited = optionsNow(runtime, run.parent).permission_mode;
     const own = run.options.permission_mode;
     const isStricter =
       own && STRICTEST_FIRST.indexOf(own) < STRICTEST_FIRST.indexOf(inherited ?? 'default');
     options.permission_mode = isStricter ? own : inherited;
   }
   return options;
+}
+
+/** The whole system prompt of a run's next step: a key's instructions, its prompt, then a user's. */
+export function systemPromptOf(runtime: RuntimeState, run: Run): string {
+  const {
+    values: { system },
+    keyValues,
+    setAt,
+  } = runtime;
+  const isLater = !run.own.includes('user_system') || (setAt.system ?? 0) > run.requestedAt;
+  const usesRuntime =
+    system !== null && system !== keyValues.system && isLater && run.callId === undefined;
+  return [optionsNow(runtime, run).system, run.prompt?.text, usesRuntime ? system : run.userSystem]
+    .filter(Boolean)
+    .join('\n\n');
+}
+
+/** Whether the session has a credential of its own for this provider. */
+export function hasOwnKey(
+  { values }: Pick<RuntimeState, 'values'>,
+  provider: string | null,
+): boolean {
+  const { api_key, auth_token } = values.provider_config ?? {};
+  return values.provider === provider && (api_key ?? auth_token) !== undefined;
 }
 
 /** The agent of a session's next run: the runtime's, one that its `provider_config` names, or the session's. */

@@ -7,10 +7,10 @@ import { createSession, type CreateSession } from './session-deciders';
 const STAMP = { id: '', version: 0, time: '', tenant: '' };
 
 /** A session as it would be once created, to try a command on. */
-export function previewOf(id: string, command: CreateSession): Session {
+export function previewOf(id: string, command: CreateSession, actor?: string): Session {
   const session = initialSession(id);
   for (const event of createSession(session, command))
-    applyToSession(session, { ...event, ...STAMP, session_id: id, sequence: 1 });
+    applyToSession(session, { ...event, ...STAMP, session_id: id, sequence: 1, actor });
   return session;
 }
 

@@ -9,12 +9,13 @@ import type {
   SessionSettings,
   SessionStatus,
 } from '@runnel/contracts';
-import { patchField } from '../merge-patch';
+import { ownedSettingsIn } from '../access/authorship';
+import { patchField } from '../json/merge-patch';
 
 import { requireRecord, type Session } from './session';
 import { hasEnded } from './session-record';
 
-const DEFAULTS: SessionSettings = {
+export const SESSION_DEFAULTS: SessionSettings = {
   agent_id: 'default',
   context: {},
   metadata: {},
@@ -25,7 +26,9 @@ const DEFAULTS: SessionSettings = {
 };
 
 export interface CreateSession
-  extends Omit<NewSession, 'id'>, Pick<DataOf<'session.created'>, 'forked_from' | 'history'> {
+  extends
+    Omit<NewSession, 'id'>,
+    Pick<DataOf<'session.created'>, 'forked_from' | 'history' | 'set_by_key' | 'warnings'> {
   one_shot?: boolean;
 }
 
@@ -44,15 +47,17 @@ export function createSession(session: Session, command: CreateSession): NewSess
       `Session ${JSON.stringify(session.id)} was erased. Choose another id.`,
     );
   if (!record) {
-    const data = { ...DEFAULTS, status: 'active', user_id: null, one_shot: false } as const;
+    const data = { ...SESSION_DEFAULTS, status: 'active', user_id: null, one_shot: false } as const;
     const given = Object.entries(command).filter(([, value]) => value !== undefined);
     return [{ type: 'session.created', data: { ...data, ...Object.fromEntries(given) } }];
   }
   if (hasEnded(record)) throw sessionEnded(record);
   // A one-shot session without a run is a command that was cut off between its two appends.
   const taken = command.one_shot ? !record.one_shot || session.runs.size > 0 : command.forked_from;
-  // Answering with another user's session would put this user's messages into it.
-  if (taken || (command.user_id ?? record.user_id) !== record.user_id) {
+  // Answering with another user's session would put this user's messages into it. And anyone with a
+  // token can take an id that a backend has yet to use.
+  const userId = command.user_id ?? (session.authorship.madeByUser ? null : record.user_id);
+  if (taken || userId !== record.user_id) {
     throw new RunnelError(
       'session_exists',
       `Session ${JSON.stringify(record.id)} exists. Choose another id, or start a run in it.`,
@@ -64,6 +69,7 @@ export function createSession(session: Session, command: CreateSession): NewSess
 export function updateSession(
   session: Session,
   patch: Omit<InputOf<'UpdateSession'>, 'session_id'>,
+  byKey = false,
 ): NewSessionEvent[] {
   const record = requireRecord(session);
   const changes = Object.entries<unknown>(patch).flatMap(([name, given]): [string, unknown][] => {
@@ -72,13 +78,20 @@ export function updateSession(
     const value =
       key === 'context' || key === 'metadata'
         ? patchField(record[key], patch[key])
-        : (given ?? DEFAULTS[key]);
+        : (given ?? SESSION_DEFAULTS[key]);
     return JSON.stringify(value) === JSON.stringify(record[key]) ? [] : [[key, value]];
   });
   if (hasEnded(record) && changes.some(([key]) => key !== 'metadata' && key !== 'tags')) {
     throw sessionEnded(record);
   }
-  return changes.length > 0 ? [{ type: 'session.updated', data: Object.fromEntries(changes) }] : [];
+  const data: DataOf<'session.updated'> = Object.fromEntries(changes);
+  // A user may have set the same value first, and must not stay free to change it.
+  const claimed =
+    byKey && !hasEnded(record)
+      ? ownedSettingsIn(patch).filter((name) => !session.authorship.setByKey.has(name))
+      : [];
+  if (claimed.length > 0 && record.user_id !== null) data.set_by_key = claimed;
+  return Object.keys(data).length > 0 ? [{ type: 'session.updated', data }] : [];
 }
 
 const MOVES = {
@@ -103,10 +116,11 @@ export function moveSession(session: Session, move: SessionMove): NewSessionEven
 }
 
 /** Only an ended session whose runs have all ended is erased. */
-export function eraseSession({ record, live }: Session): NewSessionEvent[] {
-  return record && hasEnded(record) && live.size === 0
-    ? [{ type: 'session.erased', data: {} }]
-    : [];
+export function eraseSession({ record, live, authorship }: Session): NewSessionEvent[] {
+  if (!record || !hasEnded(record) || live.size > 0) return [];
+  const { user_id, created_at: time } = record;
+  const data = authorship.madeByUser && user_id !== null ? { made_by: { user_id, time } } : {};
+  return [{ type: 'session.erased', data }];
 }
 
 export interface SessionEnding {

@@ -11,7 +11,12 @@ export function evolveSessionRecord(
 ): SessionRecord {
   const { time, sequence } = event;
   if (event.type === 'session.created') {
-    const { history: _history, forked_from = null, ...settings } = event.data;
+    const {
+      history: _history,
+      set_by_key: _setByKey,
+      forked_from = null,
+      ...settings
+    } = event.data;
     return {
       id: event.session_id,
       ...settings,
@@ -34,8 +39,10 @@ function changesOf(event: SessionEvent): Partial<SessionRecord> {
       return { status: 'active' };
     case 'session.paused':
       return { status: 'paused' };
-    case 'session.updated':
-      return event.data;
+    case 'session.updated': {
+      const { set_by_key: _setByKey, ...settings } = event.data;
+      return settings;
+    }
     case 'session.completed':
       return { status: 'completed', ended_at: event.time };
     case 'session.failed':

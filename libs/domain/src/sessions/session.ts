@@ -1,9 +1,16 @@
 import { RunnelError } from '@runnel/contracts';
 import type { EventOf, Message, SessionEvent, SessionRecord } from '@runnel/contracts';
-import type { Sticky } from '../routing/choose';
-import type { Run } from '../runs/run';
+import { applyToAuthorship, initialAuthorship, type Authorship } from '../access/authorship';
+import { intentOf, type Sticky } from '../routing/sticky';
+import type { Draft, Run } from '../runs/run';
 import { adopt, applyToRun, newRun } from '../runs/run-fold';
-import { applyToRuntime, initialRuntime, optionsNow, type RuntimeState } from '../runtime/runtime';
+import {
+  applyToRuntime,
+  hasOwnKey,
+  initialRuntime,
+  optionsNow,
+  type RuntimeState,
+} from '../runtime/runtime';
 import { callsOf } from '../tools/tool-call';
 import { schedule } from './schedule';
 import { evolveSessionRecord } from './session-record';
@@ -28,6 +35,7 @@ export interface Session {
   /** The turns copied from the session that this one was forked from. */
   inherited: Message[][];
   readonly runtime: RuntimeState;
+  readonly authorship: Authorship;
   readonly callIds: Set<string>;
   /** The last call that a provider finished. */
   served?: Sticky & { responseId: string | undefined };
@@ -46,6 +54,7 @@ export function initialSession(id: string): Session {
     inherited: [],
     active: new Set(),
     runtime: initialRuntime(),
+    authorship: initialAuthorship(),
     callIds: new Set(),
   };
 }
@@ -56,7 +65,9 @@ export function applyToSession(session: Session, event: SessionEvent): void {
     Object.assign(session, initialSession(session.id), { erased: true, served: undefined });
     return;
   }
-  session.record = evolveSessionRecord(session.record, event);
+  const before = session.record;
+  session.record = evolveSessionRecord(before, event);
+  applyToAuthorship(session.authorship, event, before, session.record);
   if (event.type === 'session.created') session.inherited = event.data.history ?? [];
   if (event.type === 'session.configured') applyToRuntime(session.runtime, event);
   if (event.type === 'message.completed') noteAnswer(session, event);
@@ -73,7 +84,10 @@ export function applyToSession(session: Session, event: SessionEvent): void {
     session.runs.set(event.run_id, run);
     session.live.add(run);
   } else if (event.run_id !== undefined) {
-    applyToRun(requireRun(session, event.run_id), event);
+    const run = requireRun(session, event.run_id);
+    applyToRun(run, event);
+    // The runtime may change while the call is under way, and must not be taken for what it ran under.
+    if (run.draft) run.draft.asked ??= askedOf(session.runtime, run);
   }
   schedule(session, session.record, event);
 }
@@ -83,13 +97,30 @@ function replaceFrom({ turns, queue }: Session, first: Run): void {
     run.replaced = true;
 }
 
+function askedOf(runtime: RuntimeState, run: Run): Draft['asked'] {
+  return {
+    model: optionsNow(runtime, run).model,
+    intent: intentOf(runtime, run.options),
+    onOwnKey: hasOwnKey(runtime, run.record.provider),
+  };
+}
+
 function noteAnswer(session: Session, { run_id, time, data }: EventOf<'message.completed'>): void {
   const run = requireRun(session, run_id);
   const { provider } = run.record;
   for (const { id } of callsOf(data.content)) session.callIds.add(id);
-  if (!provider || data.partial) return;
-  const askedModel = optionsNow(session.runtime, run).model;
-  session.served = { provider, askedModel, at: Date.parse(time), responseId: data.response_id };
+  // An agent that is called as a tool has a route of its own, which must not move the conversation.
+  if (!provider || data.partial || run.callId !== undefined) return;
+  const { model: askedModel, intent } = run.draft?.asked ?? {};
+  const home = run.inPlaceOf?.provider ?? provider;
+  session.served = {
+    provider,
+    askedModel,
+    home,
+    intent,
+    at: Date.parse(time),
+    responseId: data.response_id,
+  };
 }
 
 export function sessionNotFound(id: string): RunnelError {

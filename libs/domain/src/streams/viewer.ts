@@ -3,7 +3,7 @@ import type { Session } from '../sessions/session';
 import { piecesOf } from '../transcript/content';
 import { cursorTag, decodeCursor, encodeCursor, invalidCursor, type Position } from './cursor';
 import { deltaEvent, nextSlice, type DeltaSource } from './delta-event';
-import { forEndUser } from './end-user';
+import { forEndUser } from '../access/end-user-view';
 import { wantsRun, wantsType, type EventFilter } from './event-filter';
 import type { LiveText } from './live-text';
 

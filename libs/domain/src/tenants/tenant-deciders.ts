@@ -1,6 +1,7 @@
 import { RunnelError } from '@runnel/contracts';
 import type { InputOf, NewTenantEvent, TenantSettings } from '@runnel/contracts';
-import { mergePatch } from '../merge-patch';
+import { weightOf } from '../json/json-size';
+import { mergePatch } from '../json/merge-patch';
 import { requireConsumer, requireKey, type Tenant } from './tenant';
 
 type DataOf<Type> = Extract<NewTenantEvent, { type: Type }>['data'];
@@ -11,6 +12,19 @@ const LIMITS = { keys: 10_000, agents: 10_000, prompts: 10_000, consumers: 100 }
 function requireRoom(tenant: Tenant, what: keyof typeof LIMITS): void {
   if (tenant[what].size < LIMITS[what]) return;
   throw new RunnelError('limit_exceeded', `A tenant can have at most ${LIMITS[what]} ${what}.`);
+}
+
+const MAX_SAVED_WEIGHT = 128 * 1024 * 1024;
+/** No version is ever dropped, so a full tenant must still be able to mend an agent. */
+const SMALL_SAVE = 64 * 1024;
+
+function requireSpace({ savedWeight }: Tenant, data: object): void {
+  const weight = weightOf(data);
+  if (weight <= SMALL_SAVE || savedWeight + weight <= MAX_SAVED_WEIGHT) return;
+  throw new RunnelError(
+    'limit_exceeded',
+    "The versions of a tenant's agents and prompts can take 128 MiB in all. Past that, only those under 64 KiB can be saved.",
+  );
 }
 
 export function createKey(tenant: Tenant, data: DataOf<'key.created'>): NewTenantEvent[] {
@@ -50,7 +64,9 @@ export function enablePrepaid({ hasPrepaid }: Tenant): NewTenantEvent[] {
 export function savePrompt(tenant: Tenant, data: DataOf<'prompt.saved'>): NewTenantEvent[] {
   const latest = tenant.prompts.get(data.prompt_id)?.at(-1);
   if (!latest) requireRoom(tenant, 'prompts');
-  return latest?.version === data.version ? [] : [{ type: 'prompt.saved', data }];
+  if (latest?.version === data.version) return [];
+  requireSpace(tenant, data);
+  return [{ type: 'prompt.saved', data }];
 }
 
 export function saveAgent(tenant: Tenant, command: InputOf<'PutAgent'>): NewTenantEvent[] {
@@ -61,5 +77,7 @@ export function saveAgent(tenant: Tenant, command: InputOf<'PutAgent'>): NewTena
     latest?.description === description &&
     JSON.stringify(latest.options) === JSON.stringify(options);
   const version = (latest?.version ?? 0) + 1;
-  return same ? [] : [{ type: 'agent.saved', data: { agent_id, version, description, options } }];
+  if (same) return [];
+  requireSpace(tenant, command);
+  return [{ type: 'agent.saved', data: { agent_id, version, description, options } }];
 }

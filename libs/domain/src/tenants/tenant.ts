@@ -7,6 +7,7 @@ import type {
   TenantEvent,
   TenantSettings,
 } from '@runnel/contracts';
+import { weightOf } from '../json/json-size';
 
 /** A tenant's keys, consumers, settings and agents. */
 export interface Tenant {
@@ -19,6 +20,8 @@ export interface Tenant {
   /** The same for prompts. */
   readonly prompts: Map<string, Prompt[]>;
   settings: TenantSettings;
+  /** The weight of every version of its agents and prompts, which each replica holds. */
+  savedWeight: number;
   /** Whether any of its accounts may be prepaid, and since when. */
   hasPrepaid: boolean;
   prepaidSince?: string;
@@ -34,11 +37,13 @@ export function initialTenant(id: string): Tenant {
     agents: new Map([[agent.id, [agent]]]),
     prompts: new Map(),
     settings: {},
+    savedWeight: 0,
     hasPrepaid: false,
   };
 }
 
 export function applyToTenant(tenant: Tenant, { type, data, time }: TenantEvent): void {
+  if (type === 'agent.saved' || type === 'prompt.saved') tenant.savedWeight += weightOf(data);
   switch (type) {
     case 'key.created': {
       const { key_id: id, digest, ...rest } = data;

@@ -1,5 +1,6 @@
 import { RunnelError } from '@runnel/contracts';
 import type { InputOf, NewRunEvent } from '@runnel/contracts';
+import { isObject } from '../json/merge-patch';
 import { about, type Run } from '../runs/run';
 import { requireRun, type Session } from '../sessions/session';
 import { hasEnded } from '../sessions/session-record';
@@ -26,7 +27,7 @@ function requireLive(run: Run, call: ToolCall): void {
 /** Key order means nothing in JSON, and a client that repeats an answer may change it. */
 function canonical(value: unknown): string {
   return JSON.stringify(value, (_key, item: unknown) =>
-    item && typeof item === 'object' && !Array.isArray(item)
+    isObject(item)
       ? Object.fromEntries(Object.entries(item).sort(([a], [b]) => (a < b ? -1 : 1)))
       : item,
   );

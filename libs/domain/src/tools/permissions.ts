@@ -1,4 +1,4 @@
-import type { PermissionMode, Policy, ToolRunner } from '@runnel/contracts';
+import { Answerer, type PermissionMode, type Policy, type ToolRunner } from '@runnel/contracts';
 import { brokenToolRules } from '../policies/tool-rules';
 
 /** What deciding needs to know of a tool. */
@@ -10,6 +10,7 @@ export interface ToolFacts {
   /** `none` is for a tool that Runnel has no say over, or whose own calls are each checked. `note` changes only memory. */
   effect: 'none' | 'read' | 'note' | 'edit' | 'other';
   repeatable: boolean;
+  answeredBy?: Answerer;
 }
 
 export type Permission = 'allow' | 'ask' | 'deny';

@@ -1,13 +1,14 @@
-import type {
-  Failure,
-  JsonObject,
-  Message,
-  NewRunEvent,
-  Part,
-  RunEvent,
-  ToolRunner,
+import {
+  Answerer,
+  type Failure,
+  type JsonObject,
+  type Message,
+  type NewRunEvent,
+  type Part,
+  type RunEvent,
+  type ToolRunner,
 } from '@runnel/contracts';
-import { isObject } from '../merge-patch';
+import { isObject } from '../json/merge-patch';
 import { about, type Run } from '../runs/run';
 
 /** A call by the model; or, with a violation's key for its id, a request to pass a limit. */
@@ -19,23 +20,14 @@ export interface ToolCall {
   approval?: 'requested' | 'granted' | 'denied';
   deniedBecause?: string;
   /** `claim` is that of the executor that started it. */
-  started?: { runner: ToolRunner; repeatable: boolean; claim: number | undefined };
+  started?: {
+    runner: ToolRunner;
+    repeatable: boolean;
+    claim: number | undefined;
+    answeredBy?: Answerer;
+  };
   child?: Run;
   result?: { output: unknown } | { error: Failure };
-}
-
-/** Null for what is no JSON object. */
-export function parseArguments(text: string): JsonObject | null {
-  try {
-    const input: unknown = JSON.parse(text.trim() || '{}', (_key, value: unknown) => {
-      if (typeof value === 'string') return value.toWellFormed();
-      if (!isObject(value)) return value;
-      return Object.fromEntries(Object.entries(value).map(([k, v]) => [k.toWellFormed(), v]));
-    });
-    return isObject(input) ? input : null;
-  } catch {
-    return null;
-  }
 }
 
 export function callsOf(content: readonly Part[]): ToolCall[] {
@@ -78,7 +70,12 @@ export function applyToCalls(run: Run, { type, data }: RunEvent): void {
   if (type === 'approval.denied')
     Object.assign(call, { approval: 'denied', deniedBecause: data.reason });
   if (type === 'tool.started')
-    call.started = { runner: data.runner, repeatable: data.repeatable, claim: run.holder?.claim };
+    call.started = {
+      runner: data.runner,
+      repeatable: data.repeatable,
+      claim: run.holder?.claim,
+      answeredBy: data.answered_by,
+    };
   if (type === 'tool.completed') call.result = { output: data.output };
   if (type === 'tool.failed') call.result = { error: data.error };
 }

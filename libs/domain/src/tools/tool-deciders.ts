@@ -1,5 +1,6 @@
 import { RunnelError } from '@runnel/contracts';
 import type { NewSessionEvent, PermissionMode, Policy } from '@runnel/contracts';
+import { publicFailure } from '../access/end-user-view';
 import { exceededLimits } from '../policies/limits';
 import { brokenToolRules, toolRulesOf } from '../policies/tool-rules';
 import { dueCancel } from '../runs/cancel-deciders';
@@ -126,7 +127,14 @@ function begin(run: Run, call: ToolCall, rules: Policy[], context: ToolContext):
     {
       type: 'tool.started',
       ...about(run),
-      data: { call_id, name, input, runner: tool.runner, repeatable: tool.repeatable },
+      data: {
+        call_id,
+        name,
+        input,
+        runner: tool.runner,
+        repeatable: tool.repeatable,
+        ...(tool.answeredBy && { answered_by: tool.answeredBy }),
+      },
     },
   ];
 }
@@ -168,7 +176,10 @@ function carryOn(
   const { status, output, error, cancel_reason } = child.record;
   const failure = {
     code: `child_${status}`,
-    message: error?.message ?? `The agent's run was cancelled (${cancel_reason}).`,
+    // The model may repeat this to its user.
+    message:
+      (error && publicFailure(error).message) ??
+      `The agent's run was cancelled (${cancel_reason}).`,
   };
   return [
     toolResult(

@@ -1,7 +1,7 @@
 import type { ContinuationWindow, Message } from '@runnel/contracts';
 import type { Run } from '../runs/run';
-import { tokensIn, tokensInText } from '../runs/usage';
-import { optionsNow } from '../runtime/runtime';
+import { tokensIn, tokensInPrompt, tokensInText } from '../runs/usage';
+import { optionsNow, systemPromptOf } from '../runtime/runtime';
 import type { Session } from '../sessions/session';
 
 const tokensOf = (messages: readonly Message[]): number =>
@@ -9,7 +9,8 @@ const tokensOf = (messages: readonly Message[]): number =>
 
 /** The messages for a run's next model call: as many earlier turns as fit, then its own. */
 export function conversationFor(session: Session, run: Run): Message[] {
-  const { continuation = true, system = '' } = run.options;
+  const { continuation = true } = run.options;
+  const system = (run.options.system ?? '') + (run.userSystem ?? '');
   if (continuation === false) return [...run.messages];
   const window: ContinuationWindow = typeof continuation === 'object' ? continuation : {};
   const { max_messages = Infinity, max_tokens_approx, limit = Infinity, after = 0 } = window;
@@ -46,7 +47,14 @@ function* earlierTurns(session: Session, { turn }: Run): Generator<Message[]> {
 }
 
 export function estimateInputTokens(session: Session, run: Run): number {
-  const { system = '', tools } = optionsNow(session.runtime, run);
-  const fixed = system + (run.prompt?.text ?? '') + (tools ? JSON.stringify(tools) : '');
-  return tokensInText(fixed) + tokensOf(conversationFor(session, run));
+  const { tools, response_schema, response_format, provider_options } = optionsNow(
+    session.runtime,
+    run,
+  );
+  const fields = [tools, response_schema, response_format, provider_options];
+  return tokensInPrompt(
+    systemPromptOf(session.runtime, run),
+    fields,
+    conversationFor(session, run),
+  );
 }

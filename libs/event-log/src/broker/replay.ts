@@ -16,12 +16,28 @@ const PULL = JSON.stringify({ batch: REPLAY_MESSAGES, max_bytes: BATCH_BYTES, no
  * The log after a position, in batches, through a consumer of its own, which costs a quarter of what
  * direct reads do. It never skips a message, but at any fault it just ends: go on by direct reads.
  */
-export async function* replay(broker: Broker, after: number): AsyncGenerator<Delivered[]> {
+export function replay(broker: Broker, after: number): AsyncGenerator<Delivered[]> {
+  return replayStream(broker, LOG_STREAM, after, (position, message) => ({
+    position,
+    subject: message.subject,
+    json: message.string(),
+  }));
+}
+
+type Read<Item> = (position: number, message: Msg) => Item;
+
+/** The same for any stream. At most two batches are in memory. */
+export async function* replayStream<Item>(
+  broker: Broker,
+  stream: string,
+  after: number,
+  read: Read<Item>,
+): AsyncGenerator<Item[]> {
   const { consumers } = broker.manager;
   const name = `replay-${randomUUID()}`;
   try {
     await broker.ask(() =>
-      consumers.add(LOG_STREAM, {
+      consumers.add(stream, {
         name,
         deliver_policy: DeliverPolicy.StartSequence,
         opt_start_seq: after + 1,
@@ -35,22 +51,27 @@ export async function* replay(broker: Broker, after: number): AsyncGenerator<Del
     return;
   }
   try {
-    for (let [received, next] = [0, pull(broker, name, 0)]; ;) {
+    for (let [received, next] = [0, pull(broker, `${stream}.${name}`, 0, read)]; ;) {
       const batch = await next;
       if (batch.length === 0) return;
       received += batch.length;
       // The next batch is on its way while this one is being written.
-      next = pull(broker, name, received);
+      next = pull(broker, `${stream}.${name}`, received, read);
       yield batch;
     }
   } finally {
-    void consumers.delete(LOG_STREAM, name).catch(() => undefined);
+    void consumers.delete(stream, name).catch(() => undefined);
   }
 }
 
 /** What the consumer has ready, up to the first gap in its count of deliveries. */
-async function pull({ nats }: Broker, name: string, received: number): Promise<Delivered[]> {
-  const batch: Delivered[] = [];
+async function pull<Item>(
+  { nats }: Broker,
+  consumer: string,
+  received: number,
+  read: Read<Item>,
+): Promise<Item[]> {
+  const batch: Item[] = [];
   if (nats.isClosed()) return batch;
   const { promise, resolve } = Promise.withResolvers<unknown>();
   const inbox = createInbox();
@@ -58,13 +79,12 @@ async function pull({ nats }: Broker, name: string, received: number): Promise<D
     callback: (error, message) => {
       const place = error ? undefined : placeOf(message);
       const isNext = place?.delivery === received + batch.length + 1;
-      if (isNext)
-        batch.push({ position: place.position, subject: message.subject, json: message.string() });
+      if (isNext) batch.push(read(place.position, message));
       if (!isNext || batch.length === REPLAY_MESSAGES) resolve(undefined);
     },
   });
   const timer = setTimeout(resolve, REQUEST_TIMEOUT_MS).unref();
-  nats.publish(`$JS.API.CONSUMER.MSG.NEXT.${LOG_STREAM}.${name}`, PULL, { reply: inbox });
+  nats.publish(`$JS.API.CONSUMER.MSG.NEXT.${consumer}`, PULL, { reply: inbox });
   await promise;
   clearTimeout(timer);
   subscription.unsubscribe();

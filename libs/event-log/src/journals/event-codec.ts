@@ -1,7 +1,9 @@
 import { EVENT_VERSION, RunnelError } from '@runnel/contracts';
 import type { LogEvent, Ref } from '@runnel/contracts';
+import { parseExact, weightOf } from '@runnel/domain';
 import { MAX_INLINE_BYTES, type Artifacts } from '../artifacts';
 import type { LogRecord } from '../broker/recent-appends';
+import { pauseIfLarge, pauser } from '../take-turns';
 
 /** An event as the log holds it: `refs` names the fields of `data` that were too large. */
 export type WireEvent = LogEvent & { refs?: Record<string, string> };
@@ -20,26 +22,40 @@ export class EventCodec {
   constructor(private readonly artifacts: Artifacts) {}
 
   async encode(owner: Ref, event: LogEvent): Promise<{ json: string; bytes: number }> {
-    const whole = JSON.stringify(event);
-    const bytes = Buffer.byteLength(whole);
-    if (bytes <= MAX_INLINE_BYTES) return { json: whole, bytes };
+    const { data, ...envelope } = event;
+    const weight = weightOf(data);
+    // Each field of a large event is serialised once, in a turn of its own.
+    const whole = weight <= MAX_INLINE_BYTES ? JSON.stringify(event) : undefined;
+    if (whole && Buffer.byteLength(whole) <= MAX_INLINE_BYTES)
+      return { json: whole, bytes: Buffer.byteLength(whole) };
 
-    const fields = Object.entries(event.data)
-      .filter(([, value]) => value !== undefined)
-      .map(([name, value]) => ({ name, value, bytes: Buffer.from(JSON.stringify(value)) }))
-      .sort((a, b) => b.bytes.length - a.bytes.length);
-    const wire: Required<Pick<WireEvent, 'data' | 'refs'>> = { data: {}, refs: {} };
+    const fields: { name: string; bytes: Buffer }[] = [];
+    for (const [name, value] of Object.entries(data)) {
+      if (value === undefined) continue;
+      await pauseIfLarge(weightOf(value));
+      fields.push({ name, bytes: Buffer.from(JSON.stringify(value)) });
+    }
+    const bytes = fields.reduce(
+      (sum, field) => sum + field.name.length + 4 + field.bytes.length,
+      Buffer.byteLength(JSON.stringify({ ...envelope, data: {} })),
+    );
+    const inline = { ...data };
+    const refs: Record<string, string> = {};
     let remaining = bytes;
-    for (const field of fields) {
-      if (remaining <= MAX_INLINE_BYTES) {
-        wire.data[field.name] = field.value;
-        continue;
-      }
-      const artifact = { mediaType: 'application/json', bytes: field.bytes };
-      wire.refs[field.name] = await this.artifacts.put(owner, artifact);
+    for (const field of fields.sort((a, b) => b.bytes.length - a.bytes.length)) {
+      if (remaining <= MAX_INLINE_BYTES) break;
+      await pauseIfLarge(field.bytes.length);
+      refs[field.name] = await this.artifacts.put(owner, {
+        mediaType: 'application/json',
+        bytes: field.bytes,
+      });
+      inline[field.name] = undefined;
       remaining -= field.bytes.length;
     }
-    return { json: JSON.stringify({ ...event, ...wire }), bytes };
+    return {
+      json: JSON.stringify({ ...envelope, data: inline, ...(remaining < bytes && { refs }) }),
+      bytes,
+    };
   }
 
   /** Gives a promise only when an artifact has to be fetched. */
@@ -49,11 +65,22 @@ export class EventCodec {
     return { position, event: upcast(wire) as Event, bytes: json.length };
   }
 
-  async decodeAll<Event>(records: readonly LogRecord[]): Promise<(Entry<Event> & LogRecord)[]> {
+  /** Past `maxBytes` it throws `BatchTooLarge`, unless there is only one record. */
+  async decodeAll<Event>(
+    records: readonly LogRecord[],
+    maxBytes = Infinity,
+  ): Promise<(Entry<Event> & LogRecord)[]> {
     const entries: (Entry<Event> & LogRecord)[] = [];
+    const pause = pauser();
+    let bytes = 0;
     for (const record of records) {
-      const entry = this.decode<Event>(record);
-      entries.push({ ...record, ...(entry instanceof Promise ? await entry : entry) });
+      const decoded = this.decode<Event>(record);
+      const entry = decoded instanceof Promise ? await decoded : decoded;
+      entries.push({ ...record, ...entry });
+      bytes += entry.bytes;
+      if (bytes > maxBytes && records.length > 1) throw new BatchTooLarge();
+      const paused = pause(entry.bytes);
+      if (paused) await paused;
     }
     return entries;
   }
@@ -74,12 +101,17 @@ export class EventCodec {
         const missing = error instanceof RunnelError && error.code === 'artifact_not_found';
         throw missing ? new UnreadableEvent(position, 'its artifact is missing') : error;
       });
-      event.data[name] = JSON.parse(artifact.bytes.toString());
+      await pauseIfLarge(artifact.bytes.length);
+      event.data[name] = parseExact(artifact.bytes.toString());
+      await pauseIfLarge(artifact.bytes.length);
       bytes += artifact.bytes.length;
     }
     return { position, event: upcast(event) as Event, bytes };
   }
 }
+
+/** A batch would take too much memory at once, and should be tried in halves. */
+export class BatchTooLarge extends Error {}
 
 /** A stored event that no retry will make readable. */
 export class UnreadableEvent extends RunnelError {
@@ -91,7 +123,7 @@ export class UnreadableEvent extends RunnelError {
 export function parseEvent(json: string, position: number): WireEvent {
   let event: Partial<WireEvent> | null;
   try {
-    event = JSON.parse(json) as Partial<WireEvent> | null;
+    event = parseExact(json) as Partial<WireEvent> | null;
   } catch {
     throw new UnreadableEvent(position, 'it is not JSON');
   }
@@ -102,11 +134,6 @@ export function parseEvent(json: string, position: number): WireEvent {
     throw new UnreadableEvent(position, `it has version ${event.version}, so upgrade Runnel`);
   }
   return event as WireEvent;
-}
-
-/** Without parsing it, so it may say yes in vain. */
-export function hasArtifacts({ json }: LogRecord): boolean {
-  return json.includes('"refs":{');
 }
 
 /** An event's id, without parsing the rest. It is written first. */

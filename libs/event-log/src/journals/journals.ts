@@ -6,6 +6,7 @@ import { MAX_SEARCH } from '../broker/log-end';
 import { BATCH_MESSAGES, lastMessage, nextMessage, readFrom } from '../broker/stream-reads';
 import type { LogRecord } from '../broker/recent-appends';
 import { KeyedQueue } from '../keyed-queue';
+import { pauser } from '../take-turns';
 import { parseEvent, UnreadableEvent, type Entry, type EventCodec } from './event-codec';
 import { Journal, type Kind, type Stamped } from './journal';
 
@@ -141,9 +142,12 @@ export class Journals<State, Event extends Stamped> {
   }
 
   private async acceptAll(journal: Journal<State, Event>, records: LogRecord[]): Promise<void> {
+    const pause = pauser();
     for (const record of records) {
       const entry = this.codec.decode<Event>(record);
       if (!journal.accept(entry instanceof Promise ? await entry : entry)) return;
+      const paused = pause(record.json.length);
+      if (paused) await paused;
     }
   }
 

@@ -5,17 +5,20 @@ import type {
   SessionEvent,
   TenantEvent,
   UsageEvent,
+  UserEvent,
 } from '@runnel/contracts';
 import {
   applyToAccount,
   applyToChain,
   applyToMemory,
+  applyToRevocations,
   applyToSession,
   applyToTenant,
   initialAccount,
   initialChain,
   initialSession,
   initialTenant,
+  type Revocations,
 } from '@runnel/domain';
 import type { AccountState, Chain, MemoryState, Session, Tenant } from '@runnel/domain';
 import type { Journal, Kind } from './journal';
@@ -32,6 +35,13 @@ export const TENANT_KIND: Kind<Tenant, TenantEvent> = {
   initial: initialTenant,
   apply: applyToTenant,
   startsOver: [],
+};
+
+export const USER_KIND: Kind<Revocations, UserEvent> = {
+  name: 'user',
+  initial: () => ({ count: 0, lastAt: -Infinity }),
+  apply: applyToRevocations,
+  startsOver: ['tokens.revoked'],
 };
 
 export const MEMORY_KIND: Kind<MemoryState, MemoryEvent> = {

@@ -143,7 +143,8 @@ export class JetStreamStore extends Store {
         // An overwrite may have removed the object since the entry was read.
         const value = await this.objects.getBlob(objectName(entry.value));
         if (value) return { entry, value };
-        if (attempt === 3) throw new Error(`the object behind "${key}" is missing`);
+        // Asking again would never bring it back, and would hold up whoever reads the log in order.
+        if (attempt === 3) return { entry };
       }
     });
   }
@@ -158,8 +159,14 @@ export class JetStreamStore extends Store {
   }
 
   private async dropObject(stored: Uint8Array | undefined): Promise<void> {
-    if (stored?.[0] === SPILLED) await this.objects.delete(objectName(stored));
+    const name = stored && spilledTo(stored);
+    if (name && (await this.objects.info(name))) await this.objects.delete(name);
   }
+}
+
+/** The name of the object that holds an entry's value, if one does. */
+export function spilledTo(stored: Uint8Array): string | undefined {
+  return stored[0] === SPILLED ? objectName(stored) : undefined;
 }
 
 function objectName(stored: Uint8Array): string {

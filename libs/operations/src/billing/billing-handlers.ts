@@ -1,13 +1,18 @@
 import { Injectable } from '@nestjs/common';
 import { Commands, isRepeat } from '@runnel/commands';
-import { RunnelError, UsageRow, type Ref } from '@runnel/contracts';
-import { accountIdOf, accountView, addCredit, enablePrepaid } from '@runnel/domain';
+import { Account, RunnelError, UsageRow, type NewAccountEvent, type Ref } from '@runnel/contracts';
+import {
+  accountIdOf,
+  accountView,
+  addCredit,
+  adjustBalance,
+  type AccountState,
+} from '@runnel/domain';
 import { EventLog } from '@runnel/event-log';
-import { asIntrusion, waitAtMost } from '@runnel/platform';
+import { asIntrusion, Funding, waitAtMost } from '@runnel/platform';
 import { BillingQueries } from '@runnel/read-models';
 import type { Call, Context, Reply } from '../runner/call';
 import { inFormat } from '../runner/csv';
-import { changeTenant } from '../tenants/change-tenant';
 
 /** An account is read from the log. It waits this long for billing, and else shows the credit as held. */
 const SETTLING_MS = 500;
@@ -18,27 +23,17 @@ export class BillingHandlers {
     private readonly log: EventLog,
     private readonly commands: Commands,
     private readonly queries: BillingQueries,
+    private readonly funding: Funding,
   ) {}
 
-  async AddCredits(call: Call<'AddCredits'>): Reply<'AddCredits'> {
-    const { caller, input, origin } = call;
-    const prepaidFor = Date.now() - Date.parse(caller.tenant.prepaidSince ?? '');
-    // Every replica must know to look for prepaid accounts before the first one exists.
-    if (!(prepaidFor > 5000))
-      await changeTenant(
-        this.commands,
-        { ...call, origin: { ...origin, idempotency: undefined } },
-        enablePrepaid,
-      );
-    const { journal } = await this.commands.accounts.execute(
-      refOf(call, input.account_id),
-      (account) =>
-        isRepeat(account.creditKeys, origin.idempotency)
-          ? []
-          : addCredit(account, input.amount_usd, input.note),
-      origin,
+  AddCredits(call: Call<'AddCredits'>): Reply<'AddCredits'> {
+    return this.move(call, (account) => addCredit(account, call.input.amount_usd, call.input.note));
+  }
+
+  AdjustBalance(call: Call<'AdjustBalance'>): Reply<'AdjustBalance'> {
+    return this.move(call, (account) =>
+      adjustBalance(account, call.input.amount_usd, call.input.reason),
     );
-    return accountView(journal.state);
   }
 
   async GetAccount(call: Call<'GetAccount'>): Reply<'GetAccount'> {
@@ -59,6 +54,26 @@ export class BillingHandlers {
       input.format,
       Object.keys(UsageRow.shape),
     );
+  }
+
+  private async move(
+    call: Context & { input: { account_id: string } },
+    decide: (account: AccountState) => NewAccountEvent[],
+  ): Promise<Account> {
+    const {
+      caller: { tenant },
+      config,
+      origin,
+      input: { account_id },
+    } = call;
+    await this.funding.enablePrepaid(tenant, origin);
+    await this.funding.welcome(tenant, config, account_id, origin);
+    const { journal } = await this.commands.accounts.execute(
+      refOf(call, account_id),
+      (account) => (isRepeat(account.creditKeys, origin.idempotency) ? [] : decide(account)),
+      origin,
+    );
+    return accountView(journal.state);
   }
 }
 

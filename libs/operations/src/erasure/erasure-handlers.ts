@@ -1,11 +1,11 @@
 import { Injectable } from '@nestjs/common';
 import { Erasure } from '@runnel/commands';
-import type { MemoryFilter } from '@runnel/contracts';
 import { requireVisible, waitAtMost } from '@runnel/platform';
 import { HistoryQueries } from '@runnel/read-models';
 import { MemoryHandlers } from '../memories/memory-handlers';
-import type { Call, Context, Reply } from '../runner/call';
+import type { Call, Reply } from '../runner/call';
 import { refOf } from '../sessions/session-access';
+import { TokenHandlers } from '../tenants/token-handlers';
 
 const MEMORIES_MS = 1000;
 
@@ -15,6 +15,7 @@ export class ErasureHandlers {
     private readonly erasure: Erasure,
     private readonly history: HistoryQueries,
     private readonly memories: MemoryHandlers,
+    private readonly tokens: TokenHandlers,
   ) {}
 
   async EraseSession(call: Call<'EraseSession'>): Reply<'EraseSession'> {
@@ -23,7 +24,7 @@ export class ErasureHandlers {
       requireVisible(call.caller, session);
     });
     // The memory service would get to them too, so without it there is no need to wait.
-    await waitAtMost(MEMORIES_MS, this.forgetOf(call, ref.id));
+    await waitAtMost(MEMORIES_MS, this.memories.forgetErasedWith(call, ref.id));
     return { id: ref.id, erased: true };
   }
 
@@ -34,7 +35,13 @@ export class ErasureHandlers {
       origin,
       input: { user_id },
     } = call;
-    const erased = { id: user_id, sessions: 0, memories: 0 };
+    // First, so that the user adds nothing behind the erasure.
+    await this.tokens.revoke(call, user_id);
+    const erased = {
+      id: user_id,
+      sessions: 0,
+      memories: await this.memories.forgetAll(call, { user_id }, 'erased'),
+    };
     let cursor: string | undefined;
     do {
       const page = await this.history.sessions(caller.tenant.id, {
@@ -48,21 +55,13 @@ export class ErasureHandlers {
           this.erasure.eraseSession({ tenant: caller.tenant.id, id }, origin),
         ),
       );
-      for (const { id } of page.data) erased.memories += await this.forgetOf(call, id);
+      for (const { id } of page.data)
+        erased.memories += await this.memories.forgetErasedWith(call, id);
       erased.sessions += page.data.length;
       cursor = page.next_cursor ?? undefined;
     } while (cursor);
+    // A run may have stored one until it was cancelled.
     erased.memories += await this.memories.forgetAll(call, { user_id }, 'erased');
     return erased;
-  }
-
-  private async forgetOf(call: Context, session_id: string): Promise<number> {
-    const filters: MemoryFilter[] = [
-      { session_id },
-      { source_ref_type: 'session', source_ref_id: session_id },
-    ];
-    let count = 0;
-    for (const filter of filters) count += await this.memories.forgetAll(call, filter, 'erased');
-    return count;
   }
 }

@@ -10,6 +10,7 @@ import {
   memoryNotFound,
   requireMemory,
   updateMemory,
+  type ForgetReason,
 } from '@runnel/domain';
 import type { MemoryState } from '@runnel/domain';
 import { EventLog, MAX_INLINE_BYTES } from '@runnel/event-log';
@@ -17,7 +18,7 @@ import { asIntrusion, randomUnique, requireFeature } from '@runnel/platform';
 import { MemoryQueries } from '@runnel/read-models';
 import type { Call, Context, Reply } from '../runner/call';
 import { ChosenIds } from '../runner/chosen-ids';
-import { withOwnUser } from '../runner/user-limits';
+import { withOwnUser } from '../runner/own-user';
 
 type OnMemory = Context & { input: { memory_id: string } };
 
@@ -128,21 +129,29 @@ export class MemoryHandlers {
     return { count: await this.forgetAll(call, {}, 'deleted') };
   }
 
-  forgetAll(
+  forgetAll(call: Context, filter: MemoryFilter, reason: 'deleted' | 'erased'): Promise<number> {
+    return this.forgetEach(call, this.queries.each(call.caller.tenant.id, filter), reason);
+  }
+
+  forgetErasedWith(call: Context, sessionId: string): Promise<number> {
+    return this.forgetEach(
+      call,
+      this.queries.erasedWith(call.caller.tenant.id, sessionId),
+      'erased',
+    );
+  }
+
+  private forgetEach(
     { caller, origin }: Context,
-    filter: MemoryFilter,
-    reason: 'deleted' | 'erased',
+    pages: AsyncIterable<Memory[]>,
+    reason: ForgetReason,
   ): Promise<number> {
-    const [tenant, { userId }] = [caller.tenant.id, caller];
-    // A user can make a session under any free id, so erasing it must not reach another's memories.
-    const mayGo = ({ scope }: Memory): boolean =>
-      userId === undefined || (scope.user_id ?? userId) === userId;
-    return countOver(this.queries.each(tenant, filter), ({ id, created_at }) =>
+    return countOver(pages, ({ id, created_at }) =>
       this.erasure.forget(
-        tenant,
+        caller.tenant.id,
         id,
         reason,
-        (now) => now.created_at === created_at && mayGo(now),
+        (now) => now.created_at === created_at,
         origin,
       ),
     );

@@ -1,10 +1,29 @@
 import type { Origin } from '@runnel/commands';
-import type { Config, InputOf, OperationName, OutputOf } from '@runnel/contracts';
+import {
+  RunOptions,
+  type Config,
+  type InputOf,
+  type OperationName,
+  type OutputOf,
+} from '@runnel/contracts';
+import type { UserGrant } from '@runnel/domain';
 import type { Caller } from '@runnel/platform';
+
+/** What a protocol's translation adds to a user's run on a key's word, so that it is not held against the user. */
+export interface Vouched {
+  options?: RunOptions;
+  /** How many of the input's first messages. */
+  messages?: number;
+  /** The input is all the history there is, as in a one-shot run. */
+  isStateless?: boolean;
+}
 
 /** What a handler knows of its request, whichever protocol brought it. */
 export interface Context {
   readonly caller: Caller;
+  /** Set for a user token. */
+  readonly user: UserGrant | undefined;
+  readonly vouched: Vouched;
   readonly origin: Origin;
   /** The settings in force for the caller's tenant. */
   readonly config: Config;

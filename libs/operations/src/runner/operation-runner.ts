@@ -1,11 +1,13 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { OPERATIONS } from '@runnel/contracts';
 import type { ErrorCode, JsonObject, Operation, OperationName } from '@runnel/contracts';
+import { cleanJson, requireUserFields, requireUserOperation, weightOf } from '@runnel/domain';
+import { pauseIfLarge } from '@runnel/event-log';
 import {
   actorOf,
   Authenticator,
   bearerOf,
-  cleanJson,
+  grantOf,
   Lifecycle,
   LOGGER,
   MEASURES,
@@ -21,16 +23,19 @@ import {
   validate,
 } from '@runnel/platform';
 import type { Caller, Logger, Span } from '@runnel/platform';
-import { HANDLERS, type Context, type Handlers } from './call';
+import { HANDLERS, type Context, type Handlers, type Vouched } from './call';
 import { idempotencyOf } from './idempotency';
-import { refuseUser } from './user-limits';
+import { requireStorableFields } from './stored-sizes';
 
 /** A request as its protocol has it. */
 export interface Incoming {
   protocol: 'http' | 'grpc';
   header(name: string): string | undefined;
   /** Asked for only once the caller is known. */
-  input(): JsonObject;
+  input(caller: Caller): JsonObject | Promise<JsonObject>;
+  /** For a translation of another protocol's request, which has been authenticated already. */
+  caller?: Caller;
+  vouched?: Vouched;
   /** The gateway's address, if the configuration names none. */
   ownUrl(): string;
   onGone(listener: () => void): void;
@@ -38,6 +43,7 @@ export interface Incoming {
 
 export interface Result {
   output: object;
+  caller: Caller;
   existed: boolean;
   traceparent: string;
 }
@@ -63,15 +69,18 @@ export class OperationRunner {
     let span: Span | undefined;
     let caller: Caller | undefined;
     try {
-      caller = await this.authenticator.authenticate(bearerOf(incoming.header('authorization')));
+      caller =
+        incoming.caller ??
+        (await this.authenticator.authenticate(bearerOf(incoming.header('authorization'))));
       span = this.tracer.start(name, {
         parent: incoming.header('traceparent'),
         kind: SpanKind.SERVER,
+        isEntry: true,
         startTime: performance.timeOrigin + startedAt,
-        enabled: this.settings.get(caller.tenant.settings).telemetry_enabled,
+        enabled: this.settings.of(caller.tenant).telemetry_enabled,
         attributes: { 'runnel.tenant': caller.tenant.id, 'runnel.protocol': incoming.protocol },
       });
-      await this.admit(OPERATIONS[name], caller);
+      await this.admit(name, caller);
       return await this.handle(name, incoming, caller, span, startedAt);
     } catch (error) {
       const refusal = toRefusal(error, this.logger, span?.traceId);
@@ -87,9 +96,11 @@ export class OperationRunner {
     }
   }
 
-  private async admit({ scope, users, method }: Operation, caller: Caller): Promise<void> {
+  private async admit(name: OperationName, caller: Caller): Promise<void> {
+    const { scope, method }: Operation = OPERATIONS[name];
+    const user = grantOf(caller);
     refuseStreamToken(caller);
-    if (!users) refuseUser(caller, 'do this');
+    if (user) requireUserOperation(user, name);
     requireScope(caller, scope);
     if (method !== 'GET') await this.rateLimit.count(caller);
   }
@@ -102,9 +113,17 @@ export class OperationRunner {
     startedAt: number,
   ): Promise<Result> {
     const operation: Operation = OPERATIONS[name];
-    const config = this.settings.get(caller.tenant.settings);
-    const given = cleanJson(incoming.input(), config.limits);
-    const input = validate(operation.input, given, (field) => faultCode(name, field));
+    const config = this.settings.of(caller.tenant);
+    const user = grantOf(caller);
+    const given = await incoming.input(caller);
+    const weight = weightOf(given);
+    await pauseIfLarge(weight);
+    const cleaned = cleanJson(given, config.limits) as JsonObject;
+    requireStorableFields(cleaned, config.limits);
+    await pauseIfLarge(weight);
+    const input = validate(operation.input, cleaned, (field) => faultCode(name, field));
+    if (user) requireUserFields(user, name, input);
+    await pauseIfLarge(weight);
     const key = operation.keyed ? incoming.header('idempotency-key') : undefined;
     const { traceparent } = span;
     const { draining } = this.lifecycle;
@@ -114,6 +133,8 @@ export class OperationRunner {
     const call: Context & { input: JsonObject } = {
       input,
       caller,
+      user,
+      vouched: incoming.vouched ?? {},
       config,
       origin: {
         actor: actorOf(caller),
@@ -138,7 +159,8 @@ export class OperationRunner {
     };
     try {
       const handler = this.handlers[name] as (call: Context) => Promise<object>;
-      return { output: await handler(call), existed: call.existed, traceparent };
+      await pauseIfLarge(weight);
+      return { output: await handler(call), caller, existed: call.existed, traceparent };
     } finally {
       if (waits) draining.removeEventListener('abort', endWaits);
     }

@@ -32,7 +32,7 @@ export class StreamOpener {
     let caller: Caller | undefined;
     try {
       caller = await this.authenticator.authenticate(credentialOf(incoming));
-      const request = validate(StreamRequest, incoming.input(), (field) =>
+      const request = validate(StreamRequest, await incoming.input(caller), (field) =>
         field === 'cursor' ? 'invalid_cursor' : 'invalid_filter',
       );
       const traceparent = incoming.header('traceparent');

@@ -1,12 +1,13 @@
 import { Injectable } from '@nestjs/common';
-import type {
-  RunRecord,
-  RunView,
-  SessionEvent,
-  SessionRecord,
-  SessionView,
+import {
+  Failure,
+  type RunRecord,
+  type RunView,
+  type SessionEvent,
+  type SessionRecord,
+  type SessionView,
 } from '@runnel/contracts';
-import { forEndUser, withoutInstructions } from '@runnel/domain';
+import { forEndUser, runForEndUser, sessionForEndUser } from '@runnel/domain';
 import { hasScope, isEndUser, Tokens } from '@runnel/platform';
 import type { Context } from './call';
 
@@ -19,15 +20,23 @@ export class Views {
     return isEndUser(caller) ? events.map(forEndUser) : events;
   }
 
-  session({ caller, gatewayUrl }: Context, record: SessionRecord): SessionView {
+  session(
+    { caller, gatewayUrl }: Context,
+    record: SessionRecord,
+    warnings: Failure[] = [],
+  ): SessionView {
     return {
-      ...(isEndUser(caller) ? withoutInstructions(record) : record),
+      ...(isEndUser(caller) ? sessionForEndUser(record) : record),
+      ...(warnings.length > 0 && { warnings: [...(record.warnings ?? []), ...warnings] }),
       stream_url: `${gatewayUrl}/v1/sessions/${encodeURIComponent(record.id)}/stream`,
     };
   }
 
   run(call: Context, record: RunRecord): RunView {
-    return { ...record, stream_url: this.streamUrl(call, record.id) };
+    return {
+      ...(isEndUser(call.caller) ? runForEndUser(record) : record),
+      stream_url: this.streamUrl(call, record.id),
+    };
   }
 
   streamUrl({ caller, config, gatewayUrl }: Context, runId: string): string {
@@ -36,6 +45,9 @@ export class Views {
       scope: hasScope(caller, 'write') ? 'write' : 'read',
       user: caller.userId,
       run: runId,
+      ...(caller.userId === undefined
+        ? { issuedAt: Date.now() }
+        : { generation: caller.generation }),
       until: Date.now() + config.streams.token_ttl_ms,
     });
     return `${gatewayUrl}/v1/runs/${runId}/stream?token=${token}`;

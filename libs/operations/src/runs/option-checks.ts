@@ -1,32 +1,43 @@
 import { Injectable } from '@nestjs/common';
 import { RunnelError, type RunOptions } from '@runnel/contracts';
-import { credentialIn, requireAgent } from '@runnel/domain';
-import { RunRequests } from '@runnel/platform';
+import { asUsersTools, credentialIn, requireAgent, requireListedModels } from '@runnel/domain';
+import { requireUsableOptions, TextWork, workOwner } from '@runnel/platform';
+import { McpServers } from '@runnel/tools';
 import type { Context } from '../runner/call';
-import { requireUserOptions } from '../runner/user-limits';
 
-/** Refuses run options that this caller may not set, or that name what does not exist. */
+/** Refuses run options that name what does not exist, or what this caller may not use. */
 @Injectable()
 export class OptionChecks {
-  constructor(private readonly requests: RunRequests) {}
+  constructor(
+    private readonly mcp: McpServers,
+    private readonly text: TextWork,
+  ) {}
 
-  check(
-    { caller, config }: Context,
-    options: RunOptions | null | undefined,
+  /** Gives the options as they are to be stored. */
+  async check<Options extends RunOptions>(
+    { caller, user, config }: Context,
+    options: Options,
     ownAgentId?: string,
-  ): void {
-    if (!options) return;
-    requireUserOptions(caller, options);
-    this.requests.check(caller.tenant, config, options);
-    for (const tool of options.tools ?? []) {
+  ): Promise<Options> {
+    const { tools } = options;
+    if (user) requireListedModels(user, options);
+    requireUsableOptions(caller.tenant, config, this.mcp, options);
+    for (const tool of tools ?? []) {
       if (tool.type === 'agent' && tool.agent_id !== ownAgentId)
         requireAgent(caller.tenant, tool.agent_id);
     }
-    const pointer = credentialIn(options.provider_options);
-    if (pointer === undefined) return;
-    throw new RunnelError(
-      'invalid_request',
-      `provider_options${pointer} would be stored as it is. A secret belongs in the session's provider_config, which is sealed.`,
-    );
+    refuseCredentials(options);
+    if (!tools) return options;
+    await this.text.requireUsableSchemas(workOwner(caller.tenant.id, caller.userId), tools);
+    return user ? { ...options, tools: asUsersTools(user, tools) } : options;
   }
+}
+
+function refuseCredentials({ provider_options }: RunOptions): void {
+  const pointer = credentialIn(provider_options)?.slice(0, 256);
+  if (pointer === undefined) return;
+  throw new RunnelError(
+    'invalid_request',
+    `provider_options${pointer} would be stored as it is. A secret belongs in the session's provider_config, which is sealed.`,
+  );
 }

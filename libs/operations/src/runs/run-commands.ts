@@ -7,18 +7,24 @@ import {
   decideApproval,
   executeRun,
   isAtRest,
+  optionsNow,
   pauseRun,
+  requireMayAnswer,
+  requireMayDecide,
   requireRun,
+  requireUserInput,
   resumeRun,
   submitToolResult,
   updateRun,
+  userRefusal,
   type Session,
 } from '@runnel/domain';
 import type { SessionJournal } from '@runnel/event-log';
 import type { Call, Context, Reply } from '../runner/call';
-import { refuseUser } from '../runner/user-limits';
+import { Attachments } from '../sessions/attachments';
 import { SessionAccess } from '../sessions/session-access';
 import { Views } from '../runner/views';
+import { parseInput } from './run-input';
 import { RunStarter } from './run-starter';
 
 type RunCall = Context & { input: { run_id: string; wait_ms?: number } };
@@ -28,6 +34,7 @@ export class RunCommands {
   constructor(
     private readonly access: SessionAccess,
     private readonly starter: RunStarter,
+    private readonly attachments: Attachments,
     private readonly cancellation: Cancellation,
     private readonly views: Views,
   ) {}
@@ -56,9 +63,24 @@ export class RunCommands {
 
   async ResumeRun(call: Call<'ResumeRun'>): Reply<'ResumeRun'> {
     const { run_id, messages } = call.input;
-    const input =
-      messages === undefined ? [] : await this.starter.store(call, { run_id }, messages);
-    return this.change(call, (session) => resumeRun(session, run_id, input));
+    const { user, config } = call;
+    const input = await parseInput(messages ?? [], config.limits);
+    const { ref } = await this.access.read(call, { run_id });
+    return this.attachments.withImages(ref, input, () =>
+      this.change(call, (session) => {
+        const run = requireRun(session, run_id);
+        const events = resumeRun(session, run_id, input.messages);
+        if (user?.strict && run.pausedByKey)
+          throw userRefusal('resume a run that a key has paused', 'ordinary');
+        if (user)
+          requireUserInput(user, session, {
+            input: input.messages,
+            tools: optionsNow(session.runtime, run).tools ?? [],
+            isStateless: false,
+          });
+        return events;
+      }),
+    );
   }
 
   CancelRun(call: Call<'CancelRun'>): Reply<'CancelRun'> {
@@ -70,14 +92,17 @@ export class RunCommands {
   }
 
   SubmitToolResult(call: Call<'SubmitToolResult'>): Reply<'SubmitToolResult'> {
-    return this.change(call, (session) => submitToolResult(session, call.input));
+    const { user, input } = call;
+    return this.change(call, (session) => {
+      if (user) requireMayAnswer(user, requireRun(session, input.run_id), input.call_id);
+      return submitToolResult(session, input);
+    });
   }
 
   DecideApproval(call: Call<'DecideApproval'>): Reply<'DecideApproval'> {
     const { run_id, call_id, decision } = call.input;
     return this.change(call, (session) => {
-      if (decision === 'approve' && requireRun(session, run_id).violations.has(call_id))
-        refuseUser(call.caller, 'lift a limit');
+      if (call.user) requireMayDecide(call.user, requireRun(session, run_id), call_id, decision);
       return decideApproval(session, call.input);
     });
   }

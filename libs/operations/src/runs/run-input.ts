@@ -1,23 +1,46 @@
-import { IMAGE_DATA_URL } from '@runnel/contracts';
-import type { Input, InputPart, Message, Part, PartOf, Ref, Utterance } from '@runnel/contracts';
-import { parseArguments } from '@runnel/domain';
-import { MAX_INLINE_BYTES, type Artifact, type Artifacts } from '@runnel/event-log';
-
-type Keep = (artifact: Artifact) => Promise<string>;
+import {
+  IMAGE_DATA_URL,
+  type Input,
+  type InputPart,
+  type Part,
+  type PartOf,
+  type Utterance,
+} from '@runnel/contracts';
+import { parseArguments, requireWithin, shapeOf, type JsonBounds } from '@runnel/domain';
+import { MAX_INLINE_BYTES, pauser } from '@runnel/event-log';
 
 /** A caller's input as the log holds it: always parts, with large images by reference. */
-export async function storedInput(input: Input, keep?: Keep): Promise<Utterance[]> {
-  const messages = typeof input === 'string' ? [{ role: 'user', content: input } as const] : input;
-  const stored: Utterance[] = [];
-  for (const { role, content } of messages) {
-    const given: InputPart[] =
-      typeof content === 'string' ? [{ type: 'text', text: content }] : content;
+export interface ParsedInput {
+  messages: Utterance[];
+  /** These parts get their `ref` once their bytes are stored. */
+  images: { part: PartOf<'image'>; base64: string }[];
+}
+
+/** What a part costs to handle, beside its text, in bytes of plain text. */
+const BYTES_PER_PART = 512;
+
+export async function parseInput(input: Input, bounds: JsonBounds): Promise<ParsedInput> {
+  const given = typeof input === 'string' ? [{ role: 'user', content: input } as const] : input;
+  const parsed: ParsedInput = { messages: [], images: [] };
+  const pause = pauser();
+  let values = 0;
+  for (const { role, content } of given) {
     const parts: Part[] = [];
-    for (const part of given)
-      parts.push(part.type === 'image' ? await storedImage(part, keep) : storedPart(part));
-    stored.push({ role, content: parts });
+    for (const part of typeof content === 'string'
+      ? [{ type: 'text', text: content } as const]
+      : content) {
+      if (part.type === 'tool_call') {
+        // Arguments are JSON inside a string, and all of them together count as one request's worth.
+        const shape = shapeOf(part.text, bounds.json_values);
+        values += shape.values;
+        requireWithin(bounds, shape.depth, values);
+        await pause(BYTES_PER_PART + part.text.length);
+      }
+      parts.push(part.type === 'image' ? storedImage(part, parsed.images) : storedPart(part));
+    }
+    parsed.messages.push({ role, content: parts });
   }
-  return stored;
+  return parsed;
 }
 
 function storedPart(part: Exclude<InputPart, { type: 'image' }>): Part {
@@ -27,31 +50,17 @@ function storedPart(part: Exclude<InputPart, { type: 'image' }>): Part {
     : part;
 }
 
-async function storedImage(image: PartOf<'image'>, keep?: Keep): Promise<Part> {
+function storedImage(image: PartOf<'image'>, large: ParsedInput['images']): Part {
   const [prefix, typeInUrl] = IMAGE_DATA_URL.exec(image.url ?? '') ?? [];
-  const data = prefix ? image.url?.slice(prefix.length) : image.data;
+  const base64 = prefix ? image.url?.slice(prefix.length) : image.data;
   const media_type = (typeInUrl as typeof image.media_type) ?? image.media_type;
-  if (!data || !media_type) return image;
-  const kept = {
+  if (!base64 || !media_type) return image;
+  const part = {
     type: 'image',
     media_type,
     ...(image.detail && { detail: image.detail }),
   } as const;
-  if (data.length <= MAX_INLINE_BYTES) return { ...kept, data };
-  const ref = await keep?.({ mediaType: media_type, bytes: Buffer.from(data, 'base64') });
-  return { ...kept, ref };
-}
-
-/** A fork owns its images, so that it outlives the session that it came from. */
-export async function copyImages(
-  turns: Message[][],
-  owner: Ref,
-  artifacts: Artifacts,
-): Promise<Message[][]> {
-  const copies = structuredClone(turns);
-  for (const part of copies.flat().flatMap((message) => message.content)) {
-    if (part.type !== 'image' || !part.ref) continue;
-    part.ref = await artifacts.put(owner, await artifacts.get(owner.tenant, part.ref));
-  }
-  return copies;
+  if (base64.length <= MAX_INLINE_BYTES) return { ...part, data: base64 };
+  large.push({ part, base64 });
+  return part;
 }

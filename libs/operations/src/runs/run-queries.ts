@@ -34,8 +34,9 @@ export class RunQueries {
     const { session_id, status = [], limit = 100, cursor } = call.input;
     const { state } = await this.access.read(call, { session_id });
     const records = Array.from(state.runs.values(), (run) => run.record);
+    const statuses = new Set(status);
     const wanted = (record: RunRecord): boolean =>
-      status.length === 0 || status.includes(record.status);
+      statuses.size === 0 || statuses.has(record.status);
     return this.viewsOf(call, pageOfList(records, { limit, cursor }, wanted));
   }
 

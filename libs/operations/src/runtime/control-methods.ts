@@ -1,12 +1,11 @@
 import { Injectable } from '@nestjs/common';
 import { Cancellation } from '@runnel/commands';
 import { JsonObject, RunnelError, Runtime, RuntimePatch, Slug } from '@runnel/contracts';
-import { cancelRun, stopCall } from '@runnel/domain';
+import { cancelRun, requireMayStop, stopCall } from '@runnel/domain';
 import { requireFeature, validate } from '@runnel/platform';
 import { McpServers, sandboxStatus } from '@runnel/tools';
 import { z } from 'zod';
 import type { Context } from '../runner/call';
-import { refuseUser } from '../runner/user-limits';
 import { SessionAccess } from '../sessions/session-access';
 import { Runtimes } from './runtimes';
 
@@ -92,6 +91,7 @@ export class ControlMethods {
       if (params.call_id === undefined && session.runs.has(run_id ?? ''))
         return cancelRun(session, run_id ?? '', 'user');
       const owner = [...session.runs.values()].find((run) => run.calls.has(call_id ?? ''));
+      if (owner && call.user) requireMayStop(call.user, owner, call_id ?? '');
       if (owner) return stopCall(owner, call_id ?? '');
       throw new RunnelError('run_not_found', 'The session has no run or tool call of that id.');
     });
@@ -106,7 +106,6 @@ export class ControlMethods {
     { caller, config }: Context,
     { server, message }: z.infer<typeof McpMessage>,
   ): Promise<JsonObject> {
-    refuseUser(caller, 'message an MCP server');
     requireFeature(config, 'mcp');
     if (!MCP_METHODS.includes(message.method)) {
       throw new RunnelError(

@@ -1,11 +1,18 @@
 import { RunOptions } from '@runnel/contracts';
-import type { Candidate, Session, Tenant } from '@runnel/domain';
+import {
+  resolveLayers,
+  standingLayers,
+  stickyUnder,
+  type Candidate,
+  type OptionLayer,
+  type Session,
+  type Tenant,
+} from '@runnel/domain';
 import {
   agentIdOf,
   candidatesFor,
   choose,
   HEALTHY,
-  mergeOptions,
   requireAgent,
   requireRecord,
   routeInputs,
@@ -13,34 +20,41 @@ import {
 } from '@runnel/domain';
 import type { Context } from '../runner/call';
 
+export function nextLayers(
+  tenant: Tenant,
+  session: Session,
+  agentId?: string | null,
+): OptionLayer[] {
+  const id = agentId ?? agentIdOf(session.runtime, requireRecord(session).agent_id, tenant.agents);
+  return standingLayers(requireAgent(tenant, id), session);
+}
+
 /** The options of the session's agent and its own, before the runtime and a request add theirs. */
 export function standingOptions(
   tenant: Tenant,
   session: Session,
   agentId?: string | null,
 ): RunOptions {
-  const record = requireRecord(session);
-  const id = agentId ?? agentIdOf(session.runtime, record.agent_id, tenant.agents);
-  return mergeOptions(requireAgent(tenant, id), record, {});
+  return resolveLayers(nextLayers(tenant, session, agentId)).options;
 }
 
 /** Where a plain run of this session could go. The first is where it would, if all were healthy. */
 export function nextCandidates(call: Context, session: Session): Candidate[] {
-  const { config, options } = routeInputs(call.config, session.runtime, {
+  const { config, options, intent } = routeInputs(call.config, session.runtime, {
     options: standingOptions(call.caller.tenant, session),
     own: [],
     requestedAt: 0,
     callId: undefined,
     parent: undefined,
   });
-  const candidates = candidatesFor(config, options);
+  const sticky = stickyUnder(intent, session.served);
+  const candidates = candidatesFor(config, options, sticky);
   const choice = choose(
-    candidates.map(({ id }) => ({ id, health: HEALTHY })),
+    candidates.map((candidate) => ({ ...candidate, health: HEALTHY })),
     {
       routing: routingOf(config, options),
       now: Date.now(),
-      sticky: session.served,
-      askedModel: options.model,
+      sticky,
       failed: [],
     },
   );

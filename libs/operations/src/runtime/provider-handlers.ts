@@ -7,7 +7,10 @@ import {
   HealthBook,
   OWN_CONFIG_KEYS,
   parseOwnConfig,
+  refuseLookalikes,
+  requireNoOtherProvider,
   requireProvider,
+  unusedCredential,
   withOwnConfig,
 } from '@runnel/platform';
 import { checkAccess, ProviderError } from '@runnel/providers';
@@ -40,11 +43,14 @@ export class ProviderHandlers {
   }
 
   async ValidateProvider({ config, input }: Call<'ValidateProvider'>): Reply<'ValidateProvider'> {
-    const provider = withOwnConfig(
-      config,
-      input.provider_id,
-      parseOwnConfig(input.provider_config ?? {}),
-    );
+    const { provider_id, provider_config: given = {} } = input;
+    const own = parseOwnConfig(given);
+    const provider = withOwnConfig(config, provider_id, own);
+    refuseLookalikes(given, (own.api_key ?? own.auth_token) !== undefined);
+    requireNoOtherProvider(config.providers, given, provider_id);
+    // The provider would be asked about the operator's key, and the caller told that theirs is good.
+    const unused = unusedCredential(given);
+    if (unused) throw new RunnelError('invalid_provider_config', unused.message);
     try {
       return { valid: true, key_checked: await checkAccess(provider) };
     } catch (error) {

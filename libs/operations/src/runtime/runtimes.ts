@@ -1,21 +1,39 @@
 import { Injectable } from '@nestjs/common';
-import { RunnelError } from '@runnel/contracts';
+import { Failure, JsonObject, RunnelError, RuntimeView } from '@runnel/contracts';
 import type { Runtime, RuntimePatch } from '@runnel/contracts';
 import {
   agentIdOf,
-  candidatesFor,
   configureRuntime,
+  cutDown,
+  hasOwnKey,
+  keyOptionsOf,
   mergePatch,
   requireAgent,
+  requireListedModels,
+  requireOwnToolNames,
   requireRecord,
+  requireUserFields,
+  userRefusal,
   type Session,
+  type Tenant,
+  type UserGrant,
 } from '@runnel/domain';
-import { isEndUser, type Caller, parseOwnConfig, Vault, withOwnConfig } from '@runnel/platform';
+import {
+  isEndUser,
+  ownerOfConfig,
+  parseOwnConfig,
+  refuseLookalikes,
+  requireNoOtherProvider,
+  unusedCredential,
+  Vault,
+  withOwnConfig,
+  type Caller,
+} from '@runnel/platform';
 import type { Context } from '../runner/call';
-import { requireUserOptions } from '../runner/user-limits';
 import { OptionChecks } from '../runs/option-checks';
+import { keyToolsOf } from '../runs/user-runs';
 import { refOf, SessionAccess } from '../sessions/session-access';
-import { nextCandidates, standingOptions } from './next-run';
+import { nextCandidates, nextLayers, standingOptions } from './next-run';
 
 /** Changes and shows a session's runtime. */
 @Injectable()
@@ -26,15 +44,19 @@ export class Runtimes {
     private readonly vault: Vault,
   ) {}
 
-  async update(call: Context, session_id: string, patch: RuntimePatch): Promise<Runtime> {
-    const { caller, config } = call;
+  async update(call: Context, session_id: string, given: RuntimePatch): Promise<RuntimeView> {
+    const { caller, user, config } = call;
     await this.access.read(call, { session_id });
-    requireUserOptions(caller, patch);
-    if (patch.agent) requireAgent(caller.tenant, patch.agent);
-    this.checks.check(call, {
-      ...(patch.provider && { provider: patch.provider }),
-      tools: patch.tools ?? undefined,
+    // A control method's patch comes here without having passed the table as one.
+    if (user) requireUserFields(user, 'UpdateRuntime', given);
+    if (user) requireListedModels(user, given);
+    if (given.agent) requireAgent(caller.tenant, given.agent);
+    const { tools } = await this.checks.check(call, {
+      ...(given.provider && { provider: given.provider }),
+      tools: given.tools ?? undefined,
     });
+    let patch = tools ? { ...given, tools } : given;
+    let warnings: Failure[] = [];
     // Once sealed, the form of a secret can no longer be checked.
     if (patch.provider_config) parseOwnConfig(mergePatch({}, patch.provider_config));
     const seal = patch.provider_config
@@ -42,10 +64,16 @@ export class Runtimes {
       : () => '';
 
     const { journal } = await this.access.change(call, { session_id }, (session) => {
+      if (user)
+        ({ values: patch, warnings } = usersPatch(user, caller.tenant, session, {
+          ...given,
+          tools,
+        }));
       const inferredProvider = providerFor(session, call, patch);
       const events = configureRuntime(session, {
         patch: withModel(session, call, patch),
         inferredProvider,
+        byKey: !user,
         seal,
       });
       const { provider, provider_config } = events.reduce(
@@ -53,24 +81,71 @@ export class Runtimes {
           type === 'session.configured' ? { ...values, ...data.changes } : values,
         session.runtime.values,
       );
-      if (patch.provider_config && provider && provider_config)
+      if (patch.provider_config && provider && provider_config) {
+        refuseLookalikes(
+          patch.provider_config,
+          hasOwnKey({ values: { ...session.runtime.values, provider, provider_config } }, provider),
+        );
+        refuseStrandedKey(session, patch, provider_config);
         withOwnConfig(config, provider, parseOwnConfig(provider_config));
+      }
       return events;
     });
-    return runtimeView(journal.state, caller);
+    const unused = user
+      ? undefined
+      : unusedCredential(journal.state.runtime.values.provider_config);
+    if (unused) warnings.push(unused);
+    return { ...runtimeView(journal.state, caller), ...(warnings.length > 0 && { warnings }) };
   }
 }
 
-/** A model that was named without a provider is the first candidate's, and must not go to another. */
-function withModel(
+/** A user's patch, with the key's instructions, tools and limit left in force. */
+function usersPatch(
+  user: UserGrant,
+  tenant: Tenant,
   session: Session,
-  { caller: { tenant }, config }: Context,
   patch: RuntimePatch,
-): RuntimePatch {
+): { values: RuntimePatch; warnings: Failure[] } {
+  const { keyValues } = session.runtime;
+  if (patch.system !== undefined && keyValues.system != null)
+    throw userRefusal('change a system prompt that a key set');
+  requireOwnToolNames(user, patch.tools ?? [], keyToolsOf(tenant, session));
+  const keysLimit = keyValues.max_thinking_tokens ?? null;
+  const ceiling = keysLimit ?? keyOptionsOf(nextLayers(tenant, session)).max_thinking_tokens;
+  return cutDown(
+    patch.max_thinking_tokens === null ? { ...patch, max_thinking_tokens: keysLimit } : patch,
+    { max_thinking_tokens: ceiling },
+  );
+}
+
+/** Without its `base_url`, a key that was given for that address would go to the operator's. */
+function refuseStrandedKey(
+  { runtime }: Session,
+  { provider_config: given }: RuntimePatch,
+  next: JsonObject,
+): void {
+  const isMoved =
+    runtime.values.provider_config?.base_url !== undefined && next.base_url === undefined;
+  const stranded = ['api_key', 'auth_token', 'headers'].find(
+    (field) => next[field] !== undefined && given?.[field] === undefined,
+  );
+  if (isMoved && stranded)
+    throw new RunnelError(
+      'invalid_provider_config',
+      `provider_config.${stranded} was given for the base_url that this removes. Clear it too, or give it again.`,
+    );
+}
+
+/** A model that was named without a provider is the current provider's, and must not go to another. */
+function withModel(session: Session, call: Context, patch: RuntimePatch): RuntimePatch {
+  const {
+    caller: { tenant },
+    config,
+  } = call;
   const options = standingOptions(tenant, session, patch.agent);
   const { model, provider } = options;
   const { values } = session.runtime;
-  const first = candidatesFor(config, options)[0]?.id;
+  const first = nextCandidates(call, session)[0]?.id;
   const isHomeless = provider === undefined && (model ?? values.model) !== null;
   if (
     !patch.provider ||
@@ -110,25 +185,25 @@ function lastProvider({ turns }: Session): string | null | undefined {
   return turns.findLast(({ record }) => record.provider)?.record.provider;
 }
 
-/** The provider that a patch's `provider_config` is for. A key must never go to another. */
+/** The provider that a patch's `provider_config` is for. */
 function providerFor(session: Session, call: Context, patch: RuntimePatch): string {
   const { providers } = call.config;
   const { values } = session.runtime;
-  const { provider: set = values.provider, agent = values.agent, provider_config: given } = patch;
+  const {
+    provider: pinned = values.provider,
+    agent = values.agent,
+    provider_config: given,
+  } = patch;
   if (!given) return '';
-  const ids = set === null ? Object.keys(providers) : [set];
-  const named = given.provider ?? given.type;
-  if (named === undefined || named === null) {
-    const runtime = { ...session.runtime, values: { ...values, provider: set, agent } };
-    const known = [lastProvider(session), nextCandidates(call, { ...session, runtime })[0]?.id];
-    return known.find((id) => id && ids.includes(id)) ?? ids[0] ?? '';
+  if (patch.provider) {
+    requireNoOtherProvider(providers, given, patch.provider);
+    return patch.provider;
   }
-  const id = ids.find((one) => one === named) ?? ids.find((one) => providers[one]?.type === named);
-  if (id) return id;
-  throw new RunnelError(
-    'invalid_provider_config',
-    set === null
-      ? `provider_config names no configured provider; use one of: ${ids.join(', ')}`
-      : `provider_config is for another provider than the runtime's, "${set}". Set provider too.`,
-  );
+  const model = patch.model === undefined && pinned === null ? values.model : patch.model;
+  const runtime = { ...session.runtime, values: { ...values, provider: pinned, agent } };
+  const likely = [
+    lastProvider(session) ?? [],
+    nextCandidates(call, { ...session, runtime }).map(({ id }) => id),
+  ].flat();
+  return ownerOfConfig(providers, { model, ...given }, { pinned, likely });
 }

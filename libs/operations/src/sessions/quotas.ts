@@ -1,11 +1,18 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Injectable } from '@nestjs/common';
-import { RunnelError } from '@runnel/contracts';
+import { limitPerUser, RunnelError } from '@runnel/contracts';
 import { HistoryQueries } from '@runnel/read-models';
 import { LRUCache } from 'lru-cache';
 import type { Context } from '../runner/call';
 
 type Counted = 'runs' | 'sessions';
+
+interface Quota {
+  tenant: string;
+  userId?: string;
+  what: Counted;
+  limit: number | undefined;
+}
 
 const REFRESH_MS = 2000;
 /** With less room than this, a command waits for an exact count. */
@@ -65,7 +72,9 @@ class Tally {
   }
 }
 
-/** The limits on a tenant's running runs and live sessions. They lapse while Postgres is away. */
+const QUOTAS = { runs: 'running_runs', sessions: 'live_sessions' } as const;
+
+/** The limits on running runs and live sessions, of a tenant and of each user's tokens. They lapse while Postgres is away. */
 @Injectable()
 export class Quotas {
   private readonly tallies = new LRUCache<string, Tally>({ max: 10_000 });
@@ -73,14 +82,28 @@ export class Quotas {
   constructor(private readonly queries: HistoryQueries) {}
 
   /** `create` calls `requireRoom` once it knows that it will add one, so a repeat is never refused. */
-  async admit<Result extends { appended: unknown[] }>(
-    { caller, config }: Context,
+  admit<Result extends { appended: unknown[] }>(
+    { caller: { tenant, userId }, config: { limits } }: Context,
     what: Counted,
     create: (requireRoom: () => void) => Promise<Result>,
   ): Promise<Result> {
-    const limit = what === 'runs' ? config.limits.running_runs : config.limits.live_sessions;
+    const ofTenant = { tenant: tenant.id, what, limit: limits[QUOTAS[what]] };
+    if (userId === undefined) return this.within(ofTenant, create);
+    return this.within(
+      { ...ofTenant, userId, limit: limitPerUser(limits, QUOTAS[what]) },
+      (requireUsersRoom, isFull) =>
+        // A user who is being refused must not count against the tenant meanwhile.
+        isFull ? create(requireUsersRoom) : this.within(ofTenant, create),
+    );
+  }
+
+  private async within<Result extends { appended: unknown[] }>(
+    quota: Quota,
+    create: (requireRoom: () => void, isFull?: boolean) => Promise<Result>,
+  ): Promise<Result> {
+    const { limit } = quota;
     if (limit === undefined) return create(() => undefined);
-    const tally = this.tallyOf(caller.tenant.id, what);
+    const tally = this.tallyOf(quota);
     if (limit - tally.estimate < NEAR && !tally.blind) await countWithin(tally, PATIENCE_MS);
     else if (tally.isStale) void tally.recount();
     for (
@@ -94,8 +117,8 @@ export class Quotas {
 
     if (!tally.blind && tally.estimate >= limit) {
       return create(() => {
-        throw overLimit(what, limit);
-      });
+        throw overLimit(quota);
+      }, true);
     }
     tally.inFlight += 1;
     try {
@@ -107,9 +130,10 @@ export class Quotas {
     }
   }
 
-  private tallyOf(tenant: string, what: Counted): Tally {
-    const key = `${tenant}/${what}`;
-    const tally = this.tallies.get(key) ?? new Tally(() => this.queries.countOpen(tenant, what));
+  private tallyOf({ tenant, what, userId }: Quota): Tally {
+    const key = `${tenant}/${what}/${userId ?? ''}`;
+    const tally =
+      this.tallies.get(key) ?? new Tally(() => this.queries.countOpen(tenant, what, userId));
     this.tallies.set(key, tally);
     return tally;
   }
@@ -122,14 +146,12 @@ async function countWithin(tally: Tally, patienceMs: number): Promise<void> {
   clearTimeout(timer);
 }
 
-function overLimit(what: Counted, limit: number): RunnelError {
+function overLimit({ what, userId, limit }: Quota): RunnelError {
+  const at =
+    userId === undefined
+      ? `The tenant is at limits.${QUOTAS[what]}`
+      : `The user is at limits.${QUOTAS[what]}_per_user`;
   return what === 'runs'
-    ? new RunnelError(
-        'max_runs_exceeded',
-        `The tenant is at limits.running_runs (${limit}). Retry when one has ended.`,
-      )
-    : new RunnelError(
-        'max_sessions_exceeded',
-        `The tenant is at limits.live_sessions (${limit}). End a session.`,
-      );
+    ? new RunnelError('max_runs_exceeded', `${at} (${limit}). Retry when one has ended.`)
+    : new RunnelError('max_sessions_exceeded', `${at} (${limit}). End a session.`);
 }

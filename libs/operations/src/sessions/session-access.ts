@@ -1,10 +1,11 @@
 import { Injectable } from '@nestjs/common';
-import { Cancellation, Commands, type Outcome } from '@runnel/commands';
+import { Cancellation, Commands, type Decider, type Outcome } from '@runnel/commands';
 import { Name, type NewSessionEvent, type Ref, type SessionEvent } from '@runnel/contracts';
 import { sessionNotFound, type Session } from '@runnel/domain';
 import { EventLog, type SessionJournal } from '@runnel/event-log';
 import { requireVisible, sessionOfRun } from '@runnel/platform';
 import type { Context } from '../runner/call';
+import { requireStorableEvents } from '../runner/stored-sizes';
 
 export type Target = { session_id: string; run_id?: undefined } | { run_id: string };
 
@@ -27,13 +28,18 @@ export class SessionAccess {
   change(
     call: Context,
     target: Target,
-    decide: (session: Session) => NewSessionEvent[],
+    decide: Decider<Session, NewSessionEvent>,
   ): Promise<Outcome<Session, SessionEvent>> {
-    const checked = (session: Session): NewSessionEvent[] => {
+    const journal = this.log.sessions.hold(refOf(call, target));
+    const checked = async (session: Session): Promise<NewSessionEvent[]> => {
       requireVisible(call.caller, session, target.run_id);
-      return decide(session);
+      const events = await decide(session);
+      requireStorableEvents(events, journal.bytes, call.config.limits);
+      return events;
     };
-    return this.commands.sessions.execute(refOf(call, target), checked, call.origin);
+    return this.commands.sessions.execute(journal.ref, checked, call.origin).finally(() => {
+      this.log.sessions.release(journal);
+    });
   }
 
   /** The journal once a condition holds, or as it stands when the caller's time is up. */

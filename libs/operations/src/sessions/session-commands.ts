@@ -1,21 +1,18 @@
 import { Injectable } from '@nestjs/common';
 import { Cancellation } from '@runnel/commands';
-import { RunnelError } from '@runnel/contracts';
-import type { NewSessionEvent, SessionView } from '@runnel/contracts';
+import { Failure, type SessionView } from '@runnel/contracts';
 import {
-  agentIdOf,
   endSession,
-  historyUpTo,
   moveSession,
   requireAgent,
+  requireMayReopen,
   requireRecord,
   updateSession,
+  userSessionPatch,
+  type SessionMove,
 } from '@runnel/domain';
-import type { Session, SessionEnding } from '@runnel/domain';
-import { EventLog } from '@runnel/event-log';
+import type { SessionEnding } from '@runnel/domain';
 import type { Call, Context, Reply } from '../runner/call';
-import { requireSameSetup } from '../runner/user-limits';
-import { copyImages } from '../runs/run-input';
 import { OptionChecks } from '../runs/option-checks';
 import { SessionAccess } from './session-access';
 import { SessionCreator } from './session-creator';
@@ -29,76 +26,45 @@ export class SessionCommands {
     private readonly access: SessionAccess,
     private readonly creator: SessionCreator,
     private readonly cancellation: Cancellation,
-    private readonly log: EventLog,
+
     private readonly views: Views,
     private readonly checks: OptionChecks,
   ) {}
 
   async CreateSession(call: Call<'CreateSession'>): Reply<'CreateSession'> {
-    const fields = this.creator.fieldsOf(call, call.input);
+    const { values: fields, warnings } = await this.creator.fieldsOf(call, call.input);
     const { journal, appended } = await this.creator.create(
       call,
       await this.creator.refFor(call, call.input.id),
       fields,
     );
     call.existed = appended.length === 0;
-    return this.views.session(call, requireRecord(journal.state));
+    return this.views.session(call, requireRecord(journal.state), warnings);
   }
 
-  async ForkSession(call: Call<'ForkSession'>): Reply<'ForkSession'> {
-    const { session_id, sequence: given, ...fields } = call.input;
-    const { state } = await this.access.read(call, { session_id });
-    const source = requireRecord(state);
-    const sequence = given ?? source.sequence;
-    if (sequence > source.sequence) {
-      throw new RunnelError(
-        'invalid_request',
-        `sequence must be at most ${source.sequence}, the session's last`,
-      );
-    }
-    const { user_id, context, metadata, tags, max_concurrent_runs, max_queued_runs } = source;
-    // What the runtime restricts must not be shed by forking.
-    const { permission_mode, tools } = state.runtime.values;
-    const agent_id = agentIdOf(state.runtime, source.agent_id, call.caller.tenant.agents);
-    const run_defaults = {
-      ...source.run_defaults,
-      ...(permission_mode && { permission_mode }),
-      ...(tools && { tools }),
-    };
-    requireSameSetup(call.caller, fields);
-    const [own, ref] = [
-      this.creator.fieldsOf(call, fields),
-      await this.creator.refFor(call, fields.id),
-    ];
-    const { journal, appended } = await this.creator.create(call, ref, {
-      ...{ agent_id, context, metadata, tags, max_concurrent_runs, max_queued_runs, run_defaults },
-      user_id: user_id ?? undefined,
-      ...own,
-      forked_from: { session_id, sequence },
-      history: await copyImages(historyUpTo(state, sequence), ref, this.log.artifacts),
+  async UpdateSession(call: Call<'UpdateSession'>): Reply<'UpdateSession'> {
+    const { session_id, ...patch } = call.input;
+    const { caller, user } = call;
+    if (patch.agent_id) requireAgent(caller.tenant, patch.agent_id);
+    if (patch.run_defaults) await this.checks.check(call, patch.run_defaults);
+    let allowed = { values: patch, warnings: [] as Failure[] };
+    const { journal } = await this.access.change(call, { session_id }, (session) => {
+      if (user) allowed = userSessionPatch(user, session, patch);
+      return updateSession(session, allowed.values, !user);
     });
-    call.existed = appended.length === 0;
-    return this.views.session(call, requireRecord(journal.state));
-  }
-
-  UpdateSession(call: Call<'UpdateSession'>): Reply<'UpdateSession'> {
-    const { session_id: _id, ...patch } = call.input;
-    if (patch.agent_id) requireAgent(call.caller.tenant, patch.agent_id);
-    this.checks.check(call, patch.run_defaults);
-    requireSameSetup(call.caller, patch);
-    return this.change(call, (session) => updateSession(session, patch));
+    return this.views.session(call, requireRecord(journal.state), allowed.warnings);
   }
 
   ActivateSession(call: Call<'ActivateSession'>): Reply<'ActivateSession'> {
-    return this.change(call, (session) => moveSession(session, 'activate'));
+    return this.move(call, 'activate');
   }
 
   PauseSession(call: Call<'PauseSession'>): Reply<'PauseSession'> {
-    return this.change(call, (session) => moveSession(session, 'pause'));
+    return this.move(call, 'pause');
   }
 
   ResumeSession(call: Call<'ResumeSession'>): Reply<'ResumeSession'> {
-    return this.change(call, (session) => moveSession(session, 'resume'));
+    return this.move(call, 'resume');
   }
 
   CompleteSession(call: Call<'CompleteSession'>): Reply<'CompleteSession'> {
@@ -117,11 +83,12 @@ export class SessionCommands {
     return this.end(call, { status: 'cancelled' });
   }
 
-  private async change(
-    call: SessionCall,
-    decide: (session: Session) => NewSessionEvent[],
-  ): Promise<SessionView> {
-    const { journal } = await this.access.change(call, call.input, decide);
+  private async move(call: SessionCall, move: SessionMove): Promise<SessionView> {
+    const { journal } = await this.access.change(call, call.input, (session) => {
+      const events = moveSession(session, move);
+      if (call.user) requireMayReopen(call.user, session, move);
+      return events;
+    });
     return this.views.session(call, requireRecord(journal.state));
   }
 

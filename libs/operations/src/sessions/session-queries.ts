@@ -68,7 +68,9 @@ export class SessionQueries {
     const page = pageOfList(messages, call.input);
     // A cursor among messages that can still move would skip an answer, so the last page has them all.
     const isSettled = (positionOf(page.next_cursor ?? undefined) ?? 0) <= settledCount(state);
-    return isSettled ? page : pageOfList(messages, { ...call.input, limit: messages.length });
+    return isSettled
+      ? page
+      : { data: messages.slice(positionOf(call.input.cursor) ?? 0), next_cursor: null };
   }
 
   async GetArtifact(call: Call<'GetArtifact'>): Reply<'GetArtifact'> {

@@ -15,7 +15,7 @@ export class AgentHandlers {
 
   async PutAgent(call: Call<'PutAgent'>): Reply<'PutAgent'> {
     const { input } = call;
-    this.checks.check(call, input, input.agent_id);
+    await this.checks.check(call, input, input.agent_id);
     let version: number | undefined;
     const tenant = await changeTenant(this.commands, call, (current) => {
       const events = saveAgent(current, input);

@@ -2,26 +2,16 @@ import { Injectable } from '@nestjs/common';
 import { Commands } from '@runnel/commands';
 import { RunnelError, Slug } from '@runnel/contracts';
 import { keyNotFound, ownerOf, requireKey, revokeKey } from '@runnel/domain';
-import {
-  asIntrusion,
-  Authenticator,
-  newApiKey,
-  registerKey,
-  Tokens,
-  type Caller,
-} from '@runnel/platform';
+import { asIntrusion, Authenticator, newApiKey, registerKey, type Caller } from '@runnel/platform';
 import { pageOfList } from '@runnel/read-models';
 import type { Call, Reply } from '../runner/call';
 import { changeTenant } from './change-tenant';
-
-const DEFAULT_TOKEN_TTL_MS = 3_600_000;
 
 @Injectable()
 export class KeyHandlers {
   constructor(
     private readonly commands: Commands,
     private readonly authenticator: Authenticator,
-    private readonly tokens: Tokens,
   ) {}
 
   async CreateKey({ caller, input, origin }: Call<'CreateKey'>): Reply<'CreateKey'> {
@@ -48,17 +38,6 @@ export class KeyHandlers {
       owner,
     );
     return requireKey(tenant, input.key_id);
-  }
-
-  CreateToken({ caller, input }: Call<'CreateToken'>): Reply<'CreateToken'> {
-    const expiresAt = Date.now() + (input.ttl_ms ?? DEFAULT_TOKEN_TTL_MS);
-    const token = this.tokens.sign({
-      key: caller.keyId,
-      scope: 'write',
-      user: input.user_id,
-      until: expiresAt,
-    });
-    return Promise.resolve({ token, expires_at: new Date(expiresAt).toISOString() });
   }
 }
 

@@ -2,18 +2,21 @@ import { hash } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { Commands } from '@runnel/commands';
 import { requirePrompt, savePrompt } from '@runnel/domain';
-import { parseTemplate } from '@runnel/platform';
+import { TextWork, workOwner } from '@runnel/platform';
 import { pageOfList } from '@runnel/read-models';
 import type { Call, Reply } from '../runner/call';
 import { changeTenant } from './change-tenant';
 
 @Injectable()
 export class PromptHandlers {
-  constructor(private readonly commands: Commands) {}
+  constructor(
+    private readonly commands: Commands,
+    private readonly text: TextWork,
+  ) {}
 
   async PutPrompt(call: Call<'PutPrompt'>): Reply<'PutPrompt'> {
     const { prompt_id, template } = call.input;
-    parseTemplate(template);
+    await this.text.requireValidTemplate(workOwner(call.caller.tenant.id), template);
     const version = hash('sha256', template).slice(0, 16);
     const tenant = await changeTenant(this.commands, call, (current) =>
       savePrompt(current, { prompt_id, version, template }),

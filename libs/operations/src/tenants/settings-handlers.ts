@@ -20,16 +20,17 @@ export class SettingsHandlers {
   }
 
   async UpdateSettings(call: Call<'UpdateSettings'>): Reply<'UpdateSettings'> {
+    this.settings.requireAllowed(call.caller.tenant.id, call.input);
     return this.viewOf(
       await changeTenant(this.commands, call, (tenant) => changeSettings(tenant, call.input)),
     );
   }
 
   /** The rest of the configuration is the operator's business. */
-  private viewOf({ settings }: Tenant): OutputOf<'GetSettings'> {
-    const config: TenantSettings = this.settings.get(settings);
+  private viewOf({ id, settings }: Tenant): OutputOf<'GetSettings'> {
+    const config = this.settings.get(settings, id);
     const layers = this.settings
-      .explain(settings)
+      .explain(settings, id)
       .filter(({ key }) => OWN_KEYS.some((own) => key.split('.')[0] === own));
     return { ...Object.fromEntries(OWN_KEYS.map((key) => [key, config[key]])), layers };
   }

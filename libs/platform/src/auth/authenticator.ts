@@ -1,13 +1,16 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { RunnelError, type ApiKey } from '@runnel/contracts';
-import { ownerOf, type Tenant } from '@runnel/domain';
+import { actorOfUser, isRevoked, ownerOf, type Tenant } from '@runnel/domain';
 import type { EventLog } from '@runnel/event-log';
+import { Settings } from '../config/settings';
 import { digestOf, tenantOfKey } from './api-keys';
 import { Intrusion, widest, type Caller } from './caller';
 import type { Tokens } from './tokens';
 
 /** How long a replica trusts its copy of a tenant's keys, settings and agents. */
 const TENANT_MAX_AGE_MS = 200;
+
+export const STRICT_DEFAULTS = { agents: ['default'], models: [] };
 
 /** A change to a tenant is acknowledged only when no replica can still trust an older copy. */
 export function everyReplicaKnows(): Promise<void> {
@@ -23,6 +26,7 @@ export class Authenticator {
   constructor(
     private readonly log: EventLog,
     private readonly tokens: Tokens,
+    private readonly settings: Settings,
   ) {}
 
   async tenant(id: string, maxAgeMs = TENANT_MAX_AGE_MS): Promise<Tenant> {
@@ -48,7 +52,13 @@ export class Authenticator {
     if (claims.until <= Date.now())
       throw new RunnelError('unauthenticated', 'The token has expired. Get a new one.');
     const { tenant, key } = await this.findKey(owner, () => claims.key);
-    const { key: keyId, scope, user: userId, run: runId, until } = claims;
+    const { key: keyId, scope, user: userId, run: runId, until, generation, issuedAt } = claims;
+    if (
+      userId !== undefined &&
+      isRevoked(claims, (await this.log.users.read({ tenant: owner, id: userId })).state)
+    )
+      throw tokenRevoked(owner, userId);
+    const isStrict = userId !== undefined && this.settings.of(tenant).user_tokens.strict;
     return {
       tenant,
       keyId,
@@ -57,6 +67,9 @@ export class Authenticator {
       userId,
       runId,
       expiresAt: until,
+      generation,
+      issuedAt,
+      strict: claims.strict ?? (isStrict ? STRICT_DEFAULTS : undefined),
     };
   }
 
@@ -81,6 +94,12 @@ export class Authenticator {
 /** For an open stream, which was authenticated long ago. */
 export function isStillValid({ keyId, expiresAt = Infinity }: Caller, tenant: Tenant): boolean {
   return expiresAt > Date.now() && tenant.keys.get(keyId)?.revoked_at === null;
+}
+
+export function tokenRevoked(tenant: string, userId: string): RunnelError {
+  return new RunnelError('unauthenticated', 'The token has been revoked. Get a new one.', {
+    cause: new Intrusion(tenant, actorOfUser(userId)),
+  });
 }
 
 function unknownCredential(): RunnelError {

@@ -1,9 +1,17 @@
 import { RunnelError, type Scope } from '@runnel/contracts';
-import { ownerOf, requireRecord, runNotFound, sessionNotFound } from '@runnel/domain';
+import {
+  actorOfUser,
+  ownerOf,
+  requireRecord,
+  runNotFound,
+  sessionNotFound,
+  type Issued,
+  type UserGrant,
+} from '@runnel/domain';
 import type { Session, Tenant } from '@runnel/domain';
 
 /** Who is calling: a key, or a token that a key made. */
-export interface Caller {
+export interface Caller extends Issued {
   tenant: Tenant;
   keyId: string;
   /** The widest scope that it has. */
@@ -11,6 +19,8 @@ export interface Caller {
   operator: boolean;
   /** Set for a user token. */
   userId?: string;
+  /** Set for a strict one. */
+  strict?: UserGrant['strict'];
   /** Set for a stream token. */
   runId?: string;
   expiresAt?: number;
@@ -58,11 +68,12 @@ export function isEndUser({ userId, runId }: Caller): boolean {
 }
 
 export function actorOf({ userId, keyId }: Caller): string {
-  return userId === undefined ? keyId : `user:${userId}`;
+  return userId === undefined ? keyId : actorOfUser(userId);
 }
 
-export function userOfActor(actor: string | undefined): string | undefined {
-  return actor?.startsWith('user:') ? actor.slice('user:'.length) : undefined;
+/** Nothing for an API key. */
+export function grantOf({ userId, strict }: Caller): UserGrant | undefined {
+  return userId === undefined ? undefined : { userId, strict };
 }
 
 /** Refuses a session or a run that is missing, or another user's. */

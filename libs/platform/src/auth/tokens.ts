@@ -1,13 +1,16 @@
 import type { Scope } from '@runnel/contracts';
+import type { Issued, UserGrant } from '@runnel/domain';
 import { createSigner, createVerifier } from 'fast-jwt';
 import type { Keyring } from '../secrets/keyring';
 
 /** A token is only as good as the key that made it, and holds a user, a run, or neither for the console. */
-export interface Claims {
+export interface Claims extends Issued {
   key: string;
   scope: Scope;
   user?: string;
   run?: string;
+  /** Set for a token that was made strict. */
+  strict?: UserGrant['strict'];
   /** It is good for nothing but signing in, once. */
   ticket?: string;
   /** In milliseconds, which the standard `exp` cannot hold. */

@@ -1,22 +1,23 @@
 import type { Commands, Origin } from '@runnel/commands';
+import { DEFAULT_MAX_OUTPUT_TOKENS, RunnelError, type Config, type Ref } from '@runnel/contracts';
 import {
-  DEFAULT_MAX_OUTPUT_TOKENS,
-  RunnelError,
-  type Config,
-  type Ref,
-  type RunOptions,
-} from '@runnel/contracts';
-import {
-  candidatesFor,
   dropHold,
+  enablePrepaid,
+  grantStartingCredit,
   inputBound,
+  parseUsd,
   placeHold,
   worstCase,
+  type Candidate,
   type Money,
   type Tenant,
 } from '@runnel/domain';
 import type { EventLog } from '@runnel/event-log';
+import { everyReplicaKnows } from '../auth/authenticator';
 import { priceOf } from './prices';
+
+/** Far longer than a replica trusts its copy of a tenant, whatever their clocks say. */
+const KNOWN_AFTER_MS = 5000;
 
 /** Holds credit for runs of prepaid accounts, in the log and without Postgres. */
 export class Funding {
@@ -30,6 +31,43 @@ export class Funding {
     return (
       tenant.hasPrepaid &&
       (await this.log.accounts.read({ tenant: tenant.id, id: accountId })).state.prepaid
+    );
+  }
+
+  /** Every replica must know to look for prepaid accounts before the first one exists. */
+  async enablePrepaid(tenant: Tenant, { actor, traceparent }: Origin): Promise<void> {
+    if (Date.now() - Date.parse(tenant.prepaidSince ?? '') > KNOWN_AFTER_MS) return;
+    await this.commands.tenants.execute({ tenant: tenant.id, id: tenant.id }, enablePrepaid, {
+      actor,
+      traceparent,
+    });
+    await everyReplicaKnows();
+  }
+
+  /** Gives a user's account its starting credit, if the operator grants one and it has had none. */
+  async welcome(
+    tenant: Tenant,
+    config: Config,
+    accountId: string,
+    { traceparent }: Origin,
+  ): Promise<void> {
+    const { starting_credit_usd: amount = '0' } = config.billing;
+    if (parseUsd(amount) === 0n || accountId === tenant.id) return;
+    const account = { tenant: tenant.id, id: accountId };
+    if ((await this.log.accounts.read(account)).state.prepaid) return;
+    await this.enablePrepaid(tenant, { traceparent });
+    await this.commands.accounts.execute(account, (state) => grantStartingCredit(state, amount), {
+      traceparent,
+    });
+  }
+
+  /** With `billing.require_credit`, refuses a user whose account has none. */
+  async requireCredit(config: Config, account: Ref): Promise<void> {
+    if (!config.billing.require_credit || account.id === account.tenant) return;
+    if ((await this.log.accounts.read(account)).state.balance > 0n) return;
+    throw new RunnelError(
+      'insufficient_credits',
+      'The account has no credit, and billing.require_credit is on. Add credit.',
     );
   }
 
@@ -53,16 +91,20 @@ export class Funding {
   }
 }
 
-/** The worst case of one call at the dearest of a run's candidates. Refuses if any has no price. */
-export function dearestCall(config: Config, options: RunOptions, inputTokens: number): Money {
-  const costs = candidatesFor(config, options).map(({ id, model }) => {
+/** The worst case of one call at the dearest of its candidates, by the operator's `config`. Refuses if any has no price. */
+export function dearestCall(
+  config: Config,
+  candidates: Candidate[],
+  inputTokens: number,
+  maxOutputTokens = DEFAULT_MAX_OUTPUT_TOKENS,
+): Money {
+  const costs = candidates.map(({ id, model }) => {
     const provider = config.providers[id];
     const price = provider && priceOf(provider, model, inputBound(inputTokens));
-    if (price)
-      return worstCase(inputTokens, options.max_output_tokens ?? DEFAULT_MAX_OUTPUT_TOKENS, price);
+    if (price) return worstCase(inputTokens, maxOutputTokens, price);
     throw new RunnelError(
       'unknown_price',
-      `The model "${model}" of provider "${id}" has no known price, so its cost cannot be bounded. The operator can set providers.${id}.price.`,
+      `The model "${model}" of provider "${id}" has no known price, so its cost cannot be bounded. The operator can give it one in providers.${id}.prices.`,
     );
   });
   return costs.reduce((most, cost) => (cost > most ? cost : most), 0n);

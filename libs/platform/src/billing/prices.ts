@@ -1,5 +1,7 @@
 import { calcPrice } from '@pydantic/genai-prices';
-import type { Price, ProviderConfig } from '@runnel/contracts';
+import type { Pricing } from '@runnel/commands';
+import { Config, type Price, type ProviderConfig } from '@runnel/contracts';
+import { chargeFor } from '@runnel/domain';
 import { LRUCache } from 'lru-cache';
 
 type Rate = number | { base: number; tiers: { start: number; price: number }[] } | undefined;
@@ -11,15 +13,45 @@ const FREE: Price = { input: 0, output: 0 };
 const published = new LRUCache<string, { rates?: Rates }>({ max: 1000, ttl: 60_000 });
 
 /**
- * The operator's price for a provider's model, else the published one. A long input can raise it.
- * Nothing means unknown, which is never zero.
+ * What a model costs at a provider, as the operator has configured it. A long input can raise a
+ * published price. Nothing means unknown, which is never zero.
  */
 export function priceOf(
   provider: ProviderConfig,
   model: string,
   inputTokens: number,
 ): Price | undefined {
-  if (provider.price) return provider.price;
+  const { price, prices = {} } = provider;
+  if (Object.hasOwn(prices, model)) return prices[model];
+  if (price && (model === provider.model || price.input + price.output === 0)) return price;
+  const listed = publishedPrice(provider, model, inputTokens);
+  return price && listed ? dearerOf(price, listed) : (price ?? listed);
+}
+
+/** The one place where a finished call is priced, whoever ends it. `config` is the operator's, and no session's. */
+export function priceCall(
+  config: Config,
+  { provider: id, model, usage, onOwnKey }: Parameters<Pricing>[0],
+): ReturnType<Pricing> {
+  const provider = Object.hasOwn(config.providers, id) ? config.providers[id] : undefined;
+  return {
+    ...chargeFor(usage, provider && priceOf(provider, model, usage.input_tokens)),
+    ...(onOwnKey && !config.billing.charge_own_keys && { exempt: true }),
+  };
+}
+
+/** Where each is dearer in one rate, the result is dearer than both. */
+function dearerOf(a: Price, b: Price): Price {
+  if (a.input >= b.input && a.output >= b.output) return a;
+  const dearerInput = a.input > b.input ? a : b;
+  return { ...dearerInput, output: Math.max(a.output, b.output) };
+}
+
+function publishedPrice(
+  provider: ProviderConfig,
+  model: string,
+  inputTokens: number,
+): Price | undefined {
   if (provider.type === 'echo') return FREE;
   const key = JSON.stringify([provider.type, provider.base_url, model]);
   const found = published.get(key) ?? { rates: lookUp(provider, model) };

@@ -43,11 +43,13 @@ export function chooseProviders(
 /** A vendor's usual key goes to that vendor's own address only, never to another `base_url`. */
 function withKey(id: string, config: ProviderConfig, env: Environment): ProviderConfig {
   if (config.type === 'echo') return { model: 'echo', ...config };
-  const isVendor =
-    !config.base_url || /^https:\/\/api\.(openai|anthropic)\.com(\/|$)/.test(config.base_url);
-  return config.api_key || !isVendor
-    ? config
-    : { ...config, api_key: usualKey(id, config.type, env) };
+  const { base_url, type } = config;
+  // Each vendor also speaks the other's protocol, so the address says whose key it is, and not the type.
+  const vendor = base_url
+    ? (/^https:\/\/api\.(openai|anthropic)\.com(?:\/|$)/.exec(base_url)?.[1] as
+        'openai' | 'anthropic' | undefined)
+    : type;
+  return config.api_key || !vendor ? config : { ...config, api_key: usualKey(id, vendor, env) };
 }
 
 function usualKey(id: string, type: keyof typeof KEY_VARIABLES, env: Environment): string {

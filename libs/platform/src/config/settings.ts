@@ -2,7 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { isDeepStrictEqual } from 'node:util';
 import { Config, RunnelError, StartupError } from '@runnel/contracts';
 import type { Feature, JsonObject, Setting, SettingLayer, TenantSettings } from '@runnel/contracts';
-import { isObject, mergePatch, redact, stackPolicies } from '@runnel/domain';
+import { isObject, mergePatch, redact, stackPolicies, type Tenant } from '@runnel/domain';
 import { check, describeFault } from '../input/validate';
 import { chooseProviders } from './choose-providers';
 import { readConfigFile, type Environment } from './config-file';
@@ -62,10 +62,16 @@ export class Settings {
     );
   }
 
-  get(tenant?: TenantSettings): Config {
+  /** The settings in force for a tenant. */
+  of({ id, settings }: Pick<Tenant, 'id' | 'settings'>): Config {
+    return this.get(settings, id);
+  }
+
+  get(tenant?: TenantSettings, tenantId?: string): Config {
     let config = this.base;
-    if (tenant) {
-      config = this.byTenant.get(tenant) ?? withTenant(config, tenant);
+    if (tenant && tenantId === undefined) config = withTenant(config, tenant, undefined);
+    else if (tenant) {
+      config = this.byTenant.get(tenant) ?? withTenant(config, tenant, tenantId);
       this.byTenant.set(tenant, config);
     }
     const override = this.overrides.getStore();
@@ -81,19 +87,34 @@ export class Settings {
   }
 
   /** Each value with its layer, and no secret. */
-  explain(tenant?: TenantSettings): Setting[] {
+  explain(tenant?: TenantSettings, tenantId?: string): Setting[] {
     const layers: [SettingLayer, unknown][] = [
       ['override', this.overrides.getStore()],
-      ['tenant', tenant],
+      ['tenant', tenant && withinOperators(this.base, tenant, tenantId)],
       ['environment', this.environment],
       ['file', this.file],
     ];
-    return leavesOf(redact(this.get(tenant))).map(([path, value]) => {
+    return leavesOf(redact(this.get(tenant, tenantId))).map(([path, value]) => {
       const found = layers.find(([, layer]) => valueAt(layer, path) !== undefined)?.[0];
       const layer =
         found !== 'override' && this.isChosenAtStart(path) ? 'environment' : (found ?? 'default');
       return { key: path.join('.'), value, layer };
     });
+  }
+
+  /** Refuses a tenant's patch that would lift what the operator has set. */
+  requireAllowed(tenantId: string, patch: TenantSettings): void {
+    const [feature] = liftedFeatures(this.base, patch, tenantId);
+    if (feature)
+      throw new RunnelError(
+        'feature_disabled',
+        `The operator has turned features.${feature} off for this tenant, so only the operator can turn it on.`,
+      );
+    if (this.base.user_tokens.strict && patch.user_tokens?.strict === false)
+      throw new RunnelError(
+        'forbidden',
+        'The operator has set user_tokens.strict, so only the operator can turn it off.',
+      );
   }
 
   /** What `--model` or a vendor's usual variable has set, which the file then has no say in. */
@@ -104,19 +125,52 @@ export class Settings {
   }
 }
 
+function allows({ features }: Config, feature: Feature, tenantId: string | undefined): boolean {
+  const allowed = features[feature];
+  return Array.isArray(allowed) ? allowed.includes(tenantId ?? '') : allowed;
+}
+
+function liftedFeatures(
+  base: Config,
+  { features }: TenantSettings,
+  tenantId: string | undefined,
+): Feature[] {
+  return (Object.keys(features ?? {}) as Feature[]).filter(
+    (feature) => features?.[feature] && !allows(base, feature, tenantId),
+  );
+}
+
+/** A tenant's settings, less those that the operator's rule out. */
+function withinOperators(
+  base: Config,
+  tenant: TenantSettings,
+  tenantId: string | undefined,
+): TenantSettings {
+  const features = Object.fromEntries(
+    liftedFeatures(base, tenant, tenantId).map((feature) => [feature, null]),
+  );
+  return mergePatch(tenant, { features, ...(base.user_tokens.strict && { user_tokens: null }) });
+}
+
 /** A tenant's policies are added to the operator's, and never replace them. */
-function withTenant(base: Config, tenant: TenantSettings): Config {
+function withTenant(base: Config, tenant: TenantSettings, tenantId: string | undefined): Config {
+  const features = (Object.keys(base.features) as Feature[]).map(
+    (feature) => [feature, allows(base, feature, tenantId)] as const,
+  );
   return {
-    ...(mergePatch(base, tenant) as Config),
+    ...(mergePatch(
+      { ...base, features: Object.fromEntries(features) },
+      withinOperators(base, tenant, tenantId),
+    ) as Config),
     policies: stackPolicies(base.policies, tenant.policies ?? []),
   };
 }
 
 export function requireFeature(config: Config, feature: Feature): void {
-  if (config.features[feature]) return;
+  if (config.features[feature] === true) return;
   throw new RunnelError(
     'feature_disabled',
-    `features.${feature} is off for this tenant. An admin can turn it on at PATCH /v1/settings.`,
+    `features.${feature} is off for this tenant. If the operator allows it, an admin can turn it on at PATCH /v1/settings.`,
   );
 }
 

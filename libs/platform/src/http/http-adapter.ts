@@ -4,10 +4,10 @@ import { RunnelError, type Config } from '@runnel/contracts';
 import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
 import { answerClientError } from './client-errors';
 import { sendProblem } from './problem';
+import { Uploads } from './uploads';
 
-export function createHttpAdapter(config: Config): FastifyAdapter {
+export function createHttpAdapter(config: Config, uploads: Uploads): FastifyAdapter {
   const adapter = new FastifyAdapter({
-    bodyLimit: config.limits.body_bytes,
     // A run's id holds its session's, which can be 128 characters of four bytes each.
     routerOptions: { maxParamLength: 4096 },
     requestTimeout: 120_000,
@@ -26,8 +26,12 @@ export function createHttpAdapter(config: Config): FastifyAdapter {
   const fastify = adapter.getInstance();
   // A body stays bytes until its caller is known, so a stranger cannot make us parse.
   fastify.removeAllContentTypeParsers();
-  fastify.addContentTypeParser('*', { parseAs: 'buffer' }, (_request, body, done) => {
-    done(null, body);
+  fastify.addContentTypeParser('*', (_request, _payload, done) => {
+    done(null);
+  });
+  fastify.addHook('preValidation', async (request, reply) => {
+    const { 'content-length': length = '0', 'transfer-encoding': encoding } = request.headers;
+    if (length !== '0' || encoding) request.body = await uploads.read(request.raw, reply.raw);
   });
   const { origins } = config.cors;
   if (origins.length > 0) {

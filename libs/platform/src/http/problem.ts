@@ -13,9 +13,7 @@ export function toRefusal(error: unknown, logger: Logger, traceId?: string): Run
       : (error as { statusCode?: number } | null)?.statusCode;
   if (status === 404)
     return new RunnelError('not_found', 'There is no such route. /docs lists them.');
-  if (status === 413) {
-    return new RunnelError('payload_too_large', 'The body is over limits.body_bytes. Send less.');
-  }
+
   if (status === 415)
     return new RunnelError('unsupported_media_type', 'Send "Content-Type: application/json".');
   if (status && status < 500)

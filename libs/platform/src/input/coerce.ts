@@ -17,6 +17,13 @@ export function unwrap(schema: z.core.$ZodType): z.core.$ZodType {
  */
 export function coerce(wrapped: z.core.$ZodType, value: unknown): unknown {
   const schema = unwrap(wrapped);
+  if (schema instanceof z.ZodUnion) {
+    // A misspelt "false" must not pass for a list of one.
+    const isWord = typeof value === 'string' && !value.includes(',') && !value.startsWith('["');
+    const options = schema.options.filter((option) => !(isWord && option instanceof z.ZodArray));
+    const readings = options.map((option) => coerce(option, value));
+    return readings.find((reading) => z.safeParse(schema, reading).success) ?? value;
+  }
   if (schema instanceof z.ZodArray) {
     const items = typeof value === 'string' ? listIn(value) : value;
     return Array.isArray(items) ? items.map((item) => coerce(schema.element, item)) : value;
@@ -29,7 +36,10 @@ export function coerce(wrapped: z.core.$ZodType, value: unknown): unknown {
     return Object.fromEntries(entries);
   }
   if (typeof value !== 'string') return value;
-  if (schema instanceof z.ZodNumber && /^\s*[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?\s*$/i.test(value)) {
+  if (
+    schema instanceof z.ZodNumber &&
+    /^\s*[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?\s*$/i.test(value)
+  ) {
     return Number(value);
   }
   if (schema instanceof z.ZodBoolean) return BOOLEANS.get(value.trim().toLowerCase()) ?? value;

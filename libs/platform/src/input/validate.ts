@@ -1,4 +1,5 @@
 import { RunnelError, type ErrorCode } from '@runnel/contracts';
+import { sizeOf } from '@runnel/domain';
 import { closest } from 'fastest-levenshtein';
 import { z } from 'zod';
 
@@ -8,6 +9,7 @@ export interface Fault {
 }
 
 const MAX_NAME_LENGTH = 64;
+const FEW_VALUES = 1000;
 const TYPE_NAMES: Record<string, string> = { int: 'whole number', record: 'object' };
 
 const wording: z.core.$ZodErrorMap = (issue) => {
@@ -60,8 +62,16 @@ function faultOf(issue: z.core.$ZodIssue): Fault {
 
 /** The value, or its most telling fault. */
 export function check<Value>(schema: z.ZodType<Value>, input: unknown): { value: Value } | Fault {
-  const result = schema.safeParse(input, { error: wording });
+  // Listing every fault of a large input would take seconds, and only one is shown.
+  const { values, exactNumbers } = sizeOf(input);
+  const context: z.core.ParseContextInternal<z.core.$ZodIssue> = {
+    error: wording,
+    abortEarly: values > FEW_VALUES,
+  };
+  const result = schema.safeParse(input, context);
   if (result.success) return { value: result.data };
+  // Only free-form JSON keeps every digit. A field that is a number takes the nearest double.
+  if (exactNumbers > 0) return check(schema, JSON.parse(JSON.stringify(input)));
   const issue = mostTelling(result.error.issues);
   return issue ? faultOf(issue) : { path: [], message: 'is not valid' };
 }

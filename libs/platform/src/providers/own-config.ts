@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto';
 import {
+  Failure,
   Headers,
   HeaderValue,
   HttpUrl,
@@ -9,7 +10,7 @@ import {
   Time,
 } from '@runnel/contracts';
 import type { Config, JsonObject, Ref } from '@runnel/contracts';
-import type { RuntimeState } from '@runnel/domain';
+import { mapSecrets, type RuntimeState } from '@runnel/domain';
 import { z } from 'zod';
 import { requireFeature } from '../config/settings';
 import { check, describeFault } from '../input/validate';
@@ -39,6 +40,51 @@ export function requireProvider({ providers }: Config, id: string): ProviderConf
     'provider_not_found',
     `There is no provider ${JSON.stringify(id)}. There are: ${Object.keys(providers).join(', ')}.`,
   );
+}
+
+const squeezed = (name: string): string =>
+  name
+    .slice(-64)
+    .toLowerCase()
+    .replace(/[^a-z]/g, '');
+
+/** What other libraries call these fields. */
+const OTHER_NAMES: [RegExp, string][] = [
+  [/^(url|endpoint|baseuri|api(base|url|baseurl|endpoint|host))$/, 'base_url'],
+  [/^(default|extra)headers$/, 'headers'],
+];
+const OTHER_CREDENTIALS: [RegExp, string][] = [
+  [/^key$|apikey$/, 'api_key'],
+  [/^(bearer)?token$/, 'auth_token'],
+];
+
+/** A field that is only kept, though it looks like one that is acted on, would leave the operator's in use. */
+export function refuseLookalikes(given: JsonObject, hasCredential: boolean): void {
+  const patterns = hasCredential ? OTHER_NAMES : [...OTHER_NAMES, ...OTHER_CREDENTIALS];
+  for (const [name, value] of Object.entries(given)) {
+    if (value === null || OWN_CONFIG_KEYS.includes(name)) continue;
+    const meant =
+      OWN_CONFIG_KEYS.find((key) => squeezed(key) === squeezed(name)) ??
+      patterns.find(([pattern]) => pattern.test(squeezed(name)))?.[1];
+    if (meant)
+      throw new RunnelError(
+        'invalid_provider_config',
+        `provider_config.${name.slice(0, 64)} would not be used; did you mean "${meant}"?`,
+      );
+  }
+}
+
+/** A warning for a `provider_config` that holds a secret, and none that Runnel sends. */
+export function unusedCredential(config: JsonObject | null): Failure | undefined {
+  if (!config || bringsOwnAccess(config)) return undefined;
+  let found: string | undefined;
+  mapSecrets(config, (_secret, pointer) => (found ??= pointer));
+  return found === undefined
+    ? undefined
+    : {
+        code: 'credential_not_used',
+        message: `provider_config${found.slice(0, 128)} is not sent, so the operator's key is used. Put yours in api_key or auth_token.`,
+      };
 }
 
 export function parseOwnConfig(given: JsonObject): OwnConfig {

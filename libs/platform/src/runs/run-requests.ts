@@ -1,34 +1,50 @@
-import { RunnelError } from '@runnel/contracts';
-import type {
+import { hash } from 'node:crypto';
+import {
   Agent,
   Config,
-  DataOf,
-  NewSessionEvent,
+  DEFAULT_MAX_OUTPUT_TOKENS,
+  DEFAULT_MAX_STEPS,
+  Failure,
+  PromptUse,
+  RunnelError,
   RunOptions,
   Utterance,
+  type DataOf,
+  type NewSessionEvent,
 } from '@runnel/contracts';
 import {
   agentIdOf,
+  candidatesFor,
   checkCandidates,
+  emptyPolicyWarnings,
   hasCostLimit,
   hasEnded,
+  hasOwnKey,
   lineOf,
   mergeLayers,
-  mergeOptions,
   requestRun,
   requireAgent,
   requireParent,
   requirePrompt,
   requireRecord,
+  resolveLayers,
   routeInputs,
   stackPolicies,
+  standingLayers,
+  stickyUnder,
   toolRulesOf,
+  type LayeredOptions,
+  type Run,
+  type Session,
+  type Tenant,
+  type UserGrant,
 } from '@runnel/domain';
-import type { Run, Session, Tenant } from '@runnel/domain';
-import { checkWorkspace, type McpServers, schemaFault } from '@runnel/tools';
-import { requireFeature, type Settings } from '../config/settings';
+import { McpServers } from '@runnel/tools';
 import { dearestCall } from '../billing/funding';
-import { renderPrompt } from './prompts';
+import { Settings } from '../config/settings';
+import { unusedCredential } from '../providers/own-config';
+import { TextWork, workOwner } from '../workers/text-work';
+import { requireUsableOptions } from './option-rules';
 
 type Requested = DataOf<'run.requested'>;
 
@@ -38,61 +54,85 @@ export interface RunRequest extends Partial<
   runId: string;
   input: Utterance[];
   options: RunOptions;
+  /** Set if a user token asks. */
+  user?: UserGrant;
+  /** Options that come with a user's request, and that a key chose. */
+  keyOptions?: RunOptions;
   /** For the child run of an agent tool. */
   called?: { agentId: string; callId: string };
 }
 
+const DEFAULT_RUN_MS = Config.parse({}).timeouts.run_ms;
+
 /** Turns a request, by a caller or by an agent tool, into a run: merged, checked and rendered. */
 export class RunRequests {
+  /** A request is decided on more than once, and its prompts are rendered only the first time. */
+  private readonly rendered = new WeakMap<RunRequest, Map<string, Promise<string>>>();
+
   constructor(
     private readonly settings: Settings,
     private readonly mcp: McpServers,
+    private readonly text: TextWork,
   ) {}
 
-  decide(tenant: Tenant, session: Session, request: RunRequest): NewSessionEvent[] {
-    const data = this.prepare(tenant, session, request);
-    return requestRun(session, { runId: request.runId, data, bounds: this.settings.get().limits });
+  async decide(tenant: Tenant, session: Session, request: RunRequest): Promise<NewSessionEvent[]> {
+    return this.accept(session, request.runId, await this.prepare(tenant, session, request));
+  }
+
+  accept(session: Session, runId: string, data: Requested): NewSessionEvent[] {
+    return requestRun(session, { runId, data, bounds: this.settings.get().limits });
   }
 
   /** Refuses a run that could not work, before it exists. */
-  private prepare(tenant: Tenant, session: Session, request: RunRequest): Requested {
+  async prepare(tenant: Tenant, session: Session, request: RunRequest): Promise<Requested> {
     const record = requireRecord(session);
     const { input, labels = {}, metadata = {}, start = true, parent_run_id, called } = request;
-    const settings = this.settings.get(tenant.settings);
+    const settings = this.settings.of(tenant);
     const parent = parent_run_id === undefined ? undefined : requireParent(session, parent_run_id);
     const agent = requireAgent(
       tenant,
       called?.agentId ?? agentIdOf(session.runtime, record.agent_id, tenant.agents),
     );
-    const merged =
+    const layered =
       called && parent
-        ? calledOptions(agent, parent)
-        : mergeOptions(agent, record, request.options);
+        ? { options: calledOptions(agent, parent), warnings: [] }
+        : layeredOptions(settings, agent, session, request);
     // Stored with the run, so that removing a tenant's policy loosens no run that it already bound.
-    const options = mergeLayers({ policies: settings.policies }, merged);
-    // An ancestor that has ended covers it with no snapshot, so it needs its own.
+    const options = mergeLayers({ policies: settings.policies }, layered.options);
+    // A child shares its ancestor's snapshot. If that has ended there is none, so it takes its own.
     const lender = parent && lineOf(parent).find((run) => run.options.workspace);
     if (lender && hasEnded(lender.record)) options.workspace ??= lender.options.workspace;
-    const own = Object.keys(called ? agent.options : request.options);
-    const asked = { options, own, requestedAt: Infinity, callId: called?.callId, parent };
-    const { config, options: now } = routeInputs(settings, session.runtime, asked);
 
-    this.check(tenant, config, now);
+    const own = ownOptionNames(request, agent);
+    const asked = { options, own, requestedAt: Infinity, callId: called?.callId, parent };
+    const { config, options: now, intent } = routeInputs(settings, session.runtime, asked);
+    requireUsableOptions(tenant, config, this.mcp, now);
     if (now.tools?.some(({ type }) => type === 'workspace') && !options.workspace && !lender) {
       throw new RunnelError(
         'invalid_request',
         'tools has the workspace tools, so the run needs a workspace',
       );
     }
-    const warnings = checkCandidates(config, now);
+    const warnings = [
+      ...checkCandidates(config, now),
+      ...layered.warnings,
+      ...emptyPolicyWarnings(options.policies),
+      ...credentialWarnings(session),
+    ];
     if (hasCostLimit(stackPolicies(options.policies, parent && toolRulesOf(parent, []))))
-      dearestCall(config, now, 0);
+      dearestCall(settings, candidatesFor(config, now, stickyUnder(intent, session.served)), 0);
+
     const { prompt: use, ...stored } = options;
-    const saved = use && requirePrompt(tenant, use.id, use.version);
+    const { userSystem, userPrompt }: Partial<LayeredOptions> = layered;
+    const owner = workOwner(tenant.id, record.user_id);
+    const prompt = use && (await this.render(tenant, owner, request, use));
+    const usersPrompt = userPrompt && (await this.render(tenant, owner, request, userPrompt));
+    const user_system = [userSystem, usersPrompt?.text].filter(Boolean).join('\n\n');
     return {
       input,
       options: stored,
       ...(own.length > 0 && { own }),
+      ...(user_system && { user_system }),
       agent_id: agent.id,
       agent_version: agent.version,
       start,
@@ -101,65 +141,65 @@ export class RunRequests {
       parent_run_id,
       replaces: request.replaces,
       call_id: called?.callId,
-      prompt: saved && {
-        id: saved.id,
-        version: saved.version,
-        text: renderPrompt(saved, use.variables),
-      },
+      prompt,
       ...(warnings.length > 0 && { warnings }),
     };
   }
 
-  /** Refuses options that name what does not exist, or what the tenant may not use. */
-  check(tenant: Tenant, config: Config, options: RunOptions): void {
-    const { provider, model_policy, routing = {}, workspace, tools = [] } = options;
-    const known = Object.keys(config.providers);
-    const named = [
-      provider ?? [],
-      routing.prefer ?? [],
-      routing.exclude ?? [],
-      Object.keys(routing.weights ?? {}),
-    ].flat();
-    const unknown = named.find((id) => !known.includes(id));
-    if (unknown)
-      throw new RunnelError(
-        'invalid_request',
-        `provider "${unknown}" is not configured; use one of: ${known.join(', ')}`,
-      );
-    if (model_policy !== undefined && !Object.hasOwn(config.model_policies, model_policy)) {
-      const policies = Object.keys(config.model_policies).join(', ') || 'none';
-      throw new RunnelError(
-        'invalid_request',
-        `model_policy "${model_policy}" is not configured; there are: ${policies}`,
-      );
-    }
-    if (workspace) {
-      requireFeature(config, 'workspaces');
-      checkWorkspace(config.workspaces, workspace);
-    }
-    if (options.memory?.recall || tools.some(({ type }) => type === 'memory'))
-      requireFeature(config, 'memory');
-    const names = new Set<string>();
-    for (const [at, tool] of tools.entries()) {
-      if (tool.type === 'mcp') {
-        requireFeature(config, 'mcp');
-        this.mcp.require(tool.server, tenant.id);
-      }
-      const fault = 'input_schema' in tool && tool.input_schema && schemaFault(tool.input_schema);
-      if (fault)
-        throw new RunnelError(
-          'invalid_request',
-          `tools[${at}].input_schema is not usable: ${fault}`,
-        );
-      if (!('name' in tool) || tool.name === undefined) continue;
-      if (names.has(tool.name))
-        throw new RunnelError(
-          'invalid_request',
-          `tools[${at}].name "${tool.name}" is taken by an earlier tool`,
-        );
-      names.add(tool.name);
-    }
+  private async render(
+    tenant: Tenant,
+    owner: string,
+    request: RunRequest,
+    use: PromptUse,
+  ): Promise<NonNullable<Requested['prompt']>> {
+    const saved = requirePrompt(tenant, use.id, use.version);
+    const key = hash('sha256', JSON.stringify([saved.version, use.variables]));
+    const known = this.rendered.get(request) ?? new Map<string, Promise<string>>();
+    const text = known.get(key) ?? this.text.render(owner, saved, use.variables);
+    this.rendered.set(request, known.set(key, text));
+    return { id: saved.id, version: saved.version, text: await text };
   }
+}
+
+function layeredOptions(
+  { timeouts: { run_ms } }: Config,
+  agent: Agent,
+  session: Session,
+  { options, user, keyOptions = {} }: RunRequest,
+): LayeredOptions {
+  const layers = [
+    ...standingLayers(agent, session),
+    { options: keyOptions, byUser: false },
+    { options, byUser: user !== undefined },
+  ];
+  const usual = { max_output_tokens: DEFAULT_MAX_OUTPUT_TOKENS, max_steps: DEFAULT_MAX_STEPS };
+  return resolveLayers(layers, {
+    ceilings: { max_thinking_tokens: session.runtime.keyValues.max_thinking_tokens ?? undefined },
+    // An ordinary token may pass a default that nobody has chosen.
+    defaults: {
+      ...(user?.strict && usual),
+      ...((user?.strict ?? run_ms !== DEFAULT_RUN_MS) && { timeout_ms: run_ms }),
+    },
+  });
+}
+
+/** These win over what the runtime already held. A user's `system` wins only over a user's. */
+function ownOptionNames(
+  { options, user, keyOptions = {}, called }: RunRequest,
+  agent: Agent,
+): string[] {
+  if (called) return Object.keys(agent.options);
+  return [
+    ...Object.keys(keyOptions),
+    ...Object.keys(options).map((name) => (user && name === 'system' ? 'user_system' : name)),
+  ];
+}
+
+/** Says so when a session that seems to have a key of its own is about to spend the operator's. */
+function credentialWarnings({ record, runtime: { values } }: Session): Failure[] {
+  if (hasOwnKey({ values }, values.provider)) return [];
+  const notCopied = record?.warnings?.filter(({ code }) => code === 'own_key_not_copied') ?? [];
+  return [...notCopied, unusedCredential(values.provider_config) ?? []].flat();
 }
 
 /** An agent that is called as a tool has its own options, and its parent's route unless it has one. */

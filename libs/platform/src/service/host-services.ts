@@ -52,7 +52,7 @@ export async function hostServices(
   };
   const app = await NestFactory.create<NestFastifyApplication>(
     RootModule.of(platform, services),
-    createHttpAdapter(config),
+    createHttpAdapter(config, parts.uploads),
     options,
   );
   app.useGlobalFilters(new ProblemFilter(logger));

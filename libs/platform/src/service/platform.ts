@@ -2,7 +2,9 @@ import { Cancellation, Commands, Erasure } from '@runnel/commands';
 import { StartupError } from '@runnel/contracts';
 import { Artifacts, Broker, ensureStreams, EventLog } from '@runnel/event-log';
 import { McpServers } from '@runnel/tools';
+import { priceCall } from '../billing/prices';
 import { DEFAULT_DATA_FOLDER } from '../config/settings';
+import { Uploads } from '../http/uploads';
 import { HealthBook } from '../providers/health-book';
 import { RunRequests } from '../runs/run-requests';
 import { Vault } from '../secrets/vault';
@@ -27,6 +29,7 @@ import { Streams } from '../streaming/streams';
 import { createLogger, type Logger } from '../telemetry/logger';
 import { Metrics } from '../telemetry/metrics';
 import { RecentMeasures } from '../telemetry/recent-measures';
+import { TextWork } from '../workers/text-work';
 import { Lifecycle } from './lifecycle';
 import { waitAtMost } from './waiting';
 
@@ -49,6 +52,8 @@ export interface Parts {
   tokens: Tokens;
   authenticator: Authenticator;
   rateLimit: RateLimit;
+  uploads: Uploads;
+  text: TextWork;
   streams: Streams;
   metrics: Metrics;
   recentMeasures: RecentMeasures;
@@ -83,7 +88,10 @@ export async function openPlatform(
   const config = settings.get();
   const keyring = Keyring.fromEnvironment(env);
   const natsUrl = requireVariable(env, 'NATS_URL');
-  const database = new Database(requireVariable(env, 'DATABASE_URL'));
+  const database = new Database(
+    requireVariable(env, 'DATABASE_URL'),
+    config.database.schema_prefix,
+  );
   const logger = createLogger(config.log_level);
   // The SDK is large, so it is loaded only when there is somewhere to send spans.
   const stopTraces = namesTraceEndpoint(env)
@@ -103,8 +111,12 @@ export async function openPlatform(
     projected: projectedEvents(database),
   });
   const commands = new Commands(log);
-  const cancellation = new Cancellation(log, commands, config.executor.cancel_grace_ms);
+  const cancellation = new Cancellation(log, commands, config.executor.cancel_grace_ms, (call) =>
+    priceCall(config, call),
+  );
   const tokens = new Tokens(keyring);
+  const authenticator = new Authenticator(log, tokens, settings);
+  const text = new TextWork();
   const metrics = new Metrics();
   const lifecycle = new Lifecycle();
   lifecycle.addCheck('nats', () => (broker.connected ? undefined : 'it is not connected'));
@@ -125,7 +137,9 @@ export async function openPlatform(
     auditQueries: new AuditQueries(database, broker),
     database,
     tokens,
-    authenticator: new Authenticator(log, tokens),
+    authenticator,
+    uploads: new Uploads(authenticator, config.limits.body_bytes),
+    text,
     rateLimit: new RateLimit(config.limits.commands_per_second),
     streams: new Streams(log, settings, metrics),
     metrics,
@@ -135,13 +149,13 @@ export async function openPlatform(
     vault,
     mcp,
     health: new HealthBook(() => stores.get('routing'), logger),
-    runRequests: new RunRequests(settings, mcp),
+    runRequests: new RunRequests(settings, mcp, text),
   };
   let closing: Promise<void> | undefined;
   const close = async (): Promise<void> => {
     log.close();
     parts.recentMeasures.close();
-    await Promise.all([stores.close(), mcp.close()]);
+    await Promise.all([stores.close(), mcp.close(), text.close()]);
     const flushed = waitAtMost(2000, stopTraces?.());
     await Promise.all([broker.close(), database.close(), flushed]);
   };
@@ -173,5 +187,9 @@ function namesTraceEndpoint(env: Environment): boolean {
   const named = [env.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT, env.OTEL_EXPORTER_OTLP_ENDPOINT].some(
     Boolean,
   );
-  return named && env.OTEL_SDK_DISABLED !== 'true' && env.OTEL_TRACES_EXPORTER !== 'none';
+  return (
+    named &&
+    env.OTEL_SDK_DISABLED?.trim().toLowerCase() !== 'true' &&
+    env.OTEL_TRACES_EXPORTER !== 'none'
+  );
 }

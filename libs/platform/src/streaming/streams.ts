@@ -1,8 +1,15 @@
-import { Name, RunnelError } from '@runnel/contracts';
+import { limitPerUser, Name, RunnelError, type UserEvent } from '@runnel/contracts';
 import type { StreamRequest, TenantEvent } from '@runnel/contracts';
-import { runNotFound, sessionNotFound, Viewer, type Tenant } from '@runnel/domain';
+import {
+  isRevoked,
+  runNotFound,
+  sessionNotFound,
+  Viewer,
+  type Revocations,
+  type Tenant,
+} from '@runnel/domain';
 import type { EventLog, Following } from '@runnel/event-log';
-import { isStillValid } from '../auth/authenticator';
+import { isStillValid, tokenRevoked } from '../auth/authenticator';
 import { asIntrusion, isEndUser, requireVisible, sessionOfRun, type Caller } from '../auth/caller';
 import type { Settings } from '../config/settings';
 import { MEASURES, type Metrics } from '../telemetry/metrics';
@@ -12,6 +19,7 @@ import { ViewerStream, type StreamHooks } from './viewer-stream';
 interface TenantStreams {
   following: Following<Tenant, TenantEvent>;
   open: Map<ViewerStream, Caller>;
+  countsByUser: Map<string, number>;
 }
 
 /** All the open streams of this process, whatever their protocol. */
@@ -46,10 +54,22 @@ export class Streams {
     const isWhole = endsWithRun && (request.cursor ?? request.after) === undefined;
     const ref = { tenant: caller.tenant.id, id: targetOf(caller, request) };
     const handle = await this.log.feeds.join(ref, isWhole ? runId : undefined);
+    let revocations: Following<Revocations, UserEvent> | undefined;
+    let opened: ViewerStream | undefined;
     try {
       const { session } = handle.feed;
       if (!endsWithRun) requireVisible(caller, session);
       if (runId !== undefined) requireVisible(caller, session, runId);
+      const userId = isEndUser(caller) ? (session.record?.user_id ?? undefined) : undefined;
+      if (userId !== undefined) {
+        const user = { tenant: ref.tenant, id: userId };
+        const following = this.log.userFollowers.follow(user, () => {
+          if (isRevoked(caller, following.journal.state)) opened?.close('revoked');
+        });
+        revocations = following;
+        await this.log.users.confirm(following.journal);
+        if (isRevoked(caller, following.journal.state)) throw tokenRevoked(ref.tenant, userId);
+      }
       const viewer = new Viewer(handle.feed, {
         ...request,
         endsWithRun,
@@ -57,12 +77,13 @@ export class Streams {
       });
       // An EventSource comes back once more after the end, which is no second stream.
       const counts = !viewer.finished;
-      const streams = this.admit(caller);
+      const streams = this.admit(caller, userId);
       const span = tracer.start('stream', {
         parent: session.runs.get(runId ?? '')?.traceparent ?? traceparent,
         kind: SpanKind.SERVER,
         startTime: performance.timeOrigin + openedAt,
-        enabled: this.settings.get(caller.tenant.settings).telemetry_enabled,
+        enabled: this.settings.of(caller.tenant).telemetry_enabled,
+        isEntry: runId === undefined,
         attributes: { 'runnel.tenant': caller.tenant.id, 'runnel.run.id': runId },
       });
       const hooks: StreamHooks = {
@@ -79,13 +100,17 @@ export class Streams {
           if (counts) this.metrics.streams.inc({ outcome });
           span.set({ runnel_stream_outcome: outcome });
           span.end();
-          this.forget(streams, stream);
+          revocations?.close();
+          this.forget(streams, stream, userId);
         },
       };
       const stream = new ViewerStream(handle, viewer, hooks);
       streams.open.set(stream, caller);
+      count(streams, userId, 1);
+      opened = stream;
       return stream;
     } catch (error) {
+      revocations?.close();
       handle.release();
       throw error;
     }
@@ -99,16 +124,25 @@ export class Streams {
       for (const stream of open.keys()) stream.close('shutdown');
   }
 
-  private admit({ tenant: { id } }: Caller): TenantStreams {
+  private admit({ tenant: { id } }: Caller, userId: string | undefined): TenantStreams {
     if (this.stopped) throw new RunnelError('unavailable', 'This replica is stopping. Reconnect.');
     const streams: TenantStreams = this.byTenant.get(id) ?? {
       open: new Map(),
+      countsByUser: new Map(),
       following: this.log.tenantFollowers.follow({ tenant: id, id }, () => {
         closeInvalid(streams);
       }),
     };
     this.byTenant.set(id, streams);
-    const limit = this.settings.get().limits.open_streams;
+    const { limits } = this.settings.get();
+    const perUser = limitPerUser(limits, 'open_streams') ?? Infinity;
+    if (userId !== undefined && (streams.countsByUser.get(userId) ?? 0) >= perUser) {
+      throw new RunnelError(
+        'max_streams_exceeded',
+        `The user is at limits.open_streams_per_user (${perUser}). Close one.`,
+      );
+    }
+    const limit = limits.open_streams;
     if (streams.open.size < limit) return streams;
     throw new RunnelError(
       'max_streams_exceeded',
@@ -116,12 +150,20 @@ export class Streams {
     );
   }
 
-  private forget(streams: TenantStreams, stream: ViewerStream): void {
+  private forget(streams: TenantStreams, stream: ViewerStream, userId: string | undefined): void {
     streams.open.delete(stream);
+    count(streams, userId, -1);
     if (streams.open.size > 0) return;
     this.byTenant.delete(streams.following.journal.ref.id);
     streams.following.close();
   }
+}
+
+function count({ countsByUser }: TenantStreams, userId: string | undefined, change: number): void {
+  if (userId === undefined) return;
+  const total = (countsByUser.get(userId) ?? 0) + change;
+  if (total > 0) countsByUser.set(userId, total);
+  else countsByUser.delete(userId);
 }
 
 function closeInvalid({ open, following }: TenantStreams): void {

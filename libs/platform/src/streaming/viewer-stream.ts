@@ -1,8 +1,21 @@
-import type { StreamEvent } from '@runnel/contracts';
+import { RunnelError, type StreamEvent } from '@runnel/contracts';
 import type { Viewer } from '@runnel/domain';
 import type { FeedHandle, SessionFeed } from '@runnel/event-log';
 
 export type Outcome = 'completed' | 'disconnected' | 'dropped' | 'revoked' | 'shutdown';
+
+/** Why a stream has ended before its run, for a protocol that has to say so. */
+export function interruptionOf(outcome: Outcome): RunnelError | undefined {
+  if (outcome === 'completed' || outcome === 'disconnected') return undefined;
+  if (outcome === 'revoked')
+    return new RunnelError(
+      'unauthenticated',
+      'The key or token has expired or been revoked. Resume with a new one.',
+    );
+  const cause =
+    outcome === 'dropped' ? 'The reader fell too far behind' : 'This replica is stopping';
+  return new RunnelError('unavailable', `${cause}, and the run goes on. Resume its stream.`);
+}
 
 /** One protocol's way to a viewer. */
 export interface Sink {

@@ -24,6 +24,8 @@ export interface SpanOptions {
   startTime?: number;
   /** False keeps this span and all below it from being exported. */
   enabled?: boolean;
+  /** Its parent is a caller's, so the sampler decides. Any other span is exported only if its parent was. */
+  isEntry?: boolean;
 }
 
 /** A span that always has ids, for logs and events, even when nothing is exported. */
@@ -66,9 +68,14 @@ export class Tracer {
     readonly exporting: boolean,
   ) {}
 
-  start(name: string, { parent: given, enabled = true, ...options }: SpanOptions): Span {
+  start(
+    name: string,
+    { parent: given, enabled = true, isEntry = false, ...options }: SpanOptions,
+  ): Span {
     const parent = parseTraceparent(given);
-    if (this.exporting && enabled) {
+    // A sampler such as always_on would not ask what became of the parent.
+    const isWanted = isEntry || ((parent?.traceFlags ?? 0) & 1) === 1;
+    if (this.exporting && enabled && isWanted) {
       const context = parent ? trace.setSpanContext(ROOT_CONTEXT, parent) : ROOT_CONTEXT;
       const span = trace.getTracer(this.service).startSpan(name, options, context);
       return new Span(span.spanContext(), span);

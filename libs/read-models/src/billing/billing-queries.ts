@@ -80,7 +80,7 @@ export class BillingQueries {
         sum(cost_usd) filter (where not discarded) as cost_usd,
         count(*) filter (where not discarded and cost_usd is null) as unpriced_calls,
         coalesce(sum(cost_usd) filter (where discarded), 0) as discarded_cost_usd
-      from billing.calls where ${sql.join(conditions, sql` and `)}
+      from ${sql.table('billing.calls')} where ${sql.join(conditions, sql` and `)}
       group by ${columns} order by ${columns} limit ${limit + 1} offset ${offset}
     `;
     await this.caughtUp(tenant);

@@ -1,4 +1,5 @@
-import { checkpointTables, type Migrations } from '../migrate';
+import { checkpointTables } from '../migrate';
+import type { Migrations } from '../own-tables';
 
 export const BILLING_MIGRATIONS: Migrations = {
   '001-ledger': [

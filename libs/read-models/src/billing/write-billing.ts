@@ -57,6 +57,11 @@ export async function writeBilling(
           note: data.note,
         }),
       );
+    } else if (type === 'account.adjusted') {
+      const { account_id, amount_usd, reason } = data;
+      ledger.push(
+        ledgerRow(tenant, account_id, position, { kind: 'adjustment', amount_usd, time, reason }),
+      );
     } else if (type === 'account.held') {
       await insertRows(
         tx,

@@ -4,7 +4,7 @@ import type { Broker } from '@runnel/event-log';
 import { sql } from 'kysely';
 import type { Database } from '../database';
 import { awaitProjection } from '../freshness';
-import { pageOfRows, positionOf } from '../paging';
+import { newestOf, pageOfRows, positionOf } from '../paging';
 
 const DEFAULT_LIMIT = 100;
 
@@ -22,12 +22,9 @@ export class HistoryQueries {
     const { status, agent_id, user_id, tags, since, before, limit = DEFAULT_LIMIT } = filter;
     const cursor = positionOf(filter.cursor);
     await this.caughtUp(tenant);
-    const rows = await this.database.ask((db) => {
-      let query = db
-        .selectFrom('projector.sessions')
-        .select(['position', 'record'])
-        .where('tenant', '=', tenant);
-      if (status?.length) query = query.where('status', 'in', status);
+    const { rows } = await this.database.ask((db) => {
+      let query = db.selectFrom('projector.sessions').selectAll().where('tenant', '=', tenant);
+      if (status?.length) query = query.where('status', 'in', [...new Set(status)]);
       if (!filter.withParked) query = query.where('parked', '=', false);
       if (agent_id) query = query.where('agent_id', '=', agent_id);
       if (user_id) query = query.where('user_id', '=', user_id);
@@ -35,10 +32,9 @@ export class HistoryQueries {
       if (since) query = query.where('created_at', '>=', new Date(since));
       if (before) query = query.where('created_at', '<', new Date(before));
       if (cursor) query = query.where('position', '<', cursor);
-      return query
-        .orderBy('position', 'desc')
-        .limit(limit + 1)
-        .execute();
+      return newestOf<SessionRecord>(query.orderBy('position', 'desc').limit(limit + 1)).execute(
+        db,
+      );
     });
     return pageOfRows(rows, limit);
   }
@@ -50,25 +46,22 @@ export class HistoryQueries {
     const { status, user_id, limit = DEFAULT_LIMIT } = filter;
     const cursor = positionOf(filter.cursor);
     await this.caughtUp(tenant);
-    const rows = await this.database.ask((db) => {
+    const { rows } = await this.database.ask((db) => {
       let query = db
         .selectFrom('projector.runs')
-        .select(['position', 'record'])
+        .selectAll()
         .where('parked', '=', false)
         .where('tenant', '=', tenant);
-      if (status?.length) query = query.where('status', 'in', status);
+      if (status?.length) query = query.where('status', 'in', [...new Set(status)]);
       if (user_id) query = query.where('user_id', '=', user_id);
       if (cursor) query = query.where('position', '<', cursor);
-      return query
-        .orderBy('position', 'desc')
-        .limit(limit + 1)
-        .execute();
+      return newestOf<RunRecord>(query.orderBy('position', 'desc').limit(limit + 1)).execute(db);
     });
     return pageOfRows(rows, limit);
   }
 
-  /** How many runs are pending or running, or how many sessions have not ended. */
-  async countOpen(tenant: string, what: 'runs' | 'sessions'): Promise<number> {
+  /** How many runs are pending or running, or how many sessions have not ended; with a user, of those that its tokens began. */
+  async countOpen(tenant: string, what: 'runs' | 'sessions', userId?: string): Promise<number> {
     await this.caughtUp(tenant);
     const statuses = what === 'runs' ? ['pending', 'running'] : ['pending', 'active', 'paused'];
     const { count } = await this.database.ask((db) =>
@@ -77,6 +70,9 @@ export class HistoryQueries {
         .select(db.fn.countAll<number>().as('count'))
         .where('tenant', '=', tenant)
         .where('status', 'in', statuses)
+        .$if(userId !== undefined, (query) =>
+          query.where('by_user', '=', true).where('user_id', '=', userId ?? ''),
+        )
         .executeTakeFirstOrThrow(),
     );
     return count;

@@ -1,4 +1,5 @@
-import { checkpointTables, type Migrations } from '../migrate';
+import { checkpointTables } from '../migrate';
+import type { Migrations } from '../own-tables';
 import { purgesTable } from '../purges';
 
 // An id leads its key, so that most comparisons end at the first column.
@@ -50,5 +51,16 @@ export const HISTORY_MIGRATIONS: Migrations = {
       json text not null,
       primary key (session_id, tenant, sequence)
     )`,
+  ],
+  // No old row is rewritten but the open runs', so that this is quick on a large table.
+  '002-weights-and-makers': [
+    'alter table projector.sessions add weight integer, add by_user boolean not null default false',
+    'alter table projector.runs add weight integer, add by_user boolean not null default false',
+    `update projector.runs set by_user = true
+      from projector.events
+      where runs.status in ('pending', 'running', 'paused')
+        and (events.session_id, events.tenant, events.position) = (runs.session_id, runs.tenant, runs.position)
+        and split_part(events.json, '"data":', 1) like '%"actor":"user:%'`,
+    `create index on projector.runs (tenant, user_id) where by_user and status in ('pending', 'running')`,
   ],
 };

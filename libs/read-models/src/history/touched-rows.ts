@@ -1,11 +1,14 @@
 import type { RunRecord, SessionEvent, SessionRecord } from '@runnel/contracts';
+import { BatchTooLarge } from '@runnel/event-log';
 import { sql, type RawBuilder, type Transaction } from 'kysely';
+import { withinWeight } from '../paging';
 import type { Tables } from '../tables';
 
 interface Row<Record> {
   tenant: string;
   /** Where the resource began in the log, which orders lists. */
   position: number;
+  by_user: boolean;
   record: Record;
 }
 
@@ -14,6 +17,8 @@ export interface TouchedRows {
   sessions: Map<string, Row<SessionRecord>>;
   runs: Map<string, Row<RunRecord>>;
 }
+
+type Found = Row<(SessionRecord & RunRecord) | null> & { kind: keyof TouchedRows };
 
 interface Touch {
   tenant: string;
@@ -39,7 +44,7 @@ function queriesFor(kind: keyof TouchedRows, touches: Touch[]): RawBuilder<unkno
   if (wanted.length === 0) return [];
   return [
     sql`
-      select ${sql.lit(kind)} as kind, tenant, position, record from ${sql.table(`projector.${kind}`)}
+      select ${sql.lit(kind)} as kind, tenant, position, by_user, weight, record from ${sql.table(`projector.${kind}`)}
       join unnest(${wanted.map((e) => e.tenant)}::text[], ${wanted.map((e) => e.id)}::text[])
         as wanted (tenant, id) using (tenant, id)
     `,
@@ -57,9 +62,15 @@ export async function loadTouched(
     ...queriesFor('runs', events.flatMap(runsTouchedBy)),
   ];
   if (queries.length === 0) return found;
-  const { rows } = await sql<Row<SessionRecord & RunRecord> & { kind: keyof TouchedRows }>`
-    ${sql.join(queries, sql` union all `)}
-  `.execute(tx);
-  for (const { kind, ...row } of rows) found[kind].set(`${row.tenant}/${row.record.id}`, row);
+  const all = sql.join(queries, sql` union all `);
+  // One event must be applied however large its rows are.
+  const query =
+    events.length === 1
+      ? sql<Found>`${all}`
+      : withinWeight<Found>(all, sql`position`, sql`kind, tenant, position, by_user`);
+  for (const { kind, tenant, position, by_user, record } of (await query.execute(tx)).rows) {
+    if (!record) throw new BatchTooLarge();
+    found[kind].set(`${tenant}/${record.id}`, { tenant, position, by_user, record });
+  }
   return found;
 }

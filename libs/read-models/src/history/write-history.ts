@@ -1,10 +1,16 @@
 import { messageOf, parseSubject } from '@runnel/contracts';
 import type { SessionEvent } from '@runnel/contracts';
-import { evolveRunRecord, evolveSessionRecord, withChild } from '@runnel/domain';
-import { UnreadableEvent } from '@runnel/event-log';
+import {
+  evolveRunRecord,
+  evolveSessionRecord,
+  isByUser,
+  weightOf,
+  withChild,
+} from '@runnel/domain';
+import { pauser, UnreadableEvent } from '@runnel/event-log';
 import type { Transaction } from 'kysely';
 import { notePurge } from '../purges';
-import { insertTogether } from '../rows';
+import { insertTogether, type Row } from '../rows';
 import type { Tables } from '../tables';
 import { loadTouched } from './touched-rows';
 
@@ -75,7 +81,13 @@ async function fold(tx: Transaction<Tables>, entries: HistoryEntry[]): Promise<v
         throw new Error('an earlier event of its session is missing or parked');
       }
       const record = evolveSessionRecord(session?.record, event);
-      sessions.set(`${tenant}/${session_id}`, { tenant, position, ...session, record });
+      sessions.set(`${tenant}/${session_id}`, {
+        tenant,
+        position,
+        by_user: isByUser(event),
+        ...session,
+        record,
+      });
       if (run_id === undefined) continue;
       const parent =
         event.type === 'run.requested' && runs.get(`${tenant}/${event.data.parent_run_id}`);
@@ -84,6 +96,7 @@ async function fold(tx: Transaction<Tables>, entries: HistoryEntry[]): Promise<v
       runs.set(`${tenant}/${run_id}`, {
         tenant,
         position,
+        by_user: isByUser(event),
         ...run,
         record: evolveRunRecord(run?.record, event),
       });
@@ -92,9 +105,16 @@ async function fold(tx: Transaction<Tables>, entries: HistoryEntry[]): Promise<v
     }
   }
 
-  const sessionRows = [...sessions.values()].map((row) => {
-    const { id, status, agent_id, user_id, tags, created_at, ended_at } = row.record;
-    return {
+  const pause = pauser();
+  const stored = async (record: object): Promise<Row> => {
+    const weight = weightOf(record);
+    await pause(weight);
+    return { record: JSON.stringify(record), weight: Math.min(weight, 2 ** 31 - 1) };
+  };
+  const sessionRows: Row[] = [];
+  for (const { record, ...row } of sessions.values()) {
+    const { id, status, agent_id, user_id, tags, created_at, ended_at } = record;
+    sessionRows.push({
       ...row,
       id,
       status,
@@ -103,14 +123,15 @@ async function fold(tx: Transaction<Tables>, entries: HistoryEntry[]): Promise<v
       tags,
       created_at,
       ended_at,
-      record: JSON.stringify(row.record),
-    };
-  });
-  const runRows = [...runs.values()].map((row) => {
-    const { id, session_id, status } = row.record;
+      ...(await stored(record)),
+    });
+  }
+  const runRows: Row[] = [];
+  for (const { record, ...row } of runs.values()) {
+    const { id, session_id, status } = record;
     const user_id = sessions.get(`${row.tenant}/${session_id}`)?.record.user_id;
-    return { ...row, id, session_id, user_id, status, record: JSON.stringify(row.record) };
-  });
+    runRows.push({ ...row, id, session_id, user_id, status, ...(await stored(record)) });
+  }
   const eventRows = entries.map(({ event: { tenant, session_id, sequence }, position, json }) => {
     return { tenant, session_id, sequence, position, json };
   });
@@ -120,9 +141,13 @@ async function fold(tx: Transaction<Tables>, entries: HistoryEntry[]): Promise<v
     {
       table: 'projector.sessions',
       rows: sessionRows,
-      onConflict: overwriting('status', 'agent_id', 'tags', 'ended_at', 'record'),
+      onConflict: overwriting('status', 'agent_id', 'tags', 'ended_at', 'record', 'weight'),
     },
-    { table: 'projector.runs', rows: runRows, onConflict: overwriting('status', 'record') },
+    {
+      table: 'projector.runs',
+      rows: runRows,
+      onConflict: overwriting('status', 'record', 'weight'),
+    },
     { table: 'projector.events', rows: eventRows },
   ]);
 }

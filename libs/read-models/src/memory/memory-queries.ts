@@ -6,9 +6,10 @@ import { sql, type RawBuilder } from 'kysely';
 import { projectedOf } from '../administration';
 import type { Database } from '../database';
 import { awaitProjection } from '../freshness';
-import { cursorAt, pageOfRows, positionOf } from '../paging';
+import { newestOf, pageOfRows, positionOf, withinWeight, type PageRow } from '../paging';
+import { CORPORA, MEMORIES, POSTINGS } from './memory-tables';
 import { keyOf, wordsOfQuery } from './terms';
-import { sourceKey } from './write-memories';
+import { ofSession, sourceKey } from './write-memories';
 
 type Condition = RawBuilder<unknown>;
 
@@ -66,13 +67,20 @@ export class MemoryQueries {
       cursor ?? 0,
     ];
     const { telling, others } = wordsOfQuery(query);
-    let found = await this.search(tenant, telling, owners, conditions, offset + limit + 1);
-    if (found.length === 0)
-      found = await this.search(tenant, others, owners, conditions, offset + limit + 1);
-    return {
-      data: found.slice(offset, offset + limit),
-      next_cursor: found.length > offset + limit ? cursorAt(offset + limit) : null,
-    };
+    const search = (
+      words: string[],
+      page = { offset, limit: limit + 1 },
+    ): Promise<PageRow<Memory>[]> => this.search(tenant, words, owners, conditions, page);
+    let found = await search(telling);
+    // A page past the last match is empty too, and must not go on with other words.
+    const hasMatches =
+      found.length > 0 ||
+      (offset > 0 && (await search(telling, { offset: 0, limit: 1 })).length > 0);
+    if (!hasMatches) found = await search(others);
+    return pageOfRows(
+      found.map(({ record }, at) => ({ position: offset + at + 1, record })),
+      limit,
+    );
   }
 
   /** The best matches among those that a run reaches. It narrows as `isInReach` does, which has the last word. */
@@ -85,26 +93,25 @@ export class MemoryQueries {
       ),
     ];
     await this.caughtUp(tenant);
-    return this.search(
-      tenant,
-      wordsOfQuery(text).telling,
-      [...new Set([reach.user_id, undefined])],
-      conditions,
+    const owners = [...new Set([reach.user_id, undefined])];
+    const found = await this.search(tenant, wordsOfQuery(text).telling, owners, conditions, {
+      offset: 0,
       limit,
-    );
+    });
+    return found.flatMap(({ record }) => record ?? []);
   }
 
   /** Everything that matches, hidden or not, for a command that goes through them. */
-  async *each(tenant: string, filter: MemoryFilter, onlyExpired = false): AsyncGenerator<Memory[]> {
-    await this.caughtUp(tenant);
-    const conditions = [
+  each(tenant: string, filter: MemoryFilter, onlyExpired = false): AsyncGenerator<Memory[]> {
+    return this.pages(tenant, [
       ...conditionsOf(tenant, filter),
       ...(onlyExpired ? [sql`not ${unexpired()}`] : []),
-    ];
-    for (let rows = await this.newest(conditions, undefined, 32); rows.length > 0;) {
-      yield rows.map(({ record }) => record);
-      rows = await this.newest(conditions, rows.at(-1)?.position, 32);
-    }
+    ]);
+  }
+
+  /** Those that go with an erased session, and have not been forgotten yet. */
+  erasedWith(tenant: string, sessionId: string): AsyncGenerator<Memory[]> {
+    return this.pages(tenant, [sql`tenant = ${tenant} and erased`, ofSession(sessionId)]);
   }
 
   /** Of any tenant: those of erased sessions, and those that expired before a time. */
@@ -120,18 +127,30 @@ export class MemoryQueries {
       .execute();
   }
 
+  private async *pages(tenant: string, conditions: Condition[]): AsyncGenerator<Memory[]> {
+    await this.caughtUp(tenant);
+    let cursor: string | null | undefined;
+    do {
+      const page: Page<Memory> = pageOfRows(
+        await this.newest(conditions, positionOf(cursor ?? undefined), 33),
+        32,
+      );
+      yield page.data;
+      cursor = page.next_cursor;
+    } while (cursor);
+  }
+
   private async newest(
     conditions: Condition[],
     before: number | undefined,
     limit: number,
-  ): Promise<{ position: number; record: Memory }[]> {
+  ): Promise<PageRow<Memory>[]> {
     const where = all(
       before === undefined ? conditions : [...conditions, sql`position < ${before}`],
     );
-    const query = sql<{
-      position: number;
-      record: Memory;
-    }>`select position, record from memory.memories where ${where} order by position desc limit ${limit}`;
+    const query = newestOf<Memory>(
+      sql`select position, weight, record from ${MEMORIES} where ${where} order by position desc limit ${limit}`,
+    );
     return (await this.database.ask((db) => query.execute(db))).rows;
   }
 
@@ -141,8 +160,8 @@ export class MemoryQueries {
     words: string[],
     owners: (string | undefined)[] | undefined,
     conditions: Condition[],
-    limit: number,
-  ): Promise<Memory[]> {
+    { offset, limit }: { offset: number; limit: number },
+  ): Promise<PageRow<Memory>[]> {
     if (words.length === 0) return [];
     const terms = words.map((word) => keyOf(tenant, word));
     const keys = owners?.map((owner) => keyOf(tenant, owner));
@@ -151,13 +170,13 @@ export class MemoryQueries {
     const [eachOwner, ofOwner] = keys
       ? [sql`unnest(${keys}::bigint[]) as owners (key),`, sql`and owner = owners.key`]
       : [sql``, sql``];
-    const query = sql<{ record: Memory }>`
+    const ranking = sql`
       with corpus as (
         select sum(size)::float8 as size, greatest(sum(words)::float8 / nullif(sum(size), 0), 1) as typical
-        from memory.corpora where tenant = ${tenant} ${owned}
+        from ${CORPORA} where tenant = ${tenant} ${owned}
       ), hits as materialized (
         select wanted.term, held.* from unnest(${terms}::bigint[]) as wanted (term), ${eachOwner} lateral (
-          select position, frequency, length, lift from memory.postings where postings.term = wanted.term ${ofOwner} offset 0
+          select position, frequency, length, lift from ${POSTINGS} where postings.term = wanted.term ${ofOwner} offset 0
         ) as held
       ), weights as materialized (
         select term, ln(1 + (size - holders + 0.5) / (holders + 0.5)) * ${sql.lit(K1 + 1)}::float8 as weight,
@@ -168,12 +187,13 @@ export class MemoryQueries {
         from hits join weights using (term)
         group by position order by score desc, position desc offset 0
       )
-      select record from ranked, lateral (
-        select record from memory.memories where memories.position = ranked.position and ${all(conditions)} limit 1
+      select ranked.position, score, found.* from ranked, lateral (
+        select weight, record from ${MEMORIES} where memories.position = ranked.position and ${all(conditions)} limit 1
       ) as found
-      order by score desc, ranked.position desc limit ${limit}
+      order by score desc, ranked.position desc limit ${limit} offset ${offset}
     `;
-    return (await this.database.ask((db) => query.execute(db))).rows.map(({ record }) => record);
+    const query = withinWeight<PageRow<Memory>>(ranking, sql`score desc, position desc`);
+    return (await this.database.ask((db) => query.execute(db))).rows;
   }
 
   private async caughtUp(tenant: string): Promise<void> {

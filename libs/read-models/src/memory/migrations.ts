@@ -1,4 +1,5 @@
-import { checkpointTables, type Migrations } from '../migrate';
+import { checkpointTables } from '../migrate';
+import type { Migrations } from '../own-tables';
 import { purgesTable } from '../purges';
 
 export const MEMORY_MIGRATIONS: Migrations = {
@@ -52,5 +53,17 @@ export const MEMORY_MIGRATIONS: Migrations = {
       lift real not null,
       primary key (term, owner, position) include (frequency, length, lift)
     ) with (autovacuum_vacuum_insert_scale_factor = 0.02)`,
+  ],
+  '002-weights-and-runs': [
+    'alter table memory.memories add weight integer',
+    // These are the keys of `runsKey`. What the `remember` tool stored cites its session already.
+    `update memory.memories set sources = sources || array(
+        select E'runs\\t' || substr(run, 21)
+        from unnest(array[run_id] || array(
+          select substr(source, 5) from unnest(sources) as source where source like E'run\\n%'
+        )) as run
+        where length(run) > 20
+      )
+      where run_id is not null or (sources @> array[E'run\\n'] and not sources @> array[E'session\\n'])`,
   ],
 };

@@ -3,6 +3,7 @@ import type { Memory } from '@runnel/contracts';
 import { stemmer } from 'stemmer';
 
 const MAX_TEXT_LENGTH = 200_000;
+const MAX_QUERY_LENGTH = 16_384;
 const MAX_QUERY_TERMS = 32;
 
 /** Scripts that are written without spaces, and Hangul, whose words take endings. */
@@ -33,6 +34,8 @@ function wordsOf(text: string): string[] {
   const plain = text
     .slice(0, MAX_TEXT_LENGTH)
     .normalize('NFKD')
+    // One character can unfold into eighteen.
+    .slice(0, 2 * MAX_TEXT_LENGTH)
     .replace(ACCENTS, '')
     .normalize('NFC')
     .toLowerCase()
@@ -56,10 +59,16 @@ export function wordsOfMemory({ kind, content, attributes }: Memory): string[] {
   return wordsOf([kind, ...valuesIn(attributes), ...valuesIn(content)].join('\n')).map(stemOf);
 }
 
+/** A question stands at the start or the end of a long message. */
+function ends(text: string): string {
+  const half = MAX_QUERY_LENGTH / 2;
+  return text.length <= MAX_QUERY_LENGTH ? text : `${text.slice(0, half)} ${text.slice(-half)}`;
+}
+
 /** The words that say what a question is about, and the rest, which only a search that finds nothing tries. */
 export function wordsOfQuery(query: string): { telling: string[]; others: string[] } {
   // Told apart before stemming, which makes "one" into "on" and "does" into "doe".
-  const { telling = [], others = [] } = Object.groupBy(wordsOf(query), (word) =>
+  const { telling = [], others = [] } = Object.groupBy(wordsOf(ends(query)), (word) =>
     FUNCTION_WORDS.has(word) ? 'others' : 'telling',
   );
   const stems = (words: string[]): string[] => [...new Set(words.map(stemOf))];

@@ -1,13 +1,30 @@
-import type { Memory, MemoryEvent, Ref } from '@runnel/contracts';
-import { sql } from 'kysely';
+import type { EventOf, Memory, MemoryEvent } from '@runnel/contracts';
+import { ownerOf, userOfActor, weightOf } from '@runnel/domain';
+import { pauser } from '@runnel/event-log';
+import { sql, type RawBuilder } from 'kysely';
 import { notePurge } from '../purges';
 import { insertRows, type Row } from '../rows';
 import type { Tx } from '../tables';
+import { CORPORA, MEMORIES, POSTINGS } from './memory-tables';
 import { keyOf, liftOf, wordsOfMemory } from './terms';
 
 /** A source as one text, by which a filter finds it: its type, its id, or both. */
 export function sourceKey(type: string | undefined, id: string | undefined): string {
   return `${type ?? ''}\n${id ?? ''}`;
+}
+
+const POSTINGS_A_STATEMENT = 10_000;
+/** What indexing a word costs, in bytes of plain text. */
+const BYTES_PER_WORD = 32;
+
+/** The source that stands for every run of one session. A run's id holds its session's. */
+function runsKey(sessionId: string): string {
+  return `runs\t${Buffer.from(sessionId).toString('base64url')}`;
+}
+
+/** The memories that are scoped to a session or one of its runs, or that came from either. */
+export function ofSession(id: string): RawBuilder<boolean> {
+  return sql<boolean>`(session_id = ${id} or (sources <> '{}' and sources && ${[sourceKey('session', id), runsKey(id)]}::text[]))`;
 }
 
 /** Replaces the row and the postings of each memory that a batch touches. */
@@ -23,15 +40,15 @@ export async function writeMemories(
     erased: boolean;
   }>`
     with old as (
-      delete from memory.memories
+      delete from ${MEMORIES}
       using unnest(${entries.map(({ event }) => event.tenant)}::text[], ${entries.map(({ event }) => event.data.id)}::text[]) as touched (tenant, id)
       where memories.tenant = touched.tenant and memories.id = touched.id
       returning memories.*
     ), unindexed as (
-      delete from memory.postings using (select position, owner, unnest(terms) as term from old) as gone
+      delete from ${POSTINGS} using (select position, owner, unnest(terms) as term from old) as gone
       where (postings.term, postings.owner, postings.position) = (gone.term, gone.owner, gone.position)
     ), uncounted as (
-      update memory.corpora set size = corpora.size - gone.size, words = corpora.words - gone.words
+      update ${CORPORA} set size = corpora.size - gone.size, words = corpora.words - gone.words
       from (select tenant, owner, count(*) as size, sum(length) as words from old group by 1, 2) as gone
       where (corpora.tenant, corpora.owner) = (gone.tenant, gone.owner)
     )
@@ -50,45 +67,62 @@ export async function writeMemories(
       await notePurge(tx, 'memory', { tenant, id: data.id }, position);
     } else latest.set(key, { tenant, position, erased: false, ...latest.get(key), memory: data });
   }
-  const indexed = [...latest.values()].flatMap(({ memory, ...place }) =>
-    memory ? [index(place, memory)] : [],
-  );
-  await insertRows(
-    tx,
-    'memory.memories',
-    indexed.map(({ row }) => row),
-  );
-  await insertRows(
-    tx,
-    'memory.postings',
-    indexed.flatMap(({ postings }) => postings),
-  );
+  const rows: Row[] = [];
+  let postings: Row[] = [];
+  const pause = pauser();
+  for (const { memory, ...place } of latest.values()) {
+    if (!memory) continue;
+    const indexed = await index(place, memory, pause);
+    rows.push(indexed.row);
+    postings = postings.concat(indexed.postings);
+    while (postings.length >= POSTINGS_A_STATEMENT)
+      await insertRows(tx, 'memory.postings', postings.splice(0, POSTINGS_A_STATEMENT));
+  }
+  await insertRows(tx, 'memory.postings', postings);
+  await insertRows(tx, 'memory.memories', rows);
   await sql`
-    insert into memory.corpora
-    select tenant, owner, count(*), sum(length) from memory.memories
+    insert into ${CORPORA}
+    select tenant, owner, count(*), sum(length) from ${MEMORIES}
     where position = any(${[...latest.values()].map(({ position }) => position)}::bigint[]) group by 1, 2
     on conflict (tenant, owner) do update set size = corpora.size + excluded.size, words = corpora.words + excluded.words
   `.execute(tx);
 }
 
-function index(
+async function index(
   { tenant, position, erased }: { tenant: string; position: number; erased: boolean },
   memory: Memory,
-): { row: Row; postings: Row[] } {
+  pause: ReturnType<typeof pauser>,
+): Promise<{ row: Row; postings: Row[] }> {
   const { id, kind, scope, source_refs, pinned, salience, created_at, expires_at } = memory;
   const words = wordsOfMemory(memory);
   const [owner, length, lift] = [keyOf(tenant, scope.user_id), words.length, liftOf(memory)];
-  const postings = Array.from(
-    Map.groupBy(words, (word) => keyOf(tenant, word)),
-    ([term, same]) => {
-      return { term, owner, position, frequency: Math.min(same.length, 1000), length, lift };
-    },
-  );
+  const counts = new Map<number, number>();
+  for (const word of words) {
+    const term = keyOf(tenant, word);
+    counts.set(term, (counts.get(term) ?? 0) + 1);
+    const paused = pause(BYTES_PER_WORD);
+    if (paused) await paused;
+  }
+  const postings = Array.from(counts, ([term, count]) => ({
+    term,
+    owner,
+    position,
+    frequency: Math.min(count, 1000),
+    length,
+    lift,
+  }));
   const sources = source_refs.flatMap(({ type, id: of }) => [
     sourceKey(type, of),
     sourceKey(type, undefined),
     sourceKey(undefined, of),
   ]);
+  for (const runId of [
+    scope.run_id,
+    ...source_refs.map(({ type, id: of }) => (type === 'run' ? of : undefined)),
+  ]) {
+    const sessionId = runId && ownerOf('run', runId);
+    if (sessionId) sources.push(runsKey(sessionId));
+  }
   const row = {
     ...{
       position,
@@ -107,24 +141,34 @@ function index(
     expires_at: pinned ? null : expires_at,
     terms: postings.map(({ term }) => term),
     record: JSON.stringify(memory),
+    weight: weightOf(memory),
   };
   return { row, postings };
 }
 
 /**
- * Hides the memories of an erased session: those scoped to it, and those that came from it. If a
- * user erased it, another user's stay.
+ * Hides the memories of an erased session. A user can make a session under any free id, so that
+ * session takes no memory of anyone else's that is older than itself. And a user's own erasure never
+ * takes another user's.
  */
-export async function markErased(tx: Tx, { tenant, id }: Ref, byUser?: string): Promise<void> {
-  await tx
+export async function markErased(tx: Tx, tombstone: EventOf<'session.erased'>): Promise<void> {
+  const {
+    tenant,
+    session_id,
+    actor,
+    data: { made_by },
+  } = tombstone;
+  const eraser = userOfActor(actor);
+  let query = tx
     .updateTable('memory.memories')
     .set({ erased: true })
     .where('tenant', '=', tenant)
-    .where(
-      sql<boolean>`(session_id = ${id} or (sources <> '{}' and sources @> ${[sourceKey('session', id)]}::text[]))`,
-    )
-    .$if(byUser !== undefined, (query) =>
-      query.where(sql<boolean>`(user_id is null or user_id = ${byUser})`),
-    )
-    .execute();
+    .where(ofSession(session_id));
+  if (made_by)
+    query = query.where(
+      sql<boolean>`(user_id = ${made_by.user_id} or created_at >= ${made_by.time})`,
+    );
+  if (eraser !== undefined)
+    query = query.where(sql<boolean>`(user_id is null or user_id = ${eraser})`);
+  await query.execute();
 }

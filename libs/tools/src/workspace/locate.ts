@@ -22,16 +22,39 @@ export function isWithin(folder: string, path: string): boolean {
 
 const refusal = (detail: string): RunnelError => new RunnelError('invalid_workspace', detail);
 const outside = (): RunnelError =>
-  refusal('workspace.path must be an existing folder under one of workspaces.roots.');
+  refusal("workspace.path must be an existing folder under one of this tenant's workspaces.roots.");
 
 type Bounds = Pick<Config['workspaces'], 'roots' | 'off_limits'>;
 
+type Root = Bounds['roots'][number];
+
+const pathOf = (root: Root): string => (typeof root === 'string' ? root : root.path);
+const isOpenTo = (root: Root, tenant: string): boolean =>
+  typeof root === 'string' || root.tenants.includes(tenant);
+
 export function locateWorkspace(
   { roots, off_limits }: Bounds,
+  tenant: string,
   { path: given, strategy = 'auto', rollback_on_failure }: WorkspaceOptions,
 ): Workspace {
   const path = isAbsolute(given) ? realFolder(given) : undefined;
-  const root = roots.map(realFolder).find((real) => real && path && isWithin(real, path));
+  const real = roots.flatMap((one) => {
+    const folder = realFolder(pathOf(one));
+    return folder ? { folder, isOpen: isOpenTo(one, tenant) } : [];
+  });
+  const isOwn = (folder: string): boolean =>
+    real.some((one) => one.isOpen && one.folder === folder);
+  // Roots may nest. The innermost one decides, and a workspace may hold none that is another's.
+  const [root] = real
+    .map(({ folder }) => folder)
+    .filter((folder) => path && isWithin(folder, path))
+    .sort((a, b) => b.length - a.length);
+  if (
+    path &&
+    root &&
+    (!isOwn(root) || real.some(({ folder }) => isWithin(path, folder) && !isOwn(folder)))
+  )
+    throw outside();
   if (!path || !root || relative(root, path).toLowerCase().split(sep).includes('.git'))
     throw outside();
   const closed = off_limits.filter((one) => existsSync(one)).map((one) => realpathSync(one));
@@ -53,13 +76,14 @@ export function locateWorkspace(
 }
 
 /** For a service that may not have the roots mounted. The executor, which does, checks again. */
-export function checkWorkspace(bounds: Bounds, options: WorkspaceOptions): void {
-  const root = bounds.roots.find(
-    (one) => isAbsolute(options.path) && isWithin(resolve(one), resolve(options.path)),
-  );
+export function checkWorkspace(bounds: Bounds, tenant: string, options: WorkspaceOptions): void {
+  const root = bounds.roots
+    .filter((one) => isOpenTo(one, tenant))
+    .map(pathOf)
+    .find((one) => isAbsolute(options.path) && isWithin(resolve(one), resolve(options.path)));
   const isUnmounted = root !== undefined && !existsSync(root);
   if (!isUnmounted || (options.strategy === 'hash' && options.rollback_on_failure))
-    locateWorkspace(bounds, options);
+    locateWorkspace(bounds, tenant, options);
 }
 
 function realFolder(path: string): string | undefined {

@@ -1,7 +1,9 @@
 import type { JsonObject } from '@runnel/contracts';
 
 export function isObject(value: unknown): value is JsonObject {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
+  return (
+    typeof value === 'object' && value !== null && !Array.isArray(value) && !JSON.isRawJSON(value)
+  );
 }
 
 /** JSON Merge Patch (RFC 7396): objects merge, null removes, anything else replaces. */

@@ -1,0 +1,52 @@
+import { Injectable, type OnApplicationShutdown } from '@nestjs/common';
+import { JsonObject, RunnelError } from '@runnel/contracts';
+import { weightOf } from '@runnel/domain';
+import { pauseIfLarge } from '@runnel/event-log';
+import { jsonPieces, Settings, Workers, workOwner, type Caller } from '@runnel/platform';
+import { Descriptors } from './descriptors';
+import type { GrpcTasks } from './grpc-worker';
+import { decodeRequest, encodeResponse } from './transcode';
+import { countFields } from './wire-shape';
+
+/** Past either of these, protobuf's reader and writer take too long for the main thread. */
+const FEW_FIELDS = 10_000;
+const FEW_BYTES = 128 * 1024;
+
+/** Turns messages into JSON and back: a small one at once, and a large one in a worker. */
+@Injectable()
+export class GrpcCodec implements OnApplicationShutdown {
+  readonly descriptors = new Descriptors();
+  private readonly workers = new Workers<GrpcTasks>('grpc-worker');
+
+  constructor(private readonly settings: Settings) {}
+
+  async decode(caller: Caller, rpc: string, bytes: Buffer): Promise<JsonObject> {
+    const { input } = this.descriptors.method(rpc);
+    const fields = countFields(input, bytes, this.settings.get().limits);
+    if (fields <= FEW_FIELDS && bytes.length <= FEW_BYTES) return decodeRequest(input, bytes);
+    const result = await this.workers.run(ownerOfWork(caller), 'decode', rpc, bytes);
+    if ('fault' in result) throw new RunnelError('invalid_request', result.fault);
+    await pauseIfLarge(result.json.length);
+    return JSON.parse(result.json) as JsonObject;
+  }
+
+  /** Gives a promise only for a large answer, since a token must not wait for one. */
+  encode(caller: Caller, rpc: string, output: object): Buffer | Promise<Buffer> {
+    const weight = weightOf(output);
+    return weight <= FEW_BYTES
+      ? encodeResponse(this.descriptors.method(rpc).output, JSON.stringify(output))
+      : this.encodeApart(caller, rpc, output);
+  }
+
+  onApplicationShutdown(): Promise<void> {
+    return this.workers.close();
+  }
+
+  private async encodeApart(caller: Caller, rpc: string, output: object): Promise<Buffer> {
+    const json = (await Array.fromAsync(jsonPieces(output))).join('');
+    const bytes = await this.workers.run(ownerOfWork(caller), 'encode', rpc, json);
+    return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  }
+}
+
+const ownerOfWork = ({ tenant, userId }: Caller): string => workOwner(tenant.id, userId);

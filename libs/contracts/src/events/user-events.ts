@@ -1,0 +1,11 @@
+import { z } from 'zod';
+import type { Decided, Stamp } from './envelope';
+
+export const USER_EVENTS = {
+  'tokens.revoked': z
+    .object({ user_id: z.string() })
+    .describe("The user's tokens and stream URLs so far no longer work."),
+} as const;
+
+export type NewUserEvent = Decided<typeof USER_EVENTS>;
+export type UserEvent = NewUserEvent & Stamp;

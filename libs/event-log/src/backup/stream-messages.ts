@@ -1,0 +1,67 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { StoredMsg } from '@nats-io/jetstream';
+import type { MsgHdrs } from '@nats-io/transport-node';
+import { LOG_STREAM } from '@runnel/contracts';
+import type { Broker } from '../broker/broker';
+import { replayStream } from '../broker/replay';
+import type { BackupMessage } from './backup-format';
+
+const MAX_IDLE_ATTEMPTS = 20;
+
+function lineOf(
+  stream: string,
+  position: number,
+  { subject, data }: { subject: string; data: Uint8Array },
+  headers: MsgHdrs | undefined,
+): BackupMessage {
+  const kept = (headers?.keys() ?? []).filter((name) => !name.startsWith('Nats-Expected-'));
+  const bytes = Buffer.from(data.buffer, data.byteOffset, data.length);
+  return {
+    type: 'message',
+    stream,
+    position,
+    subject,
+    headers: Object.fromEntries(kept.map((name) => [name, headers?.get(name) ?? ''])),
+    ...(stream === LOG_STREAM ? { text: bytes.toString() } : { base64: bytes.toString('base64') }),
+  };
+}
+
+/** The first message of a subject at or after a position, from the stream's leader. */
+export async function firstMessage(
+  { manager }: Broker,
+  stream: string,
+  subject: string,
+  seq: number,
+): Promise<BackupMessage | undefined> {
+  const query = { seq, next_by_subj: subject };
+  const found: StoredMsg | null = await manager.streams.getMessage(stream, query);
+  return found ? lineOf(stream, found.seq, found, found.header) : undefined;
+}
+
+/** Every message of a stream after one position and up to another, in batches. */
+export async function* messagesOf(
+  broker: Broker,
+  stream: string,
+  span: { after: number; through: number },
+): AsyncGenerator<BackupMessage[]> {
+  const { through } = span;
+  let { after } = span;
+  // A replay just ends at a fault, so only the leader can say that nothing is left.
+  for (let idle = 0; after < through; idle++) {
+    if (idle === MAX_IDLE_ATTEMPTS)
+      throw new Error(`NATS does not deliver ${stream} after position ${after}`);
+    if (idle > 1) await sleep(500);
+    const next = await firstMessage(broker, stream, '>', after + 1).catch(() => null);
+    if (next === null) continue;
+    if (!next || next.position > through) return;
+    const read = replayStream(broker, stream, after, (position, message) =>
+      lineOf(stream, position, message, message.headers),
+    );
+    for await (const batch of read) {
+      yield batch.filter(({ position }) => position <= through);
+      after = batch.at(-1)?.position ?? after;
+      idle = 0;
+      if (after >= through) return;
+    }
+  }
+}

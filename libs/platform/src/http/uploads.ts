@@ -1,0 +1,84 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Writable } from 'node:stream';
+import { finished } from 'node:stream/promises';
+import { RunnelError } from '@runnel/contracts';
+import { bearerOf, type Authenticator } from '../auth/authenticator';
+import { actorOf } from '../auth/caller';
+import { ByteGate } from './byte-gate';
+
+/** A connection's own buffers take as much, so a body of this size is read from anyone. */
+export const SMALL_BODY_BYTES = 64 * 1024;
+/** A request keeps its place while it is handled, but not through a long wait or a stream. */
+const HANDLING_MS = 2000;
+
+/** Decides whose large bodies may take memory, and how much of it at once. */
+export class Uploads {
+  private readonly perCaller: ByteGate;
+  private readonly perTenant: ByteGate;
+
+  constructor(
+    private readonly authenticator: Authenticator,
+    private readonly maxBytes: number,
+  ) {
+    this.perCaller = new ByteGate(2 * maxBytes);
+    this.perTenant = new ByteGate(8 * maxBytes);
+  }
+
+  /** Refuses a stranger. A known caller waits until there is room, and keeps that until `done` fires. */
+  async admit(authorization: string | undefined, bytes: number, done: AbortSignal): Promise<void> {
+    const caller = await this.authenticator.authenticate(bearerOf(authorization));
+    await this.perCaller.enter(`${caller.tenant.id}/${actorOf(caller)}`, bytes, done);
+    await this.perTenant.enter(caller.tenant.id, bytes, done);
+  }
+
+  /** The body; or the refusal, which the route then gives in its own protocol's words. */
+  async read(request: IncomingMessage, response: ServerResponse): Promise<Buffer | RunnelError> {
+    const declared = Number(request.headers['content-length'] ?? 0);
+    const chunks: Buffer[] = [];
+    let length = 0;
+    let done: AbortController | undefined;
+    try {
+      for await (const chunk of request.iterator({
+        destroyOnReturn: false,
+      }) as AsyncIterable<Buffer>) {
+        length += chunk.length;
+        if (Math.max(declared, length) > this.maxBytes)
+          throw new RunnelError(
+            'payload_too_large',
+            `The body is over limits.body_bytes (${this.maxBytes}). Send less.`,
+          );
+        if (!done && Math.max(declared, length) > SMALL_BODY_BYTES) {
+          done = untilClosed(response);
+          await this.admit(request.headers.authorization, declared || this.maxBytes, done.signal);
+        }
+        chunks.push(chunk);
+      }
+      return Buffer.concat(chunks, length);
+    } catch (error) {
+      if (!(error instanceof RunnelError))
+        return new RunnelError('invalid_request', 'The body was cut off. Send it again.');
+      chunks.length = 0;
+      // A client that is still sending when the connection closes sees a broken pipe, and no answer.
+      request.resume();
+      if (!response.shouldKeepAlive) await finished(request).catch(() => undefined);
+      return error;
+    } finally {
+      if (done) releaseSoon(done);
+    }
+  }
+}
+
+export function releaseSoon(done: AbortController): void {
+  setTimeout(() => {
+    done.abort();
+  }, HANDLING_MS).unref();
+}
+
+export function untilClosed(response: Writable): AbortController {
+  const closed = new AbortController();
+  if (response.destroyed) closed.abort();
+  response.once('close', () => {
+    closed.abort();
+  });
+  return closed;
+}

@@ -4,12 +4,17 @@ import { CONTENDERS, startProgram, startRunnel } from './contenders';
 import { GROWTH } from './growth';
 import { race, warmUp } from './race';
 import { chartOf, tableOf } from './report';
+import { worstRequests } from './stalls/worst-requests';
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { rounds: { type: 'string', default: '3' }, chart: { type: 'string' } },
+  options: {
+    rounds: { type: 'string', default: '3' },
+    chart: { type: 'string' },
+    only: { type: 'string' },
+  },
 });
-const known = [...Object.keys(CONTENDERS), ...Object.keys(GROWTH)];
+const known = [...Object.keys(CONTENDERS), ...Object.keys(GROWTH), 'worst-requests'];
 const GROUPS = { race: Object.keys(CONTENDERS), growth: Object.keys(GROWTH) };
 const wanted = positionals.length > 0 ? positionals.flatMap((name) => GROUPS[name] ?? name) : known;
 const unknown = wanted.find((name) => !known.includes(name));
@@ -34,6 +39,10 @@ try {
     } finally {
       await contender.stop();
     }
+  }
+  if (wanted.includes('worst-requests')) {
+    for await (const line of worstRequests(new RegExp(values.only ?? '.')))
+      console.log(`worst-requests: ${line}`);
   }
 } finally {
   await provider.stop();

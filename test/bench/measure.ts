@@ -38,14 +38,14 @@ export const pssMb = (pids) =>
   );
 
 /** Work that a contender has put off is its work too. */
-export async function idle(pids, patienceMs = 30_000) {
+export async function idle(pids, patienceMs = 30_000, stepMs = 300) {
   for (
     let [before, waited] = [-Infinity, 0];
-    cpuMs(pids) - before > 30 && waited < patienceMs;
-    waited += 300
+    cpuMs(pids) - before > stepMs / 10 && waited < patienceMs;
+    waited += stepMs
   ) {
     before = cpuMs(pids);
-    await sleep(300);
+    await sleep(stepMs);
   }
 }
 

@@ -4,9 +4,13 @@ import { bundle } from '../../apps/cli/scripts/bundle.js';
 import prepareEnvironment from '../support/environment.js';
 
 const outdir = 'node_modules/.cache/runnel/bench';
-const entryPoints = ['main', 'programs/provider', 'programs/bare', 'programs/usual'].map(
-  (name) => `test/bench/${name}.ts`,
-);
+const entryPoints = [
+  'main',
+  'programs/provider',
+  'programs/bare',
+  'programs/usual',
+  'programs/stall-probe',
+].map((name) => `test/bench/${name}.ts`);
 await bundle({
   entryPoints,
   outdir,

@@ -24,6 +24,7 @@ const BODIES = {
   ControlSession: { method: 'sandbox_setup' },
   CreateMemory: { content: 'x' },
   AddCredits: { amount_usd: '1' },
+  AdjustBalance: { amount_usd: '1', reason: 'A mistake' },
 };
 
 /** Operations whose path names nothing that must exist: they act on the caller's own tenant. */
@@ -33,6 +34,8 @@ const NAMES_ITS_OWN = [
   'GetProvider',
   'ValidateProvider',
   'AddCredits',
+  'AdjustBalance',
+  'RevokeUserTokens',
   'EraseUser',
 ];
 /** Every name has an account in every tenant. */
@@ -119,9 +122,9 @@ const TRANSPORTS = {
 };
 
 /** Written out, so that a wrong scope in the contract fails here. */
-const ADMIN = /Key|Consumer|UpdateSettings|Credits|Audit|EraseUser|ClearMemories|Measures/;
+const ADMIN = /Key|Consumer|UpdateSettings|Credits|Adjust|Audit|EraseUser|ClearMemories|Measures/;
 const NOT_FOR_USERS =
-  /Key|Consumer|Settings|Agent|Token|Provider|Prompts?$|Credits|Audit|EraseUser|ClearMemories|Usage|SignIn|Measures/;
+  /Key|Consumer|Settings|Agent|Token|Provider|Prompts?$|Credits|Adjust|Audit|EraseUser|ClearMemories|Usage|SignIn|Measures/;
 
 describe.each(Object.keys(TRANSPORTS))('over %s', (transport) => {
   it.each(OPERATION_LIST)("%s gives nothing of another's away", async (name, operation) => {

@@ -184,10 +184,14 @@ describe('erasure', () => {
     const source_refs = [{ type: 'session', id: 'chat-42' }];
     const remember = (user_id) =>
       api.post('/v1/memories', { content: 'x', scope: { user_id }, source_refs });
-    const [others] = [await remember('ida'), await remember('joe'), await remember(undefined)];
+    const [others, , tenants] = [
+      await remember('ida'),
+      await remember('joe'),
+      await remember(undefined),
+    ];
     const user = api.as((await api.post('/v1/tokens', { user_id: 'joe' })).token);
     await user.ok('DELETE', (await user.session({ id: 'chat-42' })).path);
-    expect((await api.get('/v1/memories?source_ref_id=chat-42')).data).toEqual([others]);
+    expect((await api.get('/v1/memories?source_ref_id=chat-42')).data).toEqual([tenants, others]);
   });
 
   it("removes all of a user's sessions and memories, and nobody else's", async () => {

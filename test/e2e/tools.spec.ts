@@ -380,7 +380,7 @@ describe('the loop', () => {
   });
 
   it('survives a pattern that would never finish matching', async () => {
-    const input_schema = { properties: { text: { type: 'string', pattern: '^(a+)+$' } } };
+    const input_schema = { properties: { text: { type: 'string', pattern: '^(?=a)(a+)+$' } } };
     system.provider.script(calling(['ask', { text: `${'a'.repeat(60)}!` }]));
     expect([
       (await system.api.once('Go', { tools: [{ name: 'ask', input_schema }] })).status,

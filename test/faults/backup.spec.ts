@@ -24,6 +24,10 @@ async function backUpAndRestore(name) {
     code: 0,
     stdout: expect.stringContaining('Backed up'),
   });
+  await restore(name);
+}
+
+async function restore(name) {
   copy = Object.assign(new Runnel(), { args: [], env: {} });
   copy.configure(configure(system));
   expect(await copy.cli(['restore', file(name)])).toMatchObject({
@@ -31,6 +35,7 @@ async function backUpAndRestore(name) {
     stdout: expect.stringContaining('Restored'),
   });
   await copy.start();
+  await copy.caughtUp();
 }
 
 describe('a backup of a running instance', () => {
@@ -78,6 +83,36 @@ describe('a backup of a running instance', () => {
     expect(await copy.api.ended(run)).toMatchObject({ status: 'completed', attempt: 2 });
     await allAnswers(copy.api, 1);
     expect((await copy.api.get('/v1/audit/verify')).valid).toBe(true);
+  }, 120_000);
+
+  it('from an earlier version, which an erasure left with half a large value, does not stop the projector', async () => {
+    const { api, runnel } = system;
+    const session = await api.session({ metadata: { large: 'x'.repeat(300_000) } });
+    expect((await runnel.cli(['backup', file('before')])).code).toBe(0);
+    await api.ok('DELETE', session.path);
+    expect((await runnel.cli(['backup', file('after')])).code).toBe(0);
+    const linesOf = (name) =>
+      gunzipSync(readFileSync(file(name)))
+        .toString()
+        .trim()
+        .split('\n')
+        .map((line) => JSON.parse(line));
+    const earlier = linesOf('before');
+    const end = earlier.findLast(({ stream }) => stream === 'RUNNEL_LOG').position;
+    const later = linesOf('after').filter(
+      ({ stream, position }) => stream === 'RUNNEL_LOG' && position > end,
+    );
+    const large = earlier.findLast(({ subject = '' }) => subject.includes('.M.'));
+    const torn = [
+      ...earlier.slice(0, -1).filter((line) => line !== large),
+      ...later,
+      earlier.at(-1),
+    ];
+    writeFileSync(file('torn'), gzipSync(torn.map((line) => `${JSON.stringify(line)}\n`).join('')));
+    await restore('torn');
+    expect((await copy.api.all('/v1/sessions')).map(({ id }) => id)).toEqual(
+      (await api.all('/v1/sessions')).map(({ id }) => id),
+    );
   }, 120_000);
 
   it('overwrites nothing, and a damaged one leaves nothing behind', async () => {

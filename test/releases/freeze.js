@@ -2,7 +2,12 @@ import { pathToFileURL } from 'node:url';
 import { bundle } from '../../apps/cli/scripts/bundle.js';
 import prepareEnvironment from '../support/environment.js';
 
-const outfile = 'node_modules/.cache/runnel/freeze.mjs';
-await bundle({ entryPoints: ['test/releases/store-release.ts'], outfile });
+const outdir = 'node_modules/.cache/runnel/freeze';
+const scripts = ['store-release', 'store-folder'];
+await bundle({
+  entryPoints: scripts.map((name) => `test/releases/${name}.ts`),
+  outdir,
+  outExtension: { '.js': '.mjs' },
+});
 await prepareEnvironment();
-await import(pathToFileURL(outfile).href);
+for (const name of scripts) await import(pathToFileURL(`${outdir}/${name}.mjs`).href);

@@ -3,7 +3,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { describe, expect, it } from '@jest/globals';
-import { allAnswers } from '../support/answers';
+import { allAnswers, asItWas } from '../support/answers';
 import { MockProvider } from '../support/provider/mock-provider';
 import { Runnel, SECRET } from '../support/runnel';
 
@@ -69,7 +69,8 @@ describe.each(readdirSync('test/releases').filter((name) => /^\d/.test(name)))(
       await runnel.start();
       try {
         const { entries, answers } = stored('answers');
-        expect(await allAnswers(runnel.api, entries)).toMatchObject(answers);
+        await runnel.caughtUp();
+        expect(asItWas(await allAnswers(runnel.api, entries), answers)).toMatchObject(answers);
         expect(await runnel.api.get('/v1/audit/verify')).toMatchObject({ valid: true, entries });
         expect((await runnel.api.turn({ path: '/v1/sessions/kept' }, 'Later')).output.text).toBe(
           'You said: Later',

@@ -45,3 +45,16 @@ export async function fillEverything(api) {
   await api.ok('DELETE', erased.path);
   return (await api.get('/v1/audit/verify')).entries;
 }
+
+/** Today's answers without the settings that an earlier version did not have, since a further one is no break. */
+export function asItWas(answers, earlier) {
+  const known = earlier['/v1/settings'].layers.map(({ key }) => key);
+  const settings = answers['/v1/settings'];
+  return {
+    ...answers,
+    '/v1/settings': {
+      ...settings,
+      layers: settings.layers.filter(({ key }) => known.includes(key)),
+    },
+  };
+}

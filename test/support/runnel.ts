@@ -95,6 +95,11 @@ export class Runnel {
     this.api = new Api(this.info.url, this.info.api_key);
   }
 
+  /** After a restore, lists wait until Postgres has been filled from the log. */
+  caughtUp(timeoutMs = 120_000) {
+    return until(() => this.run.stderr.includes('Caught up'), 'the catch-up', timeoutMs);
+  }
+
   /** As they are now, after any restarts. */
   get pids() {
     return JSON.parse(readFileSync(join(this.data, 'running.json'), 'utf8')).pids;

@@ -1,3 +1,4 @@
+import { backup } from './backup';
 import { bigLog } from './big-log';
 import { manyTurns } from './memory';
 import { memorySearch } from './memory-search';
@@ -14,4 +15,5 @@ export const GROWTH = {
   'memory-search': { measure: memorySearch },
   'many-turns': { measure: manyTurns },
   'big-log': { measure: bigLog },
+  backup: { measure: backup },
 };

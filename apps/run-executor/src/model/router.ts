@@ -2,6 +2,7 @@ import { hash } from 'node:crypto';
 import { Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
 import type { Config, Price, ProviderConfig, Routing } from '@runnel/contracts';
 import {
+  BOUND,
   candidatesFor,
   choose,
   routeInputs,
@@ -33,7 +34,7 @@ export interface Plan extends Route {
   routing: Routing;
   healthKey: string;
   readyAt: number;
-  /** What to remember if this provider serves the call. */
+  /** What its sticky key is to remember if this provider serves the call. */
   sticky: Omit<Sticky, 'at'>;
   awaitsProbe: boolean;
   probes: boolean;
@@ -92,7 +93,12 @@ export class Router implements OnModuleInit, OnModuleDestroy {
         askedModel === undefined || hasNamedModel
           ? undefined
           : { model: askedModel, provider: home ?? null },
-      sticky: { provider: id, askedModel, home, intent },
+      sticky: {
+        provider: id,
+        askedModel,
+        home,
+        intent: options.provider === undefined ? intent : BOUND,
+      },
       routing,
       healthKey,
       ...timing,

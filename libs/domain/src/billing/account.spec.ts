@@ -3,7 +3,14 @@ import fc from 'fast-check';
 import { formatUsd, parseUsd } from '../money/money';
 import '../testing/story';
 import { accountView, applyToAccount, initialAccount } from './account';
-import { addCredit, dropHold, placeHold, settle, summarise } from './account-deciders';
+import {
+  addCredit,
+  adjustBalance,
+  dropHold,
+  placeHold,
+  settle,
+  summarise,
+} from './account-deciders';
 
 const LATER = '2030-01-01T00:00:00.000Z';
 const call = (position, run_id, cost_usd, discarded = false) => ({
@@ -53,7 +60,7 @@ describe('an account', () => {
     ]).toEqual([0, 1, 0]);
   });
 
-  it('charges kept calls up to the hold, and frees the rest', () => {
+  it('charges kept calls in full, from their holds and then from what is free', () => {
     const calls = [
       call(1, 'a', '0.3'),
       call(2, 'a', '0.3', true),
@@ -63,7 +70,16 @@ describe('an account', () => {
     const account = given(credit('1'), hold('a', '0.5'), hold('b', '0.5'), (state) =>
       settle(state, calls, [{ runId: 'b' }]),
     );
-    expect(accountView(account)).toMatchObject({ balance_usd: '0.40', held_usd: '0.00' });
+    expect(accountView(account)).toMatchObject({ balance_usd: '0.30', held_usd: '0.00' });
+  });
+
+  it("takes no other run's hold for a call that costs more than its own, and nothing for an exempt one", () => {
+    const calls = [call(1, 'a', '5'), { ...call(2, 'b', '0.1'), exempt: true }];
+    const account = given(credit('1'), hold('a', '0.1'), hold('b', '0.6'), (state) =>
+      settle(state, calls, []),
+    );
+    expect(accountView(account)).toMatchObject({ balance_usd: '0.60', held_usd: '0.60' });
+    expect(() => adjustBalance(account, '-0.01', 'Too much')).toThrow('$0.00 available');
   });
 
   it("keeps the ledger's sum equal to the balance through credits, holds, settlements, duplicates and crashes", () => {
@@ -78,6 +94,7 @@ describe('an account', () => {
         'settle',
         'redeliver',
         'summarise',
+        'adjust',
         'crash',
       ),
       run: fc.nat(3),
@@ -113,15 +130,20 @@ describe('an account', () => {
         if (kind === 'credit') append(addCredit(account, formatUsd(amount)));
         if (kind === 'hold' && amount <= account.balance - account.held)
           append(placeHold(account, runId, spent + amount, null));
+        if (kind === 'adjust' && amount <= account.balance - account.held)
+          append(adjustBalance(account, formatUsd(-amount), 'A mistake'));
         if (kind === 'call' && account.holds.has(runId)) {
-          const left = account.holds.get(runId).total - spent;
-          owed.set(position, { runId, amount: amount < left ? amount : left });
+          const fits = amount <= account.holds.get(runId).total - spent;
+          // What a call over its hold gets depends on when it is settled, so that is done at once.
+          if (!fits) settleUpTo(work.length);
+          const { total, settled } = account.holds.get(runId);
+          const most = total - settled + account.balance - account.held;
+          owed.set(position, { runId, amount: fits || amount < most ? amount : most });
           work.push(call(position, runId, formatUsd(amount)));
+          if (!fits) settleUpTo(work.length);
         }
         if (kind === 'end') work.push({ position, runId: `${run}/${generations[run]++}` });
-        // A hold is only raised once what came before it has been settled, or its cap would be another.
-        if (kind === 'settle' || (kind === 'call' && owed.get(position)?.amount < amount))
-          settleUpTo(kind === 'settle' ? checkpoint + run + 1 : work.length);
+        if (kind === 'settle') settleUpTo(checkpoint + run + 1);
         if (kind === 'redeliver') checkpoint = cents % (checkpoint + 1);
         if (kind === 'summarise' && account.prepaid) append(summarise(account));
         if (kind === 'crash') {
@@ -144,7 +166,7 @@ describe('an account', () => {
         .flatMap(({ data }) => data.charges ?? [])
         .map(({ position, amount_usd }) => [position, parseUsd(amount_usd)]);
       const credits = log
-        .filter(({ type }) => type === 'account.credited')
+        .filter(({ type }) => type === 'account.credited' || type === 'account.adjusted')
         .reduce((sum, { data }) => sum + parseUsd(data.amount_usd), 0n);
       expect(charges).toEqual([...owed].map(([position, { amount }]) => [position, amount]));
       expect(account.balance).toBe(charges.reduce((sum, [, amount]) => sum - amount, credits));

@@ -12,6 +12,9 @@ export interface Sticky {
   intent?: string;
 }
 
+/** The intent of a run that names both a provider and a sticky key, and so binds the one to the other. */
+export const BOUND = '*';
+
 /** What a caller has said about where its calls should go. It is empty if that is nothing. */
 export function intentOf(
   { values: { mode } }: RuntimeState,
@@ -24,5 +27,5 @@ export function intentOf(
 
 /** Stickiness yields to intent: it holds only while the caller asks for the same. */
 export function stickyUnder(intent: string, sticky: Sticky | undefined): Sticky | undefined {
-  return (sticky?.intent ?? '') === intent ? sticky : undefined;
+  return sticky?.intent === BOUND || (sticky?.intent ?? '') === intent ? sticky : undefined;
 }

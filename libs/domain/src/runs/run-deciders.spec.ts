@@ -4,7 +4,7 @@ import { moveSession, updateSession } from '../sessions/session-deciders';
 import { AGENT, claim, request, runId, said, Story } from '../testing/story';
 import { cancelRun, finishCancel, keepText } from './cancel-deciders';
 import { checkpoint, concludeRun, failRun, handOver, storeAnswer } from './executor-deciders';
-import { mergeOptions } from './options';
+import { resolveLayers, standingLayers } from './option-layers';
 import { executeRun, pauseRun, resumeRun, updateRun } from './run-deciders';
 import { NO_USAGE } from './usage';
 
@@ -123,18 +123,20 @@ describe('a run', () => {
         provider_options: { a: 1 },
       },
     };
-    const { record } = new Story({
+    const { session } = new Story({
       context: { system_prompt: 'session' },
       run_defaults: { timeout_ms: 2 },
-    }).session;
-    expect(mergeOptions(agent, record, { provider_options: { b: 2 } })).toEqual({
+    });
+    const merged = (options) =>
+      resolveLayers([...standingLayers(agent, session), { options, byUser: false }]).options;
+    expect(merged({ provider_options: { b: 2 } })).toEqual({
       provider: 'p',
       model: 'for-p',
       system: 'session',
       timeout_ms: 2,
       provider_options: { a: 1, b: 2 },
     });
-    expect(mergeOptions(agent, record, { provider: 'q', system: 'own' })).toEqual({
+    expect(merged({ provider: 'q', system: 'own' })).toEqual({
       provider: 'q',
       system: 'own',
       timeout_ms: 2,

@@ -3,6 +3,7 @@ import { Failure, JsonObject, RunnelError, RuntimeView } from '@runnel/contracts
 import type { Runtime, RuntimePatch } from '@runnel/contracts';
 import {
   agentIdOf,
+  candidatesFor,
   configureRuntime,
   cutDown,
   hasOwnKey,
@@ -145,7 +146,9 @@ function withModel(session: Session, call: Context, patch: RuntimePatch): Runtim
   const options = standingOptions(tenant, session, patch.agent);
   const { model, provider } = options;
   const { values } = session.runtime;
-  const first = nextCandidates(call, session)[0]?.id;
+  const [home] =
+    values.provider === null ? nextCandidates(call, session) : candidatesFor(config, options);
+  const first = home?.id;
   const isHomeless = provider === undefined && (model ?? values.model) !== null;
   if (
     !patch.provider ||

@@ -3,11 +3,12 @@ import type { Database } from '../database';
 
 /** The tenants that have ended sessions, found by hopping through the index. */
 export async function tenantsWithEndedSessions({ db }: Database): Promise<string[]> {
+  const sessions = sql.table('projector.sessions');
   const { rows } = await sql<{ tenant: string | null }>`
     with recursive hop as (
-      select min(tenant) as tenant from projector.sessions where ended_at is not null
+      select min(tenant) as tenant from ${sessions} where ended_at is not null
       union all
-      select (select min(tenant) from projector.sessions where ended_at is not null and tenant > hop.tenant)
+      select (select min(tenant) from ${sessions} where ended_at is not null and tenant > hop.tenant)
       from hop where hop.tenant is not null
     )
     select tenant from hop

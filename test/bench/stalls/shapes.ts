@@ -1,0 +1,36 @@
+// Values that cost the most for their size, each just inside the default limits.
+export const BODY = 16 * 1024 * 1024 - 8192;
+const VALUES = 199_000;
+const STORED_BYTES = 2 * 1024 * 1024 - 4096;
+const STORED_VALUES = 19_900;
+
+export const times = (count, make) => Array.from({ length: count }, (_, at) => make(at));
+export const keyed = (count, make, prefix = 'k') =>
+  Object.fromEntries(times(count, (at) => [`${prefix}${at}`, make(at)]));
+export const filled = (unit, bytes) =>
+  unit.repeat(Math.floor(bytes / (Buffer.byteLength(JSON.stringify(unit)) - 2)));
+const nested = (depth, inner) => (depth === 0 ? inner : { a: nested(depth - 1, inner) });
+
+export const texts = (bytes = BODY) => ({
+  words: () => filled('a ', bytes),
+  escapes: () => filled('"\n\u0001', bytes),
+  wide: () => filled('語\u{1F600}a', bytes),
+});
+
+export const objects = (values = VALUES, bytes = BODY) => ({
+  'many keys': () => keyed(values, () => 'v'.repeat(Math.max(0, bytes / values - 16))),
+  'many shapes': () => ({ a: times(values / 2 - 1, (at) => ({ [`k${at}`]: 1 })) }),
+  'deep and wide': () =>
+    nested(
+      50,
+      keyed(values - 60, () => 'secret'),
+    ),
+  'long numbers': () => ({ a: times(values - 2, () => JSON.rawJSON('1234567890123456789')) }),
+  'one text': () => ({ a: filled('"\n\u0001', bytes) }),
+});
+
+export const storedObjects = () => objects(STORED_VALUES, STORED_BYTES);
+
+/** The same request with each of several values in one place. */
+export const each = (shapes, place) =>
+  Object.entries(shapes).map(([name, make]) => [name, () => place(make())]);

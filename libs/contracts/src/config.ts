@@ -114,6 +114,9 @@ const Limits = z.strictObject({
   body_bytes: Positive.default(16 * 1024 * 1024).describe('The largest request.'),
   json_depth: Positive.max(1000).default(64).describe('The deepest nesting in a request.'),
   json_values: Positive.default(200_000).describe('The most fields and list items in a request.'),
+  json_fields: Positive.default(20_000).describe(
+    'The most fields in a request, not counting objects that repeat the field names of an earlier one.',
+  ),
   metadata_bytes: Positive.default(2 * 1024 * 1024).describe(
     'The largest `metadata`, `labels` or `provider_config`, also after a patch.',
   ),

@@ -20,10 +20,10 @@ const InputImage = z
     type: z.literal('image'),
     url: z
       .string()
-      .refine(
-        isImageUrl,
-        'must be an http(s) URL, or a base64 data URL of a PNG, JPEG, GIF or WebP',
-      )
+      .refine(isImageUrl, {
+        error: 'must be an http(s) URL, or a base64 data URL of a PNG, JPEG, GIF or WebP',
+        abort: true,
+      })
       .optional()
       .describe('Passed on to the provider. Runnel never fetches it.'),
     data: z.string().refine(isBase64, 'must be base64').optional(),

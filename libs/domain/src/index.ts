@@ -12,6 +12,7 @@ export * from './billing/account-deciders';
 export * from './billing/metering';
 export * from './ids';
 export * from './json/clean-json';
+export * from './json/json-shape';
 export * from './json/json-size';
 export * from './json/json-text';
 export * from './json/merge-patch';

@@ -3,10 +3,9 @@ import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { launch, Runnel } from '../../support/runnel';
 import { repeat } from '../measure';
+import { SHORT } from '../race';
 import { figure } from '../report';
 import { withoutFlush } from './clones';
-
-const SHORT = { tokens: 20, gapMs: 0 };
 
 /** Runs a command to its end, and gives its time and the most memory that its own process took. */
 async function measured(args, env) {

@@ -11,7 +11,10 @@ const image = (bytes) => ({
 const schemaTools = (tools, fields) =>
   times(tools, (at) => ({
     name: `t${at}`,
-    input_schema: { properties: keyed(fields, () => ({ type: 'string' }), `${Math.random()}`) },
+    input_schema: {
+      title: `${Math.random()}`,
+      properties: keyed(fields, () => ({ type: 'string' })),
+    },
   }));
 const stars = (at) => `*${'a*'.repeat(58)}${at}*`;
 const policies = () =>
@@ -43,7 +46,7 @@ const INPUTS = [
       {
         role: 'assistant',
         content: times(2, (at) =>
-          call(at, JSON.stringify({ a: times(49_000, (n) => ({ [`k${n}`]: 1 })) })),
+          call(at, JSON.stringify(objects(99_000, BODY / 3)[at ? 'wide rows' : 'many values']())),
         ),
       },
       user('Hi'),
@@ -70,7 +73,8 @@ const OPTIONS = [
   ...each(objects(), (response_schema) => ({ response_schema })),
   ...each(objects(19_900), (provider_options) => ({ provider_options })),
   ['128 tools of 400 fields', () => ({ tools: schemaTools(128, 400) })],
-  ['one tool of 90,000 fields', () => ({ tools: schemaTools(1, 90_000) })],
+  ['one tool of 19,000 fields', () => ({ tools: schemaTools(1, 19_000) })],
+  ['many bad names', () => ({ policy: { deny_tools: times(199_000, () => '') } })],
   [
     'patterns and tools',
     () => ({
@@ -133,8 +137,8 @@ export const CASES = {
   FailSession: each(texts(), (message) => ({ error: { code: 'a', message } })),
   UpdateRuntime: RUNTIME,
   ControlSession: as(RUNTIME, (params) => ({ method: 'set_config', params })),
-  ValidateProvider: RUNTIME.slice(0, 5),
-  PutAgent: [OPTIONS[1], OPTIONS[3], OPTIONS[4], OPTIONS[15]],
+  ValidateProvider: RUNTIME.slice(0, 7),
+  PutAgent: OPTIONS.filter(([name]) => /escapes|rows|shapes|tools/.test(name)),
   PutPrompt: [
     ['many tags', () => ({ template: filled('{{a}}', 1_000_000) })],
     ['deep tags', () => ({ template: filled('{% if a %}', 1_000_000) })],
@@ -163,11 +167,11 @@ export const OTHER_CASES = {
     ],
     ['many bad items', () => ({ input: times(199_000, () => 1) })],
     ...each(objects(), (schema) => hi({ text: { format: { type: 'json_schema', schema } } })),
-    ['metadata', () => hi({ metadata: keyed(199_000, () => 'a') })],
+    ['metadata', () => hi({ metadata: keyed(19_900, () => 'a'.repeat(90)) })],
   ],
   '/v1/conversations': [
     ...each(texts(), (content) => ({ items: [user(content)] })),
-    ['metadata', () => ({ metadata: keyed(199_000, () => 'a') })],
+    ['metadata', () => ({ metadata: keyed(19_900, () => 'a'.repeat(90)) })],
   ],
   '/v1/ai-sdk/chat': as(
     [
@@ -193,6 +197,6 @@ export const OTHER_CASES = {
 
 /** Every route that takes a body is sent these, which it has to read before it can refuse them. */
 export const JUNK = [
-  ['unknown keys', () => keyed(199_000, () => 'v'.repeat(60))],
-  ['unknown shapes', () => objects()['many shapes']()],
+  ['unknown keys', objects()['many keys']],
+  ['unknown rows', objects()['wide rows']],
 ];

@@ -1,6 +1,7 @@
 // Values that cost the most for their size, each just inside the default limits.
 export const BODY = 16 * 1024 * 1024 - 8192;
 const VALUES = 199_000;
+const FIELDS = 19_900;
 const STORED_BYTES = 2 * 1024 * 1024 - 4096;
 const STORED_VALUES = 19_900;
 
@@ -18,14 +19,21 @@ export const texts = (bytes = BODY) => ({
 });
 
 export const objects = (values = VALUES, bytes = BODY) => ({
-  'many keys': () => keyed(values, () => 'v'.repeat(Math.max(0, bytes / values - 16))),
-  'many shapes': () => ({ a: times(values / 2 - 1, (at) => ({ [`k${at}`]: 1 })) }),
+  'many keys': () =>
+    keyed(FIELDS, () => 'v'.repeat(bytes / FIELDS - 16), `${Math.random()}`.slice(-5)),
+  'many shapes': () => ({
+    a: times(FIELDS / 100, (row) => keyed(98, () => 1, `${Math.random()}${row}`)),
+  }),
+  'wide rows': () => ({
+    a: times(Math.floor(values / 513), () => keyed(512, () => 'v'.repeat(bytes / values - 12))),
+  }),
+  'many values': () => ({ a: times(values - 2, () => ({})) }),
   'deep and wide': () =>
     nested(
-      50,
-      keyed(values - 60, () => 'secret'),
+      28,
+      keyed(FIELDS - 60, () => 'secret'),
     ),
-  'long numbers': () => ({ a: times(values - 2, () => JSON.rawJSON('1234567890123456789')) }),
+  'long numbers': () => ({ a: times(FIELDS - 2, () => JSON.rawJSON('1234567890123456789')) }),
   'one text': () => ({ a: filled('"\n\u0001', bytes) }),
 });
 

@@ -132,7 +132,7 @@ function grpcRequest({ grpc }, api, name, input) {
 async function hugeSession(api) {
   const session = await api.session({ context: objects(19_900)['many keys']() });
   const run = await api.turn(session, texts().escapes());
-  await api.turn(session, 'Hi', { response_schema: objects()['many shapes']() });
+  await api.turn(session, 'Hi', { response_schema: objects()['many values']() });
   for (const text of [texts().wide, texts().words]) await api.turn(session, text());
   return { session_id: session.id, run_id: run.id };
 }

@@ -9,7 +9,7 @@ import { decodeRequest, encodeResponse } from './transcode';
 import { countFields } from './wire-shape';
 
 /** Past either of these, protobuf's reader and writer take too long for the main thread. */
-const FEW_FIELDS = 10_000;
+const FEW_FIELDS = 5000;
 const FEW_BYTES = 128 * 1024;
 
 /** Turns messages into JSON and back: a small one at once, and a large one in a worker. */
@@ -22,10 +22,13 @@ export class GrpcCodec implements OnApplicationShutdown {
 
   async decode(caller: Caller, rpc: string, bytes: Buffer): Promise<JsonObject> {
     const { input } = this.descriptors.method(rpc);
-    const fields = countFields(input, bytes, this.settings.get().limits);
-    if (fields <= FEW_FIELDS && bytes.length <= FEW_BYTES) return decodeRequest(input, bytes);
-    const result = await this.workers.run(ownerOfWork(caller), 'decode', rpc, bytes);
-    if ('fault' in result) throw new RunnelError('invalid_request', result.fault);
+    const { json_depth, json_values, json_fields } = this.settings.get().limits;
+    const bounds = { json_depth, json_values, json_fields };
+    if (bytes.length <= FEW_BYTES && countFields(input, bytes, bounds) <= FEW_FIELDS)
+      return decodeRequest(input, bytes);
+    await pauseIfLarge(bytes.length);
+    const result = await this.workers.run(ownerOfWork(caller), 'decode', rpc, bytes, bounds);
+    if ('code' in result) throw new RunnelError(result.code, result.message);
     await pauseIfLarge(result.json.length);
     return JSON.parse(result.json) as JsonObject;
   }
@@ -44,6 +47,7 @@ export class GrpcCodec implements OnApplicationShutdown {
 
   private async encodeApart(caller: Caller, rpc: string, output: object): Promise<Buffer> {
     const json = (await Array.fromAsync(jsonPieces(output))).join('');
+    await pauseIfLarge(json.length);
     const bytes = await this.workers.run(ownerOfWork(caller), 'encode', rpc, json);
     return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
   }

@@ -1,16 +1,28 @@
-import { messageOf } from '@runnel/contracts';
+import { RunnelError, type ErrorCode } from '@runnel/contracts';
+import { JsonMeter, type JsonBounds } from '@runnel/domain';
 import workerpool from 'workerpool';
 import { Descriptors } from './descriptors';
 import { decodeRequest, encodeResponse } from './transcode';
+import { countFields } from './wire-shape';
 
 const descriptors = new Descriptors();
 
 const TASKS = {
-  decode(rpc: string, bytes: Uint8Array): { json: string } | { fault: string } {
+  decode(
+    rpc: string,
+    bytes: Uint8Array,
+    bounds: JsonBounds,
+  ): { json: string } | { code: ErrorCode; message: string } {
     try {
-      return { json: JSON.stringify(decodeRequest(descriptors.method(rpc).input, bytes)) };
+      const { input } = descriptors.method(rpc);
+      countFields(input, bytes, bounds);
+      const json = JSON.stringify(decodeRequest(input, bytes));
+      new JsonMeter(bounds).read(json);
+      return { json };
     } catch (error) {
-      return { fault: messageOf(error) };
+      // An error loses its class on the way to the main thread.
+      if (error instanceof RunnelError) return { code: error.code, message: error.message };
+      throw error;
     }
   },
   encode: (rpc: string, json: string): Uint8Array =>

@@ -14,6 +14,13 @@ import type { ModelRequest } from '@runnel/providers';
 import type { HeldRun } from '../held-run';
 import type { Recall } from '../memory/recall';
 
+/** In base64. A process must not have to hold every image of a long session at once. */
+const MAX_IMAGES_LENGTH = 48 * 1024 * 1024;
+const LEFT_OUT: Part = {
+  type: 'text',
+  text: '(An earlier image was left out here, since the request had no room for it.)',
+};
+
 /** The provider and model of one call. */
 export interface Target {
   id: string;
@@ -31,15 +38,21 @@ export async function modelRequest(
 ): Promise<ModelRequest> {
   const { run, session, journal, options } = held;
   const messages: Message[] = [];
-  for (const message of conversationFor(session, run)) {
-    const hasRefs = message.content.some((part) => part.type === 'image' && part.ref);
+  const images = { tenant: journal.ref.tenant, artifacts, room: MAX_IMAGES_LENGTH };
+  // Newest first, since those are the images that must fit.
+  for (const message of conversationFor(session, run).reverse()) {
     const hasMemories = message.content.some(
       (part) => part.type === 'tool_result' && part.memory_ids,
     );
     if (hasMemories) messages.push(await recall.fillIn(held, message));
     else
-      messages.push(hasRefs ? await withImages(message, journal.ref.tenant, artifacts) : message);
+      messages.push(
+        message.content.some(({ type }) => type === 'image')
+          ? await withImages(message, images)
+          : message,
+      );
   }
+  messages.reverse();
   await pauseIfLarge(journal.bytes);
   const recalled = await recall.contextFor(held);
   // Tenants share the operator's account at a provider, so a caller's key counts within its tenant.
@@ -83,12 +96,19 @@ function optionsFor({ id, config }: Target, given: JsonObject, providerIds: stri
 
 async function withImages(
   message: Message,
-  tenant: string,
-  artifacts: Artifacts,
+  images: { tenant: string; artifacts: Artifacts; room: number },
 ): Promise<Message> {
-  const content = message.content.map(async (part): Promise<Part> => {
-    if (part.type !== 'image' || !part.ref) return part;
-    return { ...part, data: (await artifacts.get(tenant, part.ref)).bytes.toString('base64') };
-  });
-  return { ...message, content: await Promise.all(content) };
+  const content: Part[] = [];
+  for (const part of message.content) {
+    if (part.type !== 'image' || part.url) {
+      content.push(part);
+      continue;
+    }
+    const stored =
+      part.ref && images.room > 0 ? await images.artifacts.get(images.tenant, part.ref) : undefined;
+    const data = stored?.bytes.toString('base64') ?? part.data;
+    images.room -= data?.length ?? 0;
+    content.push(data !== undefined && images.room >= 0 ? { ...part, data } : LEFT_OUT);
+  }
+  return { ...message, content };
 }

@@ -1,24 +1,6 @@
-import { RunnelError, type Config, type JsonObject } from '@runnel/contracts';
+import { RunnelError, type JsonObject } from '@runnel/contracts';
+import { requireWithin, type JsonBounds } from './json-shape';
 import { isObject } from './merge-patch';
-
-export type JsonBounds = Pick<Config['limits'], 'json_depth' | 'json_values'>;
-
-export function requireWithin(
-  { json_depth, json_values }: JsonBounds,
-  depth: number,
-  values: number,
-): void {
-  if (depth > json_depth)
-    throw new RunnelError(
-      'invalid_request',
-      `The JSON depth is over ${json_depth} levels. Flatten it.`,
-    );
-  if (values > json_values)
-    throw new RunnelError(
-      'payload_too_large',
-      `The request has over ${json_values} values (limits.json_values). Send fewer.`,
-    );
-}
 
 /** Bounds the depth and the count, and turns each lone surrogate, in a key too, into U+FFFD. It changes the value in place. */
 export function cleanJson(

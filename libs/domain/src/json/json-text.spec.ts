@@ -1,8 +1,9 @@
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import '../testing/story';
+import { JsonMeter } from './json-shape';
 import { sizeOf } from './json-size';
-import { parseExact, quoteLongNumbers, shapeOf } from './json-text';
+import { parseExact, quoteLongNumbers } from './json-text';
 import { parseArguments } from './model-json';
 
 describe('JSON text', () => {
@@ -42,14 +43,33 @@ describe('JSON text', () => {
     expect(JSON.stringify(parseArguments(`{ "n": ${given} }`))).toBe(`{"n":${written}}`);
   });
 
-  it('is never counted as more values than it has, nor as under half of them', () => {
+  it('is within bounds that are its own size', () => {
     fc.assert(
       fc.property(fc.json(), (text) => {
         const { values } = sizeOf(JSON.parse(text));
-        const counted = shapeOf(text).values;
-        expect([counted <= values, 2 * counted + 2 >= values]).toEqual([true, true]);
+        expect(() =>
+          new JsonMeter({ json_depth: values, json_values: values, json_fields: values }).read(
+            text,
+          ),
+        ).not.toThrow();
       }),
     );
+  });
+
+  const table = (rows, name) =>
+    JSON.stringify(Array.from({ length: rows }, (_, at) => ({ id: at, [name(at)]: false })));
+  it.each([
+    ['rows with the same fields', table(300, () => 'same'), undefined],
+    ['rows with fields of their own', table(300, (at) => `f${at}`), 'json_fields'],
+    ['long numbers', `[${Array(101).fill('1234567890123456789')}]`, 'json_fields'],
+    ['a long list', `[${Array(1002).fill(1)}]`, 'json_values'],
+    ['lists in lists', `[${Array(400).fill('[[[]]]')}]`, 'json_values'],
+    ['what is no JSON', '1 '.repeat(10_000), 'json_values'],
+  ])('counts %s', (_what, text, limit) => {
+    const read = () =>
+      new JsonMeter({ json_depth: 8, json_values: 1000, json_fields: 100 }).read(text);
+    if (limit) expect(read).toThrow(limit);
+    else expect(read()).toEqual([]);
   });
 
   it.each(['[]', '{"a":', '{"a":1e999}', `{"a":${'['.repeat(300)}${']'.repeat(300)}}`])(

@@ -1,17 +1,16 @@
 import type { JsonObject } from '@runnel/contracts';
-import { cleanJson, type JsonBounds } from './clean-json';
-import { parseWithShape, shapeOf } from './json-text';
+import { cleanJson } from './clean-json';
+import { JsonMeter, type JsonBounds } from './json-shape';
+import { parseWithDigits } from './json-text';
 import { isObject } from './merge-patch';
 
 /** More than a model can write within any output limit. */
-const BOUNDS: JsonBounds = { json_depth: 256, json_values: 100_000 };
+const BOUNDS: JsonBounds = { json_depth: 256, json_values: 100_000, json_fields: 20_000 };
 
 /** JSON that a model wrote. Nothing, if it is not valid or is too large to build. */
 export function parseModelJson(text: string): unknown {
-  const shape = shapeOf(text, BOUNDS.json_values);
-  if (shape.values > BOUNDS.json_values || shape.depth > BOUNDS.json_depth) return undefined;
   try {
-    return cleanJson(parseWithShape(text, shape), BOUNDS);
+    return cleanJson(parseWithDigits(text, new JsonMeter(BOUNDS).read(text)), BOUNDS);
   } catch {
     return undefined;
   }

@@ -7,6 +7,16 @@ import type { Session } from '../sessions/session';
 const tokensOf = (messages: readonly Message[]): number =>
   messages.reduce((sum, message) => sum + tokensIn(message.content), 0);
 
+/** Some four million tokens, which is more than any model takes. Building a longer request would stall the process. */
+const MAX_HISTORY_LENGTH = 16 * 1024 * 1024;
+
+function lengthOf(messages: readonly Message[]): number {
+  let length = 0;
+  for (const { content } of messages)
+    for (const part of content) length += part.type === 'image' ? 0 : part.text.length;
+  return length;
+}
+
 /** The messages for a run's next model call: as many earlier turns as fit, then its own. */
 export function conversationFor(session: Session, run: Run): Message[] {
   const { continuation = true } = run.options;
@@ -18,11 +28,14 @@ export function conversationFor(session: Session, run: Run): Message[] {
 
   const kept = [run.messages];
   let messages = run.messages.length;
+  let length = lengthOf(run.messages);
   let tokens = max_tokens_approx ? tokensInText(system) + tokensOf(run.messages) : 0;
   for (const turn of earlierTurns(session, run)) {
     const [first] = turn;
     if (!first || first.sequence <= after || Date.parse(first.created_at) < since) continue;
     messages += turn.length;
+    length += lengthOf(turn);
+    if (length > MAX_HISTORY_LENGTH) break;
     if (max_tokens_approx) tokens += tokensOf(turn);
     if (kept.length > limit || messages > max_messages || tokens > (max_tokens_approx ?? 0)) break;
     kept.push(turn);

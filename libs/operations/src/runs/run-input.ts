@@ -6,7 +6,7 @@ import {
   type PartOf,
   type Utterance,
 } from '@runnel/contracts';
-import { parseArguments, requireWithin, shapeOf, type JsonBounds } from '@runnel/domain';
+import { JsonMeter, parseArguments, type JsonBounds } from '@runnel/domain';
 import { MAX_INLINE_BYTES, pauser } from '@runnel/event-log';
 
 /** A caller's input as the log holds it: always parts, with large images by reference. */
@@ -23,7 +23,7 @@ export async function parseInput(input: Input, bounds: JsonBounds): Promise<Pars
   const given = typeof input === 'string' ? [{ role: 'user', content: input } as const] : input;
   const parsed: ParsedInput = { messages: [], images: [] };
   const pause = pauser();
-  let values = 0;
+  const meter = new JsonMeter(bounds);
   for (const { role, content } of given) {
     const parts: Part[] = [];
     for (const part of typeof content === 'string'
@@ -31,9 +31,7 @@ export async function parseInput(input: Input, bounds: JsonBounds): Promise<Pars
       : content) {
       if (part.type === 'tool_call') {
         // Arguments are JSON inside a string, and all of them together count as one request's worth.
-        const shape = shapeOf(part.text, bounds.json_values);
-        values += shape.values;
-        requireWithin(bounds, shape.depth, values);
+        meter.read(part.text);
         await pause(BYTES_PER_PART + part.text.length);
       }
       parts.push(part.type === 'image' ? storedImage(part, parsed.images) : storedPart(part));

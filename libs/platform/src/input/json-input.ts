@@ -1,5 +1,5 @@
 import { messageOf, RunnelError, type JsonObject } from '@runnel/contracts';
-import { isObject, parseWithShape, requireWithin, shapeOf, type JsonBounds } from '@runnel/domain';
+import { isObject, JsonMeter, parseWithDigits, type JsonBounds } from '@runnel/domain';
 import { pauseIfLarge } from '@runnel/event-log';
 import { decodeText } from './decode-text';
 
@@ -23,12 +23,12 @@ export async function parseJsonBody(
   }
   // Parsing millions of brackets would take far more memory than their text.
   const json = text.trim() || '{}';
-  const shape = shapeOf(json, bounds.json_values);
-  requireWithin(bounds, shape.depth, shape.values);
+  await pauseIfLarge(body.length);
+  const longNumbers = new JsonMeter(bounds).read(json);
   await pauseIfLarge(body.length);
   let value: unknown;
   try {
-    value = parseWithShape(json, shape);
+    value = parseWithDigits(json, longNumbers);
   } catch (error) {
     // V8 may quote the body, which can hold a secret.
     const where = /at position \d+.*/.exec(messageOf(error))?.[0];

@@ -41,7 +41,7 @@ export const pssMb = (pids) =>
 export async function idle(pids, patienceMs = 30_000, stepMs = 300) {
   for (
     let [before, waited] = [-Infinity, 0];
-    cpuMs(pids) - before > stepMs / 10 && waited < patienceMs;
+    cpuMs(pids) - before > 30 && waited < patienceMs;
     waited += stepMs
   ) {
     before = cpuMs(pids);

@@ -1,8 +1,9 @@
 import { Injectable } from '@nestjs/common';
 import type { Config, InputOf, JsonObject, OperationName, OutputOf } from '@runnel/contracts';
 import { cleanJson, isObject, requireRun, weightOf, type Run, type Session } from '@runnel/domain';
-import { EventLog, pauseIfLarge } from '@runnel/event-log';
+import { EventLog } from '@runnel/event-log';
 import { httpIncoming, OperationRunner, type Vouched } from '@runnel/operations';
+import { pauseIfLarge } from '@runnel/pacing';
 import {
   Authenticator,
   bearerOf,

@@ -1,11 +1,15 @@
-import type { OutgoingHttpHeaders } from 'node:http';
+import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import { RunnelError, type StreamEvent } from '@runnel/contracts';
+import { isHighSurrogate } from '@runnel/domain';
+import { pauseIfLarge } from '@runnel/pacing';
 import { interruptionOf, type ViewerStream } from '@runnel/platform';
 import type { FastifyReply } from 'fastify';
 
 /** How a protocol writes a stream's events as SSE. */
 export interface Framing {
   opening: string;
+  /** It makes no use of an event's own JSON. */
+  readonly translates?: boolean;
   /** For a protocol that can end before its run does. */
   readonly isOver?: boolean;
   frame(event: StreamEvent, json: string, cursor: string): string;
@@ -14,6 +18,8 @@ export interface Framing {
   /** For a client that does not reconnect by itself, and would take half an answer for a whole one. */
   interruption?(why: RunnelError): string;
 }
+
+const SLICE = 512 * 1024;
 
 const UNBUFFERED = {
   'content-type': 'text/event-stream; charset=utf-8',
@@ -31,28 +37,49 @@ export function serveEvents(reply: FastifyReply, stream: ViewerStream, framing: 
   }
   response.writeHead(200, { ...(reply.getHeaders() as OutgoingHttpHeaders), ...UNBUFFERED });
   response.write(framing.opening);
+  // While a large frame is being written, nothing else may be.
+  let writing: Promise<void> | undefined;
   response.on('drain', () => {
-    stream.resume();
+    if (!writing) stream.resume();
   });
+  const writeLarge = async (text: string): Promise<void> => {
+    await writeInSlices(response, text);
+    writing = undefined;
+    if (!response.writableNeedDrain) stream.resume();
+  };
   response.on('close', () => {
     stream.close('disconnected');
   });
   let lastSent = '';
   if (framing.isOver) stream.close('completed');
   stream.start({
+    translates: framing.translates,
     send: (event, json, cursor) => {
       lastSent = cursor;
       const text = framing.frame(event, json, cursor);
-      const hasRoom = text === '' || response.write(text);
+      if (text.length > SLICE) writing = writeLarge(text);
+      const hasRoom = !writing && (text === '' || response.write(text));
       if (framing.isOver) stream.close('completed');
       return hasRoom;
     },
     heartbeat: () => response.write(': heartbeat\n\n'),
     end: (outcome, cursor) => {
       const why = interruptionOf(outcome);
+      const last = why
+        ? framing.interruption?.(why)
+        : outcome === 'completed' && framing.closing(cursor, lastSent);
       if (outcome === 'dropped') response.destroy();
-      else if (why) response.end(framing.interruption?.(why) ?? '');
-      else response.end(outcome === 'completed' ? framing.closing(cursor, lastSent) : '');
+      else if (writing) void writing.then(() => response.end(last || ''));
+      else response.end(last || '');
     },
   });
+}
+
+async function writeInSlices(response: ServerResponse, text: string): Promise<void> {
+  for (let start = 0; start < text.length && !response.destroyed;) {
+    await pauseIfLarge(SLICE);
+    const end = start + SLICE - Number(isHighSurrogate(text.charCodeAt(start + SLICE - 1)));
+    response.write(text.slice(start, end));
+    start = end;
+  }
 }

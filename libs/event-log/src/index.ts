@@ -28,7 +28,7 @@ export * from './stores/jetstream-store';
 export * from './stores/json-values';
 export * from './stores/memory-store';
 export * from './stores/store';
-export * from './take-turns';
+
 export * from './transport/convoy';
 export * from './transport/jetstream-server';
 export * from './transport/patterns';

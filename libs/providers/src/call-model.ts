@@ -9,7 +9,7 @@ import { ResponsesFold } from './openai/responses-stream';
 import type { Adapter } from './provider';
 import { ProviderError, withoutCredentials } from './provider-error';
 import { anthropicClient, headersFor, openaiClient } from './wire/clients';
-import { through } from './wire/exchange';
+import { bodyForSdk, through } from './wire/exchange';
 import { streamCall } from './wire/read-events';
 
 const ADAPTERS: Record<ProviderType, Adapter> = {
@@ -17,9 +17,12 @@ const ADAPTERS: Record<ProviderType, Adapter> = {
   anthropic: (config, request, answer, options) =>
     streamCall(
       headersFor(config),
-      (exchange) =>
+      async (exchange) =>
         anthropicClient(config)
-          .messages.create(anthropicRequest(config, request), through(exchange))
+          .messages.create(
+            await bodyForSdk(exchange, anthropicRequest(config, request)),
+            through(exchange),
+          )
           .asResponse(),
       new AnthropicFold(answer),
       options,
@@ -27,9 +30,12 @@ const ADAPTERS: Record<ProviderType, Adapter> = {
   openai: (config, request, answer, options) =>
     streamCall(
       headersFor(config),
-      (exchange) =>
+      async (exchange) =>
         openaiClient(config)
-          .responses.create(responsesRequest(config, request), through(exchange))
+          .responses.create(
+            await bodyForSdk(exchange, responsesRequest(config, request)),
+            through(exchange),
+          )
           .asResponse(),
       new ResponsesFold(answer),
       options,
@@ -37,9 +43,12 @@ const ADAPTERS: Record<ProviderType, Adapter> = {
   'openai-chat': (config, request, answer, options) =>
     streamCall(
       headersFor(config),
-      (exchange) =>
+      async (exchange) =>
         openaiClient(config)
-          .chat.completions.create(chatRequest(config, request), through(exchange))
+          .chat.completions.create(
+            await bodyForSdk(exchange, chatRequest(config, request)),
+            through(exchange),
+          )
           .asResponse(),
       new ChatFold(answer),
       options,

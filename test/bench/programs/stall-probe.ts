@@ -2,13 +2,16 @@
 import { writeSync } from 'node:fs';
 import { isMainThread } from 'node:worker_threads';
 
-const TICK_MS = 2;
+const TICK_MS = 5;
 
 if (isMainThread) {
-  let last = performance.now();
+  const cpuMs = () =>
+    Object.values(process.threadCpuUsage()).reduce((sum, micros) => sum + micros / 1000, 0);
+  let [last, lastCpu] = [performance.now(), cpuMs()];
   setInterval(() => {
-    const now = performance.now();
-    if (now - last > 20) writeSync(2, `stall ${Math.round(now - last - TICK_MS)}\n`);
-    last = now;
+    const [now, cpu] = [performance.now(), cpuMs()];
+    if (now - last > 20)
+      writeSync(2, `stall ${Math.round(now - last - TICK_MS)} ${Math.round(cpu - lastCpu)}\n`);
+    [last, lastCpu] = [now, cpu];
   }, TICK_MS).unref();
 }

@@ -121,6 +121,7 @@ export const CASES = {
     ...as(OPTIONS, hi),
     ...as(METADATA, hi),
     ['labels', () => hi({ labels: keyed(19_900, () => 'a'.repeat(90)) })],
+    ...each(texts(), (input) => ({ input, provider: 'claude' })),
     ['a recall', () => ({ input: filled('語a ', BODY), memory: { recall: true } })],
   ],
   StartRun: [...as(INPUTS.slice(1, 5), (input) => ({ input })), ['a huge session', () => hi()]],
@@ -137,7 +138,7 @@ export const CASES = {
   FailSession: each(texts(), (message) => ({ error: { code: 'a', message } })),
   UpdateRuntime: RUNTIME,
   ControlSession: as(RUNTIME, (params) => ({ method: 'set_config', params })),
-  ValidateProvider: RUNTIME.slice(0, 7),
+  ValidateProvider: RUNTIME.slice(0, 8),
   PutAgent: OPTIONS.filter(([name]) => /escapes|rows|shapes|tools/.test(name)),
   PutPrompt: [
     ['many tags', () => ({ template: filled('{{a}}', 1_000_000) })],

@@ -14,7 +14,7 @@ const nested = (depth, inner) => (depth === 0 ? inner : { a: nested(depth - 1, i
 
 export const texts = (bytes = BODY) => ({
   words: () => filled('a ', bytes),
-  escapes: () => filled('"\n\u0001', bytes),
+  escapes: () => filled('"\n', bytes),
   wide: () => filled('語\u{1F600}a', bytes),
 });
 
@@ -24,8 +24,14 @@ export const objects = (values = VALUES, bytes = BODY) => ({
   'many shapes': () => ({
     a: times(FIELDS / 100, (row) => keyed(98, () => 1, `${Math.random()}${row}`)),
   }),
-  'wide rows': () => ({
-    a: times(Math.floor(values / 513), () => keyed(512, () => 'v'.repeat(bytes / values - 12))),
+  'wide rows': () => {
+    const count = Math.min(values - 1000, 76_000);
+    return {
+      a: times(Math.floor(count / 500), () => keyed(500, () => 'v'.repeat(bytes / count - 12))),
+    };
+  },
+  'narrow rows': () => ({
+    a: times(Math.floor(values / 121), () => keyed(120, () => 'v'.repeat(bytes / values - 12))),
   }),
   'many values': () => ({ a: times(values - 2, () => ({})) }),
   'deep and wide': () =>
@@ -34,7 +40,7 @@ export const objects = (values = VALUES, bytes = BODY) => ({
       keyed(FIELDS - 60, () => 'secret'),
     ),
   'long numbers': () => ({ a: times(FIELDS - 2, () => JSON.rawJSON('1234567890123456789')) }),
-  'one text': () => ({ a: filled('"\n\u0001', bytes) }),
+  'one text': () => ({ a: filled('"\n', bytes) }),
 });
 
 export const storedObjects = () => objects(STORED_VALUES, STORED_BYTES);

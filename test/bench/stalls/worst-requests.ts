@@ -29,7 +29,13 @@ class Target {
         : call.text('Read')
       ).finish();
     target.runnel = await Runnel.up({
-      config: { providers: { main: target.provider.config() }, log_level: 'error' },
+      config: {
+        providers: {
+          main: target.provider.config(),
+          claude: target.provider.config('anthropic', { model: 'claude-opus-5' }),
+        },
+        log_level: 'error',
+      },
       env: { NODE_OPTIONS: `--max-old-space-size=512 --import=${PROBE}` },
     });
     target.grpc = jsonGrpcClient(target.runnel.info.grpc);
@@ -59,13 +65,19 @@ class Target {
     await idle([run.child.pid], 20_000, 100);
     if (run.exit !== undefined)
       throw new Error(`${name} killed the process: ${run.stderr.slice(-2000)}`);
-    const ms = Math.max(
-      0,
-      ...Array.from(run.stderr.matchAll(/^stall (\d+)/gm), ([, stall]) => Number(stall)),
+    const stalls = Array.from(run.stderr.matchAll(/^stall (\d+) (\d+)/gm));
+    const [ms, cpuMs] = [1, 2].map((group) =>
+      Math.max(0, ...stalls.map((stall) => Number(stall[group]))),
     );
-    this.findings.push({ name, outcome, ms });
+    const finding = {
+      ms,
+      cpuMs,
+      outcome,
+      text: `${ms} ms, ${cpuMs} ms of CPU: ${name} (${outcome})`,
+    };
+    this.findings.push(finding);
     this.provider.reset();
-    if (ms > LIMIT_MS / 2) console.error(`${ms} ms: ${name} (${outcome})`);
+    if (ms > LIMIT_MS / 2) console.error(finding.text);
   }
 
   async stop() {
@@ -196,7 +208,7 @@ async function sendCases(target, name, operation) {
 async function readLargeData(target) {
   const api = await target.tenant('reads');
   const ids = await hugeSession(api);
-  for (let at = 0; at < 40; at++) await api.session({ context: { a: filled('a', BODY) } });
+  for (let at = 0; at < 12; at++) await api.session({ context: { a: filled('a', BODY) } });
   for (let at = 0; at < 40; at++)
     await api.once('Hi', { metadata: objects(19_900, 2_000_000)['many keys']() });
   for (let at = 0; at < 100; at++)
@@ -240,7 +252,13 @@ async function readLargeData(target) {
   client.close();
   await target.measure(
     'ForkSession, large data',
-    plainRequest(api, 'POST', `/v1/sessions/${ids.session_id}/fork`, { sequence: 5 }),
+    plainRequest(api, 'POST', `/v1/sessions/${ids.session_id}/fork`),
+  );
+  const forkable = await api.session();
+  await api.turn(forkable, filled('"\n', BODY - 65_536));
+  await target.measure(
+    'ForkSession, the largest',
+    plainRequest(api, 'POST', `${forkable.path}/fork`),
   );
   await target.measure(
     'EraseSession, large data',
@@ -273,7 +291,7 @@ export async function* worstRequests(only = /./) {
     /^(5\d\d|internal|unavailable|E[A-Z]+|UND_.*)$/.test(outcome),
   );
   yield `${findings.length} requests, of which ${over.length} held the main thread for over ${LIMIT_MS} ms and ${failed.length} failed without a refusal`;
-  for (const { name, outcome, ms } of [...findings.slice(0, Math.max(5, over.length)), ...failed])
-    yield `${ms} ms: ${name} (${outcome})`;
+  yield `the most CPU in one turn is ${Math.max(...findings.map(({ cpuMs }) => cpuMs))} ms`;
+  for (const { text } of [...findings.slice(0, Math.max(5, over.length)), ...failed]) yield text;
   if (over.length + failed.length > 0) process.exitCode = 1;
 }

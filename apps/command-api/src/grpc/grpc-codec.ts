@@ -1,8 +1,8 @@
 import { Injectable, type OnApplicationShutdown } from '@nestjs/common';
 import { JsonObject, RunnelError } from '@runnel/contracts';
 import { weightOf } from '@runnel/domain';
-import { pauseIfLarge } from '@runnel/event-log';
-import { jsonPieces, Settings, Workers, workOwner, type Caller } from '@runnel/platform';
+import { jsonBuffers, pauseIfLarge } from '@runnel/pacing';
+import { Settings, Workers, workOwner, type Caller } from '@runnel/platform';
 import { Descriptors } from './descriptors';
 import type { GrpcTasks } from './grpc-worker';
 import { decodeRequest, encodeResponse } from './transcode';
@@ -46,8 +46,7 @@ export class GrpcCodec implements OnApplicationShutdown {
   }
 
   private async encodeApart(caller: Caller, rpc: string, output: object): Promise<Buffer> {
-    const json = (await Array.fromAsync(jsonPieces(output))).join('');
-    await pauseIfLarge(json.length);
+    const json = await jsonBuffers(output);
     const bytes = await this.workers.run(ownerOfWork(caller), 'encode', rpc, json);
     return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
   }

@@ -25,8 +25,8 @@ const TASKS = {
       throw error;
     }
   },
-  encode: (rpc: string, json: string): Uint8Array =>
-    encodeResponse(descriptors.method(rpc).output, json),
+  encode: (rpc: string, json: Uint8Array[]): Uint8Array =>
+    encodeResponse(descriptors.method(rpc).output, Buffer.concat(json).toString()),
 };
 export type GrpcTasks = typeof TASKS;
 

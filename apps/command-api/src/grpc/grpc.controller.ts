@@ -88,6 +88,7 @@ export class GrpcController {
         }
       };
       stream.start({
+        translates: true,
         send: (event, _json, cursor) => {
           const frame = this.codec.encode(caller, STREAM_RPC, { cursor, event });
           if (!(frame instanceof Promise)) return call.write(frame);

@@ -8,8 +8,9 @@ import {
   systemPromptOf,
   tokensInPrompt,
 } from '@runnel/domain';
+import { pauseIfLarge } from '@runnel/pacing';
 import type { ToolDefinition } from '@runnel/tools';
-import { pauseIfLarge, type Artifacts } from '@runnel/event-log';
+import type { Artifacts } from '@runnel/event-log';
 import type { ModelRequest } from '@runnel/providers';
 import type { HeldRun } from '../held-run';
 import type { Recall } from '../memory/recall';

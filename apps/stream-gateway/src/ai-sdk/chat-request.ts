@@ -25,7 +25,7 @@ const UiMessage = z
     role: z.enum(['user', 'assistant'], {
       error: 'must be user or assistant; a system prompt is the option "system"',
     }),
-    parts: z.array(UiPart),
+    parts: z.array(UiPart).max(10_000),
   })
   .refine(
     ({ role, parts }) =>

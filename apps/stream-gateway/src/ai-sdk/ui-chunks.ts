@@ -26,6 +26,7 @@ const sse = (chunks: JsonObject[]): string =>
 /** Turns a run's events into the AI SDK's UI message stream. It ends where the run ends or waits. */
 export class UiChunks implements Framing {
   readonly opening: string;
+  readonly translates = true;
   /** The message whose step is open; null once that has been discarded, as the next takes its place. */
   private step: string | null | undefined;
   private readonly parts = new Map<string, string>();

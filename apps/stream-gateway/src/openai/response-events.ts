@@ -34,6 +34,7 @@ const LOST = {
 /** Turns a run's events, always from its start, into the Responses events after `sent`. */
 export class ResponseEvents implements Framing {
   readonly opening = '';
+  readonly translates = true;
   isOver = false;
   private block = 0;
   private text = '';
@@ -81,8 +82,10 @@ export class ResponseEvents implements Framing {
         incomplete_details: null,
         completed_at: null,
       };
-      this.emit(0, 'created', { response });
-      this.emit(1, 'in_progress', { response });
+      // It can hold megabytes of instructions, so it is serialised once for both.
+      const fields = JSON.stringify({ response });
+      this.emit(0, 'created', fields);
+      this.emit(1, 'in_progress', fields);
     } else if (event.type === 'message.completed') {
       this.finishMessage(event.data);
     } else if (event.type === 'tool.started' && event.data.runner === 'caller') {
@@ -187,11 +190,12 @@ export class ResponseEvents implements Framing {
     this.isOver = true;
   }
 
-  private emit(sequence_number: number, name: string, fields: JsonObject): void {
+  private emit(sequence_number: number, name: string, fields: JsonObject | string): void {
     if (sequence_number <= this.sent) return;
     this.sent = sequence_number;
     const type = `response.${name}`;
-    this.text += `event: ${type}\ndata: ${JSON.stringify({ type, sequence_number, ...fields })}\n\n`;
+    const json = typeof fields === 'string' ? fields : JSON.stringify(fields);
+    this.text += `event: ${type}\ndata: {"type":"${type}","sequence_number":${sequence_number},${json.slice(1)}\n\n`;
   }
 }
 

@@ -1,6 +1,6 @@
 import { Controller, Delete, Get, Post, Req, Res, UseFilters } from '@nestjs/common';
 import { RunnelError, type Failure, type JsonObject } from '@runnel/contracts';
-import { coerce, headerOf, type Outcome, type ViewerStream } from '@runnel/platform';
+import { coerce, headerOf, sendJson, type Outcome, type ViewerStream } from '@runnel/platform';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { Bridges, type Bridge } from '../bridge';
@@ -40,7 +40,7 @@ export class ResponsesController {
     const response = responseOf((await bridge.run(id)).run, bridge.caller);
     const error = asked.background ? null : (response.error as Failure | null);
     if (error) sendError(reply, FAILURE_STATUS[error.code] ?? 502, error);
-    else void reply.code(200).send(response);
+    else sendJson(reply.code(200), response);
   }
 
   @Get(':id')
@@ -52,7 +52,7 @@ export class ResponsesController {
     );
     const { run } = await findResponse(bridge, request.params.id);
     if (stream) await serveResponse(bridge, reply, run.record.id, starting_after);
-    else void reply.send(responseOf(run, bridge.caller));
+    else sendJson(reply, responseOf(run, bridge.caller));
   }
 
   @Post(':id/cancel')
@@ -110,7 +110,7 @@ async function untilEnd(stream: ViewerStream, { raw }: FastifyReply): Promise<vo
     };
     if (raw.destroyed) leave();
     raw.once('close', leave);
-    stream.start({ send: () => true, heartbeat: () => undefined, end });
+    stream.start({ translates: true, send: () => true, heartbeat: () => undefined, end });
   });
   if (outcome === 'revoked')
     throw new RunnelError(

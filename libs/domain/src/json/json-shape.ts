@@ -43,8 +43,9 @@ function endOfString(json: string, start: number): number {
   return at;
 }
 
-/** V8 keeps an object with many fields as a table, which is as costly the second time as the first. */
-const MAX_SHARED_FIELDS = 512;
+/** V8 keeps an object with this many fields as a table, which is costly even when its names are known. */
+const TABLE_FIELDS = 128;
+const TABLE_FIELD_COST = 0.25;
 
 /** The most that one value takes: a name, a colon, the five letters of `false` and a comma. */
 const TOKENS_PER_VALUE = 8;
@@ -119,15 +120,18 @@ export class JsonMeter {
 
   private countField(object: { layout: Layouts; size: number } | undefined, name: string): void {
     if (!this.bounds) return;
-    const isShared = object !== undefined && ++object.size <= MAX_SHARED_FIELDS;
-    const known = isShared ? object.layout.get(name) : undefined;
-    if (isShared) {
+    const known = object?.layout.get(name);
+    const size = object ? ++object.size : 0;
+    if (object) {
       const next = known ?? new Map<string, Layouts>();
       if (!known) object.layout.set(name, next);
       object.layout = next;
     }
+    if (!known) this.fields += 1;
+    else if (size >= TABLE_FIELDS)
+      this.fields += TABLE_FIELD_COST * (size === TABLE_FIELDS ? size : 1);
     const { json_fields } = this.bounds;
-    if (known || ++this.fields <= json_fields) return;
+    if (this.fields <= json_fields) return;
     throw new RunnelError(
       'payload_too_large',
       `The request has over ${json_fields} different fields and long numbers (limits.json_fields). Send a large table as a list, or as text.`,

@@ -25,7 +25,7 @@ export function sizeOf(
 }
 
 /** A value takes about as long to parse, copy or encode as this much text. */
-const BYTES_PER_VALUE = 80;
+export const BYTES_PER_VALUE = 80;
 
 /** One figure for what a value costs to handle, in bytes of plain text. */
 export function weightOf(value: unknown): number {

@@ -1,9 +1,9 @@
 import { EVENT_VERSION, RunnelError } from '@runnel/contracts';
 import type { LogEvent, Ref } from '@runnel/contracts';
-import { parseExact, weightOf } from '@runnel/domain';
+import { parseExact } from '@runnel/domain';
+import { isLight, jsonBuffers, pauseIfLarge, pauser } from '@runnel/pacing';
 import { MAX_INLINE_BYTES, type Artifacts } from '../artifacts';
 import type { LogRecord } from '../broker/recent-appends';
-import { pauseIfLarge, pauser } from '../take-turns';
 
 /** An event as the log holds it: `refs` names the fields of `data` that were too large. */
 export type WireEvent = LogEvent & { refs?: Record<string, string> };
@@ -23,17 +23,15 @@ export class EventCodec {
 
   async encode(owner: Ref, event: LogEvent): Promise<{ json: string; bytes: number }> {
     const { data, ...envelope } = event;
-    const weight = weightOf(data);
-    // Each field of a large event is serialised once, in a turn of its own.
-    const whole = weight <= MAX_INLINE_BYTES ? JSON.stringify(event) : undefined;
+
+    const whole = isLight(data) ? JSON.stringify(event) : undefined;
     if (whole && Buffer.byteLength(whole) <= MAX_INLINE_BYTES)
       return { json: whole, bytes: Buffer.byteLength(whole) };
 
     const fields: { name: string; bytes: Buffer }[] = [];
     for (const [name, value] of Object.entries(data)) {
       if (value === undefined) continue;
-      await pauseIfLarge(weightOf(value));
-      fields.push({ name, bytes: Buffer.from(JSON.stringify(value)) });
+      fields.push({ name, bytes: Buffer.concat(await jsonBuffers(value)) });
     }
     const bytes = fields.reduce(
       (sum, field) => sum + field.name.length + 4 + field.bytes.length,
@@ -102,7 +100,9 @@ export class EventCodec {
         throw missing ? new UnreadableEvent(position, 'its artifact is missing') : error;
       });
       await pauseIfLarge(artifact.bytes.length);
-      event.data[name] = parseExact(artifact.bytes.toString());
+      const text = artifact.bytes.toString();
+      await pauseIfLarge(text.length);
+      event.data[name] = parseExact(text);
       await pauseIfLarge(artifact.bytes.length);
       bytes += artifact.bytes.length;
     }

@@ -1,4 +1,5 @@
 import { hasCode, logSubject, type Ref } from '@runnel/contracts';
+import { pauser } from '@runnel/pacing';
 import { LRUCache } from 'lru-cache';
 import type { Broker } from '../broker/broker';
 import { logUnavailable } from '../broker/broker';
@@ -6,7 +7,6 @@ import { MAX_SEARCH } from '../broker/log-end';
 import { BATCH_MESSAGES, lastMessage, nextMessage, readFrom } from '../broker/stream-reads';
 import type { LogRecord } from '../broker/recent-appends';
 import { KeyedQueue } from '../keyed-queue';
-import { pauser } from '../take-turns';
 import { parseEvent, UnreadableEvent, type Entry, type EventCodec } from './event-codec';
 import { Journal, type Kind, type Stamped } from './journal';
 

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { StorageType } from '@nats-io/jetstream';
 import { Kvm, KvWatchInclude, type KV, type KvEntry } from '@nats-io/kv';
-import { Objm, type ObjectStore } from '@nats-io/obj';
+import { Objm, setSha256Backend, type ObjectStore } from '@nats-io/obj';
 import { subjectToken } from '@runnel/contracts';
 import { logUnavailable, type Broker } from '../broker/broker';
 import { duringStartup } from '../broker/streams';
@@ -14,6 +14,9 @@ import { Store, type Change } from './store';
 const [INLINE, SPILLED] = [0, 1];
 const MAX_INLINE_BYTES = 256 * 1024;
 const MAX_ATTEMPTS = 100;
+
+// The client's default is written in JavaScript, and takes a tenth of a second for a large value.
+setSha256Backend('native');
 
 // Each step of a path is a subject token. It starts with a letter, since it may not be empty.
 const encodeKey = (key: string): string =>

@@ -1,4 +1,4 @@
-import { hash } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import {
   RunnelError,
   type Idempotency,
@@ -6,19 +6,28 @@ import {
   type OperationName,
 } from '@runnel/contracts';
 import { OPERATIONS, placeOf } from '@runnel/contracts';
+import { jsonPieces } from '@runnel/pacing';
 import { actorOf, type Caller } from '@runnel/platform';
 import { stringify } from 'safe-stable-stringify';
 
-const digest = (value: unknown): string =>
-  hash('sha256', stringify(value) ?? '', 'base64url').slice(0, 22);
+const SORTED = {
+  stringify: (value: unknown) => stringify(value),
+  keysOf: (object: object) => Object.keys(object).sort(),
+};
+
+async function digest(value: unknown): Promise<string> {
+  const sha256 = createHash('sha256');
+  for await (const piece of jsonPieces(value, SORTED)) sha256.update(piece);
+  return sha256.digest('base64url').slice(0, 22);
+}
 
 /** A key counts within its tenant, caller, route and target. The order of a body's keys does not. */
-export function idempotencyOf(
+export async function idempotencyOf(
   key: string,
   caller: Caller,
   name: OperationName,
   input: JsonObject,
-): Idempotency {
+): Promise<Idempotency> {
   if (key.length === 0 || key.length > 255) {
     throw new RunnelError('invalid_request', 'Idempotency-Key must have 1 to 255 characters.');
   }
@@ -26,7 +35,7 @@ export function idempotencyOf(
     placeOf(OPERATIONS[name], field),
   );
   return {
-    key: digest([caller.tenant.id, actorOf(caller), name, Object.fromEntries(path), key]),
-    body: digest(Object.fromEntries(body)),
+    key: await digest([caller.tenant.id, actorOf(caller), name, Object.fromEntries(path), key]),
+    body: await digest(Object.fromEntries(body)),
   };
 }

@@ -2,7 +2,7 @@ import { Inject, Injectable } from '@nestjs/common';
 import { OPERATIONS } from '@runnel/contracts';
 import type { ErrorCode, JsonObject, Operation, OperationName } from '@runnel/contracts';
 import { cleanJson, requireUserFields, requireUserOperation, weightOf } from '@runnel/domain';
-import { pauseIfLarge } from '@runnel/event-log';
+import { pauseIfLarge } from '@runnel/pacing';
 import {
   actorOf,
   Authenticator,
@@ -139,7 +139,7 @@ export class OperationRunner {
       origin: {
         actor: actorOf(caller),
         traceparent,
-        idempotency: key === undefined ? undefined : idempotencyOf(key, caller, name, input),
+        idempotency: key === undefined ? undefined : await idempotencyOf(key, caller, name, input),
       },
       gatewayUrl: (config.gateway_url ?? incoming.ownUrl()).replace(/\/+$/, ''),
       existed: false,

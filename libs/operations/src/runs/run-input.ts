@@ -7,7 +7,8 @@ import {
   type Utterance,
 } from '@runnel/contracts';
 import { JsonMeter, parseArguments, type JsonBounds } from '@runnel/domain';
-import { MAX_INLINE_BYTES, pauser } from '@runnel/event-log';
+import { MAX_INLINE_BYTES } from '@runnel/event-log';
+import { pauser } from '@runnel/pacing';
 
 /** A caller's input as the log holds it: always parts, with large images by reference. */
 export interface ParsedInput {

@@ -1,7 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { hasCode, type Message, type Part, type Ref } from '@runnel/contracts';
 import type { Session } from '@runnel/domain';
-import { EventLog, pauseIfLarge } from '@runnel/event-log';
+import { EventLog } from '@runnel/event-log';
+import { pauseIfLarge } from '@runnel/pacing';
 import type { ParsedInput } from '../runs/run-input';
 
 /**

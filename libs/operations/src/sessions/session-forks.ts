@@ -2,15 +2,17 @@ import { Injectable } from '@nestjs/common';
 import { Config, Failure, Message, RunnelError } from '@runnel/contracts';
 import {
   agentIdOf,
+  BYTES_PER_VALUE,
   historyUpTo,
   keyContextOf,
   ownedSettingsIn,
   requireMayReopen,
   requireRecord,
-  weightOf,
+  sizeOf,
   type CreateSession,
   type Session,
 } from '@runnel/domain';
+import { jsonPieces } from '@runnel/pacing';
 import { bringsOwnAccess } from '@runnel/platform';
 import type { Call, Context, Reply } from '../runner/call';
 import { Views } from '../runner/views';
@@ -39,7 +41,7 @@ export class SessionForks {
       );
     if (call.user) requireMayReopen(call.user, state, 'fork');
     const history = historyUpTo(state, sequence);
-    requireForkable(history, call.config);
+    await requireForkable(history, call.config);
 
     const own = await this.creator.fieldsOf(call, fields, state.authorship.keyLimits);
     const ref = await this.creator.refFor(call, fields.id);
@@ -57,13 +59,16 @@ export class SessionForks {
 }
 
 /** A fork's history is one event, which is written and read in one piece. */
-function requireForkable(history: Message[][], { limits }: Config): void {
-  const most = Math.floor(limits.session_bytes / 2);
-  if (weightOf(history) <= most) return;
-  throw new RunnelError(
-    'payload_too_large',
-    `The history is over half of limits.session_bytes (${limits.session_bytes}). Fork at an earlier sequence.`,
-  );
+async function requireForkable(history: Message[][], { limits }: Config): Promise<void> {
+  let room = limits.session_bytes / 4 - sizeOf(history).values * BYTES_PER_VALUE;
+  for await (const piece of jsonPieces(history)) {
+    room -= Buffer.byteLength(piece);
+    if (room < 0)
+      throw new RunnelError(
+        'payload_too_large',
+        `The history is over a quarter of limits.session_bytes (${limits.session_bytes}). Fork at an earlier sequence.`,
+      );
+  }
 }
 
 /** The source's settings under the request's own, and a record of which of them a key chose. */

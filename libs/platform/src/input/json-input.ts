@@ -1,6 +1,6 @@
 import { messageOf, RunnelError, type JsonObject } from '@runnel/contracts';
 import { isObject, JsonMeter, parseWithDigits, type JsonBounds } from '@runnel/domain';
-import { pauseIfLarge } from '@runnel/event-log';
+import { pauseIfLarge } from '@runnel/pacing';
 import { decodeText } from './decode-text';
 
 /** Reads a request body. An empty one is an empty object, whatever its content type says. */

@@ -19,6 +19,8 @@ export function interruptionOf(outcome: Outcome): RunnelError | undefined {
 
 /** One protocol's way to a viewer. */
 export interface Sink {
+  /** It words events its own way, so it is given no JSON of them. */
+  readonly translates?: boolean;
   /** Says false when the connection's buffer is full; `resume` the stream when it has drained. */
   send(event: StreamEvent, json: string, cursor: string): boolean;
   heartbeat(): void;
@@ -94,7 +96,7 @@ export class ViewerStream {
     while (!this.blocked && !this.closed) {
       const event = viewer.next();
       if (!event) break;
-      if (!sink.send(event, feed.jsonOf(event), viewer.cursor))
+      if (!sink.send(event, sink.translates ? '' : feed.jsonOf(event), viewer.cursor))
         this.blocked = { atBytes: arrived, beats: 0 };
       if (this.sawToken || event.type !== 'message.delta') continue;
       this.sawToken = true;

@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import { RunnelError, type JsonObject, type Prompt, type Tool } from '@runnel/contracts';
 import { quoteLongNumbers } from '@runnel/domain';
-import { pauseIfLarge, pauser } from '@runnel/event-log';
+import { pauseIfLarge, pauser } from '@runnel/pacing';
 import { LRUCache } from 'lru-cache';
 import type { TextTasks } from './text-worker';
 import { Workers } from './workers';

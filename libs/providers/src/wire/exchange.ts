@@ -1,5 +1,6 @@
 import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { request as httpsRequest } from 'node:https';
+import { isLight, jsonBuffers } from '@runnel/pacing';
 
 const MAX_ERROR_BYTES = 64 * 1024;
 
@@ -13,12 +14,24 @@ const SDK_HEADERS = ['accept', 'content-type', 'user-agent', 'anthropic-version'
 export interface Exchange {
   headers: Record<string, string>;
   signal: AbortSignal;
+  /** Sent in place of the body that the SDK has made. */
+  largeRequest?: Buffer[];
   body?: IncomingMessage;
 }
 
 /** The per-request options that tie an SDK call to its exchange. */
 export function through(exchange: Exchange): { fetchOptions: object } {
   return { fetchOptions: { exchange } };
+}
+
+/** An SDK serialises its whole request at once. So it gets only the head of a large one, and the exchange the rest. */
+export async function bodyForSdk<Body extends { model?: string }>(
+  exchange: Exchange,
+  body: Body,
+): Promise<Body> {
+  if (isLight(body)) return body;
+  exchange.largeRequest = await jsonBuffers(body);
+  return { model: body.model, stream: true } as unknown as Body;
 }
 
 /**
@@ -38,7 +51,11 @@ export async function leanFetch(
   }
   Object.assign(headers, exchange.headers);
   const target = new URL(url instanceof Request ? url.url : url);
-  const response = await send(target, { method, headers, signal: exchange.signal }, body as string);
+  const response = await send(
+    target,
+    { method, headers, signal: exchange.signal },
+    exchange.largeRequest ? Buffer.concat(exchange.largeRequest) : (body as string),
+  );
   const status = response.statusCode ?? 0;
   if (status === 200) {
     exchange.body = response;
@@ -62,7 +79,7 @@ interface SendOptions {
 function send(
   url: URL,
   options: SendOptions,
-  body: string | undefined,
+  body: string | Buffer | undefined,
   resent = false,
 ): Promise<IncomingMessage> {
   return new Promise((resolve, reject) => {

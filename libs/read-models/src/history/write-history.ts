@@ -7,7 +7,8 @@ import {
   weightOf,
   withChild,
 } from '@runnel/domain';
-import { pauser, UnreadableEvent } from '@runnel/event-log';
+import { UnreadableEvent } from '@runnel/event-log';
+import { isLight, jsonBuffers, pauser } from '@runnel/pacing';
 import type { Transaction } from 'kysely';
 import { notePurge } from '../purges';
 import { insertTogether, type Row } from '../rows';
@@ -109,7 +110,10 @@ async function fold(tx: Transaction<Tables>, entries: HistoryEntry[]): Promise<v
   const stored = async (record: object): Promise<Row> => {
     const weight = weightOf(record);
     await pause(weight);
-    return { record: JSON.stringify(record), weight: Math.min(weight, 2 ** 31 - 1) };
+    const json = isLight(record)
+      ? JSON.stringify(record)
+      : Buffer.concat(await jsonBuffers(record));
+    return { record: json, weight: Math.min(Math.max(weight, json.length), 2 ** 31 - 1) };
   };
   const sessionRows: Row[] = [];
   for (const { record, ...row } of sessions.values()) {

@@ -27,7 +27,7 @@ const FUNCTION_WORDS = new Set(
   were what when where which who whom why will with would you your`.split(/\s+/),
 );
 
-const stemOf = (word: string): string => (/^[a-z]{1,40}$/.test(word) ? stemmer(word) : word);
+export const stemOf = (word: string): string => (/^[a-z]{1,40}$/.test(word) ? stemmer(word) : word);
 
 /** Words without case or accents. Unspaced text gives each character and each pair. */
 function wordsOf(text: string): string[] {
@@ -55,8 +55,9 @@ function valuesIn(value: unknown): string[] {
   return typeof value === 'string' || typeof value === 'number' ? [String(value)] : [];
 }
 
+/** Not yet stemmed. */
 export function wordsOfMemory({ kind, content, attributes }: Memory): string[] {
-  return wordsOf([kind, ...valuesIn(attributes), ...valuesIn(content)].join('\n')).map(stemOf);
+  return wordsOf([kind, ...valuesIn(attributes), ...valuesIn(content)].join('\n'));
 }
 
 /** A question stands at the start or the end of a long message. */

@@ -1,12 +1,12 @@
 import type { EventOf, Memory, MemoryEvent } from '@runnel/contracts';
 import { ownerOf, userOfActor, weightOf } from '@runnel/domain';
-import { pauser } from '@runnel/event-log';
+import { pauser } from '@runnel/pacing';
 import { sql, type RawBuilder } from 'kysely';
 import { notePurge } from '../purges';
 import { insertRows, type Row } from '../rows';
 import type { Tx } from '../tables';
 import { CORPORA, MEMORIES, POSTINGS } from './memory-tables';
-import { keyOf, liftOf, wordsOfMemory } from './terms';
+import { keyOf, liftOf, stemOf, wordsOfMemory } from './terms';
 
 /** A source as one text, by which a filter finds it: its type, its id, or both. */
 export function sourceKey(type: string | undefined, id: string | undefined): string {
@@ -15,7 +15,7 @@ export function sourceKey(type: string | undefined, id: string | undefined): str
 
 const POSTINGS_A_STATEMENT = 10_000;
 /** What indexing a word costs, in bytes of plain text. */
-const BYTES_PER_WORD = 32;
+const BYTES_PER_WORD = 128;
 
 /** The source that stands for every run of one session. A run's id holds its session's. */
 function runsKey(sessionId: string): string {
@@ -98,7 +98,7 @@ async function index(
   const [owner, length, lift] = [keyOf(tenant, scope.user_id), words.length, liftOf(memory)];
   const counts = new Map<number, number>();
   for (const word of words) {
-    const term = keyOf(tenant, word);
+    const term = keyOf(tenant, stemOf(word));
     counts.set(term, (counts.get(term) ?? 0) + 1);
     const paused = pause(BYTES_PER_WORD);
     if (paused) await paused;

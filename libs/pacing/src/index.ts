@@ -1,0 +1,2 @@
+export { isLight, jsonBuffers, jsonPieces } from './json-pieces';
+export { pauseIfLarge, pauser } from './take-turns';

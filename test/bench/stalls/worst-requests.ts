@@ -31,7 +31,7 @@ class Target {
     target.runnel = await Runnel.up({
       config: {
         providers: {
-          main: target.provider.config(),
+          main: target.provider.config('openai-chat', { price: { input: 1, output: 1 } }),
           claude: target.provider.config('anthropic', { model: 'claude-opus-5' }),
         },
         log_level: 'error',
@@ -44,14 +44,17 @@ class Target {
 
   /** Each operation gets a tenant of its own, so that what one stores is no burden on the next. */
   async tenant(name) {
+    const tenant = name.replace(/\W/g, '');
     const api = this.runnel.api.as(
       (
         await this.runnel.api.post('/v1/keys', {
-          tenant: name.replace(/\W/g, ''),
+          tenant,
           scopes: ['admin'],
         })
       ).key,
     );
+    // A prepaid run also has its input estimated.
+    await api.post(`/v1/accounts/${tenant}/credits`, { amount_usd: '1000000' });
     await api.ok('PUT', '/v1/prompts/loop', { template: '{% for i in (1..n) %}x{% endfor %}' });
     await api.ok('PUT', '/v1/prompts/plain', { template: 'Hello' });
     return api;

@@ -1,4 +1,4 @@
-import { messageOf, VERSION } from '@runnel/contracts';
+import { Config, messageOf, VERSION } from '@runnel/contracts';
 import { Broker } from '@runnel/event-log';
 import { createLogger, Settings, withConfigOptions, type Environment } from '@runnel/platform';
 import { Database } from '@runnel/read-models';
@@ -36,7 +36,9 @@ export function addDoctor(program: Command): void {
     .option('--json', 'print JSON')
     .action(async (given: DoctorOptions) => {
       const { config, model } = (await findRunning(given.data))?.started_with ?? {};
-      const options = { config, model, ...given };
+      // The running instance's file may need variables that this shell does not have.
+      const started = { config, model, ...given };
+      const options = configOf(started, process.env) ? started : given;
       const findings = [
         ok('runnel', `version ${VERSION} on Node ${process.versions.node}`),
         ...checkConfiguration(options, process.env),
@@ -67,9 +69,9 @@ function checkConfiguration(options: DoctorOptions, env: Environment): Finding[]
 }
 
 /** A configuration that cannot be read is a finding of its own. */
-function schemaPrefixOf(options: DoctorOptions, env: Environment): string | undefined {
+function configOf(options: DoctorOptions, env: Environment): Config | undefined {
   try {
-    return Settings.load({ env, ...options }).get().database.schema_prefix;
+    return Settings.load({ env, ...options }).get();
   } catch {
     return undefined;
   }
@@ -93,7 +95,9 @@ async function checkServers(options: DoctorOptions, env: Environment): Promise<F
 
   const database = new Database(
     databaseUrl,
-    databaseUrl === running?.database_url ? running.schema_prefix : schemaPrefixOf(options, env),
+    databaseUrl === running?.database_url
+      ? running.schema_prefix
+      : configOf(options, env)?.database.schema_prefix,
   );
   const broker = await Broker.connect(natsUrl, 'runnel-doctor', createLogger('silent')).catch(
     messageOf,

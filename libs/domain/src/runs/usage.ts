@@ -41,19 +41,32 @@ export function tokensIn(parts: readonly Part[]): number {
 const FREE_MESSAGES = 16;
 const TOKENS_PER_MESSAGE = 3;
 
+/** Near the size of a value's JSON, without the cost of writing it. An empty object or list is nothing. */
+function jsonBytes(value: unknown): number {
+  if (typeof value === 'string') return Buffer.byteLength(value) + 2;
+  if (typeof value !== 'object' || value === null) return JSON.stringify(value ?? null).length;
+  let bytes = 0;
+  if (Array.isArray(value)) for (const item of value) bytes += jsonBytes(item) + 3;
+  else
+    for (const [key, item] of Object.entries(value))
+      bytes += item === undefined ? 0 : Buffer.byteLength(key) + jsonBytes(item) + 4;
+  return bytes;
+}
+
 /** Everything that a call sends. `fields` are its tools, schemas and options. */
 export function tokensInPrompt(
   system: string,
   fields: (object | undefined)[],
   messages: readonly { content: readonly Part[] }[],
 ): number {
-  const texts = fields.map((field) =>
-    field && Object.keys(field).length > 0 ? JSON.stringify(field) : '',
+  const bytes = fields.reduce(
+    (sum, field) => sum + (field ? jsonBytes(field) : 0),
+    Buffer.byteLength(system),
   );
   const framing = TOKENS_PER_MESSAGE * Math.max(0, messages.length - FREE_MESSAGES);
   return messages.reduce(
     (sum, { content }) => sum + tokensIn(content),
-    tokensInText(system + texts.join('')) + framing,
+    Math.ceil(bytes / BYTES_PER_TOKEN) + framing,
   );
 }
 

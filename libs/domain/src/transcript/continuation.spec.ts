@@ -73,3 +73,15 @@ describe('continuation', () => {
     expect(sentFor(new Story({ history }).request('c'), 'c')).toEqual(['a', 'answer a', 'c']);
   });
 });
+
+describe('a history that no model could take', () => {
+  it('is sent without its oldest turns', () => {
+    const story = new Story();
+    for (const name of 'abc')
+      story.request(name).claim(name).answer(name, name.repeat(6_000_000)).complete(name);
+    story.request('d');
+    expect(conversationFor(story.session, story.run('d')).map(({ text }) => text[0])).toEqual([
+      ...'bbccd',
+    ]);
+  });
+});

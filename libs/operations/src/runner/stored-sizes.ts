@@ -12,6 +12,7 @@ const STORED_FIELDS: Record<string, 'metadata_bytes' | 'body_bytes'> = {
   attributes: 'metadata_bytes',
   weights: 'metadata_bytes',
   context: 'body_bytes',
+  sealed: 'body_bytes',
   provider_options: 'body_bytes',
 };
 const HOLDERS = ['session', 'run_defaults', 'routing', 'params', 'changes'];

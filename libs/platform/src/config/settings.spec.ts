@@ -171,3 +171,53 @@ describe('the providers', () => {
     expect(chooseProviders({ other }, undefined, env)).toEqual({ other });
   });
 });
+
+describe("a vendor's usual key", () => {
+  it.each([
+    ['openai-chat', 'https://api.anthropic.com/v1', 'of-anthropic'],
+    ['anthropic', 'https://api.openai.com', 'of-openai'],
+    ['openai', undefined, 'of-openai'],
+    ['openai', 'https://api.openai.com.example.com/v1', undefined],
+  ])('for the type %s at %s is %s', (type, base_url, key) => {
+    const env = { OPENAI_API_KEY: 'of-openai', ANTHROPIC_API_KEY: 'of-anthropic' };
+    expect(
+      chooseProviders({ main: { type, base_url, model: 'm' } }, undefined, env).main.api_key,
+    ).toBe(key);
+  });
+});
+
+describe('a feature', () => {
+  it.each([
+    ['off', false],
+    ['acme, globex', ['acme', 'globex']],
+    ['["acme"]', ['acme']],
+  ])('in a variable reads %s as %j', (text, mcp) => {
+    expect(readEnvironment({ RUNNEL_FEATURES_MCP: text })).toEqual({ features: { mcp } });
+  });
+
+  it('that is misspelt is refused, and is not taken for the name of a tenant', () => {
+    expect(() => parse('features:\n  mcp: flase\n')).toThrow(
+      'f.yaml:2: features.mcp must be a boolean',
+    );
+  });
+
+  it('stays off for a tenant that had turned it on before the operator turned it off', () => {
+    const settings = new Settings({
+      features: { mcp: false, workspaces: ['acme'] },
+      user_tokens: { strict: true },
+    });
+    const own = () => ({
+      features: { mcp: true, workspaces: true },
+      user_tokens: { strict: false },
+    });
+    expect(['acme', 'other'].map((id) => settings.of({ id, settings: own() }))).toMatchObject([
+      { features: { mcp: false, workspaces: true }, user_tokens: { strict: true } },
+      { features: { mcp: false, workspaces: false } },
+    ]);
+    expect(settings.explain(own(), 'other')).toContainEqual({
+      key: 'features.mcp',
+      value: false,
+      layer: 'file',
+    });
+  });
+});

@@ -15,5 +15,5 @@ export function isTimeout(error: unknown): boolean {
 
 /** A worker loads no more than it must, so it does without the contracts' `messageOf`. */
 export function reasonOf(error: unknown): string {
-  return isTimeout(error) ? 'it takes too long' : String((error as Error).message).slice(0, 300);
+  return isTimeout(error) ? 'it takes too long' : (error as Error).message.slice(0, 300);
 }

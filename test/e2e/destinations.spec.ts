@@ -132,7 +132,16 @@ servedBy(await system.api.once('Hi', { ...weighted({ local: 5 }), model: 'claude
 ]).toEqual(['local bigger', 'anthropic claude-opus-4-8']);
 });
 
-it('gives set_model to the provider that serves the session, and to no other after a failover', async () => {
+it("goes back after one run on another provider's model, and sends no vendor a model of an excluded provider", async () => {
+    const session = await system.api.session();
+    const runs = [];
+    for (const options of [{}, { model: 'llama' }, {}, { model: 'llama', routing: { exclude: ['local'] } }])
+      runs.push(await system.api.turn(session, 'Hi', options));
+    expect(runs.map(servedBy)).toEqual(['openai gpt-4.1', 'local llama', 'openai gpt-4.1', 'openai gpt-4.1']);
+    expect(codes(runs[3])).toEqual(['model_not_used']);
+  });
+
+  it('gives set_model to the provider that serves the session, and to no other after a failover', async () => {
 const { api } = system;
 const session = await api.session();
 system.provider.script((call) => call.refuse(500));

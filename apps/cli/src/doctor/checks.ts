@@ -83,7 +83,7 @@ export async function checkLog({ nats, manager }: Broker): Promise<Finding> {
     );
   return ok(
     'nats',
-    `version ${nats.info?.version}, ${info.state.messages} events, ${info.config.num_replicas} of each`,
+    `version ${nats.info?.version}, ${info.state.messages} events, replicas: ${info.config.num_replicas}`,
   );
 }
 

@@ -46,9 +46,14 @@ export function applyToAuthorship(
 ): void {
   const byUser = isByUser(event);
   if (event.type === 'session.created') authorship.madeByUser = byUser;
-  // A one-shot session ends by itself, as its maker asked.
-  if (before?.status !== after.status)
-    authorship.statusByUser = event.actor === undefined ? authorship.madeByUser : byUser;
+  if (before?.status !== after.status) {
+    // Ending what a key has stopped does not make the stop the user's.
+    const isKeysStop =
+      before !== undefined && before.status !== 'active' && !authorship.statusByUser;
+    // A one-shot session ends by itself, as its maker asked.
+    authorship.statusByUser =
+      !isKeysStop && (event.actor === undefined ? authorship.madeByUser : byUser);
+  }
   if (event.type !== 'session.created' && event.type !== 'session.updated') return;
 
   const { set_by_key } = event.data;

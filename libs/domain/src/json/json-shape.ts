@@ -61,7 +61,7 @@ export function requireWithin(
   if (depth > json_depth)
     throw new RunnelError(
       'invalid_request',
-      `The JSON depth is over ${json_depth} levels. Flatten it.`,
+      `The JSON depth is over ${json_depth} levels (limits.json_depth). Flatten it.`,
     );
   if (values > json_values)
     throw new RunnelError(

@@ -85,8 +85,9 @@ function homeOf(
   const vendorOf = (id: string): string | undefined => vendorOfModel(providers[id]?.model);
   const isServed =
     pinned === undefined &&
-    vendor !== undefined &&
-    Object.keys(providers).some((id) => vendorOf(id) === vendor);
+    Object.keys(providers).some(
+      (id) => hasModel(providers[id], model) || (vendor !== undefined && vendorOf(id) === vendor),
+    );
   const possible =
     [
       ids.filter((id) => hasModel(providers[id], model)),

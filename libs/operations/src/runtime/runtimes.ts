@@ -100,7 +100,7 @@ export class Runtimes {
   }
 }
 
-/** A user's patch, with the key's instructions, tools and limit left in force. */
+/** A user's patch, with the key's instructions, tools, model and limit left in force. */
 function usersPatch(
   user: UserGrant,
   tenant: Tenant,
@@ -111,12 +111,15 @@ function usersPatch(
   if (patch.system !== undefined && keyValues.system != null)
     throw userRefusal('change a system prompt that a key set');
   requireOwnToolNames(user, patch.tools ?? [], keyToolsOf(tenant, session));
-  const keysLimit = keyValues.max_thinking_tokens ?? null;
-  const ceiling = keysLimit ?? keyOptionsOf(nextLayers(tenant, session)).max_thinking_tokens;
-  return cutDown(
-    patch.max_thinking_tokens === null ? { ...patch, max_thinking_tokens: keysLimit } : patch,
-    { max_thinking_tokens: ceiling },
-  );
+  const ceiling =
+    keyValues.max_thinking_tokens ?? keyOptionsOf(nextLayers(tenant, session)).max_thinking_tokens;
+  // Clearing a field goes back to the key's value, and not past it.
+  const restored = (
+    ['max_thinking_tokens', ...(user.strict ? (['model', 'mode'] as const) : [])] as const
+  )
+    .filter((field) => patch[field] === null)
+    .map((field) => [field, keyValues[field] ?? null] as const);
+  return cutDown({ ...patch, ...Object.fromEntries(restored) }, { max_thinking_tokens: ceiling });
 }
 
 /** Without its `base_url`, a key that was given for that address would go to the operator's. */

@@ -73,7 +73,7 @@ async function requireForkable(history: Message[][], { limits }: Config): Promis
 
 /** The source's settings under the request's own, and a record of which of them a key chose. */
 function forkSettings(
-  { caller, user }: Context,
+  { caller, user, config }: Context,
   source: Session,
   own: CreateSession,
 ): CreateSession {
@@ -82,13 +82,14 @@ function forkSettings(
   const { user_id, context, metadata, tags, max_concurrent_runs, max_queued_runs } = record;
   // What the runtime restricts must not be shed by forking. A user must not shed a key's prompt or route either.
   const { permission_mode, tools } = runtime.values;
-  const { system, provider, model, max_thinking_tokens } = user ? runtime.keyValues : {};
+  const { system, provider, model, mode, max_thinking_tokens } = user ? runtime.keyValues : {};
   const carried = Object.entries({
     permission_mode,
     tools,
     system,
     provider,
     model,
+    model_policy: mode && Object.hasOwn(config.model_policies, mode) ? mode : null,
     max_thinking_tokens,
   }).filter(([, value]) => value != null);
   const fork: CreateSession = {
@@ -102,7 +103,7 @@ function forkSettings(
 
   const setByKey = new Set([...authorship.setByKey, ...(user ? [] : ownedSettingsIn(own))]);
   if (system) setByKey.add('run_defaults');
-  const warnings = notCopied(source, fork);
+  const warnings = [...notCopied(source, fork), ...(user ? [] : leftBehind(source))];
   return { ...fork, set_by_key: [...setByKey], ...(warnings.length > 0 && { warnings }) };
 }
 
@@ -125,6 +126,19 @@ function notCopied({ record, runtime }: Session, fork: CreateSession): Failure[]
     {
       code: 'provider_not_copied',
       message: `The source's runtime pins it to "${provider}", and the fork's does not.`,
+    },
+  ];
+}
+
+function leftBehind({ runtime: { keyValues } }: Session): Failure[] {
+  const fields = (['system', 'model', 'mode', 'max_thinking_tokens'] as const).filter(
+    (field) => keyValues[field] != null,
+  );
+  if (fields.length === 0) return [];
+  return [
+    {
+      code: 'runtime_not_copied',
+      message: `The fork does not have these fields of the source's runtime: ${fields.join(', ')}.`,
     },
   ];
 }

@@ -16,13 +16,18 @@ const configure = ({ provider }) => ({
 const system = useSystem(configure);
 const file = (name) => join(system.runnel.folder, name);
 const sizes = (answers, path) => Object.values(answers).map((own) => own[path].length);
+/** A large field comes last in an event that is read back from the log. */
+const inKeyOrder = (_key, value) =>
+  value && typeof value === 'object' && !Array.isArray(value)
+    ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)))
+    : value;
 /** A difference between thousands of records would take minutes to print. */
 const digests = (answers) =>
   Object.values(answers).map((own) =>
     Object.entries(own).map(([path, list]) => [
       path,
       list.length,
-      createHash('sha256').update(JSON.stringify(list)).digest('hex'),
+      createHash('sha256').update(JSON.stringify(list, inKeyOrder)).digest('hex'),
     ]),
   );
 

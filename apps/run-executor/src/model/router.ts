@@ -67,7 +67,7 @@ export class Router implements OnModuleInit, OnModuleDestroy {
     const { config, options, intent } = routeInputs(given, runtime, run);
     const routing = routingOf(config, options);
     const key = stickyKeyOf(ref.tenant, routing);
-    const sticky = stickyUnder({ intent, options }, key ? await this.health.sticky(key) : served);
+    const sticky = stickyUnder(intent, key ? await this.health.sticky(key) : served);
     const candidates = candidatesFor(config, options, sticky).map((candidate) => {
       const healthKey = healthKeyOf(candidate.id, { ref, runtime });
       return { ...candidate, healthKey, health: this.health.of(healthKey) };

@@ -26,12 +26,6 @@ export function intentOf(
 }
 
 /** Stickiness yields to intent: it holds only while the caller asks for the same. */
-export function stickyUnder(
-  { intent, options }: { intent: string; options: RunOptions },
-  sticky: Sticky | undefined,
-): Sticky | undefined {
-  if (sticky?.intent === BOUND) return sticky;
-  // A model that was named for one run must not keep the conversation at its provider.
-  const isModelDropped = sticky?.askedModel !== undefined && options.model === undefined;
-  return (sticky?.intent ?? '') === intent && !isModelDropped ? sticky : undefined;
+export function stickyUnder(intent: string, sticky: Sticky | undefined): Sticky | undefined {
+  return sticky?.intent === BOUND || (sticky?.intent ?? '') === intent ? sticky : undefined;
 }

@@ -50,7 +50,7 @@ export class RunCredit {
     const paidFor = candidatesFor(
       route.config,
       route.options,
-      stickyUnder(route, session.served),
+      stickyUnder(route.intent, session.served),
     ).filter(({ id }) => config.billing.charge_own_keys || !hasOwnKey(session.runtime, id));
     if (paidFor.length === 0) return undefined;
     await this.funding.requireCredit(config, account);

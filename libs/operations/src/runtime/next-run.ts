@@ -47,7 +47,7 @@ export function nextCandidates(call: Context, session: Session): Candidate[] {
     callId: undefined,
     parent: undefined,
   });
-  const sticky = stickyUnder({ intent, options }, session.served);
+  const sticky = stickyUnder(intent, session.served);
   const candidates = candidatesFor(config, options, sticky);
   const choice = choose(
     candidates.map((candidate) => ({ ...candidate, health: HEALTHY })),

@@ -120,11 +120,7 @@ export class RunRequests {
       ...credentialWarnings(session),
     ];
     if (hasCostLimit(stackPolicies(options.policies, parent && toolRulesOf(parent, []))))
-      dearestCall(
-        settings,
-        candidatesFor(config, now, stickyUnder({ intent, options: now }, session.served)),
-        0,
-      );
+      dearestCall(settings, candidatesFor(config, now, stickyUnder(intent, session.served)), 0);
 
     const { prompt: use, ...stored } = options;
     const { userSystem, userPrompt }: Partial<LayeredOptions> = layered;

@@ -49,22 +49,24 @@ export class Api {
   }
 
   /** The same API under a new token of this user's. */
-async asUser(user_id, more = {}) {
-return this.as((await this.post('/v1/tokens', { user_id, ...more })).token);
-}
+  async asUser(user_id, more = {}) {
+    return this.as((await this.post('/v1/tokens', { user_id, ...more })).token);
+  }
 
-/** Every item of a list, page after page. */
-async all(path) {
-const items = [];
-for (let cursor = ''; cursor !== null; ) {
-const page = await this.get(cursor ? `${path}${path.includes('?') ? '&' : '?'}cursor=${cursor}` : path);
-items.push(...page.data);
-cursor = page.next_cursor;
-}
-return items;
-}
+  /** Every item of a list, page after page. */
+  async all(path) {
+    const items = [];
+    for (let cursor = ''; cursor !== null;) {
+      const page = await this.get(
+        cursor ? `${path}${path.includes('?') ? '&' : '?'}cursor=${cursor}` : path,
+      );
+      items.push(...page.data);
+      cursor = page.next_cursor;
+    }
+    return items;
+  }
 
-get = (path) => this.ok('GET', path);
+  get = (path) => this.ok('GET', path);
   post = (path, body, headers) => this.ok('POST', path, body, headers);
   patch = (path, body) => this.ok('PATCH', path, body);
 

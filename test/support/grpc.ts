@@ -47,48 +47,73 @@ export function fromStruct({ fields = {} }) {
   return Object.fromEntries(Object.entries(fields).map(([key, value]) => [key, plain(value)]));
 }
 
-const SERVICE = () => createFileRegistry(fromBinary(FileDescriptorSetSchema, readFileSync('dist/assets/descriptors.binpb'))).getService('runnel.v1.RunnelService');
+const SERVICE = () =>
+  createFileRegistry(
+    fromBinary(FileDescriptorSetSchema, readFileSync('dist/assets/descriptors.binpb')),
+  ).getService('runnel.v1.RunnelService');
 
 /** A client that takes and gives the JSON of HTTP, or sends bytes as they are. A refusal is `{code, detail}`. */
 export function jsonGrpcClient(address) {
-const client = new Client(address, credentials.createInsecure(), { 'grpc.max_receive_message_length': -1 });
-const { methods } = SERVICE();
-const methodOf = (name) => methods.find((method) => method.name === name);
-const encode = (name, request) => {
-const { input } = methodOf(name);
-const fields = Object.entries(request).map(([field, value]) => Array.isArray(value) && input.fields.some((one) => one.name === `${field}_list`) ? [`${field}_list`, value] : [field, value]);
-return Buffer.from(toBinary(input, fromJson(input, Object.fromEntries(fields))));
-};
-const send = (key, name, bytes) => new Promise((resolve) => {
-const metadata = new Metadata();
-if (key) metadata.set('authorization', `Bearer ${key}`);
-const asIs = (message) => message;
-client.makeUnaryRequest(`/runnel.v1.RunnelService/${name}`, asIs, asIs, bytes, metadata, (error, reply) =>
-resolve(error ? { code: codeOf(error) ?? error.code, detail: error.details } : { bytes: reply }));
-});
-return {
-encode,
-send,
-async call(key, name, request) {
-const { bytes, ...refusal } = await send(key, name, encode(name, request));
-const { output } = methodOf(name);
-return bytes ? toJson(output, fromBinary(output, bytes), { useProtoFieldName: true }) : refusal;
-},
-close: () => client.close(),
-};
+  const client = new Client(address, credentials.createInsecure(), {
+    'grpc.max_receive_message_length': -1,
+  });
+  const { methods } = SERVICE();
+  const methodOf = (name) => methods.find((method) => method.name === name);
+  const encode = (name, request) => {
+    const { input } = methodOf(name);
+    const fields = Object.entries(request).map(([field, value]) =>
+      Array.isArray(value) && input.fields.some((one) => one.name === `${field}_list`)
+        ? [`${field}_list`, value]
+        : [field, value],
+    );
+    return Buffer.from(toBinary(input, fromJson(input, Object.fromEntries(fields))));
+  };
+  const send = (key, name, bytes) =>
+    new Promise((resolve) => {
+      const metadata = new Metadata();
+      if (key) metadata.set('authorization', `Bearer ${key}`);
+      const asIs = (message) => message;
+      client.makeUnaryRequest(
+        `/runnel.v1.RunnelService/${name}`,
+        asIs,
+        asIs,
+        bytes,
+        metadata,
+        (error, reply) =>
+          resolve(
+            error ? { code: codeOf(error) ?? error.code, detail: error.details } : { bytes: reply },
+          ),
+      );
+    });
+  return {
+    encode,
+    send,
+    async call(key, name, request) {
+      const { bytes, ...refusal } = await send(key, name, encode(name, request));
+      const { output } = methodOf(name);
+      return bytes
+        ? toJson(output, fromBinary(output, bytes), { useProtoFieldName: true })
+        : refusal;
+    },
+    close: () => client.close(),
+  };
 }
 
 /** One length-delimited field of a message. */
 export function wireField(number, ...content) {
-return Buffer.from(new BinaryWriter().tag(number, WireType.LengthDelimited).bytes(Buffer.concat(content)).finish());
+  return Buffer.from(
+    new BinaryWriter().tag(number, WireType.LengthDelimited).bytes(Buffer.concat(content)).finish(),
+  );
 }
 
 export function fieldNumber(rpc, name) {
-return SERVICE().methods.find((method) => method.name === rpc).input.fields.find((field) => field.name === name).number;
+  return SERVICE()
+    .methods.find((method) => method.name === rpc)
+    .input.fields.find((field) => field.name === name).number;
 }
 
 /** A Struct whose one field is a list of this many nulls. */
 export function structOfNulls(count) {
-const items = Buffer.alloc(4 * count, wireField(1, Buffer.from([8, 0])));
-return wireField(1, wireField(1, Buffer.from('a')), wireField(2, wireField(6, items)));
+  const items = Buffer.alloc(4 * count, wireField(1, Buffer.from([8, 0])));
+  return wireField(1, wireField(1, Buffer.from('a')), wireField(2, wireField(6, items)));
 }

@@ -224,6 +224,20 @@ describe('what is stored', () => {
     );
   });
 
+  it('has a limit on the secrets of a provider_config, which patches cannot add up to pass', async () => {
+    const path = `${(await system.api.session()).path}/runtime`;
+    await system.api.patch(path, { provider_config: { secrets: keyed(256, 'a') } });
+    const refused = [
+      { secrets: { more: 'a' } },
+      { secrets: null, env: { ['n'.repeat(2000)]: 'a' } },
+    ];
+    for (const provider_config of refused)
+      expect(await system.api.refusal('PATCH', path, { provider_config })).toEqual([
+        422,
+        'invalid_provider_config',
+      ]);
+  });
+
   it('is listed in shorter pages when it is large, and none of it is left out', async () => {
     const api = system.api.as(
       (await system.api.post('/v1/keys', { tenant: 'heavy', scopes: ['write'] })).key,

@@ -110,7 +110,12 @@ export class WebSocketGateway implements OnApplicationBootstrap {
     const own = 'run_id' in target ? target.run_id : undefined;
     const { run_id: runId = own } = validate(
       Command,
-      await parseJsonBody(data, '', { json_depth: 2, json_values: 16, json_fields: 16 }),
+      await parseJsonBody(data, '', {
+        json_depth: 2,
+        json_values: 16,
+        json_fields: 16,
+        json_escapes: 4096,
+      }),
     );
     if (runId === undefined)
       throw new RunnelError('invalid_request', "run_id is required on a session's stream");

@@ -117,6 +117,9 @@ const Limits = z.strictObject({
   json_fields: Positive.default(20_000).describe(
     'The most fields in a request, not counting objects that repeat the field names of an earlier one.',
   ),
+  json_escapes: Positive.default(3_000_000).describe(
+    'The most characters in a request that JSON writes with a backslash.',
+  ),
   metadata_bytes: Positive.default(2 * 1024 * 1024).describe(
     'The largest `metadata`, `labels` or `provider_config`, also after a patch.',
   ),

@@ -66,3 +66,4 @@ export * from './tools/waits';
 export * from './transcript/content';
 export * from './transcript/continuation';
 export * from './transcript/transcript';
+export { sortedJson } from './json/key-order';

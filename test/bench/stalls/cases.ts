@@ -109,7 +109,12 @@ const MEMORIES = [
 ];
 const as = (cases, place) => cases.map(([name, make]) => [name, () => place(make())]);
 const RUNTIME = [
-  ...each(storedObjects(), (secrets) => ({ provider_config: { api_key: 'none', secrets } })),
+  ...each(storedObjects(), (notes) => ({ provider_config: { api_key: 'none', notes } })),
+  [
+    'the most secrets',
+    () => ({ provider_config: { secrets: keyed(256, () => 'a'.repeat(8000)) } }),
+  ],
+  ['too many secrets', () => ({ provider_config: { secrets: keyed(19_900, () => 'a') } })],
   ...each(texts(), (system) => ({ system })),
   ['tools', () => ({ tools: schemaTools(128, 100) })],
 ];
@@ -124,8 +129,8 @@ export const CASES = {
     ...each(texts(), (input) => ({ input, provider: 'claude' })),
     ['a recall', () => ({ input: filled('語a ', BODY), memory: { recall: true } })],
   ],
-  StartRun: [...as(INPUTS.slice(1, 5), (input) => ({ input })), ['a huge session', () => hi()]],
-  ResumeRun: as(INPUTS.slice(1, 5), (messages) => ({ messages })),
+  StartRun: [...as(INPUTS.slice(1, 7), (input) => ({ input })), ['a huge session', () => hi()]],
+  ResumeRun: as(INPUTS.slice(1, 7), (messages) => ({ messages })),
   UpdateRun: METADATA,
   SubmitToolResult: [
     ...each(objects(), (output) => ({ call_id: 'c', output })),
@@ -138,7 +143,7 @@ export const CASES = {
   FailSession: each(texts(), (message) => ({ error: { code: 'a', message } })),
   UpdateRuntime: RUNTIME,
   ControlSession: as(RUNTIME, (params) => ({ method: 'set_config', params })),
-  ValidateProvider: RUNTIME.slice(0, 8),
+  ValidateProvider: RUNTIME.slice(0, 10),
   PutAgent: OPTIONS.filter(([name]) => /escapes|rows|shapes|tools/.test(name)),
   PutPrompt: [
     ['many tags', () => ({ template: filled('{{a}}', 1_000_000) })],

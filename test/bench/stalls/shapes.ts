@@ -10,11 +10,15 @@ export const keyed = (count, make, prefix = 'k') =>
   Object.fromEntries(times(count, (at) => [`${prefix}${at}`, make(at)]));
 export const filled = (unit, bytes) =>
   unit.repeat(Math.floor(bytes / (Buffer.byteLength(JSON.stringify(unit)) - 2)));
+/** As many escapes as a request may have, spread over this many bytes. */
+export const escaped = (bytes) => filled(`"\n${'a'.repeat(Math.ceil((8 * bytes) / BODY))}`, bytes);
 const nested = (depth, inner) => (depth === 0 ? inner : { a: nested(depth - 1, inner) });
 
 export const texts = (bytes = BODY) => ({
   words: () => filled('a ', bytes),
-  escapes: () => filled('"\n', bytes),
+  escapes: () => escaped(bytes),
+  'long escapes': () => filled('\u0001', bytes),
+  'too many escapes': () => filled('"\n', bytes),
   wide: () => filled('語\u{1F600}a', bytes),
 });
 
@@ -31,7 +35,9 @@ export const objects = (values = VALUES, bytes = BODY) => ({
     };
   },
   'narrow rows': () => ({
-    a: times(Math.floor(values / 121), () => keyed(120, () => 'v'.repeat(bytes / values - 12))),
+    a: times(Math.floor(values / 121), () =>
+      keyed(120, () => '\n'.repeat(13).padEnd(bytes / values - 26, 'v')),
+    ),
   }),
   'many values': () => ({ a: times(values - 2, () => ({})) }),
   'deep and wide': () =>
@@ -40,7 +46,7 @@ export const objects = (values = VALUES, bytes = BODY) => ({
       keyed(FIELDS - 60, () => 'secret'),
     ),
   'long numbers': () => ({ a: times(FIELDS - 2, () => JSON.rawJSON('1234567890123456789')) }),
-  'one text': () => ({ a: filled('"\n', bytes) }),
+  'one text': () => ({ a: escaped(bytes) }),
 });
 
 export const storedObjects = () => objects(STORED_VALUES, STORED_BYTES);

@@ -11,7 +11,7 @@ import { MockProvider } from '../../support/provider/mock-provider';
 import { Runnel } from '../../support/runnel';
 import { idle } from '../measure';
 import { CASES, JUNK, OTHER_CASES } from './cases';
-import { BODY, filled, objects, texts } from './shapes';
+import { BODY, escaped, filled, objects, texts } from './shapes';
 
 const LIMIT_MS = 250;
 const PROBE = fileURLToPath(new URL('programs/stall-probe.mjs', import.meta.url));
@@ -258,7 +258,7 @@ async function readLargeData(target) {
     plainRequest(api, 'POST', `/v1/sessions/${ids.session_id}/fork`),
   );
   const forkable = await api.session();
-  await api.turn(forkable, filled('"\n', BODY - 65_536));
+  await api.turn(forkable, escaped(BODY - 65_536));
   await target.measure(
     'ForkSession, the largest',
     plainRequest(api, 'POST', `${forkable.path}/fork`),

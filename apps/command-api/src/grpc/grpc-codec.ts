@@ -22,8 +22,8 @@ export class GrpcCodec implements OnApplicationShutdown {
 
   async decode(caller: Caller, rpc: string, bytes: Buffer): Promise<JsonObject> {
     const { input } = this.descriptors.method(rpc);
-    const { json_depth, json_values, json_fields } = this.settings.get().limits;
-    const bounds = { json_depth, json_values, json_fields };
+    const { json_depth, json_values, json_fields, json_escapes } = this.settings.get().limits;
+    const bounds = { json_depth, json_values, json_fields, json_escapes };
     if (bytes.length <= FEW_BYTES && countFields(input, bytes, bounds) <= FEW_FIELDS)
       return decodeRequest(input, bytes);
     await pauseIfLarge(bytes.length);

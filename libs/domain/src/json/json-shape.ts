@@ -1,6 +1,9 @@
 import { RunnelError, type Config } from '@runnel/contracts';
 
-export type JsonBounds = Pick<Config['limits'], 'json_depth' | 'json_values' | 'json_fields'>;
+export type JsonBounds = Pick<
+  Config['limits'],
+  'json_depth' | 'json_values' | 'json_fields' | 'json_escapes'
+>;
 
 /** Where each number that a double would change starts and ends. */
 export type LongNumbers = [number, number][];
@@ -80,10 +83,12 @@ export class JsonMeter {
   private containers = 0;
   /** V8 takes some microseconds for each order of field names that is new to it, and for each long number. */
   private fields = 0;
+  private escapes = 0;
 
   constructor(private readonly bounds?: JsonBounds) {}
 
   read(json: string): LongNumbers {
+    this.countEscapes(json);
     const longNumbers: LongNumbers = [];
     const open: { layout: Layouts; size: number }[] = [];
     let nameStart = 0;
@@ -116,6 +121,19 @@ export class JsonMeter {
 
   private count(depth: number, values: number): void {
     if (this.bounds) requireWithin(this.bounds, depth, values);
+  }
+
+  /** V8 parses an escape some twenty times more slowly than a plain character. */
+  private countEscapes(json: string): void {
+    if (!this.bounds) return;
+    const { json_escapes } = this.bounds;
+    for (let at = json.indexOf('\\'); at >= 0; at = json.indexOf('\\', at + 2)) {
+      if (++this.escapes <= json_escapes) continue;
+      throw new RunnelError(
+        'payload_too_large',
+        `The request has over ${json_escapes} characters that JSON escapes, such as quotes and line breaks (limits.json_escapes). Send less text.`,
+      );
+    }
   }
 
   private countField(object: { layout: Layouts; size: number } | undefined, name: string): void {

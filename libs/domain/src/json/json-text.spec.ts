@@ -48,9 +48,12 @@ describe('JSON text', () => {
       fc.property(fc.json(), (text) => {
         const { values } = sizeOf(JSON.parse(text));
         expect(() =>
-          new JsonMeter({ json_depth: values, json_values: values, json_fields: values }).read(
-            text,
-          ),
+          new JsonMeter({
+            json_depth: values,
+            json_values: values,
+            json_fields: values,
+            json_escapes: text.length,
+          }).read(text),
         ).not.toThrow();
       }),
     );
@@ -62,12 +65,16 @@ describe('JSON text', () => {
     ['rows with the same fields', table(300, () => 'same'), undefined],
     ['rows with fields of their own', table(300, (at) => `f${at}`), 'json_fields'],
     ['long numbers', `[${Array(101).fill('1234567890123456789')}]`, 'json_fields'],
+    ['ten backslashes', JSON.stringify(['\\'.repeat(10)]), undefined],
+    ['escapes in names and texts', JSON.stringify({ '"\n': '\u0001'.repeat(9) }), 'json_escapes'],
     ['a long list', `[${Array(1002).fill(1)}]`, 'json_values'],
     ['lists in lists', `[${Array(400).fill('[[[]]]')}]`, 'json_values'],
     ['what is no JSON', '1 '.repeat(10_000), 'json_values'],
   ])('counts %s', (_what, text, limit) => {
     const read = () =>
-      new JsonMeter({ json_depth: 8, json_values: 1000, json_fields: 100 }).read(text);
+      new JsonMeter({ json_depth: 8, json_values: 1000, json_fields: 100, json_escapes: 10 }).read(
+        text,
+      );
     if (limit) expect(read).toThrow(limit);
     else expect(read()).toEqual([]);
   });

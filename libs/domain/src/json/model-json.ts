@@ -5,7 +5,12 @@ import { parseWithDigits } from './json-text';
 import { isObject } from './merge-patch';
 
 /** More than a model can write within any output limit. */
-const BOUNDS: JsonBounds = { json_depth: 256, json_values: 100_000, json_fields: 20_000 };
+const BOUNDS: JsonBounds = {
+  json_depth: 256,
+  json_values: 100_000,
+  json_fields: 20_000,
+  json_escapes: 3_000_000,
+};
 
 /** JSON that a model wrote. Nothing, if it is not valid or is too large to build. */
 export function parseModelJson(text: string): unknown {

@@ -20,6 +20,10 @@ export interface ConfigureRuntime {
   seal: (provider: string, pointer: string, secret: unknown) => string;
 }
 
+/** Each secret is sealed by itself, and stored under its pointer. */
+const MAX_SECRETS = 256;
+const MAX_POINTER_LENGTH = 1024;
+
 /** Secrets are sealed here, so no event ever holds one. */
 export function configureRuntime(
   session: Session,
@@ -38,8 +42,15 @@ export function configureRuntime(
   const kept = moved || patch.provider_config === null ? null : old.provider_config;
   const merged = patch.provider_config ? mergePatch(kept ?? {}, patch.provider_config) : kept;
   const sealed: SealedFields = {};
+  let secrets = 0;
   next.provider_config = mapSecrets(merged, (secret, pointer) => {
     const stored = kept ? oldSealed[pointer] : undefined;
+    secrets += 1;
+    if (patch.provider_config && (secrets > MAX_SECRETS || pointer.length > MAX_POINTER_LENGTH))
+      throw new RunnelError(
+        'invalid_provider_config',
+        `A provider_config can hold ${MAX_SECRETS} secrets, each under names of up to ${MAX_POINTER_LENGTH} characters in all.`,
+      );
     if (secret === REDACTED && stored === undefined) {
       throw new RunnelError(
         'invalid_provider_config',

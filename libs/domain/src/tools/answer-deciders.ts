@@ -1,6 +1,6 @@
 import { RunnelError } from '@runnel/contracts';
 import type { InputOf, NewRunEvent } from '@runnel/contracts';
-import { isObject } from '../json/merge-patch';
+import { isSameJson, sortedJson } from '../json/key-order';
 import { about, type Run } from '../runs/run';
 import { requireRun, type Session } from '../sessions/session';
 import { hasEnded } from '../sessions/session-record';
@@ -24,15 +24,6 @@ function requireLive(run: Run, call: ToolCall): void {
     throw conflict(call, 'belongs to a run that is over');
 }
 
-/** Key order means nothing in JSON, and a client that repeats an answer may change it. */
-function canonical(value: unknown): string {
-  return JSON.stringify(value, (_key, item: unknown) =>
-    isObject(item)
-      ? Object.fromEntries(Object.entries(item).sort(([a], [b]) => (a < b ? -1 : 1)))
-      : item,
-  );
-}
-
 export function submitToolResult(
   session: Session,
   { run_id, call_id, output, error }: InputOf<'SubmitToolResult'>,
@@ -46,12 +37,13 @@ export function submitToolResult(
   }
   const call = requireCall(run, call_id);
   const said = typeof error === 'object' ? (error.message ?? error) : error;
-  const message = typeof said === 'string' ? said : canonical(said);
+  const message = typeof said === 'string' ? said : sortedJson(said);
   const result = error === undefined ? { output } : { error: { code: 'tool_error', message } };
   if (call.started?.runner !== 'caller')
     throw conflict(call, 'does not wait for a result from the caller');
   if (call.result) {
-    if (canonical(call.result) === canonical(result)) return [];
+    // A client that repeats an answer may change the order of its keys.
+    if (isSameJson(call.result, result)) return [];
     throw conflict(call, 'has another result already');
   }
   requireLive(run, call);

@@ -1,6 +1,12 @@
 import { Injectable } from '@nestjs/common';
 import { Cancellation } from '@runnel/commands';
-import type { NewRun, NewSession, NewSessionEvent, RunView } from '@runnel/contracts';
+import {
+  JsonObject,
+  type NewRun,
+  type NewSession,
+  type NewSessionEvent,
+  type RunView,
+} from '@runnel/contracts';
 import {
   cancelForApproval,
   cancelRun,
@@ -14,12 +20,14 @@ import {
   requireRun,
   requireUserInput,
   resumeRun,
+  sortedJson,
   submitToolResult,
   updateRun,
   userRefusal,
   type Session,
 } from '@runnel/domain';
 import type { SessionJournal } from '@runnel/event-log';
+import { isLight, jsonPieces } from '@runnel/pacing';
 import type { Call, Context, Reply } from '../runner/call';
 import { Attachments } from '../sessions/attachments';
 import { SessionAccess } from '../sessions/session-access';
@@ -91,8 +99,9 @@ export class RunCommands {
     return this.change(call, (session) => cancelForApproval(session, call.input));
   }
 
-  SubmitToolResult(call: Call<'SubmitToolResult'>): Reply<'SubmitToolResult'> {
-    const { user, input } = call;
+  async SubmitToolResult(call: Call<'SubmitToolResult'>): Reply<'SubmitToolResult'> {
+    const { user } = call;
+    const input = { ...call.input, error: await asTextIfLarge(call.input.error) };
     return this.change(call, (session) => {
       if (user) requireMayAnswer(user, requireRun(session, input.run_id), input.call_id);
       return submitToolResult(session, input);
@@ -143,4 +152,14 @@ export class RunCommands {
     );
     return this.views.run(call, requireRun(state, runId).record);
   }
+}
+
+/** The decider would turn it into the same text, in one long step. */
+async function asTextIfLarge(
+  error: string | JsonObject | undefined,
+): Promise<string | JsonObject | undefined> {
+  const said = typeof error === 'object' ? (error.message ?? error) : error;
+  if (typeof said !== 'object' || isLight(said)) return error;
+  const style = { stringify: sortedJson, keysOf: (object: object) => Object.keys(object).sort() };
+  return (await Array.fromAsync(jsonPieces(said, style))).join('');
 }

@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import { RunnelError, type JsonObject, type Prompt, type Tool } from '@runnel/contracts';
 import { quoteLongNumbers } from '@runnel/domain';
-import { pauseIfLarge, pauser } from '@runnel/pacing';
+import { jsonPieces, pauseIfLarge, pauser } from '@runnel/pacing';
 import { LRUCache } from 'lru-cache';
 import type { TextTasks } from './text-worker';
 import { Workers } from './workers';
@@ -59,7 +59,7 @@ export class TextWork {
     { id, template }: Prompt,
     variables: JsonObject = {},
   ): Promise<string> {
-    const json = JSON.stringify(variables);
+    const json = (await Array.fromAsync(jsonPieces(variables))).join('');
     await pauseIfLarge(json.length);
     const result = await this.workers.run(owner, 'render', template, quoteLongNumbers(json));
     if ('text' in result) return result.text;

@@ -1,4 +1,5 @@
 import type { SessionEvent, SessionRecord, SessionSettings } from '@runnel/contracts';
+import { isSameJson } from '../json/key-order';
 import { isByUser } from './actors';
 
 /** The keys of a session's `context` that reach the model. */
@@ -58,7 +59,7 @@ export function applyToAuthorship(
 
   const { set_by_key } = event.data;
   const isChanged = (name: OwnedSetting): boolean =>
-    JSON.stringify(valueOf(before, name)) !== JSON.stringify(valueOf(after, name));
+    !isSameJson(valueOf(before, name), valueOf(after, name));
   const changed = ownedSettingsIn(event.data).filter((name) => !before || isChanged(name));
   // A fork that does not say whose its settings are may hold a key's.
   const isKeys = event.type === 'session.created' && event.data.forked_from ? !set_by_key : !byUser;

@@ -37,15 +37,6 @@ function isLong(number: string): boolean {
   );
 }
 
-function endOfString(json: string, start: number): number {
-  let at = json.indexOf('"', start + 1);
-  if (at > 0 && json.charCodeAt(at - 1) !== BACKSLASH) return at;
-  for (at = start + 1; at < json.length && json.charCodeAt(at) !== QUOTE; at++) {
-    if (json.charCodeAt(at) === BACKSLASH) at++;
-  }
-  return at;
-}
-
 /** V8 keeps an object with this many fields as a table, which is costly even when its names are known. */
 const TABLE_FIELDS = 128;
 const TABLE_FIELD_COST = 0.25;
@@ -88,7 +79,6 @@ export class JsonMeter {
   constructor(private readonly bounds?: JsonBounds) {}
 
   read(json: string): LongNumbers {
-    this.countEscapes(json);
     const longNumbers: LongNumbers = [];
     const open: { layout: Layouts; size: number }[] = [];
     let nameStart = 0;
@@ -100,7 +90,7 @@ export class JsonMeter {
       if (char > SPACE) this.count(0, ++tokens / TOKENS_PER_VALUE);
       if (char === QUOTE) {
         nameStart = at;
-        at = nameEnd = endOfString(json, at);
+        at = nameEnd = this.endOfString(json, at);
       } else if (char === COLON) this.countField(open.at(-1), json.slice(nameStart, nameEnd));
       else if (char === COMMA) this.count(0, ++this.commas);
       else if (char === CLOSE_LIST || char === CLOSE_OBJECT) open.pop();
@@ -123,17 +113,25 @@ export class JsonMeter {
     if (this.bounds) requireWithin(this.bounds, depth, values);
   }
 
-  /** V8 parses an escape some twenty times more slowly than a plain character. */
-  private countEscapes(json: string): void {
-    if (!this.bounds) return;
-    const { json_escapes } = this.bounds;
-    for (let at = json.indexOf('\\'); at >= 0; at = json.indexOf('\\', at + 2)) {
-      if (++this.escapes <= json_escapes) continue;
-      throw new RunnelError(
-        'payload_too_large',
-        `The request has over ${json_escapes} characters that JSON escapes, such as quotes and line breaks (limits.json_escapes). Send less text.`,
-      );
+  /** Also counts its escapes, which V8 parses some twenty times more slowly than plain characters. */
+  private endOfString(json: string, start: number): number {
+    let at = json.indexOf('"', start + 1);
+    if (at > 0 && !json.slice(start, at).includes('\\')) return at;
+    let { escapes } = this;
+    for (at = start + 1; at < json.length; at++) {
+      const char = json.charCodeAt(at);
+      if (char === QUOTE) break;
+      if (char !== BACKSLASH) continue;
+      at++;
+      escapes++;
     }
+    this.escapes = escapes;
+    const limit = this.bounds?.json_escapes ?? Infinity;
+    if (escapes <= limit) return at;
+    throw new RunnelError(
+      'payload_too_large',
+      `The request has over ${limit} characters that JSON escapes, such as quotes and line breaks (limits.json_escapes). Send less text.`,
+    );
   }
 
   private countField(object: { layout: Layouts; size: number } | undefined, name: string): void {

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { isSameJson, sortedJson } from './key-order';
 
 describe('two JSON values', () => {
-  it('are the same exactly when their sorted texts are', () => {
+  it('are the same exactly when their texts are', () => {
     const { value } = fc.letrec((tie) => ({
       value: fc.oneof(
         { maxDepth: 2 },
@@ -21,10 +21,15 @@ describe('two JSON values', () => {
     }));
     fc.assert(
       fc.property(value, value, (a, b) => {
-        expect(isSameJson(a, b)).toBe(sortedJson(a) === sortedJson(b));
+        expect(isSameJson(a, b)).toBe(JSON.stringify(a) === JSON.stringify(b));
+        expect(isSameJson(a, b, 'any')).toBe(sortedJson(a) === sortedJson(b));
       }),
       { seed: 1, numRuns: 2000 },
     );
-    expect(isSameJson({ a: 1, b: [{ c: 2, d: undefined }] }, { b: [{ c: 2 }], a: 1 })).toBe(true);
+    const pair = [
+      { a: 1, b: [{ c: 2, d: undefined }] },
+      { b: [{ c: 2 }], a: 1 },
+    ];
+    expect([isSameJson(...pair), isSameJson(...pair, 'any')]).toEqual([false, true]);
   });
 });

@@ -12,16 +12,19 @@ export function sortedJson(value: unknown): string {
 const keysOf = (object: Record<string, unknown>): string[] =>
   Object.keys(object).filter((key) => object[key] !== undefined);
 
-/** Compares as `sortedJson` would, without the cost of making two texts. */
-export function isSameJson(a: unknown, b: unknown): boolean {
+/** Compares as the two texts would, without the cost of making them. A schema's order of keys matters to a model. */
+export function isSameJson(a: unknown, b: unknown, order: 'same' | 'any' = 'same'): boolean {
+  if (a === b) return true;
   if (Array.isArray(a) && Array.isArray(b))
-    return a.length === b.length && a.every((item, at) => isSameJson(item, b[at]));
+    return a.length === b.length && a.every((item, at) => isSameJson(item, b[at], order));
   if (isObject(a) && isObject(b)) {
-    const keys = keysOf(a);
+    const [keys, others] = [keysOf(a), keysOf(b)];
+    const isShared = (key: string, at: number): boolean =>
+      order === 'any' ? Object.hasOwn(b, key) : others[at] === key;
     return (
-      keys.length === keysOf(b).length &&
-      keys.every((key) => Object.hasOwn(b, key) && isSameJson(a[key], b[key]))
+      keys.length === others.length &&
+      keys.every((key, at) => isShared(key, at) && isSameJson(a[key], b[key], order))
     );
   }
-  return JSON.isRawJSON(a) && JSON.isRawJSON(b) ? a.rawJSON === b.rawJSON : a === b;
+  return JSON.isRawJSON(a) && JSON.isRawJSON(b) && a.rawJSON === b.rawJSON;
 }

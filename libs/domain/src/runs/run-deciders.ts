@@ -9,6 +9,7 @@ import type {
   SessionRecord,
   Utterance,
 } from '@runnel/contracts';
+import { isSameJson } from '../json/key-order';
 import { ownerOf } from '../ids';
 import { patchField } from '../json/merge-patch';
 import { closingDue } from '../sessions/follow-up';
@@ -103,7 +104,7 @@ export function updateRun(session: Session, patch: InputOf<'UpdateRun'>): NewSes
     labels: patchField(labels, patch.labels) as Record<string, string>,
     metadata: patchField(metadata, patch.metadata),
   };
-  const same = JSON.stringify(data) === JSON.stringify({ labels, metadata });
+  const same = isSameJson(data, { labels, metadata });
   return same ? [] : [{ type: 'run.updated', ...about(run), data }];
 }
 

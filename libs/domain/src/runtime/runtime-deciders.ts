@@ -6,6 +6,7 @@ import type {
   RuntimePatch,
   SealedFields,
 } from '@runnel/contracts';
+import { isSameJson } from '../json/key-order';
 import { mergePatch } from '../json/merge-patch';
 import { mapSecrets, REDACTED } from '../secret-fields';
 import { requireRecord, type Session } from '../sessions/session';
@@ -62,7 +63,7 @@ export function configureRuntime(
     return REDACTED;
   }) as JsonObject | null;
 
-  const differs = (a: unknown, b: unknown): boolean => JSON.stringify(a) !== JSON.stringify(b);
+  const differs = (a: unknown, b: unknown): boolean => !isSameJson(a, b);
   // A user may have set the same value first, and must not stay free to change it.
   const isClaimed = (field: keyof Runtime): boolean =>
     byKey === true &&

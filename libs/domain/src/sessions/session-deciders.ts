@@ -9,6 +9,7 @@ import type {
   SessionSettings,
   SessionStatus,
 } from '@runnel/contracts';
+import { isSameJson } from '../json/key-order';
 import { ownedSettingsIn } from '../access/authorship';
 import { patchField } from '../json/merge-patch';
 
@@ -79,7 +80,7 @@ export function updateSession(
       key === 'context' || key === 'metadata'
         ? patchField(record[key], patch[key])
         : (given ?? SESSION_DEFAULTS[key]);
-    return JSON.stringify(value) === JSON.stringify(record[key]) ? [] : [[key, value]];
+    return isSameJson(value, record[key]) ? [] : [[key, value]];
   });
   if (hasEnded(record) && changes.some(([key]) => key !== 'metadata' && key !== 'tags')) {
     throw sessionEnded(record);

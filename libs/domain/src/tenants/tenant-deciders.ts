@@ -1,5 +1,6 @@
 import { RunnelError } from '@runnel/contracts';
 import type { InputOf, NewTenantEvent, TenantSettings } from '@runnel/contracts';
+import { isSameJson } from '../json/key-order';
 import { weightOf } from '../json/json-size';
 import { mergePatch } from '../json/merge-patch';
 import { requireConsumer, requireKey, type Tenant } from './tenant';
@@ -73,9 +74,7 @@ export function saveAgent(tenant: Tenant, command: InputOf<'PutAgent'>): NewTena
   const { agent_id, description = null, ...options } = command;
   const latest = tenant.agents.get(agent_id)?.at(-1);
   if (!latest) requireRoom(tenant, 'agents');
-  const same =
-    latest?.description === description &&
-    JSON.stringify(latest.options) === JSON.stringify(options);
+  const same = latest?.description === description && isSameJson(latest.options, options);
   const version = (latest?.version ?? 0) + 1;
   if (same) return [];
   requireSpace(tenant, command);

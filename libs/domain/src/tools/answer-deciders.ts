@@ -43,7 +43,7 @@ export function submitToolResult(
     throw conflict(call, 'does not wait for a result from the caller');
   if (call.result) {
     // A client that repeats an answer may change the order of its keys.
-    if (isSameJson(call.result, result)) return [];
+    if (isSameJson(call.result, result, 'any')) return [];
     throw conflict(call, 'has another result already');
   }
   requireLive(run, call);

@@ -15,10 +15,12 @@ import {
   requireRecord,
   requireUserFields,
   userRefusal,
+  weightOf,
   type Session,
   type Tenant,
   type UserGrant,
 } from '@runnel/domain';
+import { pauseIfLarge } from '@runnel/pacing';
 import {
   isEndUser,
   ownerOfConfig,
@@ -60,6 +62,7 @@ export class Runtimes {
     let warnings: Failure[] = [];
     // Once sealed, the form of a secret can no longer be checked.
     if (patch.provider_config) parseOwnConfig(mergePatch({}, patch.provider_config));
+    await pauseIfLarge(weightOf(patch.provider_config ?? {}));
     const seal = patch.provider_config
       ? await this.vault.sealerFor(refOf(call, { session_id }))
       : () => '';
@@ -92,6 +95,7 @@ export class Runtimes {
       }
       return events;
     });
+    await pauseIfLarge(weightOf(journal.state.runtime.values.provider_config ?? {}));
     const unused = user
       ? undefined
       : unusedCredential(journal.state.runtime.values.provider_config);

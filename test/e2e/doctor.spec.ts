@@ -15,6 +15,7 @@ describe('runnel doctor', () => {
   const usual = {
     flush: expect.stringContaining('log.flush: true'),
     'provider main': 'set providers.main.price',
+    'user tokens': 'set user_tokens.strict: true',
   };
 
   it('warns of a log that is not flushed, a missing price and a consumer that is stuck', async () => {
@@ -30,7 +31,7 @@ describe('runnel doctor', () => {
       ...usual,
       billing: expect.stringContaining('start the billing service'),
     });
-    await until(async () => Object.keys(await examine()).length === 3, 'billing to catch up');
+    await until(async () => Object.keys(await examine()).length === 4, 'billing to catch up');
   });
 
   it('fails on a parked event, which the metrics show too', async () => {

@@ -1,5 +1,6 @@
 import { rmSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
+import { BatchTooLarge } from '@runnel/event-log';
 import { checkpointTables, Database, insertRows, Projection } from '@runnel/read-models';
 import fc from 'fast-check';
 import { sql } from 'kysely';
@@ -22,12 +23,16 @@ afterAll(async () => {
 });
 
 describe('a projection', () => {
-  it('takes few events with artifacts at a time, and all of them in order', async () => {
+  it('halves a batch that is too large to read, and takes all of its events in order', async () => {
     const batches = [];
     const definition = {
       schema: 'projector',
       migrations: { '001': checkpointTables('projector') },
-      apply: async (_tx, records) => void batches.push(records),
+      apply: async (_tx, records) => {
+        if (records.filter(({ json }) => json.includes('art_x')).length > 8)
+          throw new BatchTooLarge();
+        batches.push(records);
+      },
     };
     const { broker } = await context.replica();
     const projection = new Projection(definition, database, broker, SILENT);

@@ -11,6 +11,8 @@ import { until } from '../support/until';
 const configure = ({ provider }) => ({
   providers: { main: provider.config('openai-chat', { price: { input: 3, output: 15 } }) },
   log: { flush: false },
+  // A quick machine fills the instance faster than the default allows.
+  limits: { commands_per_second: 100_000 },
   sweep_ms: 50,
 });
 const system = useSystem(configure);

@@ -7,15 +7,13 @@ x-service: &service
   <<: *image
   restart: unless-stopped
   stop_grace_period: 20s
-  environment:
+  environment: &environment
     NATS_URL: nats://runnel:${NATS_PASSWORD:?}@nats:4222
     DATABASE_URL: postgres://runnel:${POSTGRES_PASSWORD:?}@postgres:5432/runnel
     RUNNEL_SECRET: ${RUNNEL_SECRET:?}
     RUNNEL_CONFIG: /etc/runnel/runnel.yaml
     OTEL_EXPORTER_OTLP_ENDPOINT: http://jaeger:4318
     RUNNEL_JAEGER_URL: http://127.0.0.1:16686
-    ANTHROPIC_API_KEY: ${ANTHROPIC_API_KEY:-}
-    OPENAI_API_KEY: ${OPENAI_API_KEY:-}
   volumes: ['./deploy/runnel.yaml:/etc/runnel/runnel.yaml:ro']
   depends_on:
     nats: { condition: service_healthy }
@@ -24,10 +22,18 @@ x-service: &service
     interval: 5s
     start_period: 30s
 
+# The executor calls models, and the command API checks a provider's key when it is asked to.
+x-with-keys: &with-keys
+  <<: *service
+  environment:
+    <<: *environment
+    ANTHROPIC_API_KEY: ${ANTHROPIC_API_KEY:-}
+    OPENAI_API_KEY: ${OPENAI_API_KEY:-}
+
 services:
-  command-api: { <<: *service, command: [serve, command-api, --host, 0.0.0.0] }
+  command-api: { <<: *with-keys, command: [serve, command-api, --host, 0.0.0.0] }
   stream-gateway: { <<: *service, command: [serve, stream-gateway, --host, 0.0.0.0] }
-  run-executor: { <<: *service, command: [serve, run-executor, --host, 0.0.0.0] }
+  run-executor: { <<: *with-keys, command: [serve, run-executor, --host, 0.0.0.0] }
   projector: { <<: *service, command: [serve, projector, --host, 0.0.0.0] }
   memory: { <<: *service, command: [serve, memory, --host, 0.0.0.0] }
   billing: { <<: *service, command: [serve, billing, --host, 0.0.0.0] }

@@ -4,7 +4,17 @@ import { defineConfig } from 'eslint/config';
 import ts from 'typescript-eslint';
 
 const TESTS = ['test/**', '**/*.spec.ts', '**/testing/**'];
-const LIBS = ['type:contracts', 'type:domain', 'type:lib'];
+const BASE = ['type:contracts', 'type:pure', 'type:base'];
+const FEATURES = [...BASE, 'type:feature'];
+const SERVICES = [...FEATURES, 'type:api', 'type:service'];
+
+const STYLE = [
+  { selector: 'ExportAllDeclaration', message: 'Export by name.' },
+  {
+    selector: 'VariableDeclarator[id.type="ArrayPattern"][init.type="ArrayExpression"]',
+    message: 'Declare one variable at a time.',
+  },
+];
 
 const boundaries = (testOnly) => [
   'error',
@@ -17,7 +27,7 @@ const boundaries = (testOnly) => [
         allowedExternalImports: ['zod', ...testOnly],
       },
       {
-        sourceTag: 'type:domain',
+        sourceTag: 'type:pure',
         onlyDependOnLibsWithTags: ['type:contracts'],
         allowedExternalImports: testOnly,
       },
@@ -27,9 +37,16 @@ const boundaries = (testOnly) => [
         allowedExternalImports: ['eventsource-parser', ...testOnly],
       },
       { sourceTag: 'type:console', onlyDependOnLibsWithTags: ['type:client'] },
-      { sourceTag: 'type:lib', onlyDependOnLibsWithTags: LIBS },
-      { sourceTag: 'type:service', onlyDependOnLibsWithTags: LIBS },
-      { sourceTag: 'type:cli', onlyDependOnLibsWithTags: [...LIBS, 'type:client', 'type:service'] },
+      { sourceTag: 'type:base', onlyDependOnLibsWithTags: BASE },
+      { sourceTag: 'type:feature', onlyDependOnLibsWithTags: FEATURES },
+      { sourceTag: 'type:api', onlyDependOnLibsWithTags: FEATURES },
+      { sourceTag: 'type:service', onlyDependOnLibsWithTags: [...FEATURES, 'type:api'] },
+      { sourceTag: 'type:server', onlyDependOnLibsWithTags: [...SERVICES, 'type:client'] },
+      {
+        sourceTag: 'type:cli',
+        onlyDependOnLibsWithTags: [...SERVICES, 'type:client', 'type:server'],
+      },
+      { sourceTag: 'type:tooling', onlyDependOnLibsWithTags: SERVICES },
       { sourceTag: 'type:test', onlyDependOnLibsWithTags: ['*'] },
     ],
   },
@@ -63,14 +80,20 @@ export default defineConfig(
     },
   },
   {
-    files: ['{apps,libs}/*/src/**/*.{ts,tsx}'],
+    files: ['{apps,libs}/*/src/**/*.{ts,tsx}', 'tools/**/*.ts'],
     ignores: TESTS,
     extends: [ts.configs.strictTypeCheckedOnly],
-    languageOptions: { parserOptions: { projectService: true } },
+    // One program for all the projects is several times quicker than one for each.
+    languageOptions: {
+      parserOptions: { project: ['./tsconfig.json', './apps/console/tsconfig.json'] },
+    },
     rules: {
       '@nx/enforce-module-boundaries': boundaries([]),
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-non-null-assertion': 'error',
+      // A Nest module is a class with a decorator and nothing else.
+      '@typescript-eslint/no-extraneous-class': ['error', { allowWithDecorator: true }],
+      'no-restricted-syntax': ['error', ...STYLE],
       '@typescript-eslint/restrict-template-expressions': [
         'error',
         { allowNumber: true, allowNullish: true },
@@ -78,16 +101,25 @@ export default defineConfig(
     },
   },
   {
-    files: ['libs/domain/src/**/*.ts'],
+    files: ['libs/*/src/domain/**/*.ts', 'libs/{contracts,json}/src/**/*.ts'],
     ignores: TESTS,
     rules: {
       'no-restricted-imports': [
         'error',
-        { patterns: [{ group: ['node:*'], allowImportNames: ['hash'] }] },
+        {
+          patterns: [
+            { group: ['node:*'], allowImportNames: ['hash'] },
+            {
+              regex: '^(?!node:|\\.|zod$|@runnel/(contracts|json|[\\w-]+/domain)$)',
+              message: 'Rules import only other rules.',
+            },
+          ],
+        },
       ],
       'no-restricted-globals': ['error', 'performance', 'crypto', 'process', 'setTimeout'],
       'no-restricted-syntax': [
         'error',
+        ...STYLE,
         {
           selector: "NewExpression[callee.name='Date'][arguments.length=0]",
           message: 'Time comes with the command.',
@@ -103,4 +135,22 @@ export default defineConfig(
       ],
     },
   },
+  // Nor may a rule reach out of its folder by a relative path.
+  ...['*', '*/*'].map((depth) => ({
+    files: [`libs/*/src/domain/${depth}.ts`],
+    ignores: TESTS,
+    rules: {
+      '@typescript-eslint/no-restricted-imports': [
+        'error',
+        {
+          patterns: [
+            {
+              regex: `^(\\.\\./){${depth.split('/').length}}`,
+              message: 'Rules import only other rules.',
+            },
+          ],
+        },
+      ],
+    },
+  })),
 );

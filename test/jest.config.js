@@ -1,21 +1,7 @@
-import { readFileSync } from 'node:fs';
-
-const read = (name) => JSON.parse(readFileSync(new URL(`../${name}`, import.meta.url), 'utf8'));
-const { paths } = read('tsconfig.base.json').compilerOptions;
+import unit from './jest.unit.config.js';
 
 export default {
-  rootDir: '..',
-  roots: ['apps', 'libs', 'test'],
-  testMatch: ['**/*.spec.ts'],
-  extensionsToTreatAsEsm: ['.ts'],
-  transform: { '\\.ts$': ['@swc/jest', read('package.json').swc] },
-  moduleNameMapper: Object.fromEntries(
-    Object.entries(paths).map(([name, [path]]) => [`^${name}$`, `<rootDir>/${path}`]),
-  ),
-  modulePathIgnorePatterns: ['/libs/client/package.json'],
+  ...unit,
+  roots: [...unit.roots, 'test'],
   globalSetup: '<rootDir>/test/support/environment.js',
-  testTimeout: 60_000,
-  maxWorkers: 2,
-  // Jest cannot unload ES modules, so a worker grows with each file.
-  workerIdleMemoryLimit: '1GB',
 };

@@ -17,7 +17,7 @@ export function open(url, { body, key } = {}) {
   });
 }
 
-export function read(response, onText) {
+function read(response, onText) {
   return new Promise((resolve, reject) =>
     response.on('data', onText).on('end', resolve).on('error', reject),
   );

@@ -1,6 +1,6 @@
 // Bundles the benchmark and its contenders, and runs it with a bare environment.
 import { spawnSync } from 'node:child_process';
-import { bundle } from '../../apps/cli/scripts/bundle.js';
+import { bundle } from '../../tools/build/bundle.js';
 import prepareEnvironment from '../support/environment.js';
 
 const outdir = 'node_modules/.cache/runnel/bench';

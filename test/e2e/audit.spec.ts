@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { describe, expect, it } from '@jest/globals';
-import { chained } from '@runnel/domain';
+import { chained } from '@runnel/audit/domain';
 import { WebSocket } from 'ws';
 import { grpcClient } from '../support/grpc';
 import { withNats } from '../support/nats';

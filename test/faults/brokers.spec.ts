@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
-import { Broker, Convoy, endOfLog } from '@runnel/event-log';
+import { Broker, SharedReplay, endOfLog } from '@runnel/event-log';
 import { watch } from '../support/api';
 import { Cluster } from '../support/cluster';
 import { SILENT } from '../support/event-log';
@@ -58,11 +58,14 @@ describe('on three brokers', () => {
       await cluster.isWhole();
       const ride = async (onBatch) => {
         const seen = [];
-        await new Convoy(broker, 60_000).ride({ after, through: after + 30 }, async (batch) => {
-          seen.push(...batch.map(({ position }) => position - after));
-          await onBatch?.();
-          return true;
-        });
+        await new SharedReplay(broker, 60_000).join(
+          { after, through: after + 30 },
+          async (batch) => {
+            seen.push(...batch.map(({ position }) => position - after));
+            await onBatch?.();
+            return true;
+          },
+        );
         return seen;
       };
       const all = Array.from({ length: 30 }, (_, at) => at + 1);

@@ -1,6 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
-import { createSession, updateSession } from '@runnel/domain';
 import { endOfLog, holdsNone } from '@runnel/event-log';
+import { createSession, updateSession } from '@runnel/sessions/domain';
 import fc from 'fast-check';
 import { useEventLog } from '../support/event-log';
 import { readStream } from '../support/nats';
@@ -24,10 +24,8 @@ describe('the event log', () => {
         fc.array(fc.nat(2), { minLength: 1, maxLength: 30, size: 'max' }),
         async (writers) => {
           const ref = newRef();
-          await Promise.all(replicas.map(({ commands }) => commands.sessions.execute(ref, create)));
-          await Promise.all(
-            writers.map((at) => replicas[at].commands.sessions.execute(ref, increment)),
-          );
+          await Promise.all(replicas.map(({ sessions }) => sessions.execute(ref, create)));
+          await Promise.all(writers.map((at) => replicas[at].sessions.execute(ref, increment)));
           const events = (await stored(replicas[0], ref)).map((message) => message.json());
           expect(events.map((event) => event.sequence)).toEqual([
             1,
@@ -52,9 +50,9 @@ describe('the event log', () => {
         .filter((n) => n <= last)
         .map(count);
     };
-    for (const ref of refs) await replicas[0].commands.sessions.execute(ref, create);
-    const write = async ({ commands }, ref) => {
-      while ((await commands.sessions.execute(ref, countTo(90))).appended.length > 0);
+    for (const ref of refs) await replicas[0].sessions.execute(ref, create);
+    const write = async ({ sessions }, ref) => {
+      while ((await sessions.execute(ref, countTo(90))).appended.length > 0);
     };
     await Promise.all(replicas.flatMap((replica) => refs.map((ref) => write(replica, ref))));
 
@@ -73,12 +71,12 @@ describe('the event log', () => {
     const proxy = await startProxy(context.nats.port);
     const replica = await context.replica({ url: proxy.reroute(context.nats.url) });
     const ref = newRef();
-    await replica.commands.sessions.execute(ref, create);
+    await replica.sessions.execute(ref, create);
     let swallowed = 0;
     proxy[way] = (bytes) => (bytes.includes(sign) && ++swallowed ? undefined : bytes);
     const twice = () =>
       ['a', 'b'].map((tag) => ({ type: 'session.updated', data: { tags: [tag] } }));
-    const { appended } = await replica.commands.sessions.execute(ref, twice);
+    const { appended } = await replica.sessions.execute(ref, twice);
 
     expect(swallowed).toBeGreaterThan(0);
     expect((await stored(replica, ref)).slice(1).map((message) => message.json())).toEqual(
@@ -89,10 +87,10 @@ describe('the event log', () => {
   });
 
   it('knows where the log ends, and whether a stretch of it holds a subject', async () => {
-    const [{ broker, commands }, ref] = [await context.replica(), newRef()];
+    const [{ broker, sessions }, ref] = [await context.replica(), newRef()];
     const before = await endOfLog(broker);
-    await commands.sessions.execute(ref, create);
-    await commands.sessions.execute(ref, increment);
+    await sessions.execute(ref, create);
+    await sessions.execute(ref, increment);
     const lacksUpdate = (after, through) =>
       holdsNone(broker, ['runnel.log.none.>', 'runnel.log.t.*.*.session.updated'], {
         after,
@@ -110,9 +108,9 @@ describe('the event log', () => {
 
   it('never refuses, or does nothing, on the word of a stale cache', async () => {
     const [a, b, ref] = [await context.replica(), await context.replica(), newRef()];
-    await a.commands.sessions.execute(ref, create);
-    await b.commands.sessions.execute(ref, increment);
-    const reset = await a.commands.sessions.execute(ref, (state) =>
+    await a.sessions.execute(ref, create);
+    await b.sessions.execute(ref, increment);
+    const reset = await a.sessions.execute(ref, (state) =>
       updateSession(state, { metadata: null }),
     );
     expect(reset.appended.map((event) => event.sequence)).toEqual([3]);
@@ -124,11 +122,11 @@ describe('the event log', () => {
       await context.replica({ url: proxy.reroute(context.nats.url) }),
       newRef(),
     ];
-    await replica.commands.sessions.execute(ref, create);
+    await replica.sessions.execute(ref, create);
     let swallowed = 0;
     proxy.down = (bytes) =>
       bytes.includes('"stream":"RUNNEL_LOG"') && ++swallowed ? undefined : bytes;
-    const { appended } = await replica.commands.sessions.execute(ref, increment);
+    const { appended } = await replica.sessions.execute(ref, increment);
     expect([swallowed, appended.length, (await stored(replica, ref)).length]).toEqual([1, 1, 2]);
     proxy.stop();
   });
@@ -141,18 +139,18 @@ describe('the event log', () => {
       newRef(),
     ];
     const heard = [];
-    follower.log.sessionFollowers.follow(ref, (event) => heard.push(event.sequence));
+    follower.followers.follow(ref, (event) => heard.push(event.sequence));
     await follower.broker.nats.flush();
     let swallowed = 0;
     proxy.down = (bytes) =>
       bytes.includes('runnel.feed') && /"sequence":[13]\b/.test(bytes) && ++swallowed
         ? undefined
         : bytes;
-    await writer.commands.sessions.execute(ref, create);
+    await writer.sessions.execute(ref, create);
     await until(() => swallowed === 1);
-    await writer.commands.sessions.execute(ref, increment);
+    await writer.sessions.execute(ref, increment);
     await until(() => heard.length === 2);
-    await writer.commands.sessions.execute(ref, increment);
+    await writer.sessions.execute(ref, increment);
     await until(() => swallowed === 2);
     proxy.cut();
     await until(() => heard.length === 3);
@@ -162,15 +160,15 @@ describe('the event log', () => {
 
   it("starts from a projection's events only if they are this log's, and reads the rest from the log", async () => {
     const [writer, ref] = [await context.replica(), newRef()];
-    await writer.commands.sessions.execute(ref, create);
-    for (let n = 0; n < 600; n++) await writer.commands.sessions.execute(ref, increment);
+    await writer.sessions.execute(ref, create);
+    for (let n = 0; n < 600; n++) await writer.sessions.execute(ref, increment);
     const records = (await stored(writer, ref)).slice(0, 20).map((message) => ({
       position: message.seq,
       json: message.string().replace('"default"', '"from-postgres"'),
     }));
     const readWith = async (projected) =>
-      (await (await context.replica({ projected: async () => projected })).log.sessions.read(ref))
-        .state.record;
+      (await (await context.replica({ projected: async () => projected })).sessions.read(ref)).state
+        .record;
 
     expect(await readWith(records)).toMatchObject({
       agent_id: 'from-postgres',
@@ -201,8 +199,8 @@ describe('the event log', () => {
     ];
     const make = (state) =>
       state.record ? [] : [...create(state), { type: 'session.paused', data: {} }];
-    for (const { commands } of [first, second]) await commands.sessions.execute(ref, make);
-    for (const { commands } of [first, second]) await commands.sessions.execute(ref, increment);
+    for (const { sessions } of [first, second]) await sessions.execute(ref, make);
+    for (const { sessions } of [first, second]) await sessions.execute(ref, increment);
     expect((await stored(first, ref)).map((message) => message.json().sequence)).toEqual([
       1, 2, 3, 4,
     ]);
@@ -210,17 +208,17 @@ describe('the event log', () => {
 
   it('never has the server search far for a batch, which would hold every append back', async () => {
     const [writer, ref] = [await context.replica(), newRef()];
-    await writer.commands.sessions.execute(ref, create);
+    await writer.sessions.execute(ref, create);
     for (let turn = 0; turn < 3; turn++) {
       await Promise.all(
         Array.from({ length: 2500 }, () =>
           writer.broker.js.publish('runnel.log.t.other.x.an.event', ''),
         ),
       );
-      await writer.commands.sessions.execute(ref, increment);
+      await writer.sessions.execute(ref, increment);
     }
     const asked = { postgres: 0, from: [] };
-    const { broker, log } = await context.replica({
+    const { broker, sessions } = await context.replica({
       projected: async () => (asked.postgres++, []),
     });
     const { direct } = broker.manager;
@@ -230,7 +228,7 @@ describe('the event log', () => {
       getBatch(stream, request)
     );
 
-    const { state, position } = await log.sessions.read(ref);
+    const { state, position } = await sessions.read(ref);
     expect([state.record.metadata.count, asked.postgres]).toEqual([3, 1]);
     expect(position - Math.min(...asked.from)).toBeLessThanOrEqual(4096);
   });
@@ -244,7 +242,7 @@ describe('the event log', () => {
         newRef(),
       ];
       const metadata = { text: 'x'.repeat(size) };
-      await writer.commands.sessions.execute(ref, (state) =>
+      await writer.sessions.execute(ref, (state) =>
         createSession(state, { metadata, tags: ['inline'] }),
       );
       const [message] = await stored(writer, ref);
@@ -253,9 +251,9 @@ describe('the event log', () => {
         ['inline'],
         size > 200_000,
       ]);
-      expect(
-        (await reader.log.sessions.read(ref)).state.record.metadata.text === metadata.text,
-      ).toBe(true);
+      expect((await reader.sessions.read(ref)).state.record.metadata.text === metadata.text).toBe(
+        true,
+      );
     },
   );
 
@@ -265,7 +263,7 @@ describe('the event log', () => {
       `runnel.log.t.session.${ref.id}.session.created`,
       JSON.stringify({ type: 'session.created', sequence: 1, version: 99, data: {} }),
     );
-    await expect(replica.log.sessions.read(ref)).rejects.toMatchObject({
+    await expect(replica.sessions.read(ref)).rejects.toMatchObject({
       code: 'unavailable',
       message: expect.stringContaining('upgrade Runnel'),
     });

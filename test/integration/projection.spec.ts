@@ -1,7 +1,13 @@
 import { rmSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
 import { BatchTooLarge } from '@runnel/event-log';
-import { checkpointTables, Database, insertRows, Projection } from '@runnel/read-models';
+import {
+  awaitProjection,
+  checkpointTables,
+  Database,
+  insertRows,
+  Projection,
+} from '@runnel/projections';
 import fc from 'fast-check';
 import { sql } from 'kysely';
 import { SILENT, useEventLog } from '../support/event-log';
@@ -26,8 +32,7 @@ describe('a projection', () => {
   it('halves a batch that is too large to read, and takes all of its events in order', async () => {
     const batches = [];
     const definition = {
-      schema: 'projector',
-      migrations: { '001': checkpointTables('projector') },
+      schema: { name: 'projector', migrations: { '001': checkpointTables('projector') } },
       apply: async (_tx, records) => {
         if (records.filter(({ json }) => json.includes('art_x')).length > 8)
           throw new BatchTooLarge();
@@ -45,6 +50,20 @@ describe('a projection', () => {
     expect(await projection.handle({ after, records, last: records.at(-1) })).toBe(100);
     expect(batches.flat()).toEqual(records);
     expect(Math.max(...batches.map(({ length }) => length))).toBeLessThanOrEqual(17);
+  });
+
+  it('keeps a query waiting until its last migration has run', async () => {
+    const { broker } = await context.replica();
+    const old = { name: 'upgraded', migrations: { '001': checkpointTables('upgraded') } };
+    const schema = { ...old, migrations: { ...old.migrations, '002': ['select 1'] } };
+    const start = (one) =>
+      new Projection({ schema: one }, database, broker, SILENT).handle({ records: [] });
+    await start(old);
+    await expect(awaitProjection(database, broker, schema, [], 0)).rejects.toMatchObject({
+      code: 'unavailable',
+    });
+    await start(schema);
+    await expect(awaitProjection(database, broker, schema, [], 0)).resolves.toBeUndefined();
   });
 
   it('stores any text, list, number and gap as it was given', async () => {

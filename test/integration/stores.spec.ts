@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, it } from '@jest/globals';
-import { Stores } from '@runnel/platform';
+import { Stores } from '@runnel/host';
 import { useEventLog } from '../support/event-log';
 import { scratchFolder } from '../support/runnel';
 import { until } from '../support/until';
@@ -11,7 +11,7 @@ const context = useEventLog();
 const dataFolder = scratchFolder();
 let broker;
 let domains = 0;
-const storesWith = (settings = {}) => new Stores(broker, settings, { replicas: 1, dataFolder });
+const storesWith = (settings = {}) => new Stores(settings, { broker, replicas: 1, dataFolder });
 const text = async (store, key) => {
   const value = await store.get(key);
   return value && Buffer.from(value).toString();

@@ -1,5 +1,5 @@
 import { pathToFileURL } from 'node:url';
-import { bundle } from '../../apps/cli/scripts/bundle.js';
+import { bundle } from '../../tools/build/bundle.js';
 import prepareEnvironment from '../support/environment.js';
 
 const outdir = 'node_modules/.cache/runnel/freeze';

@@ -1,13 +1,12 @@
 import { pathToFileURL } from 'node:url';
-import { bundle } from '../../apps/cli/scripts/bundle.js';
+import { bundle } from '../../tools/build/bundle.js';
+import hideEnvironment from './minimal-environment.js';
 
-const KEPT =
-  /^(PATH|HOME|TMPDIR|XDG_CACHE_HOME|CI|TERM|FORCE_COLOR|NO_COLOR|JEST_.*|RUNNEL_(RECORDINGS|NATS_SERVER|BROWSER|SEED|FAULTS|BROKERS))$/;
 /** What npm needs to reach its registry, for the tests that install a package. */
 const FOR_NPM =
   /^(npm_config_(?!local_prefix|prefix|global)\w+|NODE_EXTRA_CA_CERTS|SSL_CERT_FILE|(https?|no)_proxy)$/i;
 
-/** Finds nats-server once, and hides all variables that a test or a benchmark has no need of. */
+/** Finds nats-server once, and hides the rest of the environment. */
 export default async function prepareEnvironment() {
   const outfile = 'node_modules/.cache/runnel/find-nats.mjs';
   await bundle({ entryPoints: ['libs/embedded/src/nats/find-nats.ts'], outfile });
@@ -16,7 +15,7 @@ export default async function prepareEnvironment() {
   const forNpm = Object.fromEntries(
     names.filter((name) => FOR_NPM.test(name)).map((name) => [name, process.env[name]]),
   );
-  for (const name of names) if (!KEPT.test(name)) delete process.env[name];
+  hideEnvironment();
   process.env.RUNNEL_NATS_SERVER = await findNatsServer(
     { ...process.env, ...forNpm },
     console.error,

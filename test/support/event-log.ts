@@ -1,9 +1,18 @@
 import { rmSync } from 'node:fs';
 import { afterAll, beforeAll } from '@jest/globals';
-import { Commands } from '@runnel/commands';
-import { startNats } from '@runnel/embedded';
-import { Artifacts, Broker, ensureStreams, EventLog, JetStreamStore } from '@runnel/event-log';
 import { createAccount } from '@nats-io/nkeys';
+import { startNats } from '@runnel/embedded';
+import {
+  Aggregates,
+  Artifacts,
+  Broker,
+  ensureStreams,
+  EventLog,
+  Followers,
+  JetStreamStore,
+  Store,
+} from '@runnel/event-log';
+import { SESSION_KIND } from '@runnel/sessions';
 import { scratchFolder } from './runnel';
 
 export const SILENT = { info() {}, warn() {}, error() {} };
@@ -32,20 +41,19 @@ export function useEventLog() {
         storage: 'file',
         replicas: 1,
       });
-      const log = new EventLog(broker, new Artifacts(async () => store), {
-        cacheBytes: 1e7,
-        ...options,
-      });
-      opened.push(log);
-      return { broker, log, commands: new Commands(log) };
+      const log = new EventLog(broker, new Artifacts(async () => new Store(store)));
+      const sessions = new Aggregates(SESSION_KIND, log, { cacheBytes: 1e7, ...options });
+      const followers = new Followers(sessions, (session) => session.live.size > 0);
+      opened.push({ broker, followers });
+      return { broker, sessions, followers };
     },
   };
   beforeAll(async () => {
     context.nats = await startTestNats(folder);
   });
   afterAll(async () => {
-    for (const log of opened) log.close();
-    await Promise.all(opened.map((log) => log.broker.close()));
+    for (const { followers } of opened) followers.close();
+    await Promise.all(opened.map(({ broker }) => broker.close()));
     await context.nats.process.stop();
     rmSync(folder, { recursive: true, force: true });
   });

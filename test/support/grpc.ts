@@ -5,7 +5,7 @@ import { FileDescriptorSetSchema } from '@bufbuild/protobuf/wkt';
 import { Client, credentials, loadPackageDefinition, Metadata } from '@grpc/grpc-js';
 import { loadSync } from '@grpc/proto-loader';
 
-export const PROTO = 'libs/contracts/proto/runnel/v1/runnel.proto';
+const PROTO = 'libs/contracts/proto/runnel/v1/runnel.proto';
 
 export const { RunnelService } = loadPackageDefinition(
   loadSync(PROTO, { keepCase: true, longs: Number }),

@@ -7,7 +7,7 @@ import { Api } from './api';
 import { freezePostgres } from './postgres';
 import { until } from './until';
 
-export const BIN = resolve('apps/cli/bin/runnel.js');
+const BIN = resolve('apps/cli/bin/runnel.js');
 export const SECRET = 'a-secret-for-tests-that-is-long-enough-0001';
 
 export function minimalEnv(more = {}) {

@@ -1,12 +1,8 @@
 import { Module } from '@nestjs/common';
-import { PROJECTIONS_PROVIDER, telemetryOf, type Service } from '@runnel/platform';
-import { AuditProjection } from './audit-projection';
-import { Sealer } from './sealer';
+import { SealingModule } from '@runnel/audit';
+import type { Service } from '@runnel/host';
 
-@Module({
-  controllers: [AuditProjection],
-  providers: [...telemetryOf('audit'), PROJECTIONS_PROVIDER, Sealer],
-})
-class AuditModule {}
+@Module({ imports: [SealingModule] })
+class AuditServiceModule {}
 
-export const service: Service = { name: 'audit', module: AuditModule };
+export const service: Service = { name: 'audit', module: AuditServiceModule };

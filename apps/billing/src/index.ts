@@ -1,12 +1,8 @@
 import { Module } from '@nestjs/common';
-import { PROJECTIONS_PROVIDER, telemetryOf, type Service } from '@runnel/platform';
-import { BillingProjection } from './billing-projection';
-import { Settler } from './settler';
+import { SettlementModule } from '@runnel/billing';
+import type { Service } from '@runnel/host';
 
-@Module({
-  controllers: [BillingProjection],
-  providers: [...telemetryOf('billing'), PROJECTIONS_PROVIDER, Settler],
-})
-class BillingModule {}
+@Module({ imports: [SettlementModule] })
+class BillingServiceModule {}
 
-export const service: Service = { name: 'billing', module: BillingModule };
+export const service: Service = { name: 'billing', module: BillingServiceModule };

@@ -1,9 +1,8 @@
 import { createClient, RunnelApiError, type Client } from '@runnel/client';
 import { HttpUrl, messageOf, StartupError } from '@runnel/contracts';
-import { DEFAULT_DATA_FOLDER } from '@runnel/platform';
+import { DEFAULT_DATA_FOLDER } from '@runnel/host';
+import { findRunning } from '@runnel/server';
 import { InvalidArgumentError, Option, type Command } from 'commander';
-
-import { findRunning } from './instance/running';
 import type { Printing } from './output';
 
 export interface ConnectOptions extends Printing {

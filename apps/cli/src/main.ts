@@ -1,5 +1,5 @@
 import { VERSION } from '@runnel/contracts';
-import { runToExit } from '@runnel/platform';
+import { runToExit } from '@runnel/host';
 import { Command } from 'commander';
 import { addAudit } from './commands/audit';
 import { addBackup } from './commands/backup';

@@ -1,16 +1,17 @@
 import { Injectable } from '@nestjs/common';
+import { SCHEMAS } from '@runnel/api';
 import { Broker } from '@runnel/event-log';
-import { Metrics } from '@runnel/platform';
-import { backlogs, Database, type Backlog } from '@runnel/read-models';
+import { Metrics } from '@runnel/host';
+import { backlogs, Database, type Backlog } from '@runnel/projections';
 import { Gauge } from 'prom-client';
 
-/** They are served here, since a consumer that is down cannot report itself. */
+/** The consumers' backlogs are served here, since a consumer that is down cannot report its own. */
 @Injectable()
 export class BacklogMetrics {
   constructor({ registry }: Metrics, database: Database, broker: Broker) {
     let reading: Promise<Backlog[]> | undefined;
     const read = (): Promise<Backlog[]> =>
-      (reading ??= backlogs(database, broker)
+      (reading ??= backlogs(database, broker, SCHEMAS)
         .catch(() => [])
         .finally(() => (reading = undefined)));
     const gauge = (name: string, help: string, field: 'lag' | 'parked'): Gauge =>

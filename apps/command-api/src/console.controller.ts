@@ -1,41 +1,16 @@
-import { createReadStream, readdirSync } from 'node:fs';
-import { extname } from 'node:path';
-import {
-  Controller,
-  Get,
-  HttpCode,
-  NotFoundException,
-  Param,
-  Post,
-  Redirect,
-  Req,
-  Res,
-} from '@nestjs/common';
+import { Controller, Get, HttpCode, Param, Post, Redirect, Req, Res } from '@nestjs/common';
+import { redeemTicket, Refusals, Tokens } from '@runnel/access';
 import { EventLog } from '@runnel/event-log';
-import {
-  parseJsonBody,
-  redeemTicket,
-  Refusals,
-  Settings,
-  Tokens,
-  validate,
-} from '@runnel/platform';
+import { parseJsonBody, Settings, validate } from '@runnel/host';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { assetPath } from './assets';
 
-const TYPES: Record<string, string> = {
-  '.js': 'text/javascript',
-  '.css': 'text/css',
-  '.svg': 'image/svg+xml',
-};
 const SignIn = z.strictObject({ ticket: z.string().max(4096) });
 
 /** Serves the console's files, which hold no tenant's data, and signs its users in. */
 @Controller()
 export class ConsoleController {
-  private assets: string[] | undefined;
-
   constructor(
     private readonly settings: Settings,
     private readonly tokens: Tokens,
@@ -63,13 +38,10 @@ export class ConsoleController {
   }
 
   @Get('console/assets/:name')
+  @Get('console/assets/:name')
   asset(@Param('name') name: string, @Res() reply: FastifyReply): void {
-    this.assets ??= readdirSync(assetPath('console/assets'));
-    if (!this.assets.includes(name)) throw new NotFoundException();
-    void reply
-      .type(`${TYPES[extname(name)] ?? 'text/plain'}; charset=utf-8`)
-      .header('cache-control', 'max-age=31536000, immutable')
-      .send(createReadStream(assetPath(`console/assets/${name}`)));
+    // A file's name holds a digest of its content.
+    void reply.sendFile(name, assetPath('console/assets'), { maxAge: '365d', immutable: true });
   }
 
   /** A model writes part of this page, so nothing but our own files may load or run in it. */
@@ -78,12 +50,12 @@ export class ConsoleController {
     const gateway = URL.parse(this.settings.get().gateway_url ?? '')?.origin ?? '';
     const policy = `default-src 'self'; connect-src 'self' ${gateway}; base-uri 'none'; form-action 'none'; frame-ancestors 'none'`;
     void reply
-      .type('text/html; charset=utf-8')
+
       .headers({
         'content-security-policy': policy,
         'referrer-policy': 'no-referrer',
         'cache-control': 'no-cache',
       })
-      .send(createReadStream(assetPath('console/index.html')));
+      .sendFile('console/index.html', { cacheControl: false });
   }
 }

@@ -2,20 +2,18 @@ import { decode, encodeAuthorizationResponse, encodeUser } from '@nats-io/jwt';
 import type { KeyPair } from '@nats-io/nkeys';
 import type { Msg } from '@nats-io/transport-node';
 import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
-import { CONSUMER_ACCOUNT, RunnelError, Slug } from '@runnel/contracts';
-import { ownerOf } from '@runnel/domain';
-import { Broker } from '@runnel/event-log';
 import {
-  Authenticator,
+  AccessDenied,
   consumerIssuer,
   digestOf,
-  Intrusion,
   Keyring,
-  LOGGER,
+  permissionsOf,
   Refusals,
-  type Logger,
-} from '@runnel/platform';
-import { permissionsOf } from '@runnel/operations';
+  Tenants,
+} from '@runnel/access';
+import { CONSUMER_ACCOUNT, ownerOf, RunnelError, Slug } from '@runnel/contracts';
+import { Broker } from '@runnel/event-log';
+import { LOGGER, type Logger } from '@runnel/host';
 
 interface LoginRequest {
   user_nkey: string;
@@ -32,8 +30,8 @@ export class ConsumerLogin implements OnApplicationBootstrap {
   private issuer: KeyPair | undefined;
 
   constructor(
+    private readonly tenants: Tenants,
     private readonly broker: Broker,
-    private readonly authenticator: Authenticator,
     private readonly keyring: Keyring,
     private readonly refusals: Refusals,
     @Inject(LOGGER) private readonly logger: Logger,
@@ -56,7 +54,7 @@ export class ConsumerLogin implements OnApplicationBootstrap {
     const { user = '', pass = '' } = connect_opts;
     const issuer = (this.issuer ??= consumerIssuer(this.keyring));
     const tenant = Slug.safeParse(ownerOf('con', user)).data;
-    const known = tenant && (await this.authenticator.tenant(tenant)).consumers.get(user);
+    const known = tenant && (await this.tenants.get(tenant)).consumers.get(user);
     const grant = { aud: CONSUMER_ACCOUNT, exp: Math.floor(Date.now() / 1000) + GRANT_SECONDS };
     const verdict =
       known && known.digest === digestOf(pass)
@@ -66,7 +64,7 @@ export class ConsumerLogin implements OnApplicationBootstrap {
       await encodeAuthorizationResponse(user_nkey, server_id.id, issuer, verdict, {}),
     );
     if (!verdict.error) return;
-    const cause = known && new Intrusion(tenant, user);
+    const cause = known && new AccessDenied(tenant, user);
     const refusal = new RunnelError('unauthenticated', verdict.error, { cause });
     await this.refusals.record('ConsumerLogin', refusal, undefined);
   }

@@ -1,6 +1,9 @@
 import { Module } from '@nestjs/common';
-import { OPERATION_PROVIDERS } from '@runnel/operations';
-import { telemetryOf, type Service } from '@runnel/platform';
+import { ApiModule } from '@runnel/api';
+import type { Service } from '@runnel/host';
+import { DatabaseModule } from '@runnel/projections';
+import { chooseProviders } from '@runnel/providers';
+import { StreamingModule } from '@runnel/streaming';
 import { BacklogMetrics } from './backlog-metrics';
 import { ConsoleController } from './console.controller';
 import { ConsumerLogin } from './consumer-login';
@@ -9,16 +12,12 @@ import { GrpcCodec } from './grpc/grpc-codec';
 import { attachGrpc } from './grpc/grpc-server';
 import { GrpcController } from './grpc/grpc.controller';
 import { HttpController } from './http/http.controller';
+import { StaticFiles } from './static-files';
 
 @Module({
+  imports: [ApiModule.of('command-api'), StreamingModule.of('command-api'), DatabaseModule],
   controllers: [HttpController, GrpcController, DocumentsController, ConsoleController],
-  providers: [
-    ...telemetryOf('command-api'),
-    ...OPERATION_PROVIDERS,
-    GrpcCodec,
-    ConsumerLogin,
-    BacklogMetrics,
-  ],
+  providers: [GrpcCodec, ConsumerLogin, StaticFiles, BacklogMetrics],
 })
 class CommandApiModule {}
 
@@ -26,4 +25,6 @@ export const service: Service = {
   name: 'command-api',
   module: CommandApiModule,
   attach: attachGrpc,
+  chooseProviders,
+  usesExtensions: true,
 };

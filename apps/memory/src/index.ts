@@ -1,12 +1,8 @@
 import { Module } from '@nestjs/common';
-import { PROJECTIONS_PROVIDER, telemetryOf, type Service } from '@runnel/platform';
-import { MemoryProjection } from './memory-projection';
-import { Recalls } from './recalls';
+import type { Service } from '@runnel/host';
+import { MemoryIndexModule } from '@runnel/memory';
 
-@Module({
-  controllers: [MemoryProjection, Recalls],
-  providers: [...telemetryOf('memory'), PROJECTIONS_PROVIDER],
-})
-class MemoryModule {}
+@Module({ imports: [MemoryIndexModule] })
+class MemoryServiceModule {}
 
-export const service: Service = { name: 'memory', module: MemoryModule };
+export const service: Service = { name: 'memory', module: MemoryServiceModule };

@@ -1,11 +1,13 @@
 import { Module } from '@nestjs/common';
-import { PROJECTIONS_PROVIDER, telemetryOf, type Service } from '@runnel/platform';
-import { HistoryProjection } from './history-projection';
+import type { Service } from '@runnel/host';
+import { chooseProviders } from '@runnel/providers';
+import { HistoryProjectionModule } from '@runnel/sessions';
 
-@Module({
-  controllers: [HistoryProjection],
-  providers: [...telemetryOf('projector'), PROJECTIONS_PROVIDER],
-})
-class ProjectorModule {}
+@Module({ imports: [HistoryProjectionModule] })
+class ProjectorServiceModule {}
 
-export const service: Service = { name: 'projector', module: ProjectorModule };
+export const service: Service = {
+  name: 'projector',
+  module: ProjectorServiceModule,
+  chooseProviders,
+};

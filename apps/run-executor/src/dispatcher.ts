@@ -1,14 +1,14 @@
 import { Controller, UseFilters } from '@nestjs/common';
-import { Cancellation } from '@runnel/commands';
-import { DISPATCHED_TYPES, enabledBy } from '@runnel/domain';
+import { subjectsOfEvents } from '@runnel/contracts';
 import {
   DurableConsumer,
-  EventLog,
   KeepErrorFilter,
   parseEvent,
   type Delivery,
   type Verdict,
 } from '@runnel/event-log';
+import { Cancellation, Sessions } from '@runnel/sessions';
+import { enabledBy } from '@runnel/sessions/domain';
 import { RunDriver } from './run-driver';
 
 /** Takes a delivery as a hint, and keeps it until the log shows that all it enabled is over. */
@@ -16,14 +16,14 @@ import { RunDriver } from './run-driver';
 @UseFilters(KeepErrorFilter)
 export class Dispatcher {
   constructor(
-    private readonly log: EventLog,
+    private readonly sessions: Sessions,
     private readonly cancellation: Cancellation,
     private readonly driver: RunDriver,
   ) {}
 
   @DurableConsumer({
     durable: 'run-executor',
-    subjects: DISPATCHED_TYPES.map((type) => `runnel.log.*.session.*.${type}`),
+    subjects: subjectsOfEvents('dispatches'),
   })
   async dispatch(delivery: Delivery): Promise<Verdict> {
     const {
@@ -32,9 +32,9 @@ export class Dispatcher {
       sequence,
       traceparent,
     } = parseEvent(delivery.json, delivery.position);
-    const journal = this.log.sessions.hold({ tenant, id: session_id });
+    const journal = this.sessions.pin({ tenant, id: session_id });
     try {
-      await this.log.sessions.reach(journal, delivery);
+      await this.sessions.reach(journal, delivery);
       await this.cancellation.followUp(journal, { traceparent });
       const runs = enabledBy(journal.state, sequence);
       // One run's failure must not drop the delivery while the others still depend on it.
@@ -45,7 +45,7 @@ export class Dispatcher {
       if (enabledBy(journal.state, sequence).length === 0) return 'done';
       return results.some((r) => r.status === 'fulfilled' && r.value) ? 'again' : 'leave';
     } finally {
-      this.log.sessions.release(journal);
+      this.sessions.unpin(journal);
     }
   }
 }

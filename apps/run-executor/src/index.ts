@@ -1,30 +1,45 @@
 import { Module } from '@nestjs/common';
-import { telemetryOf, type Service } from '@runnel/platform';
+import { TenantsModule } from '@runnel/access';
+import { CreditModule } from '@runnel/billing';
+import { TelemetryModule, type Service } from '@runnel/host';
+import { RunMemoryModule } from '@runnel/memory';
+import { chooseProviders } from '@runnel/providers';
+import { RoutingModule } from '@runnel/routing';
+import { RunRequestsModule } from '@runnel/runs';
+import { CancellationModule } from '@runnel/sessions';
+import { FeedsModule } from '@runnel/streaming';
+import { ToolsModule } from '@runnel/tools';
 import { Dispatcher } from './dispatcher';
-import { MemoryTools } from './memory/memory-tools';
-import { Recall } from './memory/recall';
 import { ModelCalls } from './model/model-calls';
 import { ModelStep } from './model/model-step';
-import { Router } from './model/router';
 import { RunDriver } from './run-driver';
 import { RunLoop } from './run-loop';
-import { Toolboxes } from './tools/toolbox';
 import { ToolStep } from './tools/tool-step';
+import { Toolboxes } from './tools/toolbox';
 import { WorkspaceSteps } from './workspaces/workspace-steps';
 import { WorkspaceTurns } from './workspaces/workspace-turns';
 
 @Module({
+  imports: [
+    TelemetryModule.of('run-executor'),
+    CancellationModule,
+    CreditModule,
+    FeedsModule,
+    RoutingModule,
+    RunMemoryModule,
+    RunRequestsModule,
+    TenantsModule,
+    ToolsModule,
+  ],
   controllers: [Dispatcher],
   providers: [
-    ...telemetryOf('run-executor'),
     RunDriver,
     RunLoop,
-    Router,
+
     ModelStep,
     ModelCalls,
     Toolboxes,
-    Recall,
-    MemoryTools,
+
     ToolStep,
     WorkspaceSteps,
     WorkspaceTurns,
@@ -32,4 +47,10 @@ import { WorkspaceTurns } from './workspaces/workspace-turns';
 })
 class RunExecutorModule {}
 
-export const service: Service = { name: 'run-executor', module: RunExecutorModule };
+export const service: Service = {
+  name: 'run-executor',
+  module: RunExecutorModule,
+  chooseProviders,
+  callsModels: true,
+  usesExtensions: true,
+};

@@ -1,30 +1,29 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { Cancellation, Commands } from '@runnel/commands';
-import { claimRun, hasEnded, type ClaimRun, type Run } from '@runnel/domain';
-import { EventLog, type Delivery, type SessionJournal } from '@runnel/event-log';
-import { Lifecycle, LOGGER, SpanKind, Tracer, type Logger, type Span } from '@runnel/platform';
-import { HeldRun } from './held-run';
+import type { Delivery } from '@runnel/event-log';
+import { Lifecycle, LOGGER, SpanKind, Tracer, type Logger, type Span } from '@runnel/host';
+import { Router } from '@runnel/routing';
+import { Cancellation, Sessions, type SessionJournal } from '@runnel/sessions';
+import { claimRun, hasEnded, type ClaimRun, type Run } from '@runnel/sessions/domain';
+import { LeasedRun } from './leased-run';
 import { ModelCalls } from './model/model-calls';
-import { Router } from './model/router';
 import { RunLoop } from './run-loop';
 import { startTimers } from './run-timers';
 
 /** No event has this sequence. */
 const UNCLAIMED = 0;
-const NEWS_MS = 50;
+const FRESH_MS = 50;
 
 /** Whether no command that was answered well before now can have stopped the run, unknown to this journal. */
-function isNews(journal: SessionJournal, sequence: number, { count }: Delivery): boolean {
+function isFreshDelivery(journal: SessionJournal, sequence: number, { count }: Delivery): boolean {
   const ageMs = Date.now() - Date.parse(journal.eventAt(sequence)?.time ?? '');
-  return count === 1 && Math.abs(ageMs) < NEWS_MS;
+  return count === 1 && Math.abs(ageMs) < FRESH_MS;
 }
 
 /** Claims a run, and holds it for as long as it can go on. */
 @Injectable()
 export class RunDriver {
   constructor(
-    private readonly log: EventLog,
-    private readonly commands: Commands,
+    private readonly sessions: Sessions,
     private readonly cancellation: Cancellation,
     private readonly lifecycle: Lifecycle,
     private readonly router: Router,
@@ -34,7 +33,7 @@ export class RunDriver {
     @Inject(LOGGER) private readonly logger: Logger,
   ) {}
 
-  /** Says whether it gave the run up of its own accord, so that another should be asked at once. */
+  /** Says whether this executor gave the run up, so that another should be asked at once. */
   async drive(
     journal: SessionJournal,
     run: Run,
@@ -42,11 +41,11 @@ export class RunDriver {
     delivery: Delivery,
   ): Promise<boolean> {
     const { id: runId, agent_id } = run.record;
-    const around = await this.loop.surroundings(journal.ref.tenant);
+    const context = await this.loop.contextOf(journal, run);
     const span = this.tracer.start(`invoke_agent ${agent_id}`, {
       parent: run.traceparent,
       kind: SpanKind.CONSUMER,
-      enabled: around.config.telemetry_enabled,
+      enabled: context.config.telemetry_enabled,
       attributes: {
         'gen_ai.operation.name': 'invoke_agent',
         'gen_ai.agent.id': agent_id,
@@ -55,23 +54,23 @@ export class RunDriver {
         'runnel.run.id': runId,
       },
     });
-    const held = new HeldRun(
+    const leased = new LeasedRun(
       journal,
       run,
       { runId, claim: UNCLAIMED },
-      around,
+      context,
       span,
-      this.commands,
+      this.sessions,
     );
     let stopTimers: (() => void) | undefined;
     // Following begins before the claim, so no cancel can fall between the two.
-    const following = this.log.sessionFollowers.follow(journal.ref, () => {
-      if (held.lease.claim !== UNCLAIMED) held.review();
+    const following = this.sessions.followers.follow(journal.ref, () => {
+      if (leased.lease.claim !== UNCLAIMED) leased.review();
     });
     try {
-      const plan = await this.router.plan(journal, run, around.config);
+      const plan = await this.router.plan(journal, run, context.config);
       const { provider = null, model = null, price, in_place_of } = plan ?? {};
-      const maxCrashes = around.config.executor.max_crashes;
+      const maxCrashes = context.config.executor.max_crashes;
       const command = {
         runId,
         sequence,
@@ -84,41 +83,41 @@ export class RunDriver {
       };
       // What is wrong with the call shows when the run makes it.
       const early =
-        plan && isNews(journal, sequence, delivery)
-          ? this.calls.openEarly(held, plan).catch(() => undefined)
+        plan && isFreshDelivery(journal, sequence, delivery)
+          ? this.calls.openEarly(leased, plan).catch(() => undefined)
           : undefined;
       const claim = await this.claim(journal, run, command, span).finally(() => early);
       // Without a holder, what is left of this delivery's work can be taken at once.
-      if (claim === undefined) return !run.holder;
-      held.lease.claim = claim;
-      stopTimers = startTimers(held, this.lifecycle.draining, (err) => {
+      if (claim === undefined) return !run.leaseholder;
+      leased.lease.claim = claim;
+      stopTimers = startTimers(leased, this.lifecycle.draining, (err) => {
         this.logger.warn(
           { err, trace_id: span.traceId, run_id: runId },
           'cannot record a time-out',
         );
       });
-      await this.loop.work(held);
-      return held.handingOver;
+      await this.loop.work(leased);
+      return leased.handingOver;
     } finally {
-      held.takeEarlyCall(() => false);
+      leased.takeEarlyCall(() => false);
       stopTimers?.();
       following.close();
       this.report(run, span, journal.ref.tenant);
     }
   }
 
-  /** Gives the sequence of its `run.started`, if it won. */
+  /** Gives the sequence of this executor's `run.started`, if its claim won. */
   private async claim(
     journal: SessionJournal,
     run: Run,
     command: ClaimRun,
     { traceparent }: Span,
   ): Promise<number | undefined> {
-    // Its executor has died while it was being cancelled.
-    if (run.cancelling && (run.holder?.delivery ?? 0) < command.delivery) {
+    // The run's executor died while the run was being cancelled.
+    if (run.cancelling && (run.leaseholder?.delivery ?? 0) < command.delivery) {
       await this.cancellation.salvage(journal, command.runId, { traceparent }, false);
     }
-    const { appended } = await this.commands.sessions.execute(
+    const { appended } = await this.sessions.execute(
       journal.ref,
       (session) => claimRun(session, command),
       { traceparent },

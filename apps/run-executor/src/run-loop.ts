@@ -1,5 +1,8 @@
 import { Injectable } from '@nestjs/common';
+import { Tenants } from '@runnel/access';
 import { RunnelError } from '@runnel/contracts';
+import { Settings } from '@runnel/host';
+import type { SessionJournal } from '@runnel/sessions';
 import {
   concludeRun,
   dueCancel,
@@ -8,13 +11,14 @@ import {
   followUp,
   handOver,
   isEnding,
+  lineOf,
   owesWorkspace,
   pendingLimit,
-} from '@runnel/domain';
-import { Authenticator, Settings } from '@runnel/platform';
-import { Interruption, RunFailure, type HeldRun, type Surroundings } from './held-run';
-import { Recall } from './memory/recall';
+  type Run,
+} from '@runnel/sessions/domain';
+import { Interruption, RunFailure, type LeasedRun, type TenantContext } from './leased-run';
 import { ModelStep } from './model/model-step';
+import { awaitRecall } from './recall-step';
 import { ToolStep } from './tools/tool-step';
 import { WorkspaceSteps } from './workspaces/workspace-steps';
 
@@ -22,24 +26,27 @@ import { WorkspaceSteps } from './workspaces/workspace-steps';
 @Injectable()
 export class RunLoop {
   constructor(
-    private readonly authenticator: Authenticator,
+    private readonly tenants: Tenants,
     private readonly settings: Settings,
     private readonly model: ModelStep,
     private readonly tools: ToolStep,
-    private readonly recall: Recall,
     private readonly workspaces: WorkspaceSteps,
   ) {}
 
-  async surroundings(tenantId: string): Promise<Surroundings> {
-    const tenant = await this.authenticator.tenant(tenantId);
-    return { tenant, config: this.settings.of(tenant) };
+  async contextOf({ ref }: SessionJournal, run: Run): Promise<TenantContext> {
+    const tenant = await this.tenants.get(ref.tenant);
+    const { record } = lineOf(run).at(-1) ?? run;
+    return {
+      tenant,
+      config: this.settings.overrides.forRun(record.id, () => this.settings.of(tenant)),
+    };
   }
 
-  async work(held: HeldRun): Promise<void> {
-    held.review();
-    while (held.isHeld) {
+  async work(leased: LeasedRun): Promise<void> {
+    leased.review();
+    while (leased.hasLease) {
       try {
-        await this.step(held);
+        await this.step(leased);
       } catch (error) {
         if (error instanceof Interruption) continue;
         const endsRun =
@@ -47,42 +54,44 @@ export class RunLoop {
           (error instanceof RunnelError &&
             error.code !== 'unavailable' &&
             error.code !== 'storage_full');
-        if (!endsRun || held.run.failing) throw error;
-        await held.write((session) =>
-          failRun(session, held.lease, { code: error.code, message: error.message }),
+        if (!endsRun || leased.run.failing) throw error;
+        await leased.write((session) =>
+          failRun(session, leased.lease, { code: error.code, message: error.message }),
         );
       }
     }
-    await this.workspaces.leave(held);
+    await this.workspaces.leave(leased);
   }
 
-  private async step(held: HeldRun): Promise<unknown> {
-    const { run, lease, session } = held;
-    if (dueCancel(session, run)) return held.write(followUp);
+  private async step(leased: LeasedRun): Promise<unknown> {
+    const { run, lease, session } = leased;
+    if (dueCancel(session, run)) return leased.write(followUp);
     if (!run.cancelling && !run.failing) {
       if (
-        await held.writeIfDue(() =>
-          exceededLimits(run, held.config.policies, { heldMs: held.heldMs }),
+        await leased.writeIfDue(() =>
+          exceededLimits(run, leased.config.policies, { leasedMs: leased.leasedMs }),
         )
       )
         return;
     }
     if (isEnding(run)) {
       return owesWorkspace(run)
-        ? this.workspaces.close(held)
-        : held.write((now) => concludeRun(now, lease));
+        ? this.workspaces.close(leased)
+        : leased.write((now) => concludeRun(now, lease));
     }
-    if (held.handingOver || session.record?.status !== 'active')
-      return held.write((now) => handOver(now, lease));
-    if (run.steps >= held.maxSteps && run.open.length > 0) {
+    if (leased.handingOver || session.record?.status !== 'active')
+      return leased.write((now) => handOver(now, lease));
+    if (run.steps >= leased.maxSteps && run.open.length > 0) {
       throw new RunFailure(
         'max_steps_exceeded',
-        `The model still called tools after max_steps (${held.maxSteps}).`,
+        `The model still called tools after max_steps (${leased.maxSteps}).`,
       );
     }
     if (run.steps > 0)
-      held.around = await this.surroundings(held.journal.ref.tenant).catch(() => held.around);
-    if ((await this.workspaces.enter(held)) || (await this.recall.ask(held))) return;
-    return run.open.length > 0 || pendingLimit(run) ? this.tools.run(held) : this.model.run(held);
+      leased.context = await this.contextOf(leased.journal, run).catch(() => leased.context);
+    if ((await this.workspaces.enter(leased)) || (await awaitRecall(leased))) return;
+    return run.open.length > 0 || pendingLimit(run)
+      ? this.tools.run(leased)
+      : this.model.run(leased);
   }
 }

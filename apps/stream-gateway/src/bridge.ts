@@ -1,22 +1,19 @@
 import { Injectable } from '@nestjs/common';
-import type { Config, InputOf, JsonObject, OperationName, OutputOf } from '@runnel/contracts';
-import { cleanJson, isObject, requireRun, weightOf, type Run, type Session } from '@runnel/domain';
-import { EventLog } from '@runnel/event-log';
-import { httpIncoming, OperationRunner, type Vouched } from '@runnel/operations';
-import { pauseIfLarge } from '@runnel/pacing';
 import {
   Authenticator,
-  bearerOf,
-  parseJsonBody,
   Refusals,
   refuseStreamToken,
-  sessionOfRun,
-  Settings,
-  Streams,
-  Tracer,
   type Caller,
-  type ViewerStream,
-} from '@runnel/platform';
+  type Vouched,
+} from '@runnel/access';
+import { httpIncoming, OperationRunner } from '@runnel/api';
+import type { Config, InputOf, JsonObject, OperationName, OutputOf } from '@runnel/contracts';
+import { headerOf, parseJsonBody, Settings } from '@runnel/host';
+import { cleanJson, isObject, weightOf } from '@runnel/json';
+import { pauseIfLarge } from '@runnel/pacing';
+import { sessionOfRun, Sessions } from '@runnel/sessions';
+import { requireRun, type Run, type Session } from '@runnel/sessions/domain';
+import { StreamOpener, type ViewerStream } from '@runnel/streaming';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 
 /** One request in another client's protocol, and the ordinary commands and feed that it is turned into. */
@@ -38,20 +35,19 @@ export interface Bridge {
 @Injectable()
 export class Bridges {
   constructor(
+    private readonly opener: StreamOpener,
+    private readonly sessions: Sessions,
     private readonly authenticator: Authenticator,
     private readonly refusals: Refusals,
     private readonly runner: OperationRunner,
-    private readonly streams: Streams,
-    private readonly log: EventLog,
     private readonly settings: Settings,
-    private readonly tracer: Tracer,
   ) {}
 
   async of(request: FastifyRequest, reply: FastifyReply): Promise<Bridge> {
     const caller = await this.identify(request);
     const config = this.settings.of(caller.tenant);
     const fold = async (id: string): Promise<Session> =>
-      (await this.log.sessions.read({ tenant: caller.tenant.id, id })).state;
+      (await this.sessions.read({ tenant: caller.tenant.id, id })).state;
 
     const call: Bridge['call'] = async (name, input, { key, vouched } = {}) => {
       const incoming = httpIncoming(request, reply, () => withoutUndefined(input) as JsonObject);
@@ -83,7 +79,11 @@ export class Bridges {
         return { session, run: requireRun(session, run_id) };
       },
       watch: async (run_id, after) => {
-        const stream = await this.streams.open(caller, { run_id, after }, this.tracer);
+        const { stream } = await this.opener.open({
+          caller,
+          header: (name) => headerOf(request, name),
+          input: () => ({ run_id, after }),
+        });
         return { stream, run: requireRun(stream.feed.session, run_id) };
       },
     };
@@ -92,7 +92,7 @@ export class Bridges {
   private async identify({ headers, routeOptions }: FastifyRequest): Promise<Caller> {
     let caller: Caller | undefined;
     try {
-      caller = await this.authenticator.authenticate(bearerOf(headers.authorization));
+      caller = await this.authenticator.authenticate((name) => headerOf({ headers }, name));
       refuseStreamToken(caller);
       return caller;
     } catch (error) {

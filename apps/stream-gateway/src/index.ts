@@ -1,6 +1,9 @@
 import { Module } from '@nestjs/common';
-import { OPERATION_PROVIDERS } from '@runnel/operations';
-import { telemetryOf, type Service } from '@runnel/platform';
+import { ApiModule } from '@runnel/api';
+import type { Service } from '@runnel/host';
+import { chooseProviders } from '@runnel/providers';
+import { CancellationModule } from '@runnel/sessions';
+import { StreamingModule } from '@runnel/streaming';
 import { ChatController } from './ai-sdk/chat.controller';
 import { Bridges } from './bridge';
 import { ConversationsController } from './openai/conversations.controller';
@@ -10,6 +13,11 @@ import { SseController } from './sse.controller';
 import { WebSocketGateway } from './websocket-gateway';
 
 @Module({
+  imports: [
+    ApiModule.of('stream-gateway'),
+    StreamingModule.of('stream-gateway'),
+    CancellationModule,
+  ],
   controllers: [
     SseController,
     ResponsesController,
@@ -17,8 +25,13 @@ import { WebSocketGateway } from './websocket-gateway';
     ModelsController,
     ChatController,
   ],
-  providers: [...telemetryOf('stream-gateway'), ...OPERATION_PROVIDERS, Bridges, WebSocketGateway],
+  providers: [Bridges, WebSocketGateway],
 })
 class StreamGatewayModule {}
 
-export const service: Service = { name: 'stream-gateway', module: StreamGatewayModule };
+export const service: Service = {
+  name: 'stream-gateway',
+  module: StreamGatewayModule,
+  chooseProviders,
+  usesExtensions: true,
+};

@@ -1,14 +1,14 @@
 import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
-import { RunnelError, type StreamEvent } from '@runnel/contracts';
-import { isHighSurrogate } from '@runnel/domain';
+import type { RunnelError, StreamEvent } from '@runnel/contracts';
+import { isHighSurrogate } from '@runnel/json';
 import { pauseIfLarge } from '@runnel/pacing';
-import { interruptionOf, type ViewerStream } from '@runnel/platform';
+import { interruptionOf, type ViewerStream } from '@runnel/streaming';
 import type { FastifyReply } from 'fastify';
 
 /** How a protocol writes a stream's events as SSE. */
 export interface Framing {
   opening: string;
-  /** It makes no use of an event's own JSON. */
+  /** The protocol words events its own way, and needs no JSON of them. */
   readonly translates?: boolean;
   /** For a protocol that can end before its run does. */
   readonly isOver?: boolean;

@@ -1,10 +1,9 @@
 import { Controller, Get, Req, Res } from '@nestjs/common';
 import type { JsonObject } from '@runnel/contracts';
-import { StreamOpener } from '@runnel/operations';
+import { StreamOpener } from '@runnel/streaming';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { serveEvents } from './sse-response';
-import type { StreamCall } from './stream-call';
-import { incomingStream } from './stream-call';
+import { incomingStream, type StreamCall } from './stream-call';
 
 type StreamHttpRequest = FastifyRequest<{ Params: StreamCall['target']; Querystring: JsonObject }>;
 

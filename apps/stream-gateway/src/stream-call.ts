@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import { JsonObject, StreamRequest } from '@runnel/contracts';
-import type { IncomingStream } from '@runnel/operations';
-import { coerce, headerOf } from '@runnel/platform';
+import { StreamRequest, type JsonObject } from '@runnel/contracts';
+import { coerce, headerOf } from '@runnel/host';
+import type { IncomingStream } from '@runnel/streaming';
 
 /** A request for a stream, over SSE or WebSocket. */
 export interface StreamCall {

@@ -3,24 +3,20 @@ import { parse as parseQuery } from 'node:querystring';
 import type { Duplex } from 'node:stream';
 import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
-import { Cancellation } from '@runnel/commands';
+import { actorOf, RateLimit, Refusals, requireScope, type Caller } from '@runnel/access';
 import { RunnelError, type Ref } from '@runnel/contracts';
-import { runNotFound } from '@runnel/domain';
-import { StreamOpener } from '@runnel/operations';
 import {
-  actorOf,
   LOGGER,
   parseJsonBody,
   problemHeaders,
   problemOf,
-  RateLimit,
-  Refusals,
-  requireScope,
-  sessionOfRun,
   toRefusal,
   validate,
-} from '@runnel/platform';
-import type { Caller, Logger, Outcome, ViewerStream } from '@runnel/platform';
+  type Logger,
+} from '@runnel/host';
+import { Cancellation, sessionOfRun } from '@runnel/sessions';
+import { runNotFound } from '@runnel/sessions/domain';
+import { StreamOpener, type StreamOutcome, type ViewerStream } from '@runnel/streaming';
 import { WebSocketServer, type WebSocket } from 'ws';
 import { z } from 'zod';
 import { incomingStream, type StreamCall } from './stream-call';
@@ -29,7 +25,7 @@ const ROUTE = /^\/v1\/(run|session)s\/([^/?]+)\/stream(?:\?(.*))?$/;
 const HIGH_WATER_BYTES = 64 * 1024;
 const Command = z.strictObject({ type: z.literal('cancel'), run_id: z.string().optional() });
 
-const CLOSE_CODES: Record<Outcome, number> = {
+const CLOSE_CODES: Record<StreamOutcome, number> = {
   completed: 1000,
   disconnected: 1000,
   shutdown: 1001,

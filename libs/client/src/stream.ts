@@ -92,7 +92,7 @@ async function* read(
   };
   const frames: Frame[] = [];
   const parser = createParser({
-    // It is told of an id only when that id's block is whole, and before the block's event.
+    // The parser reports an id only when that id's block is whole, and before the block's event.
     onId: (cursor) => frames.push({ cursor }),
     onEvent: ({ id, data }) => frames.splice(-1, 1, { cursor: id, data }),
     onComment: () => frames.push({}),

@@ -26,6 +26,9 @@ export const Headers = z.record(
 export const ProviderType = z.enum(['anthropic', 'openai', 'openai-chat', 'echo']);
 export type ProviderType = z.infer<typeof ProviderType>;
 
+/** The names that `--model` knows without a configuration file. */
+export const BUILT_IN_PROVIDERS = ['anthropic', 'openai', 'ollama', 'echo'] as const;
+
 export const ProviderConfig = z
   .strictObject({
     type: ProviderType,
@@ -180,6 +183,12 @@ export const Config = z.strictObject({
     .default({})
     .describe('The servers that runs may name.'),
   workspaces: Workspaces.prefault({}),
+  extensions: z
+    .string()
+    .optional()
+    .describe(
+      'A module whose default export holds your own `tools`, `authenticate` and `storeAdapters`.',
+    ),
   stores: StoreSettings.default({}).describe(
     'An adapter for each domain that should not use JetStream.',
   ),
@@ -263,3 +272,12 @@ export function limitPerUser(
   const whole = limits[quota];
   return limits[`${quota}_per_user`] ?? (whole && Math.max(10, Math.floor(whole / 10)));
 }
+
+/** Settings as a file or a program gives them, without their defaults. */
+export type ConfigInput = z.input<typeof Config>;
+
+type Patch<Value> =
+  Value extends Record<string, unknown>
+    ? { [Key in keyof Value]?: Patch<Value[Key]> | null }
+    : Value;
+export type ConfigPatch = Patch<Config>;

@@ -1,45 +1,153 @@
-export * from './access';
-export * from './audit';
-export * from './billing';
-export * from './config';
-export * from './errors';
-export * from './events/agent-events';
-export * from './events/audit-events';
-export * from './events/billing-events';
-export * from './events/catalogue';
-export * from './events/envelope';
-export * from './events/lone-events';
-export * from './events/memory-events';
-export * from './events/run-events';
-export * from './events/session-events';
-export * from './events/tenant-events';
-export * from './events/user-events';
-export * from './memories';
-export * from './messages';
-export * from './money';
-export * from './operations/billing-operations';
-export * from './operations/console-operations';
-export * from './operations/memory-operations';
-export * from './operations/operation';
-export * from './operations/operations';
-export * from './operations/run-operations';
-export * from './operations/runtime-operations';
-export * from './operations/session-operations';
-export * from './operations/streams';
-export * from './operations/tenant-operations';
-export * from './operations/tool-operations';
-export * from './policies';
-export * from './primitives';
-export * from './prompts';
-export * from './routing';
-export * from './run-options';
-export * from './runs';
-export * from './runtime';
-export * from './sessions';
-export * from './settings';
-export * from './stores';
-export * from './subjects';
-export * from './tools';
-export * from './user-access';
-export * from './version';
-export * from './workspaces';
+export { ApiKey, Consumer, Scope } from './access';
+export { AuditEntry, AuditFact } from './audit';
+export { Account, Charge, LedgerEntry, Payer, UsageRow } from './billing';
+export {
+  BUILT_IN_PROVIDERS,
+  Config,
+  Headers,
+  HeaderValue,
+  HttpUrl,
+  limitPerUser,
+  McpServerConfig,
+  ProviderConfig,
+  ProviderType,
+  type ConfigInput,
+  type ConfigPatch,
+  type Feature,
+} from './config';
+export { addCost, chargeFor, costOf, perToken } from './cost';
+export {
+  isInstruction,
+  publicFailure,
+  REROUTE_VIEW,
+  SETTINGS_VIEW,
+  shown,
+  viewOf,
+  type View,
+} from './end-user-view';
+export {
+  ERROR_STATUS,
+  hasCode,
+  messageOf,
+  Problem,
+  RunnelError,
+  StartupError,
+  type ErrorCode,
+} from './errors';
+export type { AuditEvent, NewAuditEvent } from './events/audit-events';
+export type {
+  AccountEvent,
+  NewAccountEvent,
+  NewUsageEvent,
+  UsageEvent,
+} from './events/billing-events';
+export { EVENT_CATALOGUE, subjectsOfEvents } from './events/catalogue';
+export { Envelope, EVENT_VERSION, Idempotency, type LogEvent, type Stamp } from './events/envelope';
+export type { MemoryEvent, NewMemoryEvent } from './events/memory-events';
+export { MessageDelta } from './events/run-events';
+export {
+  endsRun,
+  type DataOf,
+  type DeltaEvent,
+  type EventOf,
+  type NewRunEvent,
+  type NewSessionEvent,
+  type RunEvent,
+  type SessionEvent,
+  type StreamEvent,
+} from './events/session-events';
+export type { NewTenantEvent, TenantEvent } from './events/tenant-events';
+export type { NewUserEvent, UserEvent } from './events/user-events';
+export type {
+  Authenticate,
+  CodeTool,
+  Extensions,
+  SignedInUser,
+  SignInRequest,
+  StandardSchema,
+  StoreAdapter,
+  StoreBackend,
+  ToolCallContext,
+} from './extensions';
+export { ownedId, ownerOf, shortHash, UNIQUE_LENGTH } from './ids';
+export { DEFAULT_RECALL, Memory, MemoryFilter, MemoryScope } from './memories';
+export {
+  DeltaKind,
+  IMAGE_DATA_URL,
+  ImageDetail,
+  Input,
+  InputMessage,
+  InputPart,
+  Message,
+  Part,
+  Piece,
+  Utterance,
+  type PartOf,
+} from './messages';
+export { Price } from './money';
+export { MeasurePoint } from './operations/console-operations';
+export { placeOf, type Operation } from './operations/operation';
+export {
+  OPERATION_LIST,
+  OPERATIONS,
+  type InputOf,
+  type OperationName,
+  type OutputOf,
+} from './operations/operations';
+export { RunView, type NewRun } from './operations/run-operations';
+export { ProviderView } from './operations/runtime-operations';
+export { StreamFrame, StreamRequest } from './operations/streams';
+export { contentOf, deltaKindOf, imageUrl, outputOf, piecesOf, textOf } from './parts';
+export { Policy, PolicyAction, type LimitKind } from './policies';
+export {
+  Answerer,
+  DurationMs,
+  Failure,
+  JsonObject,
+  Name,
+  Slug,
+  Time,
+  type Page,
+} from './primitives';
+export { Prompt, PromptUse } from './prompts';
+export { Capability, ModelHome, ProviderHealth, RoutingSettings, type Routing } from './routing';
+export {
+  Agent,
+  ContinuationWindow,
+  DEFAULT_MAX_OUTPUT_TOKENS,
+  DEFAULT_MAX_STEPS,
+  ResponseFormat,
+  RunOptions,
+} from './run-options';
+export { CancelReason, Output, RunRecord, RunStatus, StopReason, Usage } from './runs';
+export { Runtime, RuntimePatch, RuntimeView, SealedFields } from './runtime';
+export { NewSession, SessionRecord, SessionSettings, SessionStatus, SessionView } from './sessions';
+export { Setting, SettingLayer, TenantSettings } from './settings';
+export { stackPolicies } from './stack-policies';
+export { STORE_OPTIONS, StoreSetting } from './stores';
+export {
+  CONSUMER_ACCOUNT,
+  CONSUMER_API_PREFIX,
+  feedSubject,
+  LIVE_STREAM,
+  liveSubject,
+  LOG_STREAM,
+  logSubject,
+  parseSubject,
+  subjectToken,
+  type Ref,
+} from './subjects';
+export { PermissionMode, Tool, ToolName, ToolRunner, Wait } from './tools';
+export {
+  addUsage,
+  BYTES_PER_TOKEN,
+  estimateUsage,
+  NO_USAGE,
+  tokensIn,
+  tokensInPrompt,
+  tokensInText,
+} from './usage';
+export { formatUsd, parseUsd, type Money } from './usd';
+export { USER_ACCESS, type FieldRule, type UserTokens } from './user-access';
+export { VERSION } from './version';
+export { WorkspaceDiff, WorkspaceOptions, WorkspaceStrategy } from './workspaces';

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { Count, JsonObject, Time } from './primitives';
 
-export const IMAGE_TYPES = ['image/png', 'image/jpeg', 'image/gif', 'image/webp'] as const;
+const IMAGE_TYPES = ['image/png', 'image/jpeg', 'image/gif', 'image/webp'] as const;
 export const IMAGE_DATA_URL = /^data:(image\/(?:png|jpeg|gif|webp));base64,/;
 const MediaType = z.enum(IMAGE_TYPES);
 export const ImageDetail = z.enum(['auto', 'low', 'high', 'original']);
@@ -57,7 +57,7 @@ export const InputPart = z
   .meta({ id: 'InputPart' });
 export type InputPart = z.infer<typeof InputPart>;
 
-export const Role = z.enum(['user', 'assistant']);
+const Role = z.enum(['user', 'assistant']);
 
 export const InputMessage = z
   .strictObject({ role: Role, content: z.union([z.string(), z.array(InputPart).max(256)]) })

@@ -9,7 +9,6 @@ export const STORE_OPTIONS = {
   }),
   memory: z.strictObject({ max_bytes: z.int().min(1).optional() }),
 };
-export type StoreAdapter = keyof typeof STORE_OPTIONS;
 
 /** Loose here, so that a wrong adapter or option is refused with a code of its own. */
 export const StoreSetting = z.strictObject({

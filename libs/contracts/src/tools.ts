@@ -28,15 +28,16 @@ export const Tool = z
         name: ToolName.optional(),
         description: Description.optional(),
       }),
+      z.strictObject({ type: z.literal('code'), name: ToolName }),
     ],
-    { error: 'must be function, mcp, workspace, memory or agent' },
+    { error: 'must be function, mcp, workspace, memory, agent or code' },
   )
   .meta({ id: 'Tool' });
 export type Tool = z.infer<typeof Tool>;
 
 export const Tools = z.array(Tool).max(128);
 
-export const ToolRunner = z.enum(['caller', 'mcp', 'workspace', 'memory', 'agent']);
+export const ToolRunner = z.enum(['caller', 'mcp', 'workspace', 'memory', 'agent', 'code']);
 export type ToolRunner = z.infer<typeof ToolRunner>;
 
 export const PermissionMode = z.enum([

@@ -1,7 +1,7 @@
-export * from './nats/find-nats';
-export * from './nats/nats-config';
-export * from './nats/start-nats';
+export { findNatsServer } from './nats/find-nats';
+export { natsAccess } from './nats/nats-config';
+export { startNats, type EmbeddedServer } from './nats/start-nats';
 export { clearAbandoned } from './postgres/postgres-home';
-export * from './postgres/start-postgres';
-export * from './processes';
-export * from './supervised';
+export { startPostgres } from './postgres/start-postgres';
+export { freePort, LOOPBACK, signal, tryPort } from './processes';
+export { Supervised, type Observer } from './supervised';

@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 export const LOOPBACK = '127.0.0.1';
 
 /** Empty for a process that is gone, or dead and not yet reaped. */
-export function commandLineOf(pid: number): string {
+function commandLineOf(pid: number): string {
   try {
     if (process.platform === 'linux')
       return readFileSync(`/proc/${pid}/cmdline`, 'utf8').replaceAll('\0', ' ');
@@ -20,7 +20,7 @@ export function signal(pid: number, name: NodeJS.Signals): void {
   try {
     process.kill(pid, name);
   } catch {
-    // It has gone already.
+    // The process has gone already.
   }
 }
 

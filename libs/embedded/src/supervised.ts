@@ -8,9 +8,9 @@ export interface ChildSpec {
   command: string;
   args: string[];
   options: SpawnOptions;
-  /** The line of its output that says it is ready. */
+  /** The line of output by which the child says that it is ready. */
   ready: RegExp;
-  /** Its stderr is ours, and not searched for that line. */
+  /** The child writes to our stderr, which is not searched for that line. */
   sharesStderr?: boolean;
   stopSignal: NodeJS.Signals;
   stopTimeoutMs?: number;
@@ -30,7 +30,7 @@ export class Supervised {
   private child: ChildProcess | undefined;
   private exited: Promise<unknown> = Promise.resolve();
   private stopping = false;
-  /** The line by which it last said that it was ready. */
+  /** The line by which the child last said that it was ready. */
   readyLine = '';
 
   constructor(
@@ -82,7 +82,8 @@ export class Supervised {
     const { name, command, args, options, ready, sharesStderr } = this.spec;
     await this.spec.beforeStart?.();
     if (this.stopping) throw new StartupError(`${name} was stopped while it started`);
-    // In its own group, so that Ctrl-C reaches only us, and we stop things in order.
+    // The child gets its own process group, so that Ctrl-C reaches only us, and we stop things in
+    // order.
     const child = spawn(command, args, {
       ...options,
       detached: process.platform !== 'win32',
@@ -99,7 +100,7 @@ export class Supervised {
       });
     }).then(() => {
       guardian?.kill('SIGKILL');
-      // Its last words may still be in the pipe.
+      // The child's last lines may still be in the pipe.
       setTimeout(isReady.resolve, 50, false);
     });
     for (const input of [child.stdout, child.stderr].filter((stream) => stream !== null)) {

@@ -1,6 +1,5 @@
 import { hash } from 'node:crypto';
-import { RunnelError, subjectToken, type Ref } from '@runnel/contracts';
-import { ownedId, ownerOf } from '@runnel/domain';
+import { ownedId, ownerOf, RunnelError, subjectToken, type Ref } from '@runnel/contracts';
 import type { Store } from './stores/store';
 
 /** A value over this size is kept out of the log, which holds a reference to it. */

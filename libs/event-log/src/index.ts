@@ -1,34 +1,55 @@
-export * from './artifacts';
-export * from './backup/backup-format';
-export * from './backup/dump-streams';
-export * from './backup/stream-loader';
-export * from './broker/broker';
-export * from './broker/log-end';
+export { artifactNotFound, Artifacts, MAX_INLINE_BYTES } from './artifacts';
+export { BACKUP_FORMAT, type BackupLine } from './backup/backup-format';
+export { dumpStreams } from './backup/dump-streams';
+export { StreamLoader } from './backup/stream-loader';
+export { Broker, isSupportedServer } from './broker/broker';
+export { eventHeaders } from './broker/event-headers';
+export { endOfLog, holdsNone } from './broker/log-end';
 export type { Delivered, LogRecord } from './broker/recent-appends';
-export * from './broker/stream-reads';
-export * from './broker/streams';
-export * from './event-log';
-export * from './journals/append';
-export * from './journals/event-codec';
-export * from './journals/followers';
-export * from './journals/journal';
-export * from './journals/journals';
-export * from './journals/kinds';
-export * from './journals/lone-events';
-export * from './journals/purge';
-export * from './journals/request-claims';
-export * from './keyed-queue';
-export * from './live/delta-writer';
-export * from './live/read-deltas';
-export * from './live/session-feed';
-export * from './live/session-feeds';
-export * from './logger';
-export * from './stores/file-store';
-export * from './stores/jetstream-store';
-export * from './stores/json-values';
-export * from './stores/memory-store';
-export * from './stores/store';
-
-export * from './transport/convoy';
-export * from './transport/jetstream-server';
-export * from './transport/patterns';
+export {
+  lastMessage,
+  nextMessage,
+  readAll,
+  readBatch,
+  readPage,
+  type Start,
+} from './broker/stream-reads';
+export { ensureStreams, isApiError, MEASURES_STREAM, MEASURES_SUBJECT } from './broker/streams';
+export { EventLog } from './event-log';
+export {
+  Aggregates,
+  idempotencyConflict,
+  isRepeat,
+  type Decider,
+  type Origin,
+  type Outcome,
+} from './journals/aggregates';
+export {
+  BatchTooLarge,
+  idOf,
+  parseEvent,
+  UnreadableEvent,
+  type Entry,
+} from './journals/event-codec';
+export { Followers, type Following } from './journals/followers';
+export { Journal, type Kind } from './journals/journal';
+export type { ProjectedEvents } from './journals/journals';
+export { purgeBefore, purgeBesideLog } from './journals/purge';
+export { RequestClaims } from './journals/request-claims';
+export { appendUnguarded } from './journals/standalone-events';
+export { KeyedQueue } from './keyed-queue';
+export type { Logger } from './logger';
+export { FileStore } from './stores/file-store';
+export { JetStreamStore } from './stores/jetstream-store';
+export { JsonValues } from './stores/json-values';
+export { MemoryStore } from './stores/memory-store';
+export { Store } from './stores/store';
+export { JetStreamServer, KeepErrorFilter } from './transport/jetstream-server';
+export {
+  DurableConsumer,
+  OrderedConsumer,
+  type Batch,
+  type Delivery,
+  type Verdict,
+} from './transport/patterns';
+export { SharedReplay } from './transport/shared-replay';

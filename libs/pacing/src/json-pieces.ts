@@ -1,7 +1,7 @@
-import { BYTES_PER_VALUE, isHighSurrogate, isObject } from '@runnel/domain';
+import { BYTES_PER_VALUE, isHighSurrogate, isObject } from '@runnel/json';
 import { pauser } from './take-turns';
 
-/** So much is serialised in a few milliseconds. */
+/** This many bytes are serialised in a few milliseconds. */
 const PIECE = 512 * 1024;
 
 /** What is left of an allowance once a value is taken from it. It stops looking below zero. */

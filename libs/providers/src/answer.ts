@@ -1,5 +1,12 @@
-import type { JsonObject, Part, PartOf, Piece, Usage } from '@runnel/contracts';
-import { deltaKindOf, isHighSurrogate, parseArguments } from '@runnel/domain';
+import {
+  deltaKindOf,
+  type JsonObject,
+  type Part,
+  type PartOf,
+  type Piece,
+  type Usage,
+} from '@runnel/contracts';
+import { isHighSurrogate, parseArguments } from '@runnel/json';
 
 export type AnswerPart = Exclude<Part, { type: 'image' | 'tool_result' }>;
 

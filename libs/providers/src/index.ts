@@ -1,6 +1,8 @@
 export { Answer } from './answer';
-export { callModel } from './call-model';
-export { checkAccess } from './check-access';
+export { callModel, checkAccess } from './call-model';
+export { chooseProviders, splitModel } from './choose-providers';
 export { issuerOf } from './history/issuer';
-export type * from './provider';
-export { ProviderError, type ProviderErrorCode } from './provider-error';
+export { priceCall, priceOf } from './prices';
+export { ProviderError } from './provider-error';
+export { isOffline, optionsByType, PROVIDER_TYPES } from './provider-types';
+export type { Ending, ModelRequest } from './provider';

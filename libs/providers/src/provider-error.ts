@@ -1,5 +1,5 @@
 import { messageOf, type ProviderConfig } from '@runnel/contracts';
-import { isObject, withoutSecrets } from '@runnel/domain';
+import { isObject, withoutSecrets } from '@runnel/json';
 
 const MAX_MESSAGE_LENGTH = 1000;
 
@@ -124,7 +124,8 @@ export function withoutCredentials(
 }
 
 function retryAfterMs(headers: Headers | undefined): number | undefined {
-  const [ms, after] = [headers?.get('retry-after-ms'), headers?.get('retry-after')];
+  const ms = headers?.get('retry-after-ms');
+  const after = headers?.get('retry-after');
   const waits = [Number(ms), Number(after) * 1000, Date.parse(after ?? '') - Date.now()];
   return waits.find((wait) => Number.isFinite(wait) && wait > 0);
 }

@@ -52,3 +52,37 @@ export type Adapter = (
   answer: Answer,
   options: CallOptions,
 ) => Promise<Ending>;
+
+/** A company whose own API a type of provider calls, unless it is given another address. */
+export interface Vendor {
+  name: string;
+  baseUrl: string;
+  /** The variable that usually holds its key. */
+  keyVariable: string;
+}
+
+/** How a request of another protocol wants tools to be called. */
+export interface ToolChoice {
+  choice: 'auto' | 'none' | 'required' | { type: 'function'; name: string };
+  parallel: boolean;
+}
+
+/** All that Runnel knows of one type of provider. Every field is required, so none falls back on another type's. */
+export interface ProviderDescriptor {
+  /** Null for a type that opens no connection, and so needs no key and costs nothing. */
+  vendor: Vendor | null;
+  /** Other vendors speak this protocol too, so an address of its own says nothing of the vendor. */
+  isCommonProtocol: boolean;
+  /** For a provider that is configured without one. */
+  defaultModel: string | null;
+  /** The `gen_ai.provider.name` of a call's span. */
+  telemetryName: string;
+  /** The vendor refuses a lower `max_output_tokens`. */
+  minOutputTokens: number;
+  call: Adapter;
+  /** Rejects if the key is refused. Says false if the key cannot be checked. */
+  checkAccess(config: ProviderConfig): Promise<boolean>;
+  /** These give `provider_options` in the type's own words, if it has any. */
+  toolChoiceOptions(choice: ToolChoice): JsonObject | undefined;
+  effortOptions(effort: 'none' | 'minimal'): JsonObject | undefined;
+}

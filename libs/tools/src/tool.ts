@@ -1,6 +1,5 @@
-import type { JsonObject } from '@runnel/contracts';
-import type { ToolFacts } from '@runnel/domain';
-import { z } from 'zod';
+import type { JsonObject, ToolCallContext } from '@runnel/contracts';
+import type { ToolFacts } from '@runnel/sessions/domain';
 
 export interface ToolDefinition extends ToolFacts {
   description: string;
@@ -8,21 +7,7 @@ export interface ToolDefinition extends ToolFacts {
   /** Asks the provider to hold the model to the schema. */
   strict?: boolean;
   /** Missing for a tool that the caller or a child run does. What it throws, the model is told. */
-  run?(input: JsonObject, signal: AbortSignal): Promise<unknown>;
-}
-
-/** A tool of Runnel's own, whose input has been checked against its shape before it runs. */
-export function defineTool<Shape extends z.ZodRawShape>(
-  facts: Omit<ToolDefinition, 'inputSchema' | 'run'>,
-  shape: Shape,
-  run: (input: z.infer<z.ZodObject<Shape>>, signal: AbortSignal) => Promise<unknown>,
-): ToolDefinition {
-  const { $schema: _dialect, ...inputSchema } = z.toJSONSchema(z.strictObject(shape));
-  return {
-    ...facts,
-    inputSchema,
-    run: (input, signal) => run(input as Parameters<typeof run>[0], signal),
-  };
+  run?(input: JsonObject, context: ToolCallContext): Promise<unknown>;
 }
 
 /** The call may have taken effect, though no answer came. */

@@ -5,11 +5,10 @@ import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
 import { LOG_STREAM, messageOf, StartupError, VERSION } from '@runnel/contracts';
 import { BACKUP_FORMAT, Broker, dumpStreams, endOfLog, type BackupLine } from '@runnel/event-log';
-import { createLogger, stopRequested } from '@runnel/platform';
+import { createLogger, stopRequested } from '@runnel/host';
+import { KEY_FILE, reachServers, SECRET_FILE, type ServerOptions } from '@runnel/server';
 import type { Command } from 'commander';
 import { dataOption } from '../connect';
-import { KEY_FILE, SECRET_FILE } from '../instance/credentials';
-import { reachServers, type ServerOptions } from '../instance/reach-servers';
 import { print, type Printing } from '../output';
 import { withProgress } from '../progress';
 
@@ -73,7 +72,7 @@ async function* linesOf(broker: Broker, data: string): AsyncGenerator<BackupLine
   yield* dumpStreams(broker);
   for (const path of filesIn(data)) {
     const base64 = await readFile(join(data, path), 'base64').catch((error: unknown) => {
-      // An erasure has removed it since the folder was listed.
+      // An erasure has removed the file since the folder was listed.
       if ((error as NodeJS.ErrnoException).code !== 'ENOENT') throw error;
     });
     if (base64 !== undefined) yield [{ type: 'file', path, base64 }];

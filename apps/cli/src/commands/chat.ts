@@ -1,11 +1,11 @@
 import { createInterface } from 'node:readline';
 import { createClient, type Client, type Input, type Run } from '@runnel/client';
 import { StartupError } from '@runnel/contracts';
-import { splitModel, withConfigOptions } from '@runnel/platform';
+import { withConfigOptions } from '@runnel/host';
+import { splitModel } from '@runnel/providers';
+import { Instance } from '@runnel/server';
 import type { Command } from 'commander';
-
 import { explain, findClient, withConnectOptions, type ConnectOptions } from '../connect';
-import { Instance } from '../instance/instance';
 import { harmless, print } from '../output';
 
 interface ChatOptions extends ConnectOptions {
@@ -42,7 +42,7 @@ async function chat(text: string, options: ChatOptions): Promise<void> {
       );
       client = createClient({ url, key: api_key });
     }
-    await conversation.hold(client, text);
+    await conversation.talk(client, text);
   } finally {
     await instance.stop();
   }
@@ -63,7 +63,7 @@ class Conversation {
     }
   }
 
-  async hold(client: Client, text: string): Promise<void> {
+  async talk(client: Client, text: string): Promise<void> {
     if (this.leaving.signal.aborted) return;
     const { id } = await client.createSession({ id: this.options.session });
     if (text !== '') {

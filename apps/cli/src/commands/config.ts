@@ -1,5 +1,6 @@
 import type { Setting } from '@runnel/client';
-import { Settings, withConfigOptions } from '@runnel/platform';
+import { withConfigOptions } from '@runnel/host';
+import { findRunning, loadSettings } from '@runnel/server';
 import type { Command } from 'commander';
 import {
   explain,
@@ -8,7 +9,6 @@ import {
   withConnectOptions,
   type ConnectOptions,
 } from '../connect';
-import { findRunning } from '../instance/running';
 import { print, printTable, type Printing } from '../output';
 
 interface ShowOptions extends ConnectOptions {
@@ -23,7 +23,7 @@ export function addConfig(program: Command): void {
     .description('show each value and its layer, with secrets redacted')
     .action(async (options: ShowOptions) => {
       const flags = options.url ? {} : (await findRunning(options.data))?.started_with;
-      const local = Settings.load({ env: process.env, ...flags, ...options }).explain();
+      const local = loadSettings({ env: process.env, ...flags, ...options }).explain();
       // Only the running instance knows the tenant's layer.
       const running = await (await findClient(options))?.getSettings().catch(explain);
       const merged = new Map(

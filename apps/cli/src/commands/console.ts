@@ -1,7 +1,7 @@
 import type { Client } from '@runnel/client';
+import { findRunning } from '@runnel/server';
 import type { Command } from 'commander';
 import { withClient, withConnectOptions, type ConnectOptions } from '../connect';
-import { findRunning } from '../instance/running';
 import { print } from '../output';
 
 export async function consoleLink(client: Client, url: string): Promise<string> {

@@ -1,7 +1,8 @@
-import { Config, messageOf, VERSION } from '@runnel/contracts';
+import { messageOf, VERSION, type Config } from '@runnel/contracts';
 import { Broker } from '@runnel/event-log';
-import { createLogger, Settings, withConfigOptions, type Environment } from '@runnel/platform';
-import { Database } from '@runnel/read-models';
+import { createLogger, withConfigOptions, type Environment } from '@runnel/host';
+import { Database } from '@runnel/projections';
+import { DataFolder, findRunning, loadSettings } from '@runnel/server';
 import type { Command } from 'commander';
 import { dataOption } from '../connect';
 import {
@@ -15,8 +16,6 @@ import {
   ok,
   type Finding,
 } from '../doctor/checks';
-import { DataFolder } from '../instance/data-folder';
-import { findRunning } from '../instance/running';
 import { harmless, print, type Printing } from '../output';
 
 interface DoctorOptions extends Printing {
@@ -55,7 +54,7 @@ export function addDoctor(program: Command): void {
 
 function checkConfiguration(options: DoctorOptions, env: Environment): Finding[] {
   try {
-    const config = Settings.load({ env, ...options }).get();
+    const config = loadSettings({ env, ...options }).get();
     return [...checkProviders(config), checkUserTokens(config)];
   } catch (error) {
     return [
@@ -71,7 +70,7 @@ function checkConfiguration(options: DoctorOptions, env: Environment): Finding[]
 /** A configuration that cannot be read is a finding of its own. */
 function configOf(options: DoctorOptions, env: Environment): Config | undefined {
   try {
-    return Settings.load({ env, ...options }).get();
+    return loadSettings({ env, ...options }).get();
   } catch {
     return undefined;
   }
@@ -80,10 +79,8 @@ function configOf(options: DoctorOptions, env: Environment): Config | undefined 
 async function checkServers(options: DoctorOptions, env: Environment): Promise<Finding[]> {
   const { data, natsMonitor } = options;
   const running = await findRunning(data);
-  const [natsUrl, databaseUrl] = [
-    env.NATS_URL ?? running?.nats_url,
-    env.DATABASE_URL ?? running?.database_url,
-  ];
+  const natsUrl = env.NATS_URL ?? running?.nats_url;
+  const databaseUrl = env.DATABASE_URL ?? running?.database_url;
   if (!natsUrl || !databaseUrl)
     return [
       failed(

@@ -1,12 +1,14 @@
-import type { Input } from '@runnel/client';
 import {
   DEFAULT_TENANT,
   newApiKey,
-  openPlatform,
   OPERATOR_GRANT,
   registerKey,
-  Settings,
-} from '@runnel/platform';
+  Tenants,
+  TenantsModule,
+} from '@runnel/access';
+import type { Input } from '@runnel/client';
+import { Host, withModule } from '@runnel/host';
+import { maintenanceOptions } from '@runnel/server';
 import type { Command } from 'commander';
 import {
   commaList,
@@ -62,11 +64,11 @@ export function addKeys(program: Command): void {
     .option('--json', 'print JSON')
     .action(async ({ json }: Printing) => {
       const { env } = process;
-      const platform = await openPlatform('keys', Settings.load({ env }), env);
+      const host = await Host.open('keys', await maintenanceOptions({ env }));
       const key = newApiKey(DEFAULT_TENANT);
-      const record = await registerKey(platform.parts.commands, key, OPERATOR_GRANT).finally(() =>
-        platform.close(),
-      );
+      const record = await withModule(host, TenantsModule, (app) =>
+        registerKey(app.get(Tenants), key, OPERATOR_GRANT),
+      ).finally(() => host.close());
       print(json ? JSON.stringify({ ...record, key }) : key);
     });
 }

@@ -1,14 +1,21 @@
+import { Keyring } from '@runnel/access';
+import { SCHEMAS } from '@runnel/api';
 import { messageOf, StartupError } from '@runnel/contracts';
 import { endOfLog } from '@runnel/event-log';
-import { hostServices, newSecret, openPlatform, requireVariable, Settings } from '@runnel/platform';
-import { emptyProjections, SCHEMAS } from '@runnel/read-models';
+import { Host, hostServices, requireVariable, Settings } from '@runnel/host';
+import { Database, emptyProjections } from '@runnel/projections';
+import {
+  followCatchUp,
+  loadService,
+  maintenanceOptions,
+  reachServers,
+  type ServerOptions,
+  type ServiceName,
+} from '@runnel/server';
 import type { Command } from 'commander';
-import { followCatchUp } from '../catch-up';
 import { dataOption } from '../connect';
-import { reachServers, type ServerOptions } from '../instance/reach-servers';
 import { print, type Printing } from '../output';
 import { withProgress } from '../progress';
-import { loadService } from '../services';
 
 export function addRebuild(program: Command): void {
   program
@@ -25,39 +32,40 @@ export function addRebuild(program: Command): void {
 async function rebuild(options: ServerOptions & Printing): Promise<void> {
   await using servers = await reachServers(options, process.env);
   await using cleanups = new AsyncDisposableStack();
-  // With the services running, this process signs nothing, and needs neither their secret nor their file.
-  const env = servers.hasServices
-    ? {
-        RUNNEL_SECRET: newSecret(),
-        NATS_URL: servers.env.NATS_URL,
-        DATABASE_URL: servers.env.DATABASE_URL,
-      }
-    : servers.env;
-  const platform = await openPlatform(
+  const { env, hasServices, schemaPrefix } = servers;
+  // With the services running, this process needs neither their secret nor their file.
+  const host = await Host.open(
     'rebuild',
-    servers.hasServices
-      ? new Settings({ database: { schema_prefix: servers.schemaPrefix } })
-      : Settings.load({ env, ...options }),
-    env,
+    hasServices
+      ? { env, settings: new Settings({ database: { schema_prefix: schemaPrefix } }) }
+      : await maintenanceOptions({ env, ...options }),
   );
-  cleanups.defer(() => platform.close());
-  const { database, broker } = platform.parts;
+  cleanups.defer(() => host.close());
+  // The audit service will need the secret, so a wrong one is refused before anything is emptied.
+  if (!hasServices) Keyring.fromEnvironment(env);
+  const url = requireVariable(env, 'DATABASE_URL');
+  const database = new Database(url, host.settings.get().database.schema_prefix);
+  cleanups.defer(() => database.close());
   const startedAt = performance.now();
-  await emptyProjections(database, requireVariable(env, 'DATABASE_URL')).catch((error: unknown) => {
+  await emptyProjections(database, url, SCHEMAS).catch((error: unknown) => {
     throw new StartupError(
       `cannot empty the projections, and nothing was changed: ${[messageOf(error), (error as { detail?: string }).detail].filter(Boolean).join('. ')}`,
     );
   });
-  if (!servers.hasServices) {
+  if (!hasServices) {
     // A second replica of a projection is harmless, so it does not matter whether others run.
-    const hosted = await hostServices(platform, await Promise.all(SCHEMAS.map(loadService)), {
-      host: '127.0.0.1',
-      port: 0,
-      grpcPort: 0,
-    });
+    const hosted = await hostServices(
+      host,
+      await Promise.all(SCHEMAS.map(({ name }) => loadService(name as ServiceName))),
+      {
+        host: '127.0.0.1',
+        port: 0,
+        grpcPort: 0,
+      },
+    );
     cleanups.defer(() => hosted.stop());
   }
-  const events = await endOfLog(broker);
+  const events = await endOfLog(host.broker);
   const parked = await withProgress('Rebuilding', events, options, (update) =>
     followCatchUp(database, events, update),
   );

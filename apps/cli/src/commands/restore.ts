@@ -10,22 +10,14 @@ import {
 import { dirname, join, resolve, sep } from 'node:path';
 import { pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
+import { consumerIssuer, Keyring, newSecret } from '@runnel/access';
 import { messageOf, StartupError } from '@runnel/contracts';
 import { findNatsServer, startNats } from '@runnel/embedded';
 import { BACKUP_FORMAT, Broker, StreamLoader, type BackupLine } from '@runnel/event-log';
-import {
-  consumerIssuer,
-  createLogger,
-  Keyring,
-  newSecret,
-  Settings,
-  stopRequested,
-} from '@runnel/platform';
+import { createLogger, stopRequested } from '@runnel/host';
+import { DataFolder, loadSettings, lock, type ServerOptions } from '@runnel/server';
 import type { Command } from 'commander';
 import { dataOption } from '../connect';
-import { DataFolder } from '../instance/data-folder';
-import { lock } from '../instance/lock';
-import type { ServerOptions } from '../instance/reach-servers';
 import { print, type Printing } from '../output';
 import { withProgress } from '../progress';
 
@@ -49,7 +41,9 @@ async function restore(
   if (existsSync(data) && readdirSync(data).length > 0)
     throw new StartupError(`${data} is not empty; restore into a new folder with --data`);
   const { env } = process;
-  const replicas = env.NATS_URL ? Settings.load({ env, config }).get().log.replicas : 1;
+  const replicas = env.NATS_URL
+    ? loadSettings({ env, config, needsKeys: false }).get().log.replicas
+    : 1;
   const folder = DataFolder.create(data);
   let events: number;
   try {
@@ -75,7 +69,7 @@ async function restore(
   print(json ? JSON.stringify({ data, events }) : `Restored ${events} events. ${next}`);
 }
 
-/** It flushes when it stops, and nobody else logs in meanwhile. */
+/** This server flushes only when it stops, and nobody else logs in meanwhile. */
 async function startOwnNats(folder: DataFolder, cleanups: AsyncDisposableStack): Promise<string> {
   const server = await startNats({
     binary: await findNatsServer(process.env, (line) => process.stderr.write(`${line}\n`)),

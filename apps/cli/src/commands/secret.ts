@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
+import { consumerIssuer, Keyring, newSecret } from '@runnel/access';
 import { natsAccess } from '@runnel/embedded';
-import { consumerIssuer, Keyring, newSecret } from '@runnel/platform';
 import { Option, type Command } from 'commander';
 import { print, type Printing } from '../output';
 

@@ -1,6 +1,6 @@
-import { serve, withServeOptions, type ServeOptions } from '@runnel/platform';
+import { serve, withServeOptions, type ServeOptions } from '@runnel/host';
+import { loadService, SERVICE_NAMES, type ServiceName } from '@runnel/server';
 import { Argument, type Command } from 'commander';
-import { loadService, SERVICE_NAMES, type ServiceName } from '../services';
 
 export function addServe(program: Command): void {
   withServeOptions(program.command('serve'))

@@ -1,6 +1,6 @@
 import type { StreamEvent, StreamOptions } from '@runnel/client';
-import { ownerOf } from '@runnel/domain';
-import { stopRequested } from '@runnel/platform';
+import { ownerOf } from '@runnel/contracts';
+import { stopRequested } from '@runnel/host';
 import type { Command } from 'commander';
 import {
   commaList,

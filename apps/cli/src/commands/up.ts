@@ -1,10 +1,8 @@
 import { createClient } from '@runnel/client';
-import { parsePort, stopRequested, withServeOptions } from '@runnel/platform';
+import { parsePort, stopRequested, withServeOptions } from '@runnel/host';
+import { announceCatchUp, Instance, type Running, type UpOptions } from '@runnel/server';
 import type { Command } from 'commander';
-import { announceCatchUp } from '../catch-up';
 import { dataOption } from '../connect';
-import { Instance, type UpOptions } from '../instance/instance';
-import type { Running } from '../instance/running';
 import { print } from '../output';
 import { consoleLink } from './console';
 

@@ -1,15 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { SCHEMAS } from '@runnel/api';
 import { LOG_STREAM, messageOf, type Config } from '@runnel/contracts';
 import type { Broker } from '@runnel/event-log';
-import { priceOf } from '@runnel/platform';
-import {
-  backlogs,
-  ForeignObject,
-  MIGRATIONS,
-  ownTables,
-  SCHEMAS,
-  type Database,
-} from '@runnel/read-models';
+import { backlogs, ForeignObject, ownTables, type Database } from '@runnel/projections';
+import { isOffline, priceOf } from '@runnel/providers';
 import { sql } from 'kysely';
 
 export interface Finding {
@@ -23,7 +17,7 @@ const OLDEST_POSTGRES = 15;
 const CATCH_UP_MS = 1500;
 
 export const ok = (check: string, detail: string): Finding => ({ check, status: 'ok', detail });
-export const warning = (check: string, detail: string, cure: string): Finding => ({
+const warning = (check: string, detail: string, cure: string): Finding => ({
   check,
   status: 'warning',
   detail,
@@ -36,11 +30,12 @@ export const failed = (check: string, detail: string, cure: string): Finding => 
   cure,
 });
 
-/** It calls no provider. */
+/** Checks the providers' settings, and calls none of them. */
 export function checkProviders({ providers }: Config): Finding[] {
   return Object.entries(providers).map(([id, provider]) => {
-    const [check, { type, model = '' }] = [`provider ${id}`, provider];
-    if (type === 'echo')
+    const check = `provider ${id}`;
+    const { type, model = '' } = provider;
+    if (isOffline(provider))
       return warning(
         check,
         'it only repeats its input',
@@ -128,8 +123,7 @@ export async function checkDatabase(database: Database): Promise<Finding> {
       sql<{ version: string }>`select current_setting('server_version') as version`.execute(db),
     );
     const version = rows[0]?.version ?? '';
-    for (const schema of SCHEMAS)
-      await database.ask(() => ownTables(database, schema, MIGRATIONS[schema]));
+    for (const schema of SCHEMAS) await database.ask(() => ownTables(database, schema));
     return parseInt(version, 10) >= OLDEST_POSTGRES
       ? ok('postgres', `version ${version}`)
       : failed('postgres', `version ${version} is too old`, `use ${OLDEST_POSTGRES} or later`);
@@ -150,20 +144,23 @@ export async function checkDatabase(database: Database): Promise<Finding> {
 
 /** A consumer is stuck if it is behind, and no nearer a moment later. */
 export async function checkConsumers(database: Database, broker: Broker): Promise<Finding[]> {
-  const first = await backlogs(database, broker);
+  const first = await backlogs(database, broker, SCHEMAS);
   if (first.some(({ lag }) => lag !== 0)) await sleep(CATCH_UP_MS);
-  return (await backlogs(database, broker)).map(({ consumer, lag, parked = 0, fault }, at) => {
-    const [before = 0, start] = [first[at]?.lag, `start the ${consumer} service, or see its log`];
-    if (lag === undefined) return failed(consumer, 'its position cannot be read', start);
-    if (fault) return failed(consumer, fault, 'run "runnel rebuild"');
-    if (parked > 0)
-      return failed(
-        consumer,
-        `${parked} events are parked`,
-        `the table ${consumer}.parked says why; once that is mended, run "runnel rebuild"`,
-      );
-    if (before > 0 && lag >= before)
-      return warning(consumer, `it is ${lag} events behind, and not catching up`, start);
-    return ok(consumer, lag === 0 ? 'it is level with the log' : `it is ${lag} events behind`);
-  });
+  return (await backlogs(database, broker, SCHEMAS)).map(
+    ({ consumer, lag, parked = 0, fault }, at) => {
+      const before = first[at]?.lag ?? 0;
+      const start = `start the ${consumer} service, or see its log`;
+      if (lag === undefined) return failed(consumer, 'its position cannot be read', start);
+      if (fault) return failed(consumer, fault, 'run "runnel rebuild"');
+      if (parked > 0)
+        return failed(
+          consumer,
+          `${parked} events are parked`,
+          `the table ${consumer}.parked says why; once that is mended, run "runnel rebuild"`,
+        );
+      if (before > 0 && lag >= before)
+        return warning(consumer, `it is ${lag} events behind, and not catching up`, start);
+      return ok(consumer, lag === 0 ? 'it is level with the log' : `it is ${lag} events behind`);
+    },
+  );
 }

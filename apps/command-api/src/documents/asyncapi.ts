@@ -34,7 +34,7 @@ function payloadOf(type: string, data: z.ZodObject, stored: boolean): z.ZodType 
 export function asyncApiDocument(): object {
   const events = [
     ...Object.entries(EVENT_CATALOGUE).flatMap(([kind, catalogue]) =>
-      Object.entries(catalogue).map(([type, data]) => ({
+      Object.entries(catalogue).map(([type, { data }]) => ({
         type,
         data,
         address: `log.{tenant}.${kind}.{id}.${type}`,

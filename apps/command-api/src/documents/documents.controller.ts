@@ -1,6 +1,5 @@
-import { createReadStream, type ReadStream } from 'node:fs';
-import { Controller, Get, Header, StreamableFile } from '@nestjs/common';
-import { assetPath } from '../assets';
+import { Controller, Get, Header, Res } from '@nestjs/common';
+import type { FastifyReply } from 'fastify';
 import { asyncApiDocument } from './asyncapi';
 import { openApiDocument } from './openapi';
 
@@ -38,18 +37,12 @@ export class DocumentsController {
   }
 
   @Get('docs/swagger-ui.css')
-  styles(): StreamableFile {
-    return new StreamableFile(asset('swagger-ui.css'), { type: 'text/css' });
+  styles(@Res() reply: FastifyReply): void {
+    void reply.sendFile('swagger-ui.css');
   }
 
   @Get('docs/swagger-ui-bundle.js')
-  script(): StreamableFile {
-    return new StreamableFile(asset('swagger-ui-bundle.js'), {
-      type: 'text/javascript; charset=utf-8',
-    });
+  script(@Res() reply: FastifyReply): void {
+    void reply.sendFile('swagger-ui-bundle.js');
   }
-}
-
-function asset(name: string): ReadStream {
-  return createReadStream(assetPath(name));
 }

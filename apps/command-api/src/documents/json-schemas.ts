@@ -6,7 +6,7 @@ export const REF_PREFIX = '#/components/schemas/';
 
 export interface Converted<Name extends string> {
   schemas: Record<Name, JsonSchema>;
-  /** The named schemas that they refer to. */
+  /** The named schemas that `schemas` refer to. */
   components: Record<string, JsonSchema>;
 }
 

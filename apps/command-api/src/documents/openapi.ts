@@ -1,5 +1,11 @@
-import { OPERATION_LIST, placeOf, USER_ACCESS, VERSION } from '@runnel/contracts';
-import type { Operation, OperationName } from '@runnel/contracts';
+import {
+  OPERATION_LIST,
+  placeOf,
+  USER_ACCESS,
+  VERSION,
+  type Operation,
+  type OperationName,
+} from '@runnel/contracts';
 import { apiSchemas } from './api-schemas';
 import { propertiesOf, REF_PREFIX, type JsonSchema } from './json-schemas';
 

@@ -1,8 +1,9 @@
 import { Injectable, type OnApplicationShutdown } from '@nestjs/common';
-import { JsonObject, RunnelError } from '@runnel/contracts';
-import { weightOf } from '@runnel/domain';
+import type { Caller } from '@runnel/access';
+import { RunnelError, type JsonObject } from '@runnel/contracts';
+import { Settings, Workers, workOwner } from '@runnel/host';
+import { weightOf } from '@runnel/json';
 import { jsonBuffers, pauseIfLarge } from '@runnel/pacing';
-import { Settings, Workers, workOwner, type Caller } from '@runnel/platform';
 import { Descriptors } from './descriptors';
 import type { GrpcTasks } from './grpc-worker';
 import { decodeRequest, encodeResponse } from './transcode';

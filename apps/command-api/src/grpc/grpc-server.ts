@@ -3,17 +3,9 @@ import type { PackageDefinition } from '@grpc/proto-loader';
 import { ReflectionService } from '@grpc/reflection';
 import type { INestApplication } from '@nestjs/common';
 import { ServerGrpc } from '@nestjs/microservices';
-import {
-  addressOf,
-  Lifecycle,
-  listenFailure,
-  PLATFORM,
-  Refusals,
-  Settings,
-  Uploads,
-  type Listening,
-  type Platform,
-} from '@runnel/platform';
+import { Refusals } from '@runnel/access';
+import { Uploads } from '@runnel/api';
+import { addressOf, Host, Lifecycle, listenFailure, Settings, type Listening } from '@runnel/host';
 import { HealthImplementation } from 'grpc-health-check';
 import { GRPC_PACKAGE, GRPC_SERVICE, type Descriptors } from './descriptors';
 import { GrpcCodec } from './grpc-codec';
@@ -58,9 +50,7 @@ export async function attachGrpc(
     'grpc.max_receive_message_length': limits.body_bytes,
     'grpc.keepalive_time_ms': streams.heartbeat_ms,
     'grpc.keepalive_timeout_ms': 60_000,
-    interceptors: [
-      uploadInterceptor(app.get(Uploads), app.get(Refusals), app.get<Platform>(PLATFORM).logger),
-    ],
+    interceptors: [uploadInterceptor(app.get(Uploads), app.get(Refusals), app.get(Host).logger)],
   });
   addHealth(server, app.get(Lifecycle));
   const files = {
@@ -109,7 +99,10 @@ function addHealth(server: Server, lifecycle: Lifecycle): void {
     last = status;
   };
   update();
-  setInterval(update, HEALTH_CHECK_MS).unref();
-  lifecycle.draining.addEventListener('abort', update);
+  const timer = setInterval(update, HEALTH_CHECK_MS).unref();
+  lifecycle.draining.addEventListener('abort', () => {
+    clearInterval(timer);
+    update();
+  });
   health.addToServer(server);
 }

@@ -1,14 +1,8 @@
 import type { ServerHttp2Stream } from 'node:http2';
 import { ServerInterceptingCall, type Metadata, type ServerInterceptor } from '@grpc/grpc-js';
-import {
-  Refusals,
-  releaseSoon,
-  SMALL_BODY_BYTES,
-  toRefusal,
-  untilClosed,
-  Uploads,
-  type Logger,
-} from '@runnel/platform';
+import type { Refusals } from '@runnel/access';
+import { releaseSoon, SMALL_BODY_BYTES, untilClosed, type Uploads } from '@runnel/api';
+import { toRefusal, type Logger } from '@runnel/host';
 import { grpcError } from './grpc-status';
 
 /**
@@ -35,7 +29,7 @@ export function uploadInterceptor(
       });
       stream.pause();
       try {
-        await uploads.admit(metadata.get('authorization')[0]?.toString(), bytes, done.signal);
+        await uploads.admit((name) => metadata.get(name)[0]?.toString(), bytes, done.signal);
         stream.resume();
       } catch (error) {
         call.sendStatus(grpcError(toRefusal(error, logger)));

@@ -1,5 +1,5 @@
 import { RunnelError, type ErrorCode } from '@runnel/contracts';
-import { JsonMeter, type JsonBounds } from '@runnel/domain';
+import { JsonMeter, type JsonBounds } from '@runnel/json';
 import workerpool from 'workerpool';
 import { Descriptors } from './descriptors';
 import { decodeRequest, encodeResponse } from './transcode';

@@ -1,17 +1,16 @@
+import type { Server } from 'node:http';
+import type { AddressInfo } from 'node:net';
 import type { Metadata, ServerUnaryCall, ServerWritableStream } from '@grpc/grpc-js';
 import { Controller, Inject, UseFilters } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import { GrpcMethod } from '@nestjs/microservices';
+import { OperationRunner } from '@runnel/api';
 import { OPERATION_LIST, OPERATIONS, type OperationName } from '@runnel/contracts';
 import { KeepErrorFilter } from '@runnel/event-log';
-import { OperationRunner, StreamOpener } from '@runnel/operations';
-import { addressOf, interruptionOf, LOGGER, toRefusal } from '@runnel/platform';
-import type { Logger } from '@runnel/platform';
-import type { Server } from 'node:http';
-import type { AddressInfo } from 'node:net';
+import { addressOf, LOGGER, toRefusal, type Logger } from '@runnel/host';
+import { interruptionOf, StreamOpener } from '@runnel/streaming';
 import { Observable } from 'rxjs';
 import { resourceField } from '../documents/json-schemas';
-
 import { GRPC_SERVICE, STREAM_RPC } from './descriptors';
 import { GrpcCodec } from './grpc-codec';
 import { grpcError } from './grpc-status';

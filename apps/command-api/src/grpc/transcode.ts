@@ -1,14 +1,22 @@
-import { fromBinary, fromJson, ScalarType, toBinary, toJson } from '@bufbuild/protobuf';
-import type { DescField, DescMessage, JsonValue } from '@bufbuild/protobuf';
+import {
+  fromBinary,
+  fromJson,
+  ScalarType,
+  toBinary,
+  toJson,
+  type DescField,
+  type DescMessage,
+  type JsonValue,
+} from '@bufbuild/protobuf';
 import { messageOf, RunnelError, type JsonObject } from '@runnel/contracts';
-import { isObject, quoteLongNumbers } from '@runnel/domain';
+import { isObject, quoteLongNumbers } from '@runnel/json';
 
 /** Where JSON takes a string or a list, the .proto has `x` and `x_list`. */
 export const LIST_SUFFIX = '_list';
 /** Protobuf has no null, so a patch names the fields that it clears here. */
 export const CLEAR_FIELD = 'clear_fields';
 
-/** Nor can it tell an empty list from none, so a request names its empty lists here. */
+/** Protobuf cannot tell an empty list from none, so a request names its empty lists here. */
 export const EMPTY_FIELD = 'empty_lists';
 
 const MAX_STEPS = 9;

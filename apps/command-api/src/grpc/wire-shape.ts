@@ -1,11 +1,11 @@
 import type { DescField, DescMessage } from '@bufbuild/protobuf';
 import { BinaryReader, WireType } from '@bufbuild/protobuf/wire';
 import { RunnelError } from '@runnel/contracts';
-import { requireWithin, type JsonBounds } from '@runnel/domain';
+import { requireWithin, type JsonBounds } from '@runnel/json';
 
 /** One level of a Struct is three messages on the wire: the map's entry, the Value and the next Struct. */
 const MESSAGES_PER_LEVEL = 3;
-/** And one of its values is up to four fields. */
+/** One value of a Struct is up to four fields. */
 const FIELDS_PER_VALUE = 4;
 
 const fieldsByNumber = new WeakMap<DescMessage, Map<number, DescField>>();

@@ -1,9 +1,17 @@
 import { Controller, Req, RequestMapping, RequestMethod, Res } from '@nestjs/common';
-import { OPERATION_LIST, placeOf, RunnelError } from '@runnel/contracts';
-import type { Config, JsonObject, Operation, OperationName, OutputOf } from '@runnel/contracts';
-import { coerce, fieldOf, parseJsonBody, sendJson, Settings } from '@runnel/platform';
+import { httpIncoming, OperationRunner } from '@runnel/api';
+import {
+  OPERATION_LIST,
+  placeOf,
+  RunnelError,
+  type Config,
+  type JsonObject,
+  type Operation,
+  type OperationName,
+  type OutputOf,
+} from '@runnel/contracts';
+import { coerce, fieldOf, parseJsonBody, sendJson, Settings } from '@runnel/host';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { httpIncoming, OperationRunner } from '@runnel/operations';
 
 /** Has one route for each operation, added below. */
 @Controller()

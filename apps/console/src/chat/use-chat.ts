@@ -39,7 +39,8 @@ export function useDrafts({ id, stream_url, sequence }: Session): {
   const [error, setError] = useState<Error | null>(null);
 
   useEffect(() => {
-    const [stop, live] = [new AbortController(), new LiveMessages()];
+    const stop = new AbortController();
+    const live = new LiveMessages();
     const follow = async (): Promise<void> => {
       for await (const event of client.stream(
         { stream_url },

@@ -8,7 +8,8 @@ import { Loaded, Page } from '../parts/page';
 import { PagedTable } from '../parts/table';
 import { client } from '../signed-in';
 
-const [DAYS, DAY_SECONDS] = [30, 86_400];
+const DAYS = 30;
+const DAY_SECONDS = 86_400;
 const compact = new Intl.NumberFormat(undefined, { notation: 'compact' });
 
 export const USAGE_COLUMNS = {

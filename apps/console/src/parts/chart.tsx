@@ -13,7 +13,8 @@ interface ChartProps {
   isDaily?: boolean;
 }
 
-const [HEIGHT, DARK] = [170, matchMedia('(prefers-color-scheme: dark)')];
+const HEIGHT = 170;
+const DARK = matchMedia('(prefers-color-scheme: dark)');
 
 function onSchemeChange(listener: () => void): () => void {
   DARK.addEventListener('change', listener);

@@ -16,7 +16,8 @@ export function Filters({
   fields: Record<string, [string, string[]?]>;
   action?: string;
 }): ReactElement {
-  const [params, setParams] = [useFilters(), useSearchParams()[1]];
+  const params = useFilters();
+  const setParams = useSearchParams()[1];
   return (
     <form
       className="row filters"

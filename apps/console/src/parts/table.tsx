@@ -8,11 +8,7 @@ interface TableProps<Row> {
   empty: string;
 }
 
-export function Table<Row>({
-  rows,
-  columns,
-  empty,
-}: TableProps<Row> & { rows: Row[] }): ReactElement {
+function Table<Row>({ rows, columns, empty }: TableProps<Row> & { rows: Row[] }): ReactElement {
   if (rows.length === 0) return <p className="empty">{empty}</p>;
   const cells = Object.entries(columns).map(([name, show]) => ({
     name: name.replace('#', ''),

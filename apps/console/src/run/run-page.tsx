@@ -87,7 +87,8 @@ export function RunPage(): ReactElement {
     queryFn: () => client.getRun({ run_id: id, include: ['events'] }),
     refetchInterval: ({ state }) => (state.data?.ended_at === null ? 1000 : false),
   });
-  const [run, jaeger] = [query.data, signedIn()?.jaeger_url?.replace(/\/$/, '')];
+  const run = query.data;
+  const jaeger = signedIn()?.jaeger_url?.replace(/\/$/, '');
   const about = run && (
     <>
       {timeOf(run.created_at)}, by the agent {run.agent_id}, in{' '}

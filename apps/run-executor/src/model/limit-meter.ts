@@ -1,15 +1,12 @@
-import type { Price, Usage } from '@runnel/contracts';
+import { BYTES_PER_TOKEN, costOf, NO_USAGE, type Price, type Usage } from '@runnel/contracts';
 import {
-  BYTES_PER_TOKEN,
   budgetsOf,
-  costOf,
   exceededLimits,
   isExceeded,
-  NO_USAGE,
   type Budget,
   type Spending,
-} from '@runnel/domain';
-import type { HeldRun } from '../held-run';
+} from '@runnel/sessions/domain';
+import type { LeasedRun } from '../leased-run';
 
 /** Holds a call against the run's token and cost limits while it streams. Only a run with limits has one. */
 export class LimitMeter {
@@ -19,11 +16,11 @@ export class LimitMeter {
   private reported: Usage | undefined;
 
   constructor(
-    private readonly held: HeldRun,
+    private readonly leased: LeasedRun,
     private readonly inputTokens: number,
     private readonly price: Price | undefined,
   ) {
-    this.budgets = budgetsOf(held.run, held.config.policies).filter(
+    this.budgets = budgetsOf(leased.run, leased.config.policies).filter(
       ({ kind }) => kind === 'max_total_tokens' || kind === 'max_cost_usd',
     );
   }
@@ -52,12 +49,12 @@ export class LimitMeter {
     this.bytes += Buffer.byteLength(text);
     this.deltas += 1;
     this.reported = reported;
-    const { spending, held } = this;
+    const { spending, leased } = this;
     if (!this.budgets.some((budget) => isExceeded(budget, spending))) return;
     this.budgets = this.budgets.filter((budget) => !isExceeded(budget, spending));
     // If this cannot be written, the stored usage trips the limit after the call.
-    void held
-      .writeIfDue(() => exceededLimits(held.run, held.config.policies, spending))
+    void leased
+      .writeIfDue(() => exceededLimits(leased.run, leased.config.policies, spending))
       .catch(() => undefined);
   }
 }

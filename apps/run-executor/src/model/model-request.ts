@@ -1,19 +1,21 @@
 import { hash } from 'node:crypto';
-import { DEFAULT_MAX_OUTPUT_TOKENS, ProviderType } from '@runnel/contracts';
-import type { JsonObject, Message, Part, ProviderConfig } from '@runnel/contracts';
 import {
-  conversationFor,
-  isObject,
-  mergePatch,
-  systemPromptOf,
+  DEFAULT_MAX_OUTPUT_TOKENS,
+  ProviderType,
   tokensInPrompt,
-} from '@runnel/domain';
-import { pauseIfLarge } from '@runnel/pacing';
-import type { ToolDefinition } from '@runnel/tools';
+  type JsonObject,
+  type Message,
+  type Part,
+} from '@runnel/contracts';
 import type { Artifacts } from '@runnel/event-log';
+import { isObject, mergePatch } from '@runnel/json';
+import type { RecalledMemories } from '@runnel/memory';
+import { pauseIfLarge } from '@runnel/pacing';
 import type { ModelRequest } from '@runnel/providers';
-import type { HeldRun } from '../held-run';
-import type { Recall } from '../memory/recall';
+import { conversationFor, systemPromptOf } from '@runnel/sessions/domain';
+import type { ToolDefinition } from '@runnel/tools';
+import type { LeasedRun } from '../leased-run';
+import type { Target } from './target';
 
 /** In base64. A process must not have to hold every image of a long session at once. */
 const MAX_IMAGES_LENGTH = 48 * 1024 * 1024;
@@ -22,22 +24,13 @@ const LEFT_OUT: Part = {
   text: '(An earlier image was left out here, since the request had no room for it.)',
 };
 
-/** The provider and model of one call. */
-export interface Target {
-  id: string;
-  config: ProviderConfig;
-  model: string;
-  /** The credential is the session's own. */
-  onOwnKey: boolean;
-}
-
 export async function modelRequest(
-  held: HeldRun,
+  leased: LeasedRun,
   target: Target,
   tools: ToolDefinition[],
-  { artifacts, recall }: { artifacts: Artifacts; recall: Recall },
+  { artifacts, recall }: { artifacts: Artifacts; recall: RecalledMemories },
 ): Promise<ModelRequest> {
-  const { run, session, journal, options } = held;
+  const { run, session, journal, options } = leased;
   const messages: Message[] = [];
   const images = { tenant: journal.ref.tenant, artifacts, room: MAX_IMAGES_LENGTH };
   // Newest first, since those are the images that must fit.
@@ -45,7 +38,7 @@ export async function modelRequest(
     const hasMemories = message.content.some(
       (part) => part.type === 'tool_result' && part.memory_ids,
     );
-    if (hasMemories) messages.push(await recall.fillIn(held, message));
+    if (hasMemories) messages.push(await recall.fillIn(leased, message));
     else
       messages.push(
         message.content.some(({ type }) => type === 'image')
@@ -55,7 +48,7 @@ export async function modelRequest(
   }
   messages.reverse();
   await pauseIfLarge(journal.bytes);
-  const recalled = await recall.contextFor(held);
+  const recalled = await recall.contextFor(leased);
   // Tenants share the operator's account at a provider, so a caller's key counts within its tenant.
   const cacheGroup = options.prompt_cache_key
     ? `${journal.ref.tenant}/${options.prompt_cache_key}`
@@ -74,7 +67,11 @@ export async function modelRequest(
     maxThinkingTokens: options.max_thinking_tokens,
     responseSchema: options.response_schema,
     responseFormat: options.response_format,
-    options: optionsFor(target, options.provider_options ?? {}, Object.keys(held.config.providers)),
+    options: optionsFor(
+      target,
+      options.provider_options ?? {},
+      Object.keys(leased.config.providers),
+    ),
     cacheKey: hash('sha256', cacheGroup, 'base64url'),
   };
 }

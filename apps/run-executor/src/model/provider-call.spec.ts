@@ -10,7 +10,8 @@ const request = (text) => ({
 
 describe('a provider call', () => {
   it('gives a late listener all its text, in order', async () => {
-    const [call, heard] = [new ProviderCall(target, request('one two three'), 1000), []];
+    const call = new ProviderCall(target, request('one two three'), 1000);
+    const heard = [];
     expect(call.answer.content()).toEqual([{ type: 'text', text: 'one ' }]);
     call.listen({ onText: ({ offset, text }) => heard.push([offset, text]), onProgress() {} });
     await call.ending;

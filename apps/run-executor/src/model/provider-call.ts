@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Piece } from '@runnel/contracts';
 import { Answer, callModel, type Ending, type ModelRequest } from '@runnel/providers';
-import type { Target } from './model-request';
+import type { Target } from './target';
 
 export interface CallListener {
   onText(piece: Piece): void;
@@ -32,7 +32,7 @@ export class ProviderCall {
       maxBytes,
       onProgress: () => this.listener?.onProgress(),
     });
-    // It may fail before anyone listens, or with nobody ever to.
+    // The call may fail before anyone listens, or with no listener at all.
     this.ending.catch(() => undefined);
   }
 

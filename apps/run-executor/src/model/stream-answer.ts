@@ -1,9 +1,9 @@
-import { priceCall } from '@runnel/platform';
+import { estimateUsage, piecesOf } from '@runnel/contracts';
+import { issuerOf, priceCall, ProviderError, type Ending } from '@runnel/providers';
+import { checkpoint, type CallRecord } from '@runnel/sessions/domain';
+import type { SessionFeeds } from '@runnel/streaming';
+import { Interruption, type LeasedRun } from '../leased-run';
 import type { LimitMeter } from './limit-meter';
-import { checkpoint, estimateUsage, piecesOf, type CallRecord } from '@runnel/domain';
-import type { SessionFeeds } from '@runnel/event-log';
-import { issuerOf, ProviderError, type Ending } from '@runnel/providers';
-import { Interruption, type HeldRun } from '../held-run';
 import { inputTokensOf } from './model-request';
 import type { ProviderCall } from './provider-call';
 import { Watchdog } from './watchdog';
@@ -18,12 +18,12 @@ export interface CallResult {
 
 /** One model call: its tokens go straight to the live stream, and now and then to the log. */
 export async function streamAnswer(
-  held: HeldRun,
+  leased: LeasedRun,
   call: ProviderCall,
   feeds: SessionFeeds,
   meter?: LimitMeter,
 ): Promise<CallResult> {
-  const { run, journal, config, lease } = held;
+  const { run, journal, config, lease } = leased;
   const { target, request, answer } = call;
   const messageId = run.draft?.messageId ?? '';
   const source = {
@@ -33,12 +33,12 @@ export async function streamAnswer(
     attempt: run.record.attempt,
     message_id: messageId,
   };
-  const deltas = feeds.writer(source, held.span.traceparent);
+  const deltas = feeds.writer(source, leased.span.traceparent);
   const watchdog = new Watchdog(config.timeouts, (error) => {
     call.abort(error);
   });
   const interrupt = (): void => {
-    call.abort(held.signal.reason);
+    call.abort(leased.signal.reason);
   };
   let firstTokenAt: Date | undefined;
   call.listen({
@@ -58,7 +58,7 @@ export async function streamAnswer(
     saving = true;
     const text = piecesOf(answer.content());
     // A checkpoint that fails is made up for by the next.
-    void held
+    void leased
       .write((session) => checkpoint(session, lease, messageId, text))
       .catch(() => undefined)
       .finally(() => (saving = false));
@@ -66,15 +66,15 @@ export async function streamAnswer(
 
   let ending: Ending | undefined;
   let error: ProviderError | undefined;
-  held.signal.addEventListener('abort', interrupt);
+  leased.signal.addEventListener('abort', interrupt);
   try {
-    if (held.signal.aborted) interrupt();
+    if (leased.signal.aborted) interrupt();
     ending = await call.ending;
   } catch (thrown) {
     if (thrown instanceof ProviderError) error = thrown;
     else if (!(thrown instanceof Interruption)) throw thrown;
   } finally {
-    held.signal.removeEventListener('abort', interrupt);
+    leased.signal.removeEventListener('abort', interrupt);
     clearInterval(checkpoints);
     watchdog.stop();
     deltas.close();

@@ -1,11 +1,18 @@
 import { hash } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
-import { messageOf, RunnelError, type DataOf } from '@runnel/contracts';
-import { finishCall, isInFlight, nextToolEvents, ownedId, pendingLimit } from '@runnel/domain';
-import type { ToolCall, ToolContext } from '@runnel/domain';
-import { RunRequests, TextWork, Tracer, workOwner } from '@runnel/platform';
+import { messageOf, ownedId, RunnelError, type DataOf } from '@runnel/contracts';
+import { TextWork, Tracer, workOwner } from '@runnel/host';
+import { RunRequests } from '@runnel/runs';
+import {
+  finishCall,
+  isInFlight,
+  nextToolEvents,
+  pendingLimit,
+  type ToolCall,
+  type ToolContext,
+} from '@runnel/sessions/domain';
 import { OutcomeUnknown, truncate } from '@runnel/tools';
-import type { HeldRun } from '../held-run';
+import type { LeasedRun } from '../leased-run';
 import { Toolboxes, type BoundTool, type Toolbox } from './toolbox';
 
 type Result = NonNullable<ToolCall['result']>;
@@ -17,7 +24,7 @@ interface Prepared {
 }
 
 /** The child's id comes from the call, so a successor never makes a second one. */
-function childIdOf({ lease, session }: HeldRun, call: ToolCall): string {
+function childIdOf({ lease, session }: LeasedRun, call: ToolCall): string {
   return ownedId('run', hash('sha256', `${lease.runId}/${call.id}`, 'base64url'), session.id);
 }
 
@@ -31,25 +38,25 @@ export class ToolStep {
     private readonly tracer: Tracer,
   ) {}
 
-  async run(held: HeldRun): Promise<void> {
-    const { run, lease } = held;
-    const toolbox = await this.toolboxes.of(held);
+  async run(leased: LeasedRun): Promise<void> {
+    const { run, lease } = leased;
+    const toolbox = await this.toolboxes.of(leased);
     const running = new Map<ToolCall, { stop: AbortController; done: Promise<void> }>();
     const faults: unknown[] = [];
     const prepared = new Map<ToolCall, Prepared>();
     try {
       while (
-        !held.signal.aborted &&
+        !leased.signal.aborted &&
         faults.length === 0 &&
         (run.open.length > 0 || pendingLimit(run))
       ) {
         // A call is in the log before it runs, so a successor knows that it may have.
         for (const call of run.open.filter((one) => isInFlight(run, one) && !running.has(one))) {
           const stop = new AbortController();
-          const done = this.execute(held, call, toolbox.byName.get(call.name), stop.signal).catch(
+          const done = this.execute(leased, call, toolbox.byName.get(call.name), stop.signal).catch(
             (error: unknown) => {
               faults.push(error);
-              held.review();
+              leased.review();
             },
           );
           running.set(call, { stop, done });
@@ -59,17 +66,17 @@ export class ToolStep {
         if (unprepared) {
           prepared.set(
             unprepared,
-            await held.unlessStopped(
-              this.prepare(held, unprepared, toolbox.byName.get(unprepared.name)),
+            await leased.unlessStopped(
+              this.prepare(leased, unprepared, toolbox.byName.get(unprepared.name)),
             ),
           );
           continue;
         }
-        const context = this.contextOf(held, toolbox, prepared);
-        const isDue = nextToolEvents(held.session, lease, context).length > 0;
+        const context = this.contextOf(leased, toolbox, prepared);
+        const isDue = nextToolEvents(leased.session, lease, context).length > 0;
         await (isDue
-          ? held.write((session) => nextToolEvents(session, lease, context))
-          : held.changed());
+          ? leased.write((session) => nextToolEvents(session, lease, context))
+          : leased.changed());
       }
     } finally {
       // Nothing may still be writing when the workspace is diffed.
@@ -81,15 +88,15 @@ export class ToolStep {
 
   /** Deciding cannot wait, so what takes a worker is done before it. */
   private async prepare(
-    held: HeldRun,
+    leased: LeasedRun,
     call: ToolCall,
     tool: BoundTool | undefined,
   ): Promise<Prepared> {
     const {
-      around: { tenant },
+      context: { tenant },
       session,
       lease,
-    } = held;
+    } = leased;
     if (!tool || !call.input) return {};
     const inputFault = call.started
       ? undefined
@@ -100,7 +107,7 @@ export class ToolStep {
         );
     if (inputFault !== undefined || tool.runner !== 'agent' || call.child) return { inputFault };
     const child = this.requests.prepare(tenant, session, {
-      runId: childIdOf(held, call),
+      runId: childIdOf(leased, call),
       input: [{ role: 'user', content: [{ type: 'text', text: String(call.input.input) }] }],
       options: {},
       parent_run_id: lease.runId,
@@ -115,13 +122,13 @@ export class ToolStep {
   }
 
   private contextOf(
-    held: HeldRun,
+    leased: LeasedRun,
     { byName }: Toolbox,
     prepared: Map<ToolCall, Prepared>,
   ): ToolContext {
     return {
-      tenantPolicies: held.config.policies,
-      mode: held.options.permission_mode,
+      tenantPolicies: leased.config.policies,
+      mode: leased.options.permission_mode,
       find: (name) => byName.get(name),
       inputFault: (call) => prepared.get(call)?.inputFault,
       spawn: (session, call) => {
@@ -129,20 +136,20 @@ export class ToolStep {
           child = new RunnelError('agent_not_found', 'The agent is no longer among the tools.'),
         } = prepared.get(call) ?? {};
         if (child instanceof RunnelError) throw child;
-        return this.requests.accept(session, childIdOf(held, call), child);
+        return this.requests.accept(session, childIdOf(leased, call), child);
       },
     };
   }
 
   private async execute(
-    held: HeldRun,
+    leased: LeasedRun,
     call: ToolCall,
     tool: BoundTool | undefined,
     signal: AbortSignal,
   ): Promise<void> {
-    const maxBytes = held.config.limits.tool_output_bytes;
+    const maxBytes = leased.config.limits.tool_output_bytes;
     const span = this.tracer.start(`execute_tool ${call.name}`, {
-      parent: held.span.traceparent,
+      parent: leased.span.traceparent,
       attributes: {
         'gen_ai.operation.name': 'execute_tool',
         'gen_ai.tool.name': call.name,
@@ -152,7 +159,14 @@ export class ToolStep {
     });
     let result: Result;
     try {
-      const output = await tool?.run?.(call.input ?? {}, signal);
+      const output = await tool?.run?.(call.input ?? {}, {
+        tenant: leased.journal.ref.tenant,
+        userId: leased.session.record?.user_id ?? undefined,
+        sessionId: leased.session.id,
+        runId: leased.lease.runId,
+        callId: call.id,
+        signal,
+      });
       result = {
         output:
           typeof output === 'string' ? truncate(output, maxBytes).toWellFormed() : (output ?? null),
@@ -173,6 +187,6 @@ export class ToolStep {
     span.end();
     // What a stopped call gives says nothing of what it did.
     if (!signal.aborted)
-      await held.write((session) => finishCall(session, held.lease, call.id, result));
+      await leased.write((session) => finishCall(session, leased.lease, call.id, result));
   }
 }

@@ -1,16 +1,23 @@
 import { Injectable } from '@nestjs/common';
-import type { JsonObject, Tool } from '@runnel/contracts';
-import { isOffered, shortHash, toolRulesOf, workspaceOf } from '@runnel/domain';
-import { requireFeature } from '@runnel/platform';
-import { locateWorkspace, McpServers, workspaceTools, type ToolDefinition } from '@runnel/tools';
-import { RunFailure, type HeldRun } from '../held-run';
-import { MemoryTools } from '../memory/memory-tools';
+import { shortHash, type JsonObject, type Tool } from '@runnel/contracts';
+import { requireFeature } from '@runnel/host';
+import { MemoryTools } from '@runnel/memory';
+import { isOffered, toolRulesOf, workspaceOf } from '@runnel/sessions/domain';
+import {
+  CodeTools,
+  defineTool,
+  locateWorkspace,
+  McpServers,
+  workspaceTools,
+  type ToolDefinition,
+} from '@runnel/tools';
+import { RunFailure, type LeasedRun } from '../leased-run';
 
 export type BoundTool = ToolDefinition & { agentId?: string };
 
 export interface Toolbox {
   byName: Map<string, BoundTool>;
-  /** Those that the model is told of. */
+  /** The tools that the model is told of. */
   offered: BoundTool[];
   isEmpty: boolean;
 }
@@ -35,18 +42,20 @@ const AGENT_INPUT: JsonObject = {
 @Injectable()
 export class Toolboxes {
   constructor(
+    private readonly code: CodeTools,
     private readonly mcp: McpServers,
     private readonly memory: MemoryTools,
   ) {}
 
-  async of(held: HeldRun): Promise<Toolbox> {
-    const { tools = [], permission_mode } = held.options;
+  async of(leased: LeasedRun): Promise<Toolbox> {
+    const { tools = [], permission_mode } = leased.options;
     if (tools.length === 0) return NO_TOOLS;
     const byName = new Map<string, BoundTool>();
-    // The caller's own names are taken first, since its code depends on them.
-    const isOwn = ({ type = 'function' }: Tool): number => Number(type === 'function');
+    // The application's own names are taken first, since its code and policies depend on them.
+    const isOwn = ({ type = 'function' }: Tool): number =>
+      Number(type === 'function' || type === 'code');
     for (const entry of tools.toSorted((a, b) => isOwn(b) - isOwn(a))) {
-      for (const tool of await this.definitions(held, entry)) {
+      for (const tool of await this.definitions(leased, entry)) {
         const name = freeName(
           tool.name,
           entry.type === 'mcp' ? entry.server : (entry.type ?? 'function'),
@@ -55,7 +64,7 @@ export class Toolboxes {
         byName.set(name, name === tool.name ? tool : { ...tool, name, alias: tool.name });
       }
     }
-    const rules = toolRulesOf(held.run, held.config.policies);
+    const rules = toolRulesOf(leased.run, leased.config.policies);
     return {
       byName,
       offered: [...byName.values()].filter((tool) => isOffered(tool, rules, permission_mode)),
@@ -63,8 +72,8 @@ export class Toolboxes {
     };
   }
 
-  private async definitions(held: HeldRun, entry: Tool): Promise<BoundTool[]> {
-    const { run, config, journal, around } = held;
+  private async definitions(leased: LeasedRun, entry: Tool): Promise<BoundTool[]> {
+    const { run, config, journal, context } = leased;
     switch (entry.type) {
       case undefined:
       case 'function': {
@@ -90,7 +99,7 @@ export class Toolboxes {
       }
       case 'mcp':
         requireFeature(config, 'mcp');
-        return held.unlessStopped(this.mcp.tools(entry.server, journal.ref.tenant));
+        return leased.unlessStopped(this.mcp.tools(entry.server, journal.ref.tenant));
       case 'workspace': {
         requireFeature(config, 'workspaces');
         const workspace = workspaceOf(run);
@@ -106,12 +115,16 @@ export class Toolboxes {
       }
       case 'memory':
         requireFeature(config, 'memory');
-        return this.memory.of(held);
+        return this.memory
+          .of(leased, { traceparent: leased.span.traceparent })
+          .map(({ tool, ...facts }) => defineTool({ ...facts, runner: 'memory' }, tool));
+      case 'code':
+        return [this.code.require(entry.name)];
       case 'agent': {
         const { agent_id: agentId, name = agentId } = entry;
         const description =
           entry.description ??
-          around.tenant.agents.get(agentId)?.at(-1)?.description ??
+          context.tenant.agents.get(agentId)?.at(-1)?.description ??
           `Hand a task to the agent "${agentId}".`;
         return [
           {

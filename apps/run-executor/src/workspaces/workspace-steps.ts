@@ -8,9 +8,9 @@ import {
   type WorkspaceDiff,
   type WorkspaceOptions,
 } from '@runnel/contracts';
-import { hasEnded, note, workspaceOf, type WorkspaceProgress } from '@runnel/domain';
 import { EventLog, MAX_INLINE_BYTES } from '@runnel/event-log';
-import { requireFeature } from '@runnel/platform';
+import { requireFeature } from '@runnel/host';
+import { hasEnded, note, workspaceOf, type WorkspaceProgress } from '@runnel/sessions/domain';
 import {
   changedPaths,
   locateWorkspace,
@@ -18,9 +18,11 @@ import {
   restore,
   scan,
   ShadowRepository,
+  type Entry,
+  type Manifest,
+  type Workspace,
 } from '@runnel/tools';
-import type { Entry, Manifest, Workspace } from '@runnel/tools';
-import { RunFailure, type HeldRun } from '../held-run';
+import { RunFailure, type LeasedRun } from '../leased-run';
 import { ownerKey, WorkspaceTurns } from './workspace-turns';
 
 type Snapshot = DataOf<'workspace.snapshotted'>;
@@ -30,7 +32,7 @@ const DEFAULT_MAX_PATCH_BYTES = 1024 * 1024;
 /** A run's workspace: its turn and a snapshot before the first step; a diff and any rollback after the last. */
 @Injectable()
 export class WorkspaceSteps {
-  private readonly haveTurn = new WeakSet<HeldRun>();
+  private readonly haveTurn = new WeakSet<LeasedRun>();
 
   constructor(
     private readonly turns: WorkspaceTurns,
@@ -38,40 +40,42 @@ export class WorkspaceSteps {
   ) {}
 
   /** Says whether there was anything to do. */
-  async enter(held: HeldRun): Promise<boolean> {
-    const options = workspaceOf(held.run);
+  async enter(leased: LeasedRun): Promise<boolean> {
+    const options = workspaceOf(leased.run);
     if (!options) return false;
     // A child that works in an ancestor's workspace takes a turn, and is covered by that one's snapshot.
-    const isOwn = options === held.run.options.workspace;
-    const { tools = [], permission_mode } = held.options;
+    const isOwn = options === leased.run.options.workspace;
+    const { tools = [], permission_mode } = leased.options;
     const mayWrite =
       (isOwn && options.rollback_on_failure === true) ||
       (permission_mode !== 'plan' && tools.some(({ type }) => isOwn || type === 'workspace'));
-    const needsTurn = mayWrite && !this.haveTurn.has(held);
-    if (!needsTurn && (held.run.workspace || !isOwn)) return false;
-    requireFeature(held.config, 'workspaces');
-    const workspace = locateWorkspace(held.config.workspaces, held.journal.ref.tenant, options);
+    const needsTurn = mayWrite && !this.haveTurn.has(leased);
+    if (!needsTurn && (leased.run.workspace || !isOwn)) return false;
+    requireFeature(leased.config, 'workspaces');
+    const workspace = locateWorkspace(leased.config.workspaces, leased.journal.ref.tenant, options);
     if (needsTurn) {
-      await this.turns.waitForTurn(held, workspace.path);
-      this.haveTurn.add(held);
+      await this.turns.waitForTurn(leased, workspace.path);
+      this.haveTurn.add(leased);
       return true;
     }
-    const data = await this.snapshot(held, workspace, 'before').catch((error: unknown) => {
+    const data = await this.snapshot(leased, workspace, 'before').catch((error: unknown) => {
       throw hasCode(error, 'unavailable')
         ? error
         : new RunFailure('invalid_workspace', `Cannot snapshot the workspace: ${messageOf(error)}`);
     });
-    await held.write((session) =>
-      held.run.workspace ? [] : note(session, held.lease, { type: 'workspace.snapshotted', data }),
+    await leased.write((session) =>
+      leased.run.workspace
+        ? []
+        : note(session, leased.lease, { type: 'workspace.snapshotted', data }),
     );
     return true;
   }
 
-  /** One of the steps that the run owes. One that cannot be done is recorded, and the run still ends. */
-  async close(held: HeldRun): Promise<void> {
-    const { workspace: progress, options } = held.run;
+  /** Takes the next closing step. A step that cannot be done is recorded, and the run still ends. */
+  async close(leased: LeasedRun): Promise<void> {
+    const { workspace: progress, options } = leased.run;
     if (!progress || !options.workspace) return;
-    const event = await this.nextClosing(held, progress, options.workspace).catch(
+    const event = await this.nextClosing(leased, progress, options.workspace).catch(
       (thrown: unknown) => {
         if (hasCode(thrown, 'unavailable')) throw thrown;
         const error = messageOf(thrown);
@@ -81,71 +85,74 @@ export class WorkspaceSteps {
       },
     );
     const before = JSON.stringify(progress);
-    await held.write((session) =>
-      JSON.stringify(progress) === before ? note(session, held.lease, event) : [],
+    await leased.write((session) =>
+      JSON.stringify(progress) === before ? note(session, leased.lease, event) : [],
     );
   }
 
   /** Clears up after a run that has ended. What this misses, the next run there sweeps up. */
-  async leave(held: HeldRun): Promise<void> {
-    const { workspace, record } = held.run;
+  async leave(leased: LeasedRun): Promise<void> {
+    const { workspace, record } = leased.run;
     // A tombstone can reach the journal ahead of the ending that it follows.
-    if (!workspaceOf(held.run) || !(hasEnded(record) || held.session.erased)) return;
+    if (!workspaceOf(leased.run) || !(hasEnded(record) || leased.session.erased)) return;
     if (workspace)
-      await shadowOf(held, placeOf(workspace.before))
+      await shadowOf(leased, placeOf(workspace.before))
         ?.remove()
         .catch(() => undefined);
-    await this.turns.release(ownerKey(held)).catch(() => undefined);
+    await this.turns.release(ownerKey(leased)).catch(() => undefined);
   }
 
   private async nextClosing(
-    held: HeldRun,
+    leased: LeasedRun,
     { before, after, diffed }: WorkspaceProgress,
     options: WorkspaceOptions,
   ): Promise<Parameters<typeof note>[2]> {
     // The run may have made another repository here, so only the path is looked up again.
     const workspace = placeOf(before);
     if (
-      locateWorkspace(held.config.workspaces, held.journal.ref.tenant, {
+      locateWorkspace(leased.config.workspaces, leased.journal.ref.tenant, {
         path: options.path,
         strategy: 'hash',
       }).path !== before.path
     )
       throw new Error('the path leads elsewhere than when the run began');
-    const shadow = shadowOf(held, workspace);
+    const shadow = shadowOf(leased, workspace);
     if (!after && !diffed)
-      return { type: 'workspace.snapshotted', data: await this.snapshot(held, workspace, 'after') };
+      return {
+        type: 'workspace.snapshotted',
+        data: await this.snapshot(leased, workspace, 'after'),
+      };
     if (after && !diffed)
       return {
         type: 'workspace.diffed',
-        data: { diff: await this.diff(held, before, after, options, shadow) },
+        data: { diff: await this.diff(leased, before, after, options, shadow) },
       };
     if (!shadow || !before.tree) throw new Error('a hash snapshot cannot be rolled back');
     // The run may have made the workspace larger than a snapshot takes, and must still be undone.
     const now = await scan(workspace.path, {
-      ...held.config.workspaces,
+      ...leased.config.workspaces,
       max_files: Infinity,
       max_bytes: Infinity,
     });
-    await restore(workspace.path, now, await this.manifestOf(held, before), shadow, before.tree);
+    await restore(workspace.path, now, await this.manifestOf(leased, before), shadow, before.tree);
     return { type: 'workspace.restored', data: {} };
   }
 
   private async snapshot(
-    held: HeldRun,
+    leased: LeasedRun,
     workspace: Workspace,
     phase: Snapshot['phase'],
   ): Promise<Snapshot> {
     const { path, strategy } = workspace;
-    const shadow = shadowOf(held, workspace);
+    const shadow = shadowOf(leased, workspace);
     if (phase === 'before') {
       await shadow?.sweep(this.turns.isLive);
-      await shadow?.create(ownerKey(held));
+      await shadow?.create(ownerKey(leased));
     }
-    const manifest = await scan(path, held.config.workspaces);
+    const manifest = await scan(path, leased.config.workspaces);
     const tree = await shadow?.store(manifest);
     const bytes = Buffer.from(JSON.stringify([...manifest]));
-    const manifest_ref = await this.log.artifacts.put(held.journal.ref, {
+    const manifest_ref = await this.log.artifacts.put(leased.journal.ref, {
       mediaType: 'application/json',
       bytes,
     });
@@ -153,15 +160,15 @@ export class WorkspaceSteps {
   }
 
   private async diff(
-    held: HeldRun,
+    leased: LeasedRun,
     before: Snapshot,
     after: Snapshot,
     options: WorkspaceOptions,
     shadow?: ShadowRepository,
   ): Promise<WorkspaceDiff> {
     const changed_paths = changedPaths(
-      await this.manifestOf(held, before),
-      await this.manifestOf(held, after),
+      await this.manifestOf(leased, before),
+      await this.manifestOf(leased, after),
     ).map(readable);
     const diff = {
       files_changed: changed_paths.length,
@@ -182,7 +189,7 @@ export class WorkspaceSteps {
       has_patch: true,
       ...(asText && { patch: bytes.toString() }),
       ...(asArtifact && {
-        patch_ref: await this.log.artifacts.put(held.journal.ref, {
+        patch_ref: await this.log.artifacts.put(leased.journal.ref, {
           mediaType: 'text/x-diff',
           bytes,
         }),
@@ -190,7 +197,7 @@ export class WorkspaceSteps {
     };
   }
 
-  private async manifestOf({ journal }: HeldRun, { manifest_ref }: Snapshot): Promise<Manifest> {
+  private async manifestOf({ journal }: LeasedRun, { manifest_ref }: Snapshot): Promise<Manifest> {
     const { bytes } = await this.log.artifacts.get(journal.ref.tenant, manifest_ref);
     return new Map(JSON.parse(bytes.toString()) as [string, Entry][]);
   }
@@ -200,8 +207,8 @@ function placeOf({ path, strategy, git_folder }: Snapshot): Workspace {
   return { path, strategy, gitFolder: git_folder };
 }
 
-function shadowOf(held: HeldRun, { path, gitFolder }: Workspace): ShadowRepository | undefined {
+function shadowOf(leased: LeasedRun, { path, gitFolder }: Workspace): ShadowRepository | undefined {
   return gitFolder
-    ? new ShadowRepository(path, gitFolder, hash('sha256', ownerKey(held)).slice(0, 32))
+    ? new ShadowRepository(path, gitFolder, hash('sha256', ownerKey(leased)).slice(0, 32))
     : undefined;
 }

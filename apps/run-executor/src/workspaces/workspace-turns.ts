@@ -1,9 +1,11 @@
 import { Injectable } from '@nestjs/common';
-import { hasEnded, lineOf, ownerOf } from '@runnel/domain';
-import { EventLog, JsonValues } from '@runnel/event-log';
-import { Stores } from '@runnel/platform';
+import { ownerOf } from '@runnel/contracts';
+import { JsonValues } from '@runnel/event-log';
+import { Stores } from '@runnel/host';
+import { Sessions } from '@runnel/sessions';
+import { hasEnded, lineOf } from '@runnel/sessions/domain';
 import { isWithin } from '@runnel/tools';
-import type { HeldRun } from '../held-run';
+import type { LeasedRun } from '../leased-run';
 
 interface Ticket {
   /** `<tenant>/<run id>` */
@@ -43,23 +45,23 @@ const SWEEP_MS = 1000;
 @Injectable()
 export class WorkspaceTurns {
   constructor(
+    private readonly sessions: Sessions,
     private readonly stores: Stores,
-    private readonly log: EventLog,
   ) {}
 
   /** A ticket lasts as long as its run, through pauses and takeovers. */
-  async waitForTurn(held: HeldRun, path: string): Promise<void> {
+  async waitForTurn(leased: LeasedRun, path: string): Promise<void> {
     const queue = await this.queue();
-    const owner = ownerKey(held);
-    const ancestors = lineOf(held.run)
+    const owner = ownerKey(leased);
+    const ancestors = lineOf(leased.run)
       .slice(1)
       .filter(({ record }) => !hasEnded(record))
-      .map(({ record }) => `${held.journal.ref.tenant}/${record.id}`);
+      .map(({ record }) => `${leased.journal.ref.tenant}/${record.id}`);
     const own = { owner, path, ancestors };
-    const stopWatching = await queue.store.watch(held.review);
+    const stopWatching = await queue.store.watch(leased.review);
     try {
       for (;;) {
-        held.signal.throwIfAborted();
+        leased.signal.throwIfAborted();
         const tickets =
           (await queue.update(KEY, (old = []) =>
             old.some((t) => t.owner === owner) ? old : [...old, own],
@@ -72,7 +74,7 @@ export class WorkspaceTurns {
           own,
         );
         if (!first) return;
-        if (await this.isLive(first.owner)) await held.changed(SWEEP_MS);
+        if (await this.isLive(first.owner)) await leased.changed(SWEEP_MS);
         else await this.release(first.owner);
       }
     } finally {
@@ -91,7 +93,7 @@ export class WorkspaceTurns {
   readonly isLive = async (owner: string): Promise<boolean> => {
     const [tenant = '', runId = ''] = owner.split('/');
     const run = (
-      await this.log.sessions.read({ tenant, id: ownerOf('run', runId) ?? runId })
+      await this.sessions.read({ tenant, id: ownerOf('run', runId) ?? runId })
     ).state.runs.get(runId);
     return run !== undefined && !hasEnded(run.record);
   };
@@ -101,6 +103,6 @@ export class WorkspaceTurns {
   }
 }
 
-export function ownerKey({ journal, lease }: HeldRun): string {
+export function ownerKey({ journal, lease }: LeasedRun): string {
   return `${journal.ref.tenant}/${lease.runId}`;
 }

@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
-import { hasCode, Part, RunnelError } from '@runnel/contracts';
-import { requireRecord, textOf, type Run, type Session } from '@runnel/domain';
+import { hasCode, RunnelError, textOf, type Part } from '@runnel/contracts';
+import { requireRecord, type Run, type Session } from '@runnel/sessions/domain';
 import type { Bridge } from '../bridge';
 import {
   inputOf,
@@ -111,7 +111,8 @@ export async function continueTurn(
       'answer_conflict',
       "No run of this chat waits for an answer. The last message must be the user's.",
     );
-  const [run_id, after] = [run.record.id, requireRecord(session).sequence];
+  const run_id = run.record.id;
+  const after = requireRecord(session).sequence;
   for (const { toolCallId: call_id = '', state, output = null, errorText, approval } of parts) {
     const call = run.calls.get(call_id);
     if (call?.approval === 'requested' && approval?.approved !== undefined)

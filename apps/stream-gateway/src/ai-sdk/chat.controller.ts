@@ -1,6 +1,6 @@
 import { Controller, Get, Post, Req, Res } from '@nestjs/common';
-import { isAtRest } from '@runnel/domain';
-import { sendJson, validate } from '@runnel/platform';
+import { sendJson, validate } from '@runnel/host';
+import { isAtRest } from '@runnel/sessions/domain';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { Bridges, type Bridge } from '../bridge';
 import { serveEvents } from '../sse-response';

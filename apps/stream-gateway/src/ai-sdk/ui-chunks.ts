@@ -1,14 +1,15 @@
+import { isEndUser, type Caller } from '@runnel/access';
 import {
-  RunnelError,
+  publicFailure,
   type DataOf,
   type DeltaEvent,
   type JsonObject,
+  type RunnelError,
   type SessionEvent,
   type StopReason,
   type StreamEvent,
 } from '@runnel/contracts';
-import { isAtRest, publicFailure, type Run } from '@runnel/domain';
-import { isEndUser, type Caller } from '@runnel/platform';
+import { isAtRest, type Run } from '@runnel/sessions/domain';
 import type { Framing } from '../sse-response';
 
 const FINISH_REASONS: Partial<Record<StopReason, string>> = {

@@ -1,5 +1,5 @@
-import type { JsonObject, Part } from '@runnel/contracts';
-import { imageUrl, isAtRest, type Run, type Session, type ToolCall } from '@runnel/domain';
+import { imageUrl, type JsonObject, type Part } from '@runnel/contracts';
+import { isAtRest, type Run, type Session, type ToolCall } from '@runnel/sessions/domain';
 import { MESSAGE_LABEL } from './chat-request';
 
 function toolState({ id, approval, result }: ToolCall): JsonObject {

@@ -1,6 +1,12 @@
-import type { JsonObject, Message, Part } from '@runnel/contracts';
-import { imageUrl, isInstruction, transcriptOf, type Session } from '@runnel/domain';
-import { isEndUser, type Caller } from '@runnel/platform';
+import { isEndUser, type Caller } from '@runnel/access';
+import {
+  imageUrl,
+  isInstruction,
+  type JsonObject,
+  type Message,
+  type Part,
+} from '@runnel/contracts';
+import { transcriptOf, type Session } from '@runnel/sessions/domain';
 import { callItem, messageItem } from './response-object';
 import { firstItemsOf } from './run-prompt';
 
@@ -27,10 +33,8 @@ function toolItem(part: Part): Listed[] {
 }
 
 function itemsIn(message: Message): Listed[] {
-  const [tools, content] = [
-    message.content.flatMap(toolItem),
-    message.content.flatMap(userContent),
-  ];
+  const tools = message.content.flatMap(toolItem);
+  const content = message.content.flatMap(userContent);
   if (message.role === 'assistant') return [messageItem(message) ?? [], tools].flat();
   return content.length === 0
     ? tools

@@ -1,7 +1,7 @@
 import { Controller, Delete, Get, Post, Req, Res, UseFilters } from '@nestjs/common';
 import { RunnelError, type JsonObject, type SessionRecord } from '@runnel/contracts';
-import { coerce, sendJson } from '@runnel/platform';
-import { pageOfList } from '@runnel/read-models';
+import { coerce, sendJson } from '@runnel/host';
+import { pageOfList } from '@runnel/projections';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { Bridges } from '../bridge';

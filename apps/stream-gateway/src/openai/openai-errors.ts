@@ -1,6 +1,6 @@
 import { Catch, Inject, type ArgumentsHost, type ExceptionFilter } from '@nestjs/common';
 import { RunnelError, type Failure } from '@runnel/contracts';
-import { LOGGER, problemHeaders, problemOf, toRefusal, type Logger } from '@runnel/platform';
+import { LOGGER, problemHeaders, problemOf, toRefusal, type Logger } from '@runnel/host';
 import type { FastifyReply } from 'fastify';
 
 const TYPES: Record<number, string> = {

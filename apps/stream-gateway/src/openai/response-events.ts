@@ -1,13 +1,14 @@
+import type { Caller } from '@runnel/access';
 import {
   endsRun,
-  RunnelError,
+  textOf,
   type DataOf,
   type DeltaEvent,
   type JsonObject,
+  type RunnelError,
   type StreamEvent,
 } from '@runnel/contracts';
-import { textOf, type Run } from '@runnel/domain';
-import type { Caller } from '@runnel/platform';
+import type { Run } from '@runnel/sessions/domain';
 import type { Framing } from '../sse-response';
 import { callItem, messageItem, responseOf, textPart } from './response-object';
 
@@ -15,7 +16,8 @@ import { callItem, messageItem, responseOf, textPart } from './response-object';
  * Each of the run's logged events has a block of sequence numbers. Its own events take the first
  * ones, and text that follows it is numbered by where it ends, however it was cut into deltas.
  */
-const [BLOCK, TEXT_FROM] = [1e9, 100];
+const BLOCK = 1e9;
+const TEXT_FROM = 100;
 
 /** These stand before a message's first token, for a live viewer and in a replay alike. */
 const OPENERS = [
@@ -82,7 +84,7 @@ export class ResponseEvents implements Framing {
         incomplete_details: null,
         completed_at: null,
       };
-      // It can hold megabytes of instructions, so it is serialised once for both.
+      // The response can hold megabytes of instructions, so it is serialised once for both events.
       const fields = JSON.stringify({ response });
       this.emit(0, 'created', fields);
       this.emit(1, 'in_progress', fields);
@@ -137,11 +139,9 @@ export class ResponseEvents implements Framing {
   }
 
   private finishMessage({ message_id: id, content, partial }: DataOf<'message.completed'>): void {
-    const [item, output_index, text] = [
-      messageItem({ id, content, partial }),
-      this.output.length,
-      textOf(content),
-    ];
+    const item = messageItem({ id, content, partial });
+    const output_index = this.output.length;
+    const text = textOf(content);
     let number = this.block;
     if (item && !this.open)
       this.emit(number++, 'output_item.added', { output_index, item: emptyMessage(id) });
@@ -162,7 +162,8 @@ export class ResponseEvents implements Framing {
 
   /** A call is shown only once the run's policies have let it through, so it comes whole. */
   private addCall({ call_id, name, input }: DataOf<'tool.started'>): void {
-    const [item, output_index] = [callItem({ id: call_id, name, input }), this.output.length];
+    const item = callItem({ id: call_id, name, input });
+    const output_index = this.output.length;
     const place = { item_id: item.id, output_index };
     this.emit(this.block, 'output_item.added', {
       output_index,

@@ -1,7 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { JsonObject, Message, RunOptions, RunRecord } from '@runnel/contracts';
-import { outputOf, runForEndUser, type Run, type ToolCall } from '@runnel/domain';
-import { isEndUser, type Caller } from '@runnel/platform';
+import { isEndUser, type Caller } from '@runnel/access';
+import {
+  outputOf,
+  type JsonObject,
+  type Message,
+  type RunOptions,
+  type RunRecord,
+} from '@runnel/contracts';
+import { runForEndUser, type Run, type ToolCall } from '@runnel/sessions/domain';
 
 /** A response is a run. What only this protocol knows of it stands in the run's labels. */
 export const LABELS = {
@@ -15,7 +21,7 @@ export const LABELS = {
   userInstructionsLength: 'openai.user_instructions_length',
 } as const;
 
-export const responseIdOf = (runId: string): string => runId.replace(/^run_/, 'resp_');
+const responseIdOf = (runId: string): string => runId.replace(/^run_/, 'resp_');
 export const runIdOf = (responseId: string): string => responseId.replace(/^resp_/, 'run_');
 export const secondsOf = (time: string): number => Math.floor(Date.parse(time) / 1000);
 

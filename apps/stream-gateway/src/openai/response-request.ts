@@ -1,5 +1,5 @@
 import { ImageDetail, JsonObject, Name, Slug, ToolName } from '@runnel/contracts';
-import { check, describeFault } from '@runnel/platform';
+import { check, describeFault } from '@runnel/host';
 import { z } from 'zod';
 import { ParameterError } from './openai-errors';
 

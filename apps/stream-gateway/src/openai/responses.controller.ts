@@ -1,6 +1,7 @@
 import { Controller, Delete, Get, Post, Req, Res, UseFilters } from '@nestjs/common';
 import { RunnelError, type Failure, type JsonObject } from '@runnel/contracts';
-import { coerce, headerOf, sendJson, type Outcome, type ViewerStream } from '@runnel/platform';
+import { coerce, headerOf, sendJson } from '@runnel/host';
+import type { StreamOutcome, ViewerStream } from '@runnel/streaming';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { Bridges, type Bridge } from '../bridge';
@@ -63,7 +64,7 @@ export class ResponsesController {
     void reply.code(200).send(responseOf((await bridge.run(id)).run, bridge.caller));
   }
 
-  /** Later responses of its chain depend on it, so the session is erased with the last of them. */
+  /** Later responses of a chain depend on the earlier, so the session is erased with the last one. */
   @Delete(':id')
   async remove(@Req() request: OnResponse, @Res() reply: FastifyReply): Promise<void> {
     const bridge = await this.bridges.of(request, reply);
@@ -104,7 +105,7 @@ async function serveResponse(
 }
 
 async function untilEnd(stream: ViewerStream, { raw }: FastifyReply): Promise<void> {
-  const outcome = await new Promise<Outcome>((end) => {
+  const outcome = await new Promise<StreamOutcome>((end) => {
     const leave = (): void => {
       stream.close('disconnected');
     };

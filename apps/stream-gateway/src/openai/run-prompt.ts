@@ -1,10 +1,8 @@
-import { InputMessage } from '@runnel/contracts';
-import type { Run, Session } from '@runnel/domain';
-import type { Vouched } from '@runnel/operations';
-import type { Caller } from '@runnel/platform';
-
+import type { Caller, Vouched } from '@runnel/access';
+import type { InputMessage } from '@runnel/contracts';
+import type { Run, Session } from '@runnel/sessions/domain';
 import { LABELS, systemOf } from './response-object';
-import { Item, ResponseRequest } from './response-request';
+import { Item, type ResponseRequest } from './response-request';
 import { inputOf, itemsOf } from './to-run';
 
 /** What a response follows: the items that its conversation was made with, or the response before it. */

@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
+import type { Caller } from '@runnel/access';
 import { hasCode, RunnelError, type RunView } from '@runnel/contracts';
-import type { Run, Session } from '@runnel/domain';
-import type { Caller } from '@runnel/platform';
+import type { Run, Session } from '@runnel/sessions/domain';
 import type { Bridge } from '../bridge';
 import { ParameterError } from './openai-errors';
 import { LABELS, runIdOf } from './response-object';

@@ -1,6 +1,7 @@
+import type { Caller } from '@runnel/access';
 import type { Config, InputMessage, InputPart, JsonObject, RunOptions } from '@runnel/contracts';
-import { mergePatch } from '@runnel/domain';
-import type { Caller } from '@runnel/platform';
+import { mergePatch } from '@runnel/json';
+import { optionsByType } from '@runnel/providers';
 import { ParameterError } from './openai-errors';
 import type { Content, Item, ResponseRequest } from './response-request';
 
@@ -82,30 +83,15 @@ function toolChoiceOptions({
   if (forces && !tools.some((tool) => tool.name === (name ?? tool.name)))
     throw new ParameterError('tool_choice', 'tool_choice asks for a tool that is not in tools.');
   if (tools.length === 0 || (tool_choice === 'auto' && parallel_tool_calls)) return undefined;
-  const type =
-    typeof tool_choice === 'object'
-      ? 'tool'
-      : { auto: 'auto', none: 'none', required: 'any' }[tool_choice];
-  return {
-    openai: { tool_choice, parallel_tool_calls },
-    'openai-chat': {
-      tool_choice: name ? { type: 'function', function: { name } } : tool_choice,
-      parallel_tool_calls,
-    },
-    anthropic: {
-      tool_choice: {
-        type,
-        ...(name && { name }),
-        ...(!parallel_tool_calls && type !== 'none' && { disable_parallel_tool_use: true }),
-      },
-    },
-  };
+  return optionsByType((type) =>
+    type.toolChoiceOptions({ choice: tool_choice, parallel: parallel_tool_calls }),
+  );
 }
 
 /** No number of thinking tokens stands for the two lowest efforts. */
 function effortOptions({ reasoning: { effort } = {} }: ResponseRequest): JsonObject | undefined {
   return effort === 'none' || effort === 'minimal'
-    ? { openai: { reasoning: { effort } }, 'openai-chat': { reasoning_effort: effort } }
+    ? optionsByType((type) => type.effortOptions(effort))
     : undefined;
 }
 

@@ -127,6 +127,10 @@ export type Tool =
       agent_id: string;
       name?: string;
       description?: string;
+    }
+  | {
+      type: 'code';
+      name: string;
     };
 
 export type Policy = {
@@ -900,7 +904,7 @@ export interface EventData {
     call_id: string;
     name: string;
     input: Record<string, unknown>;
-    runner: 'caller' | 'mcp' | 'workspace' | 'memory' | 'agent';
+    runner: 'caller' | 'mcp' | 'workspace' | 'memory' | 'agent' | 'code';
     /** It may be run again after a crash. */
     repeatable: boolean;
     answered_by?: 'key' | 'user';

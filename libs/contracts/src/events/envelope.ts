@@ -34,8 +34,8 @@ export type Envelope = z.infer<typeof Envelope>;
 export type Stamp = Omit<Envelope, 'type' | 'data' | 'sequence'> & { sequence: number };
 
 /** The events of a catalogue, as a decider gives them. */
-export type Decided<Catalogue extends Record<string, z.ZodType>> = {
-  [Type in keyof Catalogue & string]: { type: Type; data: z.infer<Catalogue[Type]> };
+export type Decided<Catalogue extends Record<string, { data: z.ZodType }>> = {
+  [Type in keyof Catalogue & string]: { type: Type; data: z.infer<Catalogue[Type]['data']> };
 }[keyof Catalogue & string];
 
 export type LogEvent = Stamp & { type: string; data: JsonObject };

@@ -1,52 +1,122 @@
 import { z } from 'zod';
+import { publicFailure, SETTINGS_VIEW, shown, viewOf } from '../end-user-view';
 import { Message } from '../messages';
 import { Failure, Time } from '../primitives';
 import { RuntimePatch, SealedFields } from '../runtime';
 import { ForkOrigin, SessionSettings } from '../sessions';
 import { AGENT_EVENTS } from './agent-events';
-import { LIFECYCLE_EVENTS, MESSAGE_EVENTS, type MessageDelta } from './run-events';
+import { defineEvent } from './definition';
 import type { Decided, Envelope, Stamp } from './envelope';
+import { LIFECYCLE_EVENTS, MESSAGE_EVENTS, type MessageDelta } from './run-events';
 
 const nothing = z.object({});
 
 export const SESSION_EVENTS = {
-  'session.created': SessionSettings.extend({
-    status: z.enum(['pending', 'active']),
-    user_id: z.string().nullable(),
-    one_shot: z.boolean(),
-    forked_from: ForkOrigin.optional(),
-    history: z.array(z.array(Message)).optional().describe('The turns that a fork starts with.'),
-    set_by_key: z
-      .array(z.string())
-      .optional()
-      .describe('The settings of a fork that a key chose, and that a user token must respect.'),
-    warnings: z.array(Failure).optional(),
-  }).describe('A session exists.'),
-  'session.activated': nothing.describe('A pending session may now run.'),
-  'session.paused': nothing.describe('No further run starts until it resumes.'),
-  'session.resumed': nothing.describe('Its runs may start again.'),
-  'session.updated': SessionSettings.partial()
-    .extend({
+  'session.created': defineEvent({
+    data: SessionSettings.extend({
+      status: z.enum(['pending', 'active']),
+      user_id: z.string().nullable(),
+      one_shot: z.boolean(),
+      forked_from: ForkOrigin.optional(),
+      history: z.array(z.array(Message)).optional().describe('The turns that a fork starts with.'),
       set_by_key: z
         .array(z.string())
         .optional()
-        .describe('Settings that a key chose, and that had these values already.'),
-    })
-    .describe('The new values of changed settings.'),
-  'session.configured': z
-    .object({ changes: RuntimePatch, sealed: SealedFields.optional() })
-    .describe('Its runtime changed. Secrets stand only as ciphertext, in `sealed`.'),
-  'session.completed': nothing.describe('It ended well.'),
-  'session.failed': z.object({ error: Failure }).describe('It ended with an error.'),
-  'session.cancelled': nothing.describe('It was called off.'),
-  'session.erased': z
-    .object({
-      made_by: z
-        .object({ user_id: z.string(), time: Time })
-        .optional()
-        .describe('Whose user token made the session, and when.'),
-    })
-    .describe("A tombstone. The session's earlier events are purged."),
+        .describe('The settings of a fork that a key chose, and that a user token must respect.'),
+      warnings: z.array(Failure).optional(),
+    }).describe('A session exists.'),
+    dispatches: false,
+    billed: false,
+    visibility: {
+      ...SETTINGS_VIEW,
+      ...shown('status', 'user_id', 'one_shot', 'forked_from', 'history', 'warnings'),
+    },
+  }),
+  'session.activated': defineEvent({
+    data: nothing.describe('A pending session may now run.'),
+    dispatches: true,
+    billed: false,
+    visibility: 'none',
+  }),
+  'session.paused': defineEvent({
+    data: nothing.describe('No further run starts until it resumes.'),
+    dispatches: false,
+    billed: false,
+    visibility: 'none',
+  }),
+  'session.resumed': defineEvent({
+    data: nothing.describe('Its runs may start again.'),
+    dispatches: true,
+    billed: false,
+    visibility: 'none',
+  }),
+  'session.updated': defineEvent({
+    data: SessionSettings.partial()
+      .extend({
+        set_by_key: z
+          .array(z.string())
+          .optional()
+          .describe('Settings that a key chose, and that had these values already.'),
+      })
+      .describe('The new values of changed settings.'),
+    dispatches: true,
+    billed: false,
+    visibility: SETTINGS_VIEW,
+  }),
+  'session.configured': defineEvent({
+    data: z
+      .object({ changes: RuntimePatch, sealed: SealedFields.optional() })
+      .describe('Its runtime changed. Secrets stand only as ciphertext, in `sealed`.'),
+    dispatches: false,
+    billed: false,
+    visibility: {
+      changes: (changes) =>
+        viewOf(
+          shown(
+            'provider',
+            'model',
+            'agent',
+            'mode',
+            'tools',
+            'max_thinking_tokens',
+            'permission_mode',
+          ),
+          changes,
+        ),
+    },
+  }),
+  'session.completed': defineEvent({
+    data: nothing.describe('It ended well.'),
+    dispatches: true,
+    billed: false,
+    visibility: 'none',
+  }),
+  'session.failed': defineEvent({
+    data: z.object({ error: Failure }).describe('It ended with an error.'),
+    dispatches: true,
+    billed: false,
+    visibility: { error: publicFailure },
+  }),
+  'session.cancelled': defineEvent({
+    data: nothing.describe('It was called off.'),
+    dispatches: true,
+    billed: false,
+    visibility: 'none',
+  }),
+  'session.erased': defineEvent({
+    data: z
+      .object({
+        made_by: z
+          .object({ user_id: z.string(), time: Time })
+          .optional()
+          .describe('Whose user token made the session, and when.'),
+      })
+      .describe("A tombstone. The session's earlier events are purged."),
+    dispatches: false,
+    // A tombstone costs nothing, but its purge waits until billing has read it.
+    billed: true,
+    visibility: 'none',
+  }),
 } as const;
 
 export const RUN_EVENTS = { ...LIFECYCLE_EVENTS, ...MESSAGE_EVENTS, ...AGENT_EVENTS } as const;

@@ -15,7 +15,7 @@ export interface Operation<
   path: string;
   scope: Scope;
 
-  /** Whether it honours `Idempotency-Key`. */
+  /** Whether the operation honours `Idempotency-Key`. */
   keyed?: boolean;
   /** The HTTP statuses of success, the usual one first. 200 if left out. */
   statuses?: readonly number[];

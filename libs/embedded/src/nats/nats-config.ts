@@ -9,7 +9,8 @@ const ACCOUNT = 'RUNNEL';
  */
 export function natsAccess(password: string, issuer: string): object {
   const api = ['INFO', 'MSG.NEXT'].map((verb) => `CONSUMER.${verb}.${LOG_STREAM}.*`);
-  const [acks, feeds] = [`$JS.ACK.${LOG_STREAM}.>`, 'runnel.feed.>'];
+  const acks = `$JS.ACK.${LOG_STREAM}.>`;
+  const feeds = 'runnel.feed.>';
   return {
     accounts: {
       [ACCOUNT]: {

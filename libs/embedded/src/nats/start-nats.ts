@@ -27,7 +27,8 @@ export interface EmbeddedServer {
 
 export async function startNats(options: NatsOptions): Promise<EmbeddedServer> {
   const { binary, folder, password, issuer, flush, extra, observer } = options;
-  const [configFile, pidFile] = [join(folder, 'nats.conf'), join(folder, 'nats.pid')];
+  const configFile = join(folder, 'nats.conf');
+  const pidFile = join(folder, 'nats.pid');
   await mkdir(folder, { recursive: true, mode: 0o700 });
   await stopLeftover(pidFile, configFile, 'SIGTERM');
   const port = await freePort(options.preferredPort);
@@ -45,7 +46,7 @@ export async function startNats(options: NatsOptions): Promise<EmbeddedServer> {
       name: 'nats',
       command: binary,
       args: ['--config', configFile],
-      // It shares the machine with the services, and Go's idle threads spin.
+      // NATS shares the machine with the services, and Go's idle threads spin.
       options: {
         cwd: folder,
         env: { PATH: process.env.PATH, GOMAXPROCS: String(Math.ceil(availableParallelism() / 2)) },

@@ -76,7 +76,8 @@ async function initialise(
   durable: boolean,
 ): Promise<void> {
   // Made aside and then renamed, so that a start that is killed leaves no half-made database.
-  const [scratch, passwordFile] = [`${data}-${process.pid}`, join(home.folder, 'password')];
+  const scratch = `${data}-${process.pid}`;
+  const passwordFile = join(home.folder, 'password');
   await rm(scratch, { recursive: true, force: true });
   await writeFile(passwordFile, password, { mode: 0o600 });
   if (home.user) await chown(passwordFile, home.user.uid, home.user.gid);

@@ -52,7 +52,7 @@ export class StoreDump {
     }
   }
 
-  /** Its chunks and its description. Nothing, if it has been removed since its entry was read. */
+  /** Gives an object's chunks and description, unless the object was removed after its entry was read. */
   private async objectOf(bucket: string, name: string): Promise<BackupMessage[] | undefined> {
     const stream = `OBJ_${bucket}`;
     const encoded = Buffer.from(name).toString('base64url');

@@ -53,12 +53,12 @@ export class StreamLoader {
   }
 
   async addConsumer(config: ConsumerConfig): Promise<void> {
-    await this.settle();
+    await this.awaitWindow();
     await this.broker.manager.consumers.add(LOG_STREAM, { ...config, num_replicas: 0 });
   }
 
   async finish(): Promise<void> {
-    await this.settle();
+    await this.awaitWindow();
     await this.broker.manager.streams.purge(LOG_STREAM, { filter: FILLER });
   }
 
@@ -82,15 +82,16 @@ export class StreamLoader {
         if ((position ?? seq) !== seq)
           throw new StartupError('something else is writing to the log; stop every service first');
       });
-    // It is awaited with the rest of its window.
+    // The answer is awaited with the rest of its window.
     stored.catch(() => undefined);
     this.bytes += data.length;
     if (this.sent.push(stored) >= WINDOW.messages || this.bytes >= WINDOW.bytes)
-      await this.settle();
+      await this.awaitWindow();
   }
 
-  private async settle(): Promise<void> {
+  private async awaitWindow(): Promise<void> {
     await Promise.all(this.sent);
-    [this.sent, this.bytes] = [[], 0];
+    this.sent = [];
+    this.bytes = 0;
   }
 }

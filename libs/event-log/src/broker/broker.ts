@@ -6,6 +6,7 @@ import {
 } from '@nats-io/jetstream';
 import { connect, type ConnectionOptions, type NatsConnection } from '@nats-io/transport-node';
 import { messageOf, RunnelError, StartupError } from '@runnel/contracts';
+import pTimeout from 'p-timeout';
 import type { Logger } from '../logger';
 import { patchClient } from './client-patches';
 import { RecentAppends } from './recent-appends';
@@ -30,7 +31,7 @@ export function logUnavailable(cause?: unknown): RunnelError {
 }
 
 /** Reads `nats://user:password@host:port,nats://host:port`, as the client itself does not. */
-export function connectionOptions(url: string): ConnectionOptions & { servers: string[] } {
+function connectionOptions(url: string): ConnectionOptions & { servers: string[] } {
   const urls = url.split(',').map((one) => {
     const parsed = URL.parse(one.includes('://') ? one.trim() : `nats://${one.trim()}`);
     if (!parsed?.host)
@@ -38,7 +39,8 @@ export function connectionOptions(url: string): ConnectionOptions & { servers: s
     return parsed;
   });
   const { username = '', password = '' } = urls.find((one) => one.username) ?? {};
-  const [user, pass] = [decodeURIComponent(username), decodeURIComponent(password)];
+  const user = decodeURIComponent(username);
+  const pass = decodeURIComponent(password);
   return {
     servers: urls.map((one) => one.host),
     ...(pass ? { user, pass } : user && { token: user }),
@@ -115,8 +117,8 @@ export class Broker {
 
   async close(): Promise<void> {
     // Sends the last acknowledgements, unless the broker is frozen.
-    const patience = new Promise((resolve) => setTimeout(resolve, 500).unref());
-    if (this.connected) await Promise.race([this.nats.flush().catch(() => undefined), patience]);
+    if (this.connected)
+      await pTimeout(this.nats.flush(), { milliseconds: 500 }).catch(() => undefined);
     this.connected = false;
     await this.nats.close();
   }

@@ -12,7 +12,8 @@ export function decodeHeaders(bytes: Uint8Array): MsgHdrsImpl {
   for (const line of text.slice(PLAIN_START.length).split('\r\n')) {
     const colon = line.indexOf(':');
     if (colon < 0) continue;
-    const [name, value] = [line.slice(0, colon), line.slice(colon + 1).trim()];
+    const name = line.slice(0, colon);
+    const value = line.slice(colon + 1).trim();
     const values = result.headers.get(name);
     if (values) values.push(value);
     else result.headers.set(name, [value]);

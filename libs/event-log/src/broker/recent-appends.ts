@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache';
 
 /** One stored message. */
 export interface LogRecord {
-  /** Its sequence in the whole stream. */
+  /** The message's sequence in the whole stream. */
   position: number;
   json: string;
 }
@@ -28,7 +28,7 @@ export class RecentAppends {
     this.records.set(record.position, record);
   }
 
-  /** Those that follow a position without a hole. Another process's append is one. */
+  /** The records that follow a position without a hole. Another process's append makes a hole. */
   after(position: number, atMost: number): Delivered[] {
     const found: Delivered[] = [];
     while (found.length < atMost) {

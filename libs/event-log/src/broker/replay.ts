@@ -26,7 +26,7 @@ export function replay(broker: Broker, after: number): AsyncGenerator<Delivered[
 
 type Read<Item> = (position: number, message: Msg) => Item;
 
-/** The same for any stream. At most two batches are in memory. */
+/** Replays any stream in the same way. At most two batches are in memory. */
 export async function* replayStream<Item>(
   broker: Broker,
   stream: string,
@@ -51,7 +51,9 @@ export async function* replayStream<Item>(
     return;
   }
   try {
-    for (let [received, next] = [0, pull(broker, `${stream}.${name}`, 0, read)]; ;) {
+    let received = 0;
+    let next = pull(broker, `${stream}.${name}`, 0, read);
+    for (;;) {
       const batch = await next;
       if (batch.length === 0) return;
       received += batch.length;

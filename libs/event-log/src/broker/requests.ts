@@ -26,7 +26,7 @@ export class Requests {
       },
     });
     void nats.closed().then(() => {
-      for (const settle of this.waiting.values()) settle();
+      for (const answer of this.waiting.values()) answer();
     });
   }
 

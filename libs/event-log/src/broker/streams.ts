@@ -11,7 +11,8 @@ import { nanos } from '@nats-io/transport-node';
 import { LIVE_STREAM, LOG_STREAM, messageOf, StartupError } from '@runnel/contracts';
 import type { Broker } from './broker';
 
-export const [MEASURES_STREAM, MEASURES_SUBJECT] = ['RUNNEL_MEASURES', 'runnel.measures'];
+export const MEASURES_STREAM = 'RUNNEL_MEASURES';
+export const MEASURES_SUBJECT = 'runnel.measures';
 
 const LIVE_MAX_AGE_MS = 3_600_000;
 const LIVE_MAX_BYTES = 256 * 1024 * 1024;

@@ -68,18 +68,18 @@ export async function append<State, Event extends LogEvent>(
   const stored: Event[] = [];
   let previous = position;
   for (const { outgoing, answer } of sent) {
-    const storedAt = await settle(journals, journal, outgoing, await answer, previous);
+    const storedAt = await confirmStored(journals, journal, outgoing, await answer, previous);
     if (storedAt === undefined) break;
     stored.push(outgoing.event);
     previous = storedAt;
-    // The guard held, so the leader had nothing that the journal lacks.
+    // The guard stored, so the leader had nothing that the journal lacks.
     journal.confirmedAt = Math.max(journal.confirmedAt, sentAt);
   }
   return stored;
 }
 
 /** Finds out where an event that was sent is stored, if it is, sending it again if nothing says that it cannot be. */
-async function settle<State, Event extends LogEvent>(
+async function confirmStored<State, Event extends LogEvent>(
   journals: Journals<State, Event>,
   journal: Journal<State, Event>,
   outgoing: Outgoing<Event>,
@@ -95,8 +95,8 @@ async function settle<State, Event extends LogEvent>(
     // A send that timed out may have been stored, and may be what a later one conflicts with.
     await journals.confirm(journal);
     if (journal.sequence >= event.sequence) {
-      const held = journal.eventAt(event.sequence);
-      if (held) return held.id === event.id ? journal.positionOf(event.sequence) : undefined;
+      const stored = journal.eventAt(event.sequence);
+      if (stored) return stored.id === event.id ? journal.positionOf(event.sequence) : undefined;
       // The journal has started over since.
       const winner = await nextMessage(broker, journal.subject, previous + 1);
       return winner && idOf(winner.json) === event.id ? winner.position : undefined;

@@ -1,6 +1,5 @@
-import { EVENT_VERSION, RunnelError } from '@runnel/contracts';
-import type { LogEvent, Ref } from '@runnel/contracts';
-import { parseExact } from '@runnel/domain';
+import { EVENT_VERSION, RunnelError, type LogEvent, type Ref } from '@runnel/contracts';
+import { parseExact } from '@runnel/json';
 import { isLight, jsonBuffers, pauseIfLarge, pauser } from '@runnel/pacing';
 import { MAX_INLINE_BYTES, type Artifacts } from '../artifacts';
 import type { LogRecord } from '../broker/recent-appends';
@@ -63,7 +62,7 @@ export class EventCodec {
     return { position, event: upcast(wire) as Event, bytes: json.length };
   }
 
-  /** Past `maxBytes` it throws `BatchTooLarge`, unless there is only one record. */
+  /** Throws `BatchTooLarge` past `maxBytes`, unless there is only one record. */
   async decodeAll<Event>(
     records: readonly LogRecord[],
     maxBytes = Infinity,

@@ -40,7 +40,7 @@ export class Followers<State, Event extends Stamped> {
 
   /** Calls back for each event that the journal takes from now on. It may be behind at first. */
   follow(ref: Ref, listener: (event: Event) => void): Following<State, Event> {
-    const journal = this.journals.hold(ref);
+    const journal = this.journals.pin(ref);
     const followed = this.followed.get(journal) ?? this.subscribe(journal);
     followed.followers += 1;
     journal.listeners.add(listener);
@@ -50,7 +50,7 @@ export class Followers<State, Event extends Stamped> {
         followed.subscription.unsubscribe();
         this.followed.delete(journal);
       }
-      this.journals.release(journal);
+      this.journals.unpin(journal);
     };
     return { journal, close };
   }
@@ -76,7 +76,7 @@ export class Followers<State, Event extends Stamped> {
       try {
         if (isCurrent && condition(following.journal)) resolve(undefined);
       } catch {
-        // What it waited on has been erased. Its caller looks again, and finds that out.
+        // What the condition looks at has been erased. The caller looks again, and finds that out.
         resolve(undefined);
       }
     });

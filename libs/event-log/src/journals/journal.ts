@@ -1,5 +1,4 @@
-import { logSubject, messageOf } from '@runnel/contracts';
-import type { Ref, Stamp } from '@runnel/contracts';
+import { logSubject, messageOf, type LogEvent, type Ref, type Stamp } from '@runnel/contracts';
 import { UnreadableEvent, type Entry } from './event-codec';
 
 export type Stamped = Stamp & { type: string };
@@ -11,8 +10,10 @@ export interface Kind<State, Event> {
   apply(state: State, event: Event): void;
   /** The types of events that leave nothing of the state before them: tombstones and summaries. */
   startsOver: readonly string[];
-  /** One of those that is worth looking for before a long journal is read. */
+  /** The type of a summary, which is worth looking for before a long journal is read. */
   summary?: string;
+  /** The envelope fields that name the resource. */
+  identify?(ref: Ref): Partial<LogEvent>;
 }
 
 /** One resource's events without a gap, from its start or from where it last started over; and their fold. */
@@ -21,12 +22,12 @@ export class Journal<State, Event extends Stamped> {
   readonly state: State;
   readonly events: Event[] = [];
   private readonly positions: number[] = [];
-  /** That of its last event. */
+  /** The sequence of the journal's last event. */
   sequence = 0;
   /** The digest of the body that each idempotency key was used with. */
   readonly keys = new Map<string, string>();
   readonly listeners = new Set<(event: Event) => void>();
-  /** Where its last event stands in the stream: the guard of the next append. */
+  /** Where the last event stands in the stream. The next append is guarded by this position. */
   position = 0;
   bytes = 0;
   /** When, by `performance.now()`, the leader last had nothing more. */

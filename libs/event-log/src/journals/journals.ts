@@ -1,11 +1,11 @@
 import { hasCode, logSubject, type Ref } from '@runnel/contracts';
 import { pauser } from '@runnel/pacing';
 import { LRUCache } from 'lru-cache';
-import type { Broker } from '../broker/broker';
-import { logUnavailable } from '../broker/broker';
+import { logUnavailable, type Broker } from '../broker/broker';
 import { MAX_SEARCH } from '../broker/log-end';
-import { BATCH_MESSAGES, lastMessage, nextMessage, readFrom } from '../broker/stream-reads';
 import type { LogRecord } from '../broker/recent-appends';
+import { BATCH_MESSAGES, lastMessage, nextMessage, readFrom } from '../broker/stream-reads';
+import type { EventLog } from '../event-log';
 import { KeyedQueue } from '../keyed-queue';
 import { parseEvent, UnreadableEvent, type Entry, type EventCodec } from './event-codec';
 import { Journal, type Kind, type Stamped } from './journal';
@@ -14,9 +14,11 @@ import { Journal, type Kind, type Stamped } from './journal';
 export type ProjectedEvents = (ref: Ref) => Promise<LogRecord[]>;
 
 /** A few recent events come from the log as quickly as from Postgres. For old ones NATS searches all that came since. */
-const [FEW_EVENTS, RECENT_MS] = [16, 60_000];
+const FEW_EVENTS = 16;
+const RECENT_MS = 60_000;
 /** How many log positions a batch may have the server search, in all and for each event that it finds. */
-const [NEAR_POSITIONS, DENSE_POSITIONS] = [4096, 32];
+const NEAR_POSITIONS = 4096;
+const DENSE_POSITIONS = 32;
 /** About what a folded resource takes on the heap: its events as objects, and its own maps and sets. */
 const heapBytes = (textBytes: number): number => 2 * textBytes + 8192;
 
@@ -29,51 +31,55 @@ export interface JournalsOptions {
 export class Journals<State, Event extends Stamped> {
   private readonly cache: LRUCache<string, Journal<State, Event>>;
   /** Journals in use, which must stay the only copy whatever the cache evicts. */
-  private readonly held = new Map<string, { journal: Journal<State, Event>; holders: number }>();
+  private readonly pinned = new Map<string, { journal: Journal<State, Event>; pins: number }>();
 
   private readonly searches = new KeyedQueue();
+  readonly broker: Broker;
+  readonly codec: EventCodec;
 
   constructor(
     readonly kind: Kind<State, Event>,
-    readonly broker: Broker,
-    readonly codec: EventCodec,
+    { broker, codec }: EventLog,
     private readonly options: JournalsOptions,
   ) {
+    this.broker = broker;
+    this.codec = codec;
     this.cache = new LRUCache({ maxSize: options.cacheBytes });
   }
 
-  /** What this process knows without asking, which may be nothing. Call `release` afterwards. */
-  hold(ref: Ref): Journal<State, Event> {
+  /** What this process knows without asking, which may be nothing. Call `unpin` afterwards. */
+  pin(ref: Ref): Journal<State, Event> {
     const key = keyOf(ref);
-    const holding = this.held.get(key) ?? {
+    const entry = this.pinned.get(key) ?? {
       journal: this.cache.get(key) ?? new Journal(this.kind, ref),
-      holders: 0,
+      pins: 0,
     };
-    holding.holders += 1;
-    this.held.set(key, holding);
-    return holding.journal;
+    entry.pins += 1;
+    this.pinned.set(key, entry);
+    return entry.journal;
   }
 
-  release(journal: Journal<State, Event>): void {
+  unpin(journal: Journal<State, Event>): void {
     const key = keyOf(journal.ref);
-    const holding = this.held.get(key);
-    if (!holding || --holding.holders > 0) return;
-    this.held.delete(key);
+    const entry = this.pinned.get(key);
+    if (!entry || --entry.pins > 0) return;
+    this.pinned.delete(key);
     // The cache keeps an entry's first size, so a grown journal has to go in anew.
     this.cache.delete(key);
-    // One that is larger than the cache still gets half of it, or each request would read it anew.
+    // A journal that is larger than the cache still gets half of the cache, or each request would
+    // read it anew.
     const size = Math.min(heapBytes(journal.bytes), Math.ceil(this.options.cacheBytes / 2));
     if (journal.position > 0) this.cache.set(key, journal, { size });
   }
 
   /** Sees every append that was acknowledged more than `maxAgeMs` before the call. */
   async read(ref: Ref, maxAgeMs = 0): Promise<Journal<State, Event>> {
-    const journal = this.hold(ref);
+    const journal = this.pin(ref);
     try {
       if (performance.now() - journal.confirmedAt >= maxAgeMs) await this.confirm(journal);
       return journal;
     } finally {
-      this.release(journal);
+      this.unpin(journal);
     }
   }
 
@@ -104,7 +110,7 @@ export class Journals<State, Event extends Stamped> {
   ): Promise<void> {
     const isRecent = Date.now() - Date.parse(event.time) <= RECENT_MS;
     if (journal.position === 0) {
-      // If it began before this window, nothing of what is read is accepted.
+      // If the journal began before this window, none of the events that are read is accepted.
       const near = Math.max(1, position - NEAR_POSITIONS);
       if (isRecent && event.sequence < FEW_EVENTS)
         await this.acceptAll(journal, await readFrom(this.broker, journal.subject, near));
@@ -112,7 +118,8 @@ export class Journals<State, Event extends Stamped> {
         await this.acceptAll(journal, await this.shortcutTo(journal));
       if (journal.events.length > 0) return;
     }
-    const [missing, span] = [event.sequence - journal.sequence, position - journal.position];
+    const missing = event.sequence - journal.sequence;
+    const span = position - journal.position;
     const isNear = isRecent && span <= NEAR_POSITIONS;
     const isDense = missing > BATCH_MESSAGES && span <= missing * DENSE_POSITIONS;
     const seq = journal.position + 1;

@@ -1,9 +1,9 @@
 import { logSubject, type Idempotency } from '@runnel/contracts';
 import type { Broker } from '../broker/broker';
-import { publishLone } from './lone-events';
 import { lastMessage } from '../broker/stream-reads';
 import { isConflict, writeFailure } from '../broker/write-errors';
 import { parseEvent } from './event-codec';
+import { appendOnce } from './standalone-events';
 
 /**
  * Remembers an idempotency key that no resource's id can derive from, because the caller chose
@@ -21,12 +21,11 @@ export class RequestClaims {
   /** Claims the key unless it is taken, and gives the body that holds it. */
   async claim(tenant: string, idempotency: Idempotency): Promise<string> {
     try {
-      await publishLone(
+      await appendOnce(
         this.broker,
         'request',
         { tenant, id: idempotency.key },
         { type: 'request.claimed', idempotency, data: {} },
-        true,
       );
       return idempotency.body;
     } catch (error) {

@@ -1,30 +1,28 @@
 import { hash } from 'node:crypto';
 import { mkdir, open, readdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import type { StoreBackend } from '@runnel/contracts';
 import { KeyedQueue } from '../keyed-queue';
-import { Store, type Change } from './store';
+import type { Change } from './store';
 
 /** Past this much that is not yet saved, a write waits for the disk. */
 const MAX_UNSAVED_BYTES = 64 * 1024 * 1024;
 const MAX_KEY_BYTES = 4096;
 
 /** A file for each key, for one process. A file holds its key as a line of JSON, then its value. */
-export class FileStore extends Store {
+export class FileStore implements StoreBackend {
   /** Undefined marks a key that has been deleted. */
   private readonly unsaved = new Map<string, Uint8Array | undefined>();
   private unsavedBytes = 0;
   private readonly turns = new KeyedQueue();
   private readonly saves = new KeyedQueue();
-  private readonly listeners = new Set<(key: string) => void>();
   private timer: NodeJS.Timeout | undefined;
 
   private constructor(
     private readonly folder: string,
     private readonly autoSaveMs: number,
     private readonly keys: Set<string>,
-  ) {
-    super();
-  }
+  ) {}
 
   static async open(folder: string, autoSaveMs: number): Promise<FileStore> {
     await mkdir(folder, { recursive: true, mode: 0o700 });
@@ -43,10 +41,6 @@ export class FileStore extends Store {
     return this.turns.run(key, () => this.read(key));
   }
 
-  async put(key: string, value: Uint8Array): Promise<void> {
-    await this.update(key, () => value);
-  }
-
   update(key: string, change: Change): Promise<boolean> {
     return this.turns.run(key, async () => {
       if (Buffer.byteLength(key) > MAX_KEY_BYTES)
@@ -63,11 +57,6 @@ export class FileStore extends Store {
 
   scan(prefix: string): Promise<string[]> {
     return Promise.resolve([...this.keys].filter((key) => key.startsWith(prefix)).sort());
-  }
-
-  watch(listener: (key: string) => void): Promise<() => void> {
-    this.listeners.add(listener);
-    return Promise.resolve(() => this.listeners.delete(listener));
   }
 
   flush(): Promise<void> {
@@ -94,7 +83,6 @@ export class FileStore extends Store {
     else this.keys.delete(key);
     this.unsaved.set(key, value);
     this.unsavedBytes += key.length + (value?.length ?? 0);
-    for (const listener of this.listeners) listener(key);
     if (this.autoSaveMs === 0 || this.unsavedBytes > MAX_UNSAVED_BYTES) await this.flush();
     // What a timed save cannot write stays unsaved, and the next flush reports why.
     else

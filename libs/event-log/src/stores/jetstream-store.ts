@@ -3,15 +3,16 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { StorageType } from '@nats-io/jetstream';
 import { Kvm, KvWatchInclude, type KV, type KvEntry } from '@nats-io/kv';
 import { Objm, setSha256Backend, type ObjectStore } from '@nats-io/obj';
-import { subjectToken } from '@runnel/contracts';
+import { subjectToken, type StoreBackend } from '@runnel/contracts';
 import { logUnavailable, type Broker } from '../broker/broker';
 import { duringStartup } from '../broker/streams';
 import { isConflict, writeFailure } from '../broker/write-errors';
 import { KeyedQueue } from '../keyed-queue';
-import { Store, type Change } from './store';
+import type { Change } from './store';
 
 /** An entry's first byte says whether the value follows, or the name of an object that holds it. */
-const [INLINE, SPILLED] = [0, 1];
+const INLINE = 0;
+const SPILLED = 1;
 const MAX_INLINE_BYTES = 256 * 1024;
 const MAX_ATTEMPTS = 100;
 
@@ -31,7 +32,7 @@ const decodeKey = (encoded: string): string =>
     .join('/');
 
 /** A key-value bucket, with large values in an object store beside it. */
-export class JetStreamStore extends Store {
+export class JetStreamStore implements StoreBackend {
   private readonly writes = new KeyedQueue();
 
   private constructor(
@@ -39,9 +40,7 @@ export class JetStreamStore extends Store {
 
     private readonly kv: KV,
     private readonly objects: ObjectStore,
-  ) {
-    super();
-  }
+  ) {}
 
   static async open(
     broker: Broker,
@@ -63,10 +62,6 @@ export class JetStreamStore extends Store {
 
   async get(key: string): Promise<Uint8Array | undefined> {
     return (await this.read(key)).value;
-  }
-
-  async put(key: string, value: Uint8Array): Promise<void> {
-    await this.update(key, () => value);
   }
 
   update(key: string, change: Change): Promise<boolean> {
@@ -121,7 +116,7 @@ export class JetStreamStore extends Store {
     const listen = async (): Promise<void> => {
       for await (const { key } of changes) listener(decodeKey(key));
     };
-    // It fails only when the connection is closed for good.
+    // Listening fails only when the connection is closed for good.
     listen().catch(() => undefined);
     return () => {
       changes.stop();

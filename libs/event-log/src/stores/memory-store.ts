@@ -1,23 +1,16 @@
-import { RunnelError } from '@runnel/contracts';
-import { Store, type Change } from './store';
+import { RunnelError, type StoreBackend } from '@runnel/contracts';
+import type { Change } from './store';
 
 /** Lives and dies with one process. */
-export class MemoryStore extends Store {
+export class MemoryStore implements StoreBackend {
   private readonly values = new Map<string, Uint8Array>();
-  private readonly listeners = new Set<(key: string) => void>();
   private bytes = 0;
 
-  constructor(private readonly maxBytes = 1024 * 1024 * 1024) {
-    super();
-  }
+  constructor(private readonly maxBytes = 1024 * 1024 * 1024) {}
 
   get(key: string): Promise<Uint8Array | undefined> {
     const value = this.values.get(key);
     return Promise.resolve(value && Uint8Array.from(value));
-  }
-
-  async put(key: string, value: Uint8Array): Promise<void> {
-    await this.update(key, () => value);
   }
 
   update(key: string, change: Change): Promise<boolean> {
@@ -37,20 +30,6 @@ export class MemoryStore extends Store {
     return Promise.resolve([...this.values.keys()].filter((key) => key.startsWith(prefix)).sort());
   }
 
-  watch(listener: (key: string) => void): Promise<() => void> {
-    this.listeners.add(listener);
-    return Promise.resolve(() => this.listeners.delete(listener));
-  }
-
-  flush(): Promise<void> {
-    return Promise.resolve();
-  }
-
-  close(): Promise<void> {
-    this.listeners.clear();
-    return Promise.resolve();
-  }
-
   private write(key: string, value: Uint8Array | undefined): void {
     const bytes = this.bytes - (this.values.get(key)?.length ?? 0) + (value?.length ?? 0);
     if (bytes > this.maxBytes) {
@@ -59,6 +38,5 @@ export class MemoryStore extends Store {
     this.bytes = bytes;
     if (value) this.values.set(key, value);
     else this.values.delete(key);
-    for (const listener of this.listeners) listener(key);
   }
 }

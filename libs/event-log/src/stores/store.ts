@@ -1,3 +1,5 @@
+import type { StoreBackend } from '@runnel/contracts';
+
 export interface CounterOptions {
   by?: number;
   /** A count that would pass the threshold becomes `resetTo` instead. */
@@ -7,20 +9,54 @@ export interface CounterOptions {
 /** Gives the new value, or undefined to leave the old one. It may be called more than once. */
 export type Change = (old: Uint8Array | undefined) => Uint8Array | undefined;
 
-/** Bytes by key, for what lives beside the log. */
-export abstract class Store {
-  abstract get(key: string): Promise<Uint8Array | undefined>;
-  abstract put(key: string, value: Uint8Array): Promise<void>;
+/** Bytes by key, for what lives beside the log. It is the same over every backend. */
+export class Store {
+  /** For a backend that cannot be watched. These listeners hear only of this process's writes. */
+  private readonly listeners = new Set<(key: string) => void>();
+
+  constructor(private readonly backend: StoreBackend) {}
+
+  get(key: string): Promise<Uint8Array | undefined> {
+    return this.backend.get(key);
+  }
+
+  async put(key: string, value: Uint8Array): Promise<void> {
+    await this.update(key, () => value);
+  }
+
   /** Reads and writes as one step, and says whether it wrote. */
-  abstract update(key: string, change: Change): Promise<boolean>;
-  abstract delete(key: string): Promise<void>;
+  async update(key: string, change: Change): Promise<boolean> {
+    const wrote = await this.backend.update(key, change);
+    if (wrote) for (const listener of this.listeners) listener(key);
+    return wrote;
+  }
+
+  async delete(key: string): Promise<void> {
+    await this.backend.delete(key);
+    for (const listener of this.listeners) listener(key);
+  }
+
   /** The keys that start with `prefix`, sorted. */
-  abstract scan(prefix: string): Promise<string[]>;
-  /** Calls back soon after a key may have changed. Gives a function that stops it. */
-  abstract watch(listener: (key: string) => void): Promise<() => void>;
-  /** Resolves when every finished write is as durable as this adapter can make it. */
-  abstract flush(): Promise<void>;
-  abstract close(): Promise<void>;
+  scan(prefix: string): Promise<string[]> {
+    return this.backend.scan(prefix);
+  }
+
+  /** Calls back soon after a key may have changed. Gives a function that stops the watching. */
+  async watch(listener: (key: string) => void): Promise<() => void> {
+    if (this.backend.watch) return this.backend.watch(listener);
+    this.listeners.add(listener);
+    return () => this.listeners.delete(listener);
+  }
+
+  /** Resolves when every finished write is as durable as the backend can make it. */
+  async flush(): Promise<void> {
+    await this.backend.flush?.();
+  }
+
+  async close(): Promise<void> {
+    this.listeners.clear();
+    await this.backend.close?.();
+  }
 
   putIfAbsent(key: string, value: Uint8Array): Promise<boolean> {
     return this.update(key, (old) => (old ? undefined : value));

@@ -22,7 +22,7 @@ export class DurablePump {
   private readonly inFlight = new Map<number, { message: JsMsg; delivery: Delivery }>();
   private messages: ConsumerMessages | undefined;
   private heartbeat: NodeJS.Timeout | undefined;
-  private onSettled: (() => void) | undefined;
+  private onFinished: (() => void) | undefined;
   private running: Promise<void> | undefined;
   private stopped = false;
 
@@ -47,9 +47,9 @@ export class DurablePump {
   async stop(): Promise<void> {
     this.stopped = true;
     this.messages?.stop();
-    this.onSettled?.();
+    this.onFinished?.();
     await this.running;
-    while (this.inFlight.size > 0) await this.oneSettled();
+    while (this.inFlight.size > 0) await this.oneFinished();
     clearInterval(this.heartbeat);
   }
 
@@ -89,7 +89,7 @@ export class DurablePump {
     this.messages = await consumer.consume({ ...PULL, abort_on_missing_resource: true });
     if (this.stopped) this.messages.stop();
     for await (const message of this.messages) {
-      while (this.isFull && !this.inFlight.has(message.seq)) await this.oneSettled();
+      while (this.isFull && !this.inFlight.has(message.seq)) await this.oneFinished();
       if (this.stopped) message.nak();
       else this.take(message);
     }
@@ -99,8 +99,8 @@ export class DurablePump {
     return !this.stopped && this.inFlight.size >= this.options.maxInFlight;
   }
 
-  private oneSettled(): Promise<void> {
-    return new Promise((resolve) => (this.onSettled = resolve));
+  private oneFinished(): Promise<void> {
+    return new Promise((resolve) => (this.onFinished = resolve));
   }
 
   private take(message: JsMsg): void {
@@ -114,13 +114,13 @@ export class DurablePump {
     const delivery = { position, subject, json: message.string(), count: info.deliveryCount };
     const work = { message, delivery };
     this.inFlight.set(position, work);
-    void this.settle(work).finally(() => {
+    void this.handleAndAck(work).finally(() => {
       this.inFlight.delete(position);
-      this.onSettled?.();
+      this.onFinished?.();
     });
   }
 
-  private async settle(work: { message: JsMsg; delivery: Delivery }): Promise<void> {
+  private async handleAndAck(work: { message: JsMsg; delivery: Delivery }): Promise<void> {
     try {
       const verdict = await this.handle(work.delivery);
       if (!this.broker.connected) return;

@@ -3,7 +3,7 @@ import { Server, type CustomTransportStrategy, type MessageHandler } from '@nest
 import { isObservable, lastValueFrom, throwError, type Observable } from 'rxjs';
 import type { Broker } from '../broker/broker';
 import type { Logger } from '../logger';
-import { Convoy } from './convoy';
+import { SharedReplay } from './shared-replay';
 import { DurablePump, type DurableOptions } from './durable-pump';
 import { OrderedPump } from './ordered-pump';
 import { JETSTREAM_TRANSPORT, type DurablePattern, type OrderedPattern } from './patterns';
@@ -30,12 +30,18 @@ export class JetStreamServer extends Server implements CustomTransportStrategy {
   }
 
   async listen(callback: (error?: unknown) => void): Promise<void> {
-    const convoy = new Convoy(this.broker);
+    const sharedReplay = new SharedReplay(this.broker);
     this.pumps = [...this.getHandlers().values()].map((handler) => {
       const pattern = handler.extras as DurablePattern | OrderedPattern;
       return 'durable' in pattern
         ? new DurablePump(this.broker, pattern, this.durable, (m) => call(handler, m), this.log)
-        : new OrderedPump(this.broker, convoy, pattern, (batch) => call(handler, batch), this.log);
+        : new OrderedPump(
+            this.broker,
+            sharedReplay,
+            pattern,
+            (batch) => call(handler, batch),
+            this.log,
+          );
     });
     await Promise.all(this.pumps.map((pump) => pump.start())).then(() => {
       callback();

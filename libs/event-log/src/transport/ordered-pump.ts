@@ -1,19 +1,20 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { feedSubject, LOG_STREAM } from '@runnel/contracts';
+import pTimeout from 'p-timeout';
 import type { Broker } from '../broker/broker';
-import { BATCH_MESSAGES, nextMessage, readPage, type Page } from '../broker/stream-reads';
 import { endOfLog, holdsNone } from '../broker/log-end';
 import type { Delivered } from '../broker/recent-appends';
 import { REPLAY_MESSAGES } from '../broker/replay';
+import { BATCH_MESSAGES, nextMessage, readPage, type Page } from '../broker/stream-reads';
 import type { Logger } from '../logger';
-import type { Convoy } from './convoy';
 import type { Batch, OrderedPattern } from './patterns';
+import type { SharedReplay } from './shared-replay';
 
 const POLL_MS = 1000;
 const MAX_RETRY_MS = 2000;
 /** With this many messages to read, a replay is worth setting up. */
 const FAR_BEHIND = 2 * REPLAY_MESSAGES;
-/** So that a server which refuses replays is not asked before every batch. */
+/** This pause keeps a server that refuses replays from being asked before every batch. */
 const REPLAY_PAUSE_MS = 5000;
 
 function matcher(subjects: string[]): RegExp {
@@ -37,7 +38,7 @@ export class OrderedPump {
 
   constructor(
     private readonly broker: Broker,
-    private readonly convoy: Convoy,
+    private readonly sharedReplay: SharedReplay,
     private readonly pattern: OrderedPattern,
     private readonly handle: (batch: Batch) => Promise<number>,
     private readonly logger: Logger,
@@ -54,7 +55,7 @@ export class OrderedPump {
     this.stopping.abort();
     this.wake?.();
     // A transaction that hangs is left behind: it commits whole or not at all.
-    await Promise.race([this.running, sleep(1000, undefined, { ref: false })]);
+    if (this.running) await pTimeout(this.running, { milliseconds: 1000, message: false });
   }
 
   private async run(): Promise<void> {
@@ -80,7 +81,8 @@ export class OrderedPump {
 
   /** Gives no position after a quiet spell, so that the checkpoint is looked at again. */
   private async step(after: number): Promise<number | undefined> {
-    const [wasWoken, startedAt] = [this.heard, performance.now()];
+    const wasWoken = this.heard;
+    const startedAt = performance.now();
     const stopListening = this.listen();
     try {
       const skipped = this.pattern.isSparse && !wasWoken ? await this.skipAhead(after) : after;
@@ -111,7 +113,7 @@ export class OrderedPump {
     if (performance.now() < this.replayedAt + REPLAY_PAUSE_MS) return after;
     this.replayedAt = performance.now();
     const through = from + remaining;
-    await this.convoy.ride({ after, through }, async (messages) => {
+    await this.sharedReplay.join({ after, through }, async (messages) => {
       // Under steady traffic a replay has no end of its own, and it lets nothing gather.
       if (this.stopping.signal.aborted || after >= through) return false;
       after = await this.feed(after, messages);

@@ -24,7 +24,7 @@ export type Verdict = 'done' | 'again' | 'leave';
 export interface OrderedPattern {
   projection: string;
   subjects: string[];
-  /** How long it lets events gather, so that they share one transaction. */
+  /** How long the projection lets events gather, so that they share one transaction. */
   lingerMs: number;
   /** Few of the log's events are for it. */
   isSparse?: boolean;

@@ -85,10 +85,8 @@ export class AnthropicFold implements StreamFold<Event> {
     const stated = Object.entries(given).filter(([, value]) => value !== null);
     const raw: JsonObject = { ...this.answer.rawUsage, ...Object.fromEntries(stated) };
     const usage = raw as Partial<Anthropic.Usage>;
-    const [read, written] = [
-      usage.cache_read_input_tokens ?? 0,
-      usage.cache_creation_input_tokens ?? 0,
-    ];
+    const read = usage.cache_read_input_tokens ?? 0;
+    const written = usage.cache_creation_input_tokens ?? 0;
     this.answer.rawUsage = raw;
     this.answer.usage = usageFrom({
       input_tokens: (usage.input_tokens ?? 0) + read + written,

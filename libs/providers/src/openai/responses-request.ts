@@ -1,5 +1,4 @@
-import type { ProviderConfig } from '@runnel/contracts';
-import { imageUrl } from '@runnel/domain';
+import { imageUrl, type ProviderConfig } from '@runnel/contracts';
 import type OpenAI from 'openai';
 import { issuerOf } from '../history/issuer';
 import { repairHistory, resultText, type Turn } from '../history/repair-history';

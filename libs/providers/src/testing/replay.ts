@@ -4,7 +4,7 @@ import { afterAll, beforeAll } from '@jest/globals';
 import { Answer } from '../answer';
 import { callModel } from '../call-model';
 
-export const REQUEST = {
+const REQUEST = {
   model: 'm',
   maxOutputTokens: 100,
   messages: [{ role: 'user', content: [{ type: 'text', text: 'Hi' }] }],

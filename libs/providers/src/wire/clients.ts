@@ -1,17 +1,9 @@
-import Anthropic from '@anthropic-ai/sdk';
-import type { JsonObject, ProviderConfig, Usage } from '@runnel/contracts';
-import { mergePatch, NO_USAGE } from '@runnel/domain';
-import { LRUCache } from 'lru-cache';
-import OpenAI from 'openai';
+import { NO_USAGE, type JsonObject, type ProviderConfig, type Usage } from '@runnel/contracts';
+import { mergePatch } from '@runnel/json';
 import { leanFetch } from './exchange';
 
-export const DEFAULT_BASE_URLS = {
-  anthropic: 'https://api.anthropic.com',
-  openai: 'https://api.openai.com/v1',
-};
-
 // The real key travels with each exchange. This one keeps the SDKs from looking for another.
-const shared = {
+export const SDK_OPTIONS = {
   apiKey: 'set-per-request',
   fetch: leanFetch,
   maxRetries: 0,
@@ -20,32 +12,14 @@ const shared = {
   timeout: 2_147_483_647,
 } as const;
 
-const anthropicClients = new LRUCache<string, Anthropic>({
-  max: 64,
-  memoMethod: (baseURL) =>
-    new Anthropic({ ...shared, baseURL, authToken: null, openTelemetry: false }),
-});
-const openaiClients = new LRUCache<string, OpenAI>({
-  max: 64,
-  memoMethod: (baseURL) => new OpenAI({ ...shared, baseURL, organization: null, project: null }),
-});
-
-export function anthropicClient({ base_url }: ProviderConfig): Anthropic {
-  return anthropicClients.memo(base_url ?? DEFAULT_BASE_URLS.anthropic);
-}
-
-export function openaiClient({ base_url }: ProviderConfig): OpenAI {
-  return openaiClients.memo(base_url ?? DEFAULT_BASE_URLS.openai);
-}
-
-export function headersFor({
-  type,
-  api_key,
-  headers = {},
-}: ProviderConfig): Record<string, string> {
+/** The header that carries the key, under the provider's own headers. */
+export function headersFor(
+  { api_key, headers = {} }: ProviderConfig,
+  keyHeader: string,
+  scheme = '',
+): Record<string, string> {
   const own = Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value] as const);
-  const [name, scheme] = type === 'anthropic' ? ['x-api-key', ''] : ['authorization', 'Bearer '];
-  return { ...(api_key && { [name]: scheme + api_key }), ...Object.fromEntries(own) };
+  return { ...(api_key && { [keyHeader]: scheme + api_key }), ...Object.fromEntries(own) };
 }
 
 /** A caller's options may change the `tunable` fields, but none that Runnel depends on. */

@@ -87,7 +87,7 @@ function send(
     const request = (url.protocol === 'https:' ? httpsRequest : httpRequest)(url, options);
     request.on('response', (response) => {
       answered = true;
-      // Its reader arrives a few ticks later, and finds any error on the stream itself.
+      // The response's reader arrives a few ticks later, and finds any error on the stream itself.
       response.on('error', () => undefined);
       resolve(response);
     });

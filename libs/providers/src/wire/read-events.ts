@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { messageOf } from '@runnel/contracts';
-import { isObject } from '@runnel/domain';
+import { isObject } from '@runnel/json';
 import { createParser } from 'eventsource-parser';
 import type { CallOptions, Ending } from '../provider';
 import { errorFromSdk, ProviderError } from '../provider-error';

@@ -92,7 +92,7 @@ export class McpConnection {
       if (!(error instanceof McpError) && !(error instanceof DOMException)) this.isOpen = false;
       throw new OutcomeUnknown(messageOf(error));
     } finally {
-      // Other runs' calls on it may still be answered.
+      // Other runs' calls on this connection may still be answered.
       if (--this.inFlight === 0 && !this.isOpen) void this.close();
     }
   }

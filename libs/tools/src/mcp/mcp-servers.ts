@@ -1,3 +1,4 @@
+import type { OnApplicationShutdown } from '@nestjs/common';
 import {
   messageOf,
   RunnelError,
@@ -5,12 +6,13 @@ import {
   type JsonObject,
   type McpServerConfig,
 } from '@runnel/contracts';
-import { withoutSecrets } from '@runnel/domain';
+import { waitAtMost } from '@runnel/host';
+import { withoutSecrets } from '@runnel/json';
 import { OutcomeUnknown, type ToolDefinition } from '../tool';
 import type { McpConnection } from './mcp-connection';
 
 /** The operator's MCP servers. Each is connected to when it is first needed, and again after a fault. */
-export class McpServers {
+export class McpServers implements OnApplicationShutdown {
   private readonly connections = new Map<string, Promise<McpConnection>>();
 
   constructor(private readonly servers: Config['mcp_servers']) {}
@@ -41,7 +43,7 @@ export class McpServers {
         runner: 'mcp',
         effect: readOnly ? 'read' : 'other',
         repeatable: readOnly || annotations.idempotentHint === true,
-        run: async (input, signal) => {
+        run: async (input, { signal }) => {
           try {
             return withoutSecrets(
               await (await this.connect(name, config)).call(own, input, signal),
@@ -69,12 +71,12 @@ export class McpServers {
     );
   }
 
-  async close(): Promise<void> {
+  async onApplicationShutdown(): Promise<void> {
     const closed = Promise.allSettled(
       [...this.connections.values()].map(async (connection) => (await connection).close()),
     );
     // A server that never finishes its handshake must not hold up a shutdown.
-    await Promise.race([closed, new Promise((resolve) => setTimeout(resolve, 3000).unref())]);
+    await waitAtMost(3000, closed);
   }
 
   /** For what changes nothing: a server that has restarted refuses the old session once. */

@@ -65,7 +65,8 @@ export class Files {
   }
 
   async search(query: string, path: string, signal: AbortSignal): Promise<string> {
-    const [found, wanted] = [[] as string[], query.toLowerCase()];
+    const found = [] as string[];
+    const wanted = query.toLowerCase();
     let searched = 0;
     for await (const name of this.walk(await this.confinement.resolve(path), true)) {
       signal.throwIfAborted();

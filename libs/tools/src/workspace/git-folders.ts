@@ -7,7 +7,8 @@ export async function gitFoldersIn(
   folder: string,
   { ignore, max_files }: Config['workspaces'],
 ): Promise<string[]> {
-  const [found, folders]: [string[], string[]] = [[], [folder]];
+  const found: string[] = [];
+  const folders: string[] = [folder];
   for (const above of folders) {
     for (const entry of await readdir(above, { withFileTypes: true }).catch(() => [])) {
       if (entry.isSymbolicLink() || ignore.includes(entry.name)) continue;

@@ -11,7 +11,7 @@ export interface Workspace {
   /** With every symlink resolved. */
   path: string;
   strategy: WorkspaceStrategy;
-  /** Where its repository keeps its own files. */
+  /** Where the workspace's repository keeps its own files. */
   gitFolder: string | undefined;
 }
 

@@ -32,7 +32,8 @@ export async function scan(
   let bytes = 0;
   for (const above of folders) {
     for (const name of await readdir(onDisk(folder, above), { encoding: 'latin1' })) {
-      const [path, file] = [above + name, onDisk(folder, above + name)];
+      const path = above + name;
+      const file = onDisk(folder, above + name);
       const stats = await lstat(file);
       if (name.toLowerCase() === '.git' || ignore.includes(readable(name))) {
         manifest.set(path, {

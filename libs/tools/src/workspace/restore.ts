@@ -11,7 +11,7 @@ export async function restore(
   shadow: ShadowRepository,
   tree: string,
 ): Promise<void> {
-  // Nothing is removed before it is known that it can be brought back.
+  // No file is removed before the snapshot is known to be restorable.
   const checkOut = await shadow.prepareCheckOut(tree);
   const unscanned = [...before].filter(([, { kind }]) => kind === 'unscanned');
   const homes = new Map(unscanned.map(([path, { content }]) => [content, path]));

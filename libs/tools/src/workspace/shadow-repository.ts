@@ -25,7 +25,7 @@ export class ShadowRepository {
     this.folder = join(gitFolder, 'runnel', name);
   }
 
-  /** Removes those that runs left behind when they were ended without an executor. */
+  /** Removes the repositories that runs left behind when they were ended without an executor. */
   async sweep(isLive: (owner: string) => Promise<boolean>): Promise<void> {
     const all = dirname(this.folder);
     for (const name of await readdir(all).catch(() => [])) {

@@ -1,6 +1,5 @@
 import { execFile, spawn } from 'node:child_process';
 import { existsSync, lstatSync, readlinkSync } from 'node:fs';
-
 import { promisify } from 'node:util';
 import type { Config } from '@runnel/contracts';
 import { gitFoldersIn } from './git-folders';
@@ -71,7 +70,8 @@ export async function runShell(
     stdio: ['ignore', 'pipe', 'pipe'],
   });
   const chunks: Buffer[] = [];
-  let [bytes, note] = [0, ''];
+  let bytes = 0;
+  let note = '';
   for (const stream of [child.stdout, child.stderr]) {
     stream.on('data', (chunk: Buffer) => {
       if (bytes < config.max_output_bytes)
@@ -83,7 +83,7 @@ export async function runShell(
     try {
       if (child.pid) process.kill(-child.pid, 'SIGKILL');
     } catch {
-      // All of its group has gone.
+      // The command's whole process group has gone.
     }
   };
   const timer = setTimeout(() => {

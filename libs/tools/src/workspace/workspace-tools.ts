@@ -1,11 +1,28 @@
 import { messageOf, type Config } from '@runnel/contracts';
 import { z } from 'zod';
-import { defineTool, type ToolDefinition } from '../tool';
+import { defineTool } from '../code/define-tool';
+import type { ToolDefinition } from '../tool';
 import { Confinement } from './confine';
 import { Files } from './files';
 import { runShell } from './shell';
 
 const path = z.string().describe('Relative to the workspace.');
+
+const runner = 'workspace';
+
+const INPUTS = {
+  read: z.strictObject({ path }),
+  write: z.strictObject({ path, content: z.string() }),
+  edit: z.strictObject({
+    path,
+    old_text: z.string().min(1),
+    new_text: z.string(),
+    replace_all: z.boolean().optional(),
+  }),
+  list: z.strictObject({ path: path.optional(), recursive: z.boolean().optional() }),
+  search: z.strictObject({ query: z.string().min(1), path: path.optional() }),
+  shell: z.strictObject({ command: z.string().min(1) }),
+};
 
 const SYSTEM_ERRORS: Record<string, string> = {
   ENOENT: 'There is no such file or folder.',
@@ -35,75 +52,67 @@ export function workspaceTools(folder: string, config: Config['workspaces']): To
     last = result.catch(() => undefined);
     return result;
   };
-  const reads = { runner: 'workspace', effect: 'read', repeatable: true } as const;
-  const edits = { runner: 'workspace', effect: 'edit' } as const;
-
   const tools = [
     defineTool(
-      { name: 'read_file', description: 'Read a text file.', ...reads },
-      { path },
-      (input) => inTurn(() => files.read(input.path)),
+      { name: 'read_file', runner },
+      {
+        description: 'Read a text file.',
+        inputSchema: INPUTS.read,
+        readOnly: true,
+        run: (input) => inTurn(() => files.read(input.path)),
+      },
     ),
     defineTool(
+      { name: 'write_file', runner, effect: 'edit' },
       {
-        name: 'write_file',
         description: 'Create or replace a text file, and any folders above it.',
-        ...edits,
-        repeatable: true,
+        inputSchema: INPUTS.write,
+        idempotent: true,
+        run: (input) => inTurn(() => files.write(input.path, input.content)),
       },
-      { path, content: z.string() },
-      (input) => inTurn(() => files.write(input.path, input.content)),
     ),
     defineTool(
+      { name: 'edit_file', runner, effect: 'edit' },
       {
-        name: 'edit_file',
         description: 'Replace an exact piece of text in a file.',
-        ...edits,
-        repeatable: false,
+        inputSchema: INPUTS.edit,
+        run: (input) =>
+          inTurn(() =>
+            files.edit(input.path, input.old_text, input.new_text, input.replace_all ?? false),
+          ),
       },
-      {
-        path,
-        old_text: z.string().min(1),
-        new_text: z.string(),
-        replace_all: z.boolean().optional(),
-      },
-      (input) =>
-        inTurn(() =>
-          files.edit(input.path, input.old_text, input.new_text, input.replace_all ?? false),
-        ),
     ),
     defineTool(
+      { name: 'list_files', runner },
       {
-        name: 'list_files',
         description: 'List a folder, and all below it unless recursive is false.',
-        ...reads,
+        inputSchema: INPUTS.list,
+        readOnly: true,
+        run: (input) => inTurn(() => files.list(input.path ?? '.', input.recursive ?? true)),
       },
-      { path: path.optional(), recursive: z.boolean().optional() },
-      (input) => inTurn(() => files.list(input.path ?? '.', input.recursive ?? true)),
     ),
     defineTool(
+      { name: 'search_files', runner },
       {
-        name: 'search_files',
         description:
           'Find the lines that hold some text, whatever its case. It is not a regular expression.',
-        ...reads,
+        inputSchema: INPUTS.search,
+        readOnly: true,
+        run: (input, { signal }) =>
+          inTurn(() => files.search(input.query, input.path ?? '.', signal)),
       },
-      { query: z.string().min(1), path: path.optional() },
-      (input, signal) => inTurn(() => files.search(input.query, input.path ?? '.', signal)),
     ),
   ];
   if (!shell.enabled) return tools;
-  const facts = {
-    description: 'Run a command with /bin/sh in the workspace.',
-    effect: 'other',
-    repeatable: false,
-  } as const;
   return [
     ...tools,
     defineTool(
-      { name: 'shell', runner: 'workspace', ...facts },
-      { command: z.string().min(1) },
-      (input, signal) => runShell(input.command, folder, config, signal),
+      { name: 'shell', runner },
+      {
+        description: 'Run a command with /bin/sh in the workspace.',
+        inputSchema: INPUTS.shell,
+        run: (input, { signal }) => runShell(input.command, folder, config, signal),
+      },
     ),
   ];
 }

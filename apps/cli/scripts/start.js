@@ -1,3 +1,0 @@
-import './ensure.js';
-
-await import('../bin/runnel.js');

@@ -1,0 +1,174 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Tenant } from '@runnel/access/domain';
+import {
+  DEFAULT_MAX_STEPS,
+  hasCode,
+  type Config,
+  type NewSessionEvent,
+  type RunOptions,
+  type SessionEvent,
+} from '@runnel/contracts';
+import type { Span } from '@runnel/host';
+import type { SessionJournal, Sessions } from '@runnel/sessions';
+import {
+  dueCancel,
+  leasedRun,
+  optionsNow,
+  type Lease,
+  type Run,
+  type Session,
+} from '@runnel/sessions/domain';
+import type { ProviderCall } from './model/provider-call';
+
+/** A broker's restart or election should not cost an answer that has been paid for. */
+const WRITE_PATIENCE_MS = 20_000;
+const RETRY_MS = 200;
+
+/** Why work was stopped by this executor, and not by its provider or its tool. */
+export class Interruption extends Error {}
+
+/** Every run ends by an interruption, and they share this one to save making a stack. */
+const INTERRUPTION = new Interruption();
+
+/** Ends the run with a code of its own. */
+export class RunFailure extends Error {
+  constructor(
+    readonly code: string,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+export interface TenantContext {
+  tenant: Tenant;
+  config: Config;
+}
+
+/** A run under this executor's lease. */
+export class LeasedRun {
+  /** The process is stopping and its time to finish is up. */
+  handingOver = false;
+  /** The run's first model call, if it was opened before the claim stood. */
+  earlyCall: ProviderCall | undefined;
+  private readonly controller = new AbortController();
+  private readonly since = performance.now();
+  private wake: (() => void) | undefined;
+
+  constructor(
+    readonly journal: SessionJournal,
+    readonly run: Run,
+    /** The lease is worth nothing until the claim has been stored. */
+    readonly lease: Lease,
+    /** Brought up to date before each step. */
+    public context: TenantContext,
+    readonly span: Span,
+    private readonly sessions: Sessions,
+  ) {}
+
+  get session(): Session {
+    return this.journal.state;
+  }
+
+  get config(): Config {
+    return this.context.config;
+  }
+
+  /** The run's options with the session's runtime as it is now. */
+  get options(): RunOptions {
+    return optionsNow(this.session.runtime, this.run, this.config.model_policies);
+  }
+
+  get maxSteps(): number {
+    return this.run.options.max_steps ?? DEFAULT_MAX_STEPS;
+  }
+
+  get hasLease(): boolean {
+    return leasedRun(this.session, this.lease) !== undefined;
+  }
+
+  get leasedMs(): number {
+    return Math.floor(performance.now() - this.since);
+  }
+
+  get timeLeftMs(): number {
+    return (
+      (this.run.options.timeout_ms ?? this.config.timeouts.run_ms) -
+      this.run.spentMs -
+      this.leasedMs
+    );
+  }
+
+  /** Fires when the work in hand must stop: on a cancel, a takeover or a shutdown. */
+  get signal(): AbortSignal {
+    return this.controller.signal;
+  }
+
+  /** Called after each event of the session, and whenever else there may be more to do. */
+  readonly review = (): void => {
+    const { run } = this;
+    const stops =
+      !this.hasLease ||
+      this.handingOver ||
+      (run.cancelling ?? run.failing ?? dueCancel(this.session, run));
+    if (stops && !this.signal.aborted) this.controller.abort(INTERRUPTION);
+    this.wake?.();
+  };
+
+  /** Gives the early call if it fits, and otherwise closes it. */
+  takeEarlyCall(fits: (call: ProviderCall) => boolean): ProviderCall | undefined {
+    const call = this.earlyCall;
+    this.earlyCall = undefined;
+    if (!call || fits(call)) return call;
+    call.abort(INTERRUPTION);
+    return undefined;
+  }
+
+  /** Resolves at the next `review`, or after a time. */
+  async changed(atMostMs = 60_000): Promise<void> {
+    const { promise, resolve } = Promise.withResolvers<unknown>();
+    const timer = setTimeout(resolve, Math.min(atMostMs, 60_000));
+    this.wake = () => {
+      resolve(undefined);
+    };
+    if (!this.signal.aborted) await promise;
+    clearTimeout(timer);
+    this.wake = undefined;
+  }
+
+  /** For work that other runs share, and that one run's cancel must therefore not abort. */
+  async unlessStopped<Result>(work: Promise<Result>): Promise<Result> {
+    const stopped = Promise.withResolvers<never>();
+    const stop = (): void => {
+      stopped.reject(this.signal.reason);
+    };
+    if (this.signal.aborted) stop();
+    this.signal.addEventListener('abort', stop);
+    try {
+      return await Promise.race([work, stopped.promise]);
+    } finally {
+      this.signal.removeEventListener('abort', stop);
+    }
+  }
+
+  async write(decide: (session: Session) => NewSessionEvent[]): Promise<SessionEvent[]> {
+    const deadline = performance.now() + WRITE_PATIENCE_MS;
+    for (;;) {
+      try {
+        const origin = { traceparent: this.span.traceparent };
+        return (await this.sessions.execute(this.journal.ref, decide, origin)).appended;
+      } catch (error) {
+        const passing = hasCode(error, 'unavailable') || hasCode(error, 'storage_full');
+        if (!passing || this.handingOver || performance.now() > deadline) throw error;
+        await sleep(RETRY_MS);
+      }
+    }
+  }
+
+  /** Writes only what is due by what this process knows, which saves asking the leader for nothing. */
+  async writeIfDue(decide: (session: Session) => NewSessionEvent[]): Promise<boolean> {
+    if (!this.hasLease || decide(this.session).length === 0) return false;
+    await this.write((session) => (this.hasLease ? decide(session) : []));
+    return true;
+  }
+}

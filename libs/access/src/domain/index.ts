@@ -1,0 +1,13 @@
+export { isByUser, userOfActor } from './actors';
+export { isRevoked, type Revocations } from './revocations';
+export { enablePrepaid, saveAgent, savePrompt } from './tenant-deciders';
+export { requireAgent, requirePrompt, type Tenant } from './tenant';
+export {
+  requireListedAgent,
+  requireListedModels,
+  requireUserFields,
+  requireUserOperation,
+  userRefusal,
+  type UserGrant,
+} from './user-fields';
+export { cutDown } from './user-limits';

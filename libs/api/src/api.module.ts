@@ -1,0 +1,43 @@
+import { Module, type DynamicModule } from '@nestjs/common';
+import { AccessModule } from '@runnel/access';
+import { AuditHandlersModule } from '@runnel/audit';
+import { BillingHandlersModule } from '@runnel/billing';
+import { ErasureModule } from '@runnel/erasure';
+import { TelemetryModule } from '@runnel/host';
+import { MemoryHandlersModule } from '@runnel/memory';
+import { RoutingHandlersModule } from '@runnel/routing';
+import { RunHandlersModule } from '@runnel/runs';
+import { SessionHandlersModule } from '@runnel/sessions';
+import { ConsoleHandlers } from './console-handlers';
+import { HANDLERS, HANDLERS_PROVIDER } from './handlers';
+import { OperationRunner } from './operation-runner';
+import { Uploads } from './uploads';
+
+@Module({
+  imports: [
+    AccessModule,
+    SessionHandlersModule,
+    RunHandlersModule,
+    RoutingHandlersModule,
+    MemoryHandlersModule,
+    BillingHandlersModule,
+    AuditHandlersModule,
+    ErasureModule,
+  ],
+  providers: [ConsoleHandlers, HANDLERS_PROVIDER, Uploads],
+  exports: [AccessModule, HANDLERS, Uploads],
+})
+class HandlersModule {}
+
+/** Every command and query, run under one service's name in logs and traces. */
+@Module({})
+export class ApiModule {
+  static of(service: string): DynamicModule {
+    return {
+      module: ApiModule,
+      imports: [HandlersModule, TelemetryModule.of(service)],
+      providers: [OperationRunner],
+      exports: [OperationRunner, HandlersModule, TelemetryModule],
+    };
+  }
+}

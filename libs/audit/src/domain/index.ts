@@ -1,0 +1,1 @@
+export { chained } from './chain';

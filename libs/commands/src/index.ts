@@ -1,4 +1,0 @@
-export * from './cancellation';
-export * from './commands';
-export * from './decisions';
-export * from './erasure';

@@ -1,0 +1,2 @@
+export { ErasureHandlers } from './erasure-handlers';
+export { ErasureModule } from './erasure.module';

@@ -1,0 +1,89 @@
+import { StartupError, type Extensions } from '@runnel/contracts';
+import { Broker, ensureStreams } from '@runnel/event-log';
+import type { Environment } from '../config/config-file';
+import { DEFAULT_DATA_FOLDER, type Settings } from '../config/settings';
+import { adaptersWith } from '../stores/adapters';
+import { Stores } from '../stores/stores';
+import { createLogger, type Logger } from '../telemetry/logger';
+import type { TraceExport } from '../telemetry/trace-export';
+import { waitAtMost } from './waiting';
+
+export function requireVariable(env: Environment, name: string): string {
+  const value = env[name]?.trim();
+  if (!value)
+    throw new StartupError(`${name} is not set; "runnel up" starts embedded servers instead`);
+  return value;
+}
+
+export function requireSecret(env: Environment): string {
+  const secret = env.RUNNEL_SECRET?.trim();
+  if (secret) return secret;
+  throw new StartupError(
+    'RUNNEL_SECRET is not set; "runnel secret" makes one, and every service needs the same',
+  );
+}
+
+/** What a process is started with. */
+export interface HostOptions {
+  settings: Settings;
+  env: Environment;
+  extensions?: Extensions;
+}
+
+/** The settings and connections that the services of one process share. It knows no feature. */
+export class Host {
+  private closing: Promise<void> | undefined;
+
+  private constructor(
+    readonly settings: Settings,
+    readonly env: Environment,
+    readonly extensions: Extensions,
+    readonly logger: Logger,
+    readonly broker: Broker,
+    readonly stores: Stores,
+    readonly traces: TraceExport | undefined,
+  ) {}
+
+  static async open(name: string, { settings, env, extensions = {} }: HostOptions): Promise<Host> {
+    const config = settings.get();
+    const natsUrl = requireVariable(env, 'NATS_URL');
+    const logger = createLogger(config.log_level);
+    // The SDK is large, so it is loaded only when there is somewhere to send spans.
+    const traces = namesTraceEndpoint(env)
+      ? (await import('../telemetry/trace-export')).startTraceExport(env)
+      : undefined;
+    const broker = await Broker.connect(natsUrl, `runnel-${name}`, logger);
+    try {
+      const { replicas } = config.log;
+      await ensureStreams(broker, replicas);
+      const dataFolder = env.RUNNEL_DATA ?? DEFAULT_DATA_FOLDER;
+      const stores = new Stores(
+        config.stores,
+        { broker, replicas, dataFolder },
+        adaptersWith(extensions),
+      );
+      await stores.openOwn();
+      return new Host(settings, env, extensions, logger, broker, stores, traces);
+    } catch (error) {
+      await broker.close();
+      throw error;
+    }
+  }
+
+  close(): Promise<void> {
+    return (this.closing ??= this.stores.close().then(async () => {
+      await Promise.all([this.broker.close(), waitAtMost(2000, this.traces?.shutdown())]);
+    }));
+  }
+}
+
+function namesTraceEndpoint(env: Environment): boolean {
+  const named = [env.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT, env.OTEL_EXPORTER_OTLP_ENDPOINT].some(
+    Boolean,
+  );
+  return (
+    named &&
+    env.OTEL_SDK_DISABLED?.trim().toLowerCase() !== 'true' &&
+    env.OTEL_TRACES_EXPORTER !== 'none'
+  );
+}

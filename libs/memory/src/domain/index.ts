@@ -1,0 +1,1 @@
+export { recordRecall } from './recall-deciders';

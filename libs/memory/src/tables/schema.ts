@@ -1,0 +1,32 @@
+import type { Memory } from '@runnel/contracts';
+import type { Json, Purging, Schema } from '@runnel/projections';
+import { sql } from 'kysely';
+import { MEMORY_MIGRATIONS } from './migrations';
+
+declare module '@runnel/projections' {
+  /** The columns that queries name through kysely. The migrations have the rest. */
+  interface Tables {
+    'memory.memories': {
+      position: number;
+      tenant: string;
+      id: string;
+      erased: boolean;
+      record: Json<Memory>;
+    };
+    'memory.corpora': { tenant: string; owner: number; size: number; words: number };
+    'memory.postings': { term: number; owner: number; position: number };
+  }
+}
+
+export const MEMORY_SCHEMA: Schema = {
+  name: 'memory',
+  migrations: MEMORY_MIGRATIONS,
+  subjects: ['runnel.log.*.memory.>', 'runnel.log.*.session.*.session.erased'],
+};
+
+// Raw SQL names its tables through kysely, so that they get the schema's prefix.
+export const MEMORIES = sql.table('memory.memories');
+export const POSTINGS = sql.table('memory.postings');
+export const CORPORA = sql.table('memory.corpora');
+
+export const MEMORY_PURGING: Purging = { kind: 'memory', schema: 'memory', after: ['audit'] };

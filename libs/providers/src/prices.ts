@@ -1,0 +1,100 @@
+import { calcPrice } from '@pydantic/genai-prices';
+import {
+  chargeFor,
+  type Config,
+  type DataOf,
+  type Price,
+  type ProviderConfig,
+  type Usage,
+} from '@runnel/contracts';
+import { LRUCache } from 'lru-cache';
+import { isOffline } from './provider-types';
+
+type Rate = number | { base: number; tiers: { start: number; price: number }[] } | undefined;
+type Rates = Record<'input' | 'output' | 'cache_read' | 'cache_write', Rate>;
+
+const FREE: Price = { input: 0, output: 0 };
+
+/** Some prices change with the hour of the day, so none is kept for long. */
+const published = new LRUCache<string, { rates?: Rates }>({ max: 1000, ttl: 60_000 });
+
+/**
+ * What a model costs at a provider, as the operator has configured it. A long input can raise a
+ * published price. Nothing means unknown, which is never zero.
+ */
+export function priceOf(
+  provider: ProviderConfig,
+  model: string,
+  inputTokens: number,
+): Price | undefined {
+  const { price, prices = {} } = provider;
+  if (Object.hasOwn(prices, model)) return prices[model];
+  if (price && (model === provider.model || price.input + price.output === 0)) return price;
+  const listed = publishedPrice(provider, model, inputTokens);
+  return price && listed ? dearerOf(price, listed) : (price ?? listed);
+}
+
+interface FinishedCall {
+  provider: string;
+  model: string;
+  usage: Usage;
+  onOwnKey: boolean;
+}
+
+/** The one place where a finished call is priced, whoever ends it. `config` is the operator's, and no session's. */
+export function priceCall(
+  config: Config,
+  { provider: id, model, usage, onOwnKey }: FinishedCall,
+): Pick<DataOf<'message.completed'>, 'price' | 'cost_usd'> & { exempt?: boolean } {
+  const provider = Object.hasOwn(config.providers, id) ? config.providers[id] : undefined;
+  return {
+    ...chargeFor(usage, provider && priceOf(provider, model, usage.input_tokens)),
+    ...(onOwnKey && !config.billing.charge_own_keys && { exempt: true }),
+  };
+}
+
+/** Where each is dearer in one rate, the result is dearer than both. */
+function dearerOf(a: Price, b: Price): Price {
+  if (a.input >= b.input && a.output >= b.output) return a;
+  const dearerInput = a.input > b.input ? a : b;
+  return { ...dearerInput, output: Math.max(a.output, b.output) };
+}
+
+function publishedPrice(
+  provider: ProviderConfig,
+  model: string,
+  inputTokens: number,
+): Price | undefined {
+  if (isOffline(provider)) return FREE;
+  const key = JSON.stringify([provider.type, provider.base_url, model]);
+  const found = published.get(key) ?? { rates: lookUp(provider, model) };
+  published.set(key, found, { noUpdateTTL: true });
+  if (!found.rates) return undefined;
+  const at = (rate: Rate): number | undefined =>
+    typeof rate === 'object'
+      ? (rate.tiers.findLast(({ start }) => inputTokens > start)?.price ?? rate.base)
+      : rate;
+  const { input, output, cache_read, cache_write } = found.rates;
+  return {
+    input: at(input) ?? 0,
+    output: at(output) ?? 0,
+    cache_read: at(cache_read),
+    cache_write: at(cache_write),
+  };
+}
+
+/** By the address if that is a known vendor's, and else by the model's name, as behind a proxy. */
+function lookUp({ base_url }: ProviderConfig, model: string): Rates | undefined {
+  const usage = { input_tokens: 1, output_tokens: 1 };
+  const match =
+    (base_url ? calcPrice(usage, model, { providerApiUrl: base_url }) : null) ??
+    calcPrice(usage, model);
+  const rates: Record<string, Rate> | undefined = match?.model_price;
+  if (rates?.input_mtok === undefined || rates.output_mtok === undefined) return undefined;
+  return {
+    input: rates.input_mtok,
+    output: rates.output_mtok,
+    cache_read: rates.cache_read_mtok,
+    cache_write: rates.cache_write_mtok,
+  };
+}

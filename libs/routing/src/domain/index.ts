@@ -1,0 +1,2 @@
+export { candidatesFor, checkCandidates } from './candidates';
+export { routeInputs } from './routes';

@@ -1,0 +1,26 @@
+import type { Config, RunOptions } from '@runnel/contracts';
+import { intentOf, optionsNow, type Asked, type RuntimeState } from '@runnel/sessions/domain';
+
+/** The configuration as a session routes by it, with the default model that it chose. */
+export function configFor(
+  config: Config,
+  { values: { provider, provider_config } }: RuntimeState,
+): Config {
+  const known = config.providers[provider ?? ''];
+  const model = provider_config?.model;
+  if (!provider || !known || typeof model !== 'string') return config;
+  return { ...config, providers: { ...config.providers, [provider]: { ...known, model } } };
+}
+
+/** What a run's next call is routed by, once its session's runtime has had its say. */
+export function routeInputs(
+  given: Config,
+  runtime: RuntimeState,
+  run: Asked,
+): { config: Config; options: RunOptions; intent: string } {
+  return {
+    config: configFor(given, runtime),
+    options: optionsNow(runtime, run, given.model_policies),
+    intent: intentOf(runtime, run.options),
+  };
+}

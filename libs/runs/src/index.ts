@@ -1,0 +1,2 @@
+export { RunRequests } from './run-requests';
+export { RUN_HANDLERS, RunHandlersModule, RunRequestsModule } from './runs.module';

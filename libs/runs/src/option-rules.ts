@@ -1,0 +1,60 @@
+import { Injectable } from '@nestjs/common';
+import type { Tenant } from '@runnel/access/domain';
+import { RunnelError, type Config, type RunOptions } from '@runnel/contracts';
+import { requireFeature } from '@runnel/host';
+import { checkWorkspace, CodeTools, McpServers } from '@runnel/tools';
+
+/** Refuses options that name what does not exist, or what the tenant may not use. */
+@Injectable()
+export class OptionRules {
+  constructor(
+    private readonly mcp: McpServers,
+    private readonly code: CodeTools,
+  ) {}
+
+  require(tenant: Tenant, config: Config, options: RunOptions): void {
+    const { provider, model_policy, routing = {}, workspace, tools = [] } = options;
+    const known = Object.keys(config.providers);
+    const named = [
+      provider ?? [],
+      routing.prefer ?? [],
+      routing.exclude ?? [],
+      Object.keys(routing.weights ?? {}),
+    ].flat();
+    const unknown = named.find((id) => !known.includes(id));
+    if (unknown)
+      throw new RunnelError(
+        'invalid_request',
+        `provider "${unknown}" is not configured; use one of: ${known.join(', ')}`,
+      );
+    if (model_policy !== undefined && !Object.hasOwn(config.model_policies, model_policy)) {
+      const policies = Object.keys(config.model_policies).join(', ') || 'none';
+      throw new RunnelError(
+        'invalid_request',
+        `model_policy "${model_policy}" is not configured; there are: ${policies}`,
+      );
+    }
+    if (workspace) {
+      requireFeature(config, 'workspaces');
+      checkWorkspace(config.workspaces, tenant.id, workspace);
+    }
+    if (options.memory?.recall || tools.some(({ type }) => type === 'memory'))
+      requireFeature(config, 'memory');
+    const names = new Set<string>();
+    for (const [at, tool] of tools.entries()) {
+      if (tool.type === 'mcp') {
+        requireFeature(config, 'mcp');
+        this.mcp.require(tool.server, tenant.id);
+      }
+
+      if (tool.type === 'code') this.code.require(tool.name);
+      if (!('name' in tool) || tool.name === undefined) continue;
+      if (names.has(tool.name))
+        throw new RunnelError(
+          'invalid_request',
+          `tools[${at}].name "${tool.name}" is taken by an earlier tool`,
+        );
+      names.add(tool.name);
+    }
+  }
+}

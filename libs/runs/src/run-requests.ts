@@ -1,0 +1,207 @@
+import { hash } from 'node:crypto';
+import { Injectable } from '@nestjs/common';
+import { requireAgent, requirePrompt, type Tenant, type UserGrant } from '@runnel/access/domain';
+import { dearestCall } from '@runnel/billing';
+import {
+  Config,
+  DEFAULT_MAX_OUTPUT_TOKENS,
+  DEFAULT_MAX_STEPS,
+  RunnelError,
+  stackPolicies,
+  type Agent,
+  type DataOf,
+  type Failure,
+  type NewSessionEvent,
+  type PromptUse,
+  type RunOptions,
+  type Utterance,
+} from '@runnel/contracts';
+import { Settings, TextWork, workOwner } from '@runnel/host';
+import { unusedCredential } from '@runnel/routing';
+import { candidatesFor, checkCandidates, routeInputs } from '@runnel/routing/domain';
+import {
+  agentIdOf,
+  emptyPolicyWarnings,
+  hasCostLimit,
+  hasEnded,
+  hasOwnKey,
+  lineOf,
+  mergeLayers,
+  requestRun,
+  requireParent,
+  requireRecord,
+  resolveLayers,
+  standingLayers,
+  stickyUnder,
+  toolRulesOf,
+  type LayeredOptions,
+  type Run,
+  type Session,
+} from '@runnel/sessions/domain';
+import { OptionRules } from './option-rules';
+
+type Requested = DataOf<'run.requested'>;
+
+export interface RunRequest extends Partial<
+  Pick<Requested, 'labels' | 'metadata' | 'start' | 'parent_run_id' | 'replaces'>
+> {
+  runId: string;
+  input: Utterance[];
+  options: RunOptions;
+  /** Set if a user token asks. */
+  user?: UserGrant;
+  /** Options that come with a user's request, and that a key chose. */
+  keyOptions?: RunOptions;
+  /** For the child run of an agent tool. */
+  called?: { agentId: string; callId: string };
+}
+
+const DEFAULT_RUN_MS = Config.parse({}).timeouts.run_ms;
+
+/** Turns a request, by a caller or by an agent tool, into a run: merged, checked and rendered. */
+@Injectable()
+export class RunRequests {
+  /** A request is decided on more than once, and its prompts are rendered only the first time. */
+  private readonly rendered = new WeakMap<RunRequest, Map<string, Promise<string>>>();
+
+  constructor(
+    private readonly rules: OptionRules,
+    private readonly settings: Settings,
+    private readonly text: TextWork,
+  ) {}
+
+  async decide(tenant: Tenant, session: Session, request: RunRequest): Promise<NewSessionEvent[]> {
+    return this.accept(session, request.runId, await this.prepare(tenant, session, request));
+  }
+
+  accept(session: Session, runId: string, data: Requested): NewSessionEvent[] {
+    return requestRun(session, { runId, data, bounds: this.settings.get().limits });
+  }
+
+  /** Refuses a run that could not work, before it exists. */
+  async prepare(tenant: Tenant, session: Session, request: RunRequest): Promise<Requested> {
+    const record = requireRecord(session);
+    const { input, labels = {}, metadata = {}, start = true, parent_run_id, called } = request;
+    const settings = this.settings.of(tenant);
+    const parent = parent_run_id === undefined ? undefined : requireParent(session, parent_run_id);
+    const agent = requireAgent(
+      tenant,
+      called?.agentId ?? agentIdOf(session.runtime, record.agent_id, tenant.agents),
+    );
+    const layered =
+      called && parent
+        ? { options: calledOptions(agent, parent), warnings: [] }
+        : layeredOptions(settings, agent, session, request);
+    // Stored with the run, so that removing a tenant's policy loosens no run that it already bound.
+    const options = mergeLayers({ policies: settings.policies }, layered.options);
+    // A child shares its parent's snapshot. If the parent has ended, there is none, so take one.
+    const lender = parent && lineOf(parent).find((run) => run.options.workspace);
+    if (lender && hasEnded(lender.record)) options.workspace ??= lender.options.workspace;
+
+    const own = ownOptionNames(request, agent);
+    const asked = { options, own, requestedAt: Infinity, callId: called?.callId, parent };
+    const { config, options: now, intent } = routeInputs(settings, session.runtime, asked);
+    this.rules.require(tenant, config, now);
+    if (now.tools?.some(({ type }) => type === 'workspace') && !options.workspace && !lender) {
+      throw new RunnelError(
+        'invalid_request',
+        'tools has the workspace tools, so the run needs a workspace',
+      );
+    }
+    const warnings = [
+      ...checkCandidates(config, now),
+      ...layered.warnings,
+      ...emptyPolicyWarnings(options.policies),
+      ...credentialWarnings(session),
+    ];
+    if (hasCostLimit(stackPolicies(options.policies, parent && toolRulesOf(parent, []))))
+      dearestCall(settings, candidatesFor(config, now, stickyUnder(intent, session.served)), 0);
+
+    const { prompt: use, ...stored } = options;
+    const { userSystem, userPrompt }: Partial<LayeredOptions> = layered;
+    const owner = workOwner(tenant.id, record.user_id);
+    const prompt = use && (await this.render(tenant, owner, request, use));
+    const usersPrompt = userPrompt && (await this.render(tenant, owner, request, userPrompt));
+    const user_system = [userSystem, usersPrompt?.text].filter(Boolean).join('\n\n');
+    return {
+      input,
+      options: stored,
+      ...(own.length > 0 && { own }),
+      ...(user_system && { user_system }),
+      agent_id: agent.id,
+      agent_version: agent.version,
+      start,
+      labels,
+      metadata,
+      parent_run_id,
+      replaces: request.replaces,
+      call_id: called?.callId,
+      prompt,
+      ...(warnings.length > 0 && { warnings }),
+    };
+  }
+
+  private async render(
+    tenant: Tenant,
+    owner: string,
+    request: RunRequest,
+    use: PromptUse,
+  ): Promise<NonNullable<Requested['prompt']>> {
+    const saved = requirePrompt(tenant, use.id, use.version);
+    const key = hash('sha256', JSON.stringify([saved.version, use.variables]));
+    const known = this.rendered.get(request) ?? new Map<string, Promise<string>>();
+    const text = known.get(key) ?? this.text.render(owner, saved, use.variables);
+    this.rendered.set(request, known.set(key, text));
+    return { id: saved.id, version: saved.version, text: await text };
+  }
+}
+
+function layeredOptions(
+  { timeouts: { run_ms } }: Config,
+  agent: Agent,
+  session: Session,
+  { options, user, keyOptions = {} }: RunRequest,
+): LayeredOptions {
+  const layers = [
+    ...standingLayers(agent, session),
+    { options: keyOptions, byUser: false },
+    { options, byUser: user !== undefined },
+  ];
+  const usual = { max_output_tokens: DEFAULT_MAX_OUTPUT_TOKENS, max_steps: DEFAULT_MAX_STEPS };
+  return resolveLayers(layers, {
+    ceilings: { max_thinking_tokens: session.runtime.keyValues.max_thinking_tokens ?? undefined },
+    // An ordinary token may pass a default that nobody has chosen.
+    defaults: {
+      ...(user?.strict && usual),
+      ...((user?.strict ?? run_ms !== DEFAULT_RUN_MS) && { timeout_ms: run_ms }),
+    },
+  });
+}
+
+/** These win over what the runtime already held. A user's `system` wins only over a user's. */
+function ownOptionNames(
+  { options, user, keyOptions = {}, called }: RunRequest,
+  agent: Agent,
+): string[] {
+  if (called) return Object.keys(agent.options);
+  return [
+    ...Object.keys(keyOptions),
+    ...Object.keys(options).map((name) => (user && name === 'system' ? 'user_system' : name)),
+  ];
+}
+
+/** Says so when a session that seems to have a key of its own is about to spend the operator's. */
+function credentialWarnings({ record, runtime: { values } }: Session): Failure[] {
+  if (hasOwnKey({ values }, values.provider)) return [];
+  const notCopied = record?.warnings?.filter(({ code }) => code === 'own_key_not_copied') ?? [];
+  return [...notCopied, unusedCredential(values.provider_config) ?? []].flat();
+}
+
+/** An agent that is called as a tool has its own options, and its parent's route unless it has one. */
+function calledOptions(agent: Agent, { options }: Run): RunOptions {
+  const route = ['provider', 'model', 'model_policy', 'routing'];
+  const inherited = route.some((key) => key in agent.options)
+    ? []
+    : Object.entries(options).filter(([key]) => route.includes(key));
+  return mergeLayers(Object.fromEntries(inherited), agent.options);
+}

@@ -1,0 +1,99 @@
+export {
+  budgetsOf,
+  exceededLimits,
+  hasCostLimit,
+  isExceeded,
+  outputRoom,
+  type Budget,
+  type Spending,
+} from './policies/limits';
+export { emptyPolicyWarnings, toolRulesOf } from './policies/tool-rules';
+export { cancelRun, dueCancel, interruptSession, keepText } from './runs/cancel-deciders';
+export { owesWorkspace } from './runs/ending';
+export {
+  checkpoint,
+  claimRun,
+  concludeRun,
+  failRun,
+  handOver,
+  leasedRun,
+  note,
+  reroute,
+  storeAnswer,
+  type ClaimRun,
+  type Lease,
+  type Route,
+  type Wasted,
+} from './runs/executor-deciders';
+export {
+  keyOptionsOf,
+  resolveLayers,
+  standingLayers,
+  type LayeredOptions,
+  type OptionLayer,
+} from './runs/option-layers';
+export { mergeLayers } from './runs/options';
+export { accountIdOf, type CallRecord } from './runs/payer';
+export { isPlainStart } from './runs/plain-start';
+export { requestRun, requireParent } from './runs/run-deciders';
+export {
+  about,
+  isEnding,
+  lineOf,
+  workspaceOf,
+  type Draft,
+  type Run,
+  type ToolCall,
+  type WorkspaceProgress,
+} from './runs/run';
+export { configureRuntime } from './runtime/runtime-deciders';
+export {
+  agentIdOf,
+  hasOwnKey,
+  optionsNow,
+  systemPromptOf,
+  type Asked,
+  type RuntimeState,
+} from './runtime/runtime';
+export { BOUND, intentOf, stickyUnder, type Sticky } from './runtime/sticky';
+export { wantsRun, wantsType, type EventFilter } from './sessions/event-filter';
+export { followUp } from './sessions/follow-up';
+export { previewRun, previewSession } from './sessions/preview';
+export { enabledBy } from './sessions/schedule';
+export {
+  createSession,
+  SESSION_DEFAULTS,
+  updateSession,
+  type CreateSession,
+} from './sessions/session-deciders';
+export { hasEnded } from './sessions/session-record';
+export {
+  requireRecord,
+  requireRun,
+  runNotFound,
+  sessionNotFound,
+  type Session,
+} from './sessions/session';
+export { stopCall } from './tools/answer-deciders';
+export { isOffered, type ToolFacts } from './tools/permissions';
+export { isInFlight } from './tools/tool-call';
+export { finishCall, nextToolEvents, type ToolContext } from './tools/tool-deciders';
+export { isAtRest, pendingLimit } from './tools/waits';
+export { conversationFor, estimateInputTokens } from './transcript/continuation';
+export { LiveText } from './transcript/live-text';
+export { historyUpTo, transcriptOf } from './transcript/transcript';
+export { ownedSettingsIn, type Authorship } from './users/authorship';
+export { forEndUser, runForEndUser } from './users/end-user-views';
+export {
+  asUsersTools,
+  requireMayStop,
+  requireOwnToolNames,
+  requireUserInput,
+} from './users/user-answers';
+export {
+  keyContextOf,
+  requireMayReopen,
+  requireUsableAgent,
+  userSessionPatch,
+  withinKeyLimits,
+} from './users/user-sessions';

@@ -1,0 +1,226 @@
+import type {
+  DataOf,
+  Failure,
+  ModelHome,
+  NewRunEvent,
+  NewSessionEvent,
+  Piece,
+  Price,
+} from '@runnel/contracts';
+import type { Session } from '../sessions/session';
+import { endSession } from '../sessions/session-deciders';
+import { isInFlight, outcomeUnknown, withUniqueCallIds } from '../tools/tool-call';
+import { dueCancel } from './cancel-deciders';
+import { failed, failure, owesWorkspace, terminalEvent } from './ending';
+import { payerOf, withPayer, type CallRecord } from './payer';
+import { about, isEnding, type Run } from './run';
+
+/** An executor's right to write to a run. */
+export interface Lease {
+  runId: string;
+  claim: number;
+}
+
+/** Where a model call goes. */
+export interface Route {
+  provider: string | null;
+  model: string | null;
+  price?: Price;
+  in_place_of?: ModelHome;
+}
+
+export interface ClaimRun extends Route {
+  runId: string;
+  /** The sequence of the delivered event, and how often it has been delivered. */
+  sequence: number;
+  delivery: number;
+  maxCrashes: number;
+}
+
+/** What a discarded call had used. It is the operator's cost. */
+export type Wasted = Pick<DataOf<'message.discarded'>, 'usage' | 'price' | 'cost_usd'>;
+
+function discard(
+  run: Run,
+  reason: DataOf<'message.discarded'>['reason'],
+  wasted?: Wasted,
+): NewRunEvent[] {
+  if (!run.draft) return [];
+  return [
+    {
+      type: 'message.discarded',
+      ...about(run),
+      data: {
+        message_id: run.draft.messageId,
+        reason,
+        ...wasted,
+        ...(wasted?.usage && { payer: payerOf(run) }),
+      },
+    },
+  ];
+}
+
+/** Starts a run, or takes it from a holder whose delivery has been superseded. */
+export function claimRun(session: Session, command: ClaimRun): NewRunEvent[] {
+  const { runId, sequence, delivery, maxCrashes } = command;
+  const run = session.runs.get(runId);
+  if (run?.enabledBy !== sequence || dueCancel(session, run) || (run.cancelling && run.draft))
+    return [];
+  if (run.leaseholder && run.leaseholder.delivery >= delivery) return [];
+
+  const lost = discard(run, 'executor_lost');
+  const mustEnd = run.cancelling !== undefined || run.failing !== undefined;
+  if (run.record.status === 'paused' && !mustEnd) {
+    return [
+      ...lost,
+      ...run.open.filter((call) => isInFlight(run, call)).map((call) => outcomeUnknown(run, call)),
+    ];
+  }
+  const crashes = run.crashes + (run.leaseholder ? 1 : 0);
+  const error = {
+    code: 'executor_lost',
+    message: `The run lost its executor ${crashes} times, so it was not tried again.`,
+  };
+  // One more executor is risked on the run's workspace.
+  if (mustEnd && crashes > maxCrashes) return [terminalEvent(run)];
+  if (!mustEnd && crashes >= maxCrashes && !run.workspace) return [...lost, failed(run, error)];
+  if (!mustEnd && lost.length > 0 && session.record?.status !== 'active') return lost;
+
+  const attempt = run.record.attempt + (run.attemptSpent || lost.length > 0 ? 1 : 0);
+  // A run that makes no call next stays with the provider that it has.
+  const { provider, model, price, in_place_of } =
+    isEnding(run) || run.open.length > 0
+      ? { ...run.record, price: run.price, in_place_of: run.inPlaceOf }
+      : command;
+  const { prompt } = run;
+  return [
+    ...lost,
+    ...(!mustEnd && crashes >= maxCrashes ? [failure(run, error)] : []),
+    ...(prompt && !prompt.announced
+      ? [
+          {
+            type: 'prompt.rendered',
+            ...about(run),
+            data: { id: prompt.id, version: prompt.version },
+          } as const,
+        ]
+      : []),
+    {
+      type: 'run.started',
+      run_id: runId,
+      attempt,
+      data: { provider, model, price, in_place_of, delivery },
+    },
+  ];
+}
+
+export function leasedRun(session: Session, { runId, claim }: Lease): Run | undefined {
+  const run = session.runs.get(runId);
+  return run?.leaseholder?.claim === claim ? run : undefined;
+}
+
+/** `text` is everything so far, so a repeat or a retry stores nothing twice. */
+export function checkpoint(
+  session: Session,
+  lease: Lease,
+  messageId: string,
+  text: readonly Piece[],
+): NewRunEvent[] {
+  const run = leasedRun(session, lease);
+  if (run?.draft?.messageId !== messageId) return [];
+  const stored = new Map(run.draft.pieces.map((p) => [p.part, p.offset + p.text.length]));
+  const pieces = text.flatMap((whole) => {
+    const offset = stored.get(whole.part) ?? 0;
+    return whole.text.length > offset ? [{ ...whole, offset, text: whole.text.slice(offset) }] : [];
+  });
+  if (pieces.length === 0) return [];
+  return [{ type: 'message.checkpointed', ...about(run), data: { message_id: messageId, pieces } }];
+}
+
+export function storeAnswer(session: Session, lease: Lease, answer: CallRecord): NewRunEvent[] {
+  const run = leasedRun(session, lease);
+  if (run?.draft?.messageId !== answer.message_id) return [];
+  const content = withUniqueCallIds(answer.content, answer.message_id, session.callIds);
+  return [
+    { type: 'message.completed', ...about(run), data: withPayer(run, { ...answer, content }) },
+  ];
+}
+
+export interface Reroute {
+  to: Route & { provider: string };
+  /** The attempt that this reroute follows, so that a repeat moves nothing twice. */
+  attempt: number;
+  error?: Failure;
+  /** Given if viewers may have seen any text of the failed call. */
+  shown?: Wasted;
+}
+
+export function reroute(
+  session: Session,
+  lease: Lease,
+  { to, attempt, error, shown }: Reroute,
+): NewRunEvent[] {
+  const run = leasedRun(session, lease);
+  if (run?.record.attempt !== attempt || isEnding(run)) return [];
+  const { provider: from, model, status } = run.record;
+  const isSame =
+    from === to.provider && model === to.model && run.inPlaceOf?.model === to.in_place_of?.model;
+  if (!error && isSame) return [];
+  const discarded = shown ? discard(run, 'provider_failed', shown) : [];
+  // The discard frees a paused run, which starts a new attempt when it is resumed.
+  if (error && status === 'paused') return discard(run, 'provider_failed', shown);
+  const data = {
+    from,
+    to: to.provider,
+    reason: error?.code ?? 'candidates_changed',
+    error,
+    model: to.model,
+    price: to.price,
+    in_place_of: to.in_place_of,
+  };
+  return [
+    ...discarded,
+    { type: 'run.rerouted', run_id: lease.runId, attempt: attempt + (error ? 1 : 0), data },
+  ];
+}
+
+/** Ends a run that has its answer, its failure or its cancel. No call may be under way. */
+export function concludeRun(session: Session, lease: Lease): NewSessionEvent[] {
+  const run = leasedRun(session, lease);
+  if (!run || !isEnding(run) || owesWorkspace(run) || dueCancel(session, run)) return [];
+  const ending = terminalEvent(run);
+  // A follow-up would end the run's one-shot session too, but a round trip later.
+  const isLast =
+    ending.type === 'run.completed' && session.record?.one_shot && session.runs.size === 1;
+  return isLast ? [ending, ...endSession(session, { status: 'completed' })] : [ending];
+}
+
+export function failRun(
+  session: Session,
+  lease: Lease,
+  error: Failure,
+  shown?: Wasted,
+): NewRunEvent[] {
+  const run = leasedRun(session, lease);
+  if (!run || run.cancelling || run.failing) return [];
+  return [...(shown ? discard(run, 'provider_failed', shown) : []), failure(run, error)];
+}
+
+/** Gives the run up without counting that as a crash. `wasted` is that of a call that was cut off. */
+export function handOver(session: Session, lease: Lease, wasted?: Wasted): NewRunEvent[] {
+  const run = leasedRun(session, lease);
+  if (!run) return [];
+  return wasted && run.draft
+    ? discard(run, 'executor_stopped', wasted)
+    : [{ type: 'run.released', ...about(run), data: {} }];
+}
+
+/** Records a step of the executor's own, such as a snapshot, if it still holds the run. */
+export function note(
+  session: Session,
+  lease: Lease,
+  event: Pick<NewRunEvent, 'type' | 'data'>,
+): NewRunEvent[] {
+  const run = leasedRun(session, lease);
+  return run ? [{ ...event, ...about(run) } as NewRunEvent] : [];
+}

@@ -1,0 +1,185 @@
+import {
+  ownerOf,
+  RunnelError,
+  type DataOf,
+  type InputOf,
+  type Message,
+  type NewSessionEvent,
+  type RunOptions,
+  type RunStatus,
+  type SessionRecord,
+  type Utterance,
+} from '@runnel/contracts';
+import { isSameJson, patchField } from '@runnel/json';
+import { closingDue } from '../sessions/follow-up';
+import { requireRecord, requireRun, type Session } from '../sessions/session';
+import { sessionEnded } from '../sessions/session-deciders';
+import { hasEnded } from '../sessions/session-record';
+import { callsOf } from '../tools/tool-call';
+import { interruptSession } from './cancel-deciders';
+import { about, lineOf, type Run } from './run';
+
+export interface RequestRun {
+  runId: string;
+  data: DataOf<'run.requested'>;
+  /** How many levels of children a run may have, and how many children a session may have live. */
+  bounds: { child_depth: number; live_children: number };
+}
+
+export function requestRun(
+  session: Session,
+  { runId, data, bounds }: RequestRun,
+): NewSessionEvent[] {
+  const record = requireOpen(session);
+  const request = { type: 'run.requested', run_id: runId, data } as const;
+  requireCallsFor(session, data.input);
+  if (
+    data.replaces !== undefined &&
+    (data.parent_run_id !== undefined || requireRun(session, data.replaces).parent)
+  )
+    throw new RunnelError(
+      'invalid_request',
+      'replaces is for turns of the conversation, and not for child runs',
+    );
+  if (data.parent_run_id !== undefined) {
+    requireRoomForChild(session, requireParent(session, data.parent_run_id), bounds);
+    return [request];
+  }
+  const { start, options } = data;
+  const interrupted = start ? makeRoom(session, record, options) : [];
+  const mustWait = !start || record.status !== 'active' || isBusy(session, record);
+  const waiting = session.live.size - session.active.size;
+  const interrupts = start && options.on_busy === 'interrupt' && session.slots.size > 0;
+  if (mustWait && waiting >= record.max_queued_runs + (interrupts ? 1 : 0)) {
+    throw new RunnelError(
+      'max_runs_exceeded',
+      `The session has ${waiting} waiting runs, which is its max_queued_runs. Retry when one has started.`,
+    );
+  }
+  return [...interrupted, request];
+}
+
+export function requireParent(session: Session, parentId: string): Run {
+  if ((ownerOf('run', parentId) ?? session.id) !== session.id) {
+    throw new RunnelError(
+      'run_session_mismatch',
+      'parent_run_id must name a run of the same session.',
+    );
+  }
+  return requireRun(session, parentId);
+}
+
+export function executeRun(session: Session, runId: string): NewSessionEvent[] {
+  const run = requireStatus(session, runId, 'execute', 'pending');
+  if (!run.deferred) {
+    throw new RunnelError('invalid_transition', 'Cannot execute a run that is already queued.');
+  }
+  const record = requireOpen(session);
+  const interrupted = run.parent ? [] : makeRoom(session, record, run.options);
+  return [...interrupted, { type: 'run.queued', ...about(run), data: {} }];
+}
+
+export function pauseRun(session: Session, runId: string): NewSessionEvent[] {
+  const run = requireStatus(session, runId, 'pause', 'running');
+  return [{ type: 'run.paused', ...about(run), data: {} }];
+}
+
+export function resumeRun(session: Session, runId: string, input: Utterance[]): NewSessionEvent[] {
+  const run = requireStatus(session, runId, 'resume', 'paused');
+  requireOpen(session);
+  if (run.waiting) {
+    throw new RunnelError(
+      'invalid_transition',
+      'Cannot resume a run that waits for answers. Answer each of its waiting_for.',
+    );
+  }
+  return [{ type: 'run.resumed', ...about(run), data: { input } }];
+}
+
+export function updateRun(session: Session, patch: InputOf<'UpdateRun'>): NewSessionEvent[] {
+  const run = requireRun(session, patch.run_id);
+  const { labels, metadata } = run.record;
+  const data = {
+    labels: patchField(labels, patch.labels) as Record<string, string>,
+    metadata: patchField(metadata, patch.metadata),
+  };
+  const same = isSameJson(data, { labels, metadata });
+  return same ? [] : [{ type: 'run.updated', ...about(run), data }];
+}
+
+/** No provider would be told of a result whose call is not in the answer before it. */
+function requireCallsFor({ turns, inherited }: Session, input: Utterance[]): void {
+  const callsIn = (answer: Utterance | Message | undefined): Set<string> =>
+    new Set(callsOf(answer?.content ?? []).map(({ id }) => id));
+  let calls: Set<string> | undefined;
+  for (const message of input) {
+    if (message.role === 'assistant') calls = callsIn(message);
+    for (const result of message.content.filter((part) => part.type === 'tool_result')) {
+      calls ??= callsIn(
+        (turns.findLast((run) => run.steps > 0)?.messages ?? inherited.flat()).findLast(
+          ({ role }) => role === 'assistant',
+        ),
+      );
+      if (!calls.has(result.call_id))
+        throw new RunnelError(
+          'invalid_request',
+          `input has a result for the call ${JSON.stringify(result.call_id)}, which the answer before it did not make`,
+        );
+    }
+  }
+}
+
+function requireOpen(session: Session): SessionRecord {
+  const record = requireRecord(session);
+  if (hasEnded(record)) throw sessionEnded(record);
+  const closing = closingDue(session);
+  if (closing) throw sessionEnded({ ...record, status: closing.status });
+  return record;
+}
+
+function requireStatus(session: Session, runId: string, move: string, from: RunStatus): Run {
+  const run = requireRun(session, runId);
+  const status =
+    (run.cancelling ?? run.failing) && !hasEnded(run.record) ? 'ending' : run.record.status;
+  if (status !== from) {
+    throw new RunnelError(
+      'invalid_transition',
+      `Cannot ${move} a run that is ${status}: it must be ${from}.`,
+    );
+  }
+  return run;
+}
+
+function requireRoomForChild(
+  session: Session,
+  parent: Run,
+  { child_depth, live_children }: RequestRun['bounds'],
+): void {
+  if (lineOf(parent).length > child_depth) {
+    throw new RunnelError(
+      'max_depth_exceeded',
+      `Child runs nest at most ${child_depth} deep (limits.child_depth).`,
+    );
+  }
+  if ([...session.live].filter((run) => run.parent).length >= live_children) {
+    throw new RunnelError(
+      'max_runs_exceeded',
+      `The session is at limits.live_children (${live_children}).`,
+    );
+  }
+}
+
+function isBusy(session: Session, record: SessionRecord): boolean {
+  return session.slots.size + session.queue.size >= record.max_concurrent_runs;
+}
+
+function makeRoom(session: Session, record: SessionRecord, options: RunOptions): NewSessionEvent[] {
+  if (!isBusy(session, record)) return [];
+  if (options.on_busy === 'reject') {
+    throw new RunnelError(
+      'session_busy',
+      'The session has no free slot and on_busy is "reject". Retry later, or use "enqueue".',
+    );
+  }
+  return options.on_busy === 'interrupt' ? interruptSession(session, false) : [];
+}

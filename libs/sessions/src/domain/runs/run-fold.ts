@@ -1,0 +1,188 @@
+import { isByUser } from '@runnel/access/domain';
+import { parseUsd, type EventOf, type RunEvent } from '@runnel/contracts';
+import { hasEnded } from '../sessions/session-record';
+import { applyToCalls, callsOf, isInFlight, resultsMessage } from '../tools/tool-call';
+import { answerId, answerMessage, inputMessages } from '../transcript/messages';
+import { accountIdOf } from './payer';
+import { isEnding, type Run } from './run';
+import { evolveRunRecord, withChild } from './run-record';
+
+export function newRun(
+  event: EventOf<'run.requested'>,
+  parent: Run | undefined,
+  userId: string | null,
+): Run {
+  const { options, own = [], prompt, user_system, call_id, start } = event.data;
+  return {
+    record: evolveRunRecord(undefined, event),
+    options,
+    own,
+    prompt: prompt && { ...prompt },
+    userSystem: user_system,
+    traceparent: event.traceparent,
+    parent,
+    callId: call_id,
+    children: [],
+    account: { account_id: accountIdOf(event.tenant, userId), user_id: userId },
+    requestedAt: event.sequence,
+    deferred: !start,
+    waiting: false,
+    crashes: 0,
+    spentMs: 0,
+    messages: inputMessages(event),
+    inbox: [],
+    answered: false,
+    steps: 0,
+    attemptSpent: true,
+    failed: [],
+    debited: 0n,
+    calls: new Map(),
+    open: [],
+    violations: new Map(),
+  };
+}
+
+export function adopt(parent: Run, child: Run, event: EventOf<'run.requested'>): void {
+  parent.record = withChild(parent.record, event);
+  parent.children.push(child);
+  const call = parent.calls.get(child.callId ?? '');
+  if (call) call.child = child;
+}
+
+export function applyToRun(run: Run, event: RunEvent): void {
+  run.record = evolveRunRecord(run.record, event);
+  applyToLease(run, event);
+  applyToSteps(run, event);
+  applyToCalls(run, event);
+  applyToWorkspace(run, event);
+  advance(run, event);
+}
+
+function applyToLease(run: Run, event: RunEvent): void {
+  switch (event.type) {
+    case 'run.queued':
+      run.deferred = false;
+      break;
+    case 'run.started':
+      // A holder that is replaced has crashed. One that was writing is counted by its discard.
+      if (run.leaseholder) run.crashes += 1;
+      release(run, event.time);
+      run.leaseholder = { claim: event.sequence, delivery: event.data.delivery, since: event.time };
+      break;
+    case 'run.released':
+      release(run, event.time);
+      break;
+    case 'run.paused':
+      run.waiting = event.data.waiting_for !== undefined;
+      run.pausedByKey = !run.waiting && !isByUser(event);
+      if (run.waiting) release(run, event.time);
+      break;
+    case 'run.resumed':
+      run.waiting = false;
+      break;
+    case 'run.cancelling':
+      run.cancelling = event.data.reason;
+      break;
+    case 'run.failing':
+      run.failing = event.data.error;
+      run.draft = undefined;
+      break;
+    case 'message.discarded':
+      if (event.data.reason === 'executor_lost') run.crashes += 1;
+      if (event.data.reason !== 'provider_failed') release(run, event.time);
+      break;
+    default:
+  }
+}
+
+function applyToSteps(run: Run, event: RunEvent): void {
+  switch (event.type) {
+    case 'run.started':
+    case 'run.rerouted':
+      run.price = event.data.price;
+      run.inPlaceOf = event.data.in_place_of;
+      run.attemptSpent = false;
+      run.draft = undefined;
+      if (event.type === 'run.rerouted' && event.data.error) {
+        run.failed.push({ provider: event.data.from ?? '', code: event.data.error.code });
+      }
+      break;
+    case 'run.resumed':
+      run.inbox.push(...inputMessages(event));
+      break;
+    case 'memory.requested':
+      run.recall = 'requested';
+      break;
+    case 'memory.recalled':
+      run.recall = event.data.memory_ids;
+      break;
+    case 'prompt.rendered':
+      if (run.prompt) run.prompt.announced = true;
+      break;
+    case 'message.checkpointed':
+      run.draft?.pieces.push(...event.data.pieces);
+      if (run.draft) run.draft.since = event.time;
+      break;
+    case 'message.completed':
+      run.messages.push(answerMessage(event, run.record));
+      run.draft = undefined;
+      run.steps += 1;
+      if (!event.data.payer?.exempt) run.debited += parseUsd(event.data.cost_usd ?? 0);
+      run.failed = [];
+      run.open = event.data.uses_tools ? callsOf(event.data.content) : [];
+      for (const call of run.open) run.calls.set(call.id, call);
+      run.answered = run.open.length === 0;
+      break;
+    case 'message.discarded':
+      run.draft = undefined;
+      run.attemptSpent = true;
+      break;
+    default:
+  }
+}
+
+function applyToWorkspace(run: Run, { type, data }: RunEvent): void {
+  if (type === 'workspace.snapshotted' && data.phase === 'before') {
+    run.workspace = { before: data, diffed: false, restored: false };
+  } else if (run.workspace) {
+    if (type === 'workspace.snapshotted') run.workspace.after = data;
+    if (type === 'workspace.diffed') run.workspace.diffed = true;
+    if (type === 'workspace.restored') run.workspace.restored = true;
+  }
+}
+
+/** What follows from the state, whichever event brought it about. */
+function advance(run: Run, event: RunEvent): void {
+  const ended = hasEnded(run.record);
+  const own = run.options.end_on_tool_call
+    ? run.open.filter(({ started, result }) => result ?? started?.runner !== 'caller')
+    : run.open;
+  if (run.open.length > 0 && (ended || own.every((call) => call.result))) {
+    run.messages.push(...resultsMessage(own, event));
+    run.answered = own.length < run.open.length;
+    run.open = [];
+  }
+  if (run.inbox.length > 0 && (ended || (!run.draft && run.open.length === 0))) {
+    run.messages.push(...run.inbox.splice(0));
+    run.answered = false;
+  }
+  const { status, id, attempt } = run.record;
+  const betweenSteps = !run.draft && !run.open.some((call) => isInFlight(run, call));
+  if (ended) run.endedAt ??= event.sequence;
+  if (ended || (status === 'paused' && betweenSteps && !run.cancelling && !run.failing))
+    release(run, event.time);
+  const callIsDue = run.leaseholder && !run.attemptSpent && !isEnding(run) && run.open.length === 0;
+  if (callIsDue)
+    run.draft ??= {
+      messageId: answerId(id, attempt, run.steps + 1),
+      pieces: [],
+      since: event.time,
+    };
+}
+
+function release(run: Run, time: string): void {
+  if (run.leaseholder)
+    run.spentMs += Math.max(0, Date.parse(time) - Date.parse(run.leaseholder.since));
+  run.leaseholder = undefined;
+  run.draft = undefined;
+}

@@ -1,0 +1,190 @@
+import {
+  addCost,
+  addUsage,
+  endsRun,
+  formatUsd,
+  NO_USAGE,
+  outputOf,
+  type EventOf,
+  type Failure,
+  type ModelHome,
+  type RunEvent,
+  type RunRecord,
+  type Wait,
+} from '@runnel/contracts';
+
+const NO_RECALL = {
+  code: 'memory_unavailable',
+  message: 'No memories came within memory.budget_ms, so the run went on without them.',
+};
+
+/** The public facts of a run after one more of its events. */
+export function evolveRunRecord(record: RunRecord | undefined, event: RunEvent): RunRecord {
+  if (event.type === 'run.requested') return requested(event);
+  if (!record) throw new Error(`${event.type} comes before run.requested`);
+  const changes = { ...changesOf(record, event), ...workspaceAfter(record, event) };
+  return {
+    ...record,
+    ...changes,
+    waiting_for: waitsAfter(record.waiting_for, event),
+    updated_at: event.time,
+  };
+}
+
+/** A child and its link are one event, so no reader sees either without the other. */
+export function withChild(
+  parent: RunRecord,
+  { run_id, time }: EventOf<'run.requested'>,
+): RunRecord {
+  return { ...parent, child_run_ids: [...parent.child_run_ids, run_id], updated_at: time };
+}
+
+function requested(event: EventOf<'run.requested'>): RunRecord {
+  const { agent_id, agent_version, labels, metadata, options, prompt, warnings = [] } = event.data;
+  return {
+    id: event.run_id,
+    session_id: event.session_id,
+    agent_id,
+    agent_version,
+    status: 'pending',
+    output: { text: '' },
+    usage: NO_USAGE,
+    cost_usd: formatUsd(0n),
+    stop_reason: null,
+    error: null,
+    cancel_reason: null,
+    provider: options.provider ?? null,
+    model: options.model ?? null,
+    routing: { reroutes: [], last_error: null },
+    attempt: 0,
+    labels,
+    metadata,
+    warnings,
+    prompt_refs: prompt ? [{ id: prompt.id, version: prompt.version }] : [],
+    parent_run_id: event.data.parent_run_id ?? null,
+    child_run_ids: [],
+    waiting_for: [],
+    workspace: options.workspace
+      ? {
+          path: options.workspace.path,
+          strategy: null,
+          diff: null,
+          rolled_back: false,
+          error: null,
+        }
+      : null,
+    trace_id: event.traceparent?.split('-')[1] ?? null,
+    created_at: event.time,
+    started_at: null,
+    updated_at: event.time,
+    ended_at: null,
+  };
+}
+
+function changesOf(
+  record: RunRecord,
+  { type, data, time, attempt = record.attempt }: RunEvent,
+): Partial<RunRecord> {
+  switch (type) {
+    case 'run.started':
+      return {
+        status: 'running',
+        provider: data.provider,
+        model: data.model,
+        attempt,
+        started_at: record.started_at ?? time,
+        warnings: withModelWarning(record.warnings, data.provider, data.in_place_of),
+      };
+    case 'run.rerouted': {
+      const { model, price: _price, in_place_of, ...reroute } = data;
+      const routing = {
+        reroutes: [...record.routing.reroutes, reroute],
+        last_error: data.error ?? record.routing.last_error,
+      };
+      const warnings = withModelWarning(record.warnings, data.to, in_place_of);
+      return { provider: data.to, model, attempt, routing, warnings };
+    }
+    case 'run.paused':
+      return { status: 'paused' };
+    case 'run.resumed':
+      return { status: 'running' };
+    case 'run.updated':
+      return data;
+    case 'message.completed':
+      return {
+        output: outputOf(data.content),
+        usage: addUsage(record.usage, data.usage),
+        cost_usd: addCost(record.cost_usd, data.cost_usd),
+        stop_reason: data.stop_reason,
+      };
+    case 'policy.violated':
+      return data.action === 'warn'
+        ? { warnings: [...record.warnings, { code: 'policy_violated', message: data.message }] }
+        : {};
+    case 'memory.recalled':
+      return data.timed_out ? { warnings: [...record.warnings, NO_RECALL] } : {};
+    case 'run.completed':
+      return { status: 'completed', output: data.output, ended_at: time };
+    case 'run.failed': {
+      const last_error = data.error.code.startsWith('provider_')
+        ? data.error
+        : record.routing.last_error;
+      return {
+        status: 'failed',
+        error: data.error,
+        routing: { ...record.routing, last_error },
+        ended_at: time,
+      };
+    }
+    case 'run.cancelled':
+      return { status: 'cancelled', cancel_reason: data.reason, ended_at: time };
+    default:
+      return {};
+  }
+}
+
+function withModelWarning(
+  warnings: Failure[],
+  provider: string | null,
+  named: ModelHome | undefined,
+): Failure[] {
+  if (!named) return warnings;
+  const message = `The model "${named.model}" is not known to be at "${provider}", so that provider used its own.`;
+  return warnings.some((known) => known.message === message)
+    ? warnings
+    : [...warnings, { code: 'model_not_used', message }];
+}
+
+function workspaceAfter({ workspace }: RunRecord, { type, data }: RunEvent): Partial<RunRecord> {
+  if (!workspace) return {};
+  if (type === 'workspace.snapshotted')
+    return { workspace: { ...workspace, strategy: data.strategy } };
+  if (type !== 'workspace.diffed' && type !== 'workspace.restored') return {};
+  const done = type === 'workspace.diffed' ? { diff: data.diff } : { rolled_back: !data.error };
+  return { workspace: { ...workspace, ...done, error: data.error ?? workspace.error } };
+}
+
+function waitsAfter(waits: Wait[], { type, data }: RunEvent): Wait[] {
+  switch (type) {
+    case 'tool.started':
+    case 'approval.requested': {
+      const { call_id, name, input } = data;
+      if (type === 'tool.started')
+        return data.runner === 'caller'
+          ? [...waits, { kind: 'tool_result', call_id, name, input }]
+          : waits;
+      return data.external ? waits : [...waits, { kind: 'approval', call_id, name, input }];
+    }
+    case 'tool.completed':
+    case 'tool.failed':
+    case 'approval.granted':
+    case 'approval.denied':
+      return waits.filter((wait) => wait.call_id !== data.call_id);
+    case 'run.paused':
+      return data.waiting_for ?? waits;
+    case 'run.resumed':
+      return waits.filter((wait) => wait.kind !== 'child_run');
+    default:
+      return endsRun(type) || type === 'run.cancelling' ? [] : waits;
+  }
+}

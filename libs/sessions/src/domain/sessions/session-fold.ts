@@ -1,0 +1,74 @@
+import type { EventOf, SessionEvent } from '@runnel/contracts';
+import type { Draft, Run } from '../runs/run';
+import { adopt, applyToRun, newRun } from '../runs/run-fold';
+import { applyToRuntime, hasOwnKey, optionsNow, type RuntimeState } from '../runtime/runtime';
+import { intentOf } from '../runtime/sticky';
+import { callsOf } from '../tools/tool-call';
+import { applyToAuthorship } from '../users/authorship';
+import { schedule } from './schedule';
+import { initialSession, requireRun, type Session } from './session';
+import { evolveSessionRecord } from './session-record';
+
+/** Folds in place: copying would make each turn cost as much as the whole history. */
+export function applyToSession(session: Session, event: SessionEvent): void {
+  if (event.type === 'session.erased') {
+    Object.assign(session, initialSession(session.id), { erased: true, served: undefined });
+    return;
+  }
+  const before = session.record;
+  session.record = evolveSessionRecord(before, event);
+  applyToAuthorship(session.authorship, event, before, session.record);
+  if (event.type === 'session.created') session.inherited = event.data.history ?? [];
+  if (event.type === 'session.configured') applyToRuntime(session.runtime, event);
+  if (event.type === 'message.completed') noteAnswer(session, event);
+  if (event.type === 'run.requested') {
+    const parentId = event.data.parent_run_id;
+    const run = newRun(
+      event,
+      parentId === undefined ? undefined : requireRun(session, parentId),
+      session.record.user_id,
+    );
+    if (run.parent) adopt(run.parent, run, event);
+    if (event.data.replaces !== undefined)
+      replaceFrom(session, requireRun(session, event.data.replaces));
+    session.runs.set(event.run_id, run);
+    session.live.add(run);
+  } else if (event.run_id !== undefined) {
+    const run = requireRun(session, event.run_id);
+    applyToRun(run, event);
+    // The runtime may change while the call is under way, and must not be taken for what it ran under.
+    if (run.draft) run.draft.asked ??= askedOf(session.runtime, run);
+  }
+  schedule(session, session.record, event);
+}
+
+function replaceFrom({ turns, queue }: Session, first: Run): void {
+  for (const run of [first, ...turns.slice(first.turn?.index ?? turns.length), ...queue])
+    run.replaced = true;
+}
+
+function askedOf(runtime: RuntimeState, run: Run): Draft['asked'] {
+  return {
+    model: optionsNow(runtime, run).model,
+    intent: intentOf(runtime, run.options),
+    onOwnKey: hasOwnKey(runtime, run.record.provider),
+  };
+}
+
+function noteAnswer(session: Session, { run_id, time, data }: EventOf<'message.completed'>): void {
+  const run = requireRun(session, run_id);
+  const { provider } = run.record;
+  for (const { id } of callsOf(data.content)) session.callIds.add(id);
+  // An agent that is called as a tool has a route of its own, which must not move the conversation.
+  if (!provider || data.partial || run.callId !== undefined) return;
+  const { model: askedModel, intent } = run.draft?.asked ?? {};
+  const home = run.inPlaceOf?.provider ?? provider;
+  session.served = {
+    provider,
+    askedModel,
+    home,
+    intent,
+    at: Date.parse(time),
+    responseId: data.response_id,
+  };
+}

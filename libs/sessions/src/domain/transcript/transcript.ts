@@ -1,0 +1,36 @@
+import type { Message } from '@runnel/contracts';
+import type { Session } from '../sessions/session';
+import { isReplayable } from './continuation';
+
+const isShown = ({ role, content }: Message): boolean =>
+  role === 'user' || content.some((part) => part.type !== 'text' || part.text !== '');
+
+/** The conversation as a chat page shows it: whole turns in order, then the inputs that wait. */
+export function transcriptOf(session: Session): Message[] {
+  const waiting = [...session.live].filter((run) => !run.turn && !run.parent);
+  return [
+    ...session.inherited.flat(),
+    ...[...session.turns, ...waiting].flatMap((run) =>
+      run.replaced ? [] : [...run.messages, ...run.inbox],
+    ),
+  ].filter(isShown);
+}
+
+/** How many messages of the transcript can no longer move: an answer may yet come after them. */
+export function finalCount(session: Session): number {
+  const open = session.turns.findIndex((run) => run.endedAt === undefined);
+  const turns = open < 0 ? session.turns : session.turns.slice(0, open + 1);
+  return [...session.inherited, ...turns.map((run) => (run.replaced ? [] : run.messages))]
+    .flat()
+    .filter(isShown).length;
+}
+
+/** The turns as they stood at a sequence, to be the first event of a fork. */
+export function historyUpTo(session: Session, sequence: number): Message[][] {
+  const own = session.turns
+    .filter(isReplayable)
+    .map((run) => run.messages.filter((m) => m.sequence <= sequence));
+  return [...session.inherited, ...own]
+    .filter((turn) => turn.length > 0)
+    .map((turn) => turn.map((message) => ({ ...message, sequence: 1 })));
+}

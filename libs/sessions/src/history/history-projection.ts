@@ -1,0 +1,100 @@
+import { Controller, UseFilters, type OnApplicationBootstrap } from '@nestjs/common';
+import { Tenants } from '@runnel/access';
+import type { SessionEvent } from '@runnel/contracts';
+import {
+  EventLog,
+  KeepErrorFilter,
+  OrderedConsumer,
+  purgeBesideLog,
+  type Batch,
+  type Delivered,
+} from '@runnel/event-log';
+import { MEASURES, Metrics, Settings } from '@runnel/host';
+import {
+  Database,
+  PAGE_WEIGHT,
+  Projections,
+  sweepPurges,
+  type Projection,
+  type Tx,
+} from '@runnel/projections';
+import { SessionErasure } from '../session-erasure';
+import { sessionsEndedBefore, tenantsWithEndedSessions } from './retention';
+import { HISTORY_SCHEMA, SESSION_PURGING } from './schema';
+import { markParked, writeHistory } from './write-history';
+
+const ERASURES_A_SWEEP = 50;
+
+/** Writes sessions, runs and events to Postgres, behind the stream; and sees erased ones out. */
+@Controller()
+@UseFilters(KeepErrorFilter)
+export class HistoryProjection implements OnApplicationBootstrap {
+  private readonly projection: Projection;
+
+  constructor(
+    private readonly tenants: Tenants,
+    private readonly projections: Projections,
+    private readonly database: Database,
+    private readonly log: EventLog,
+    private readonly metrics: Metrics,
+    private readonly erasure: SessionErasure,
+    private readonly settings: Settings,
+  ) {
+    this.projection = projections.create({
+      schema: HISTORY_SCHEMA,
+      apply: (tx, records) => this.apply(tx, records),
+      onParked: markParked,
+    });
+  }
+
+  onApplicationBootstrap(): void {
+    this.projections.sweep('purges', this.projection, () =>
+      sweepPurges(this.database, this.log.broker, SESSION_PURGING, (ref) =>
+        purgeBesideLog(this.log, ref),
+      ),
+    );
+    this.projections.sweep('retention', this.projection, () => this.eraseOld());
+  }
+
+  @OrderedConsumer({
+    projection: HISTORY_SCHEMA.name,
+    subjects: HISTORY_SCHEMA.subjects,
+    lingerMs: 35,
+  })
+  project(batch: Batch): Promise<number> {
+    return this.projection.handle(batch);
+  }
+
+  private async apply(tx: Tx, records: Delivered[]): Promise<() => void> {
+    const startTime = Date.now();
+    const entries = await this.log.codec.decodeAll<SessionEvent>(records, PAGE_WEIGHT);
+    await writeHistory(tx, entries);
+    return () => {
+      for (const { event } of entries) {
+        const lastToken = event.type === 'message.completed' ? event.data.last_token_at : undefined;
+        const lag = lastToken ? Math.max(0, Date.now() - Date.parse(lastToken)) / 1000 : undefined;
+        if (lag !== undefined) this.metrics.finalizationLag.observe(lag);
+        this.projections.trace(`project ${event.type}`, event, startTime, {
+          [MEASURES.finalizationLag]: lag,
+        });
+      }
+    };
+  }
+
+  private async eraseOld(): Promise<boolean> {
+    for (const tenant of await tenantsWithEndedSessions(this.database)) {
+      const { retention_ms } = this.settings.of(await this.tenants.get(tenant, 5000));
+      if (retention_ms === undefined) continue;
+      // An older copy may only put an erasure off, never bring one about.
+      const { retention_ms: current = Infinity } = this.settings.of(await this.tenants.get(tenant));
+      const ids = await sessionsEndedBefore(
+        this.database,
+        tenant,
+        new Date(Math.max(0, Date.now() - current)),
+        ERASURES_A_SWEEP,
+      );
+      await Promise.all(ids.map((id) => this.erasure.eraseSession({ tenant, id }, {})));
+    }
+    return false;
+  }
+}

@@ -1,0 +1,152 @@
+import { isByUser } from '@runnel/access/domain';
+import { messageOf, parseSubject, type SessionEvent } from '@runnel/contracts';
+import { UnreadableEvent } from '@runnel/event-log';
+import { weightOf } from '@runnel/json';
+import { isLight, jsonBuffers, pauser } from '@runnel/pacing';
+import { insertTogether, notePurge, type Row, type Tables } from '@runnel/projections';
+import type { Transaction } from 'kysely';
+import { evolveRunRecord, withChild } from '../domain/runs/run-record';
+import { evolveSessionRecord } from '../domain/sessions/session-record';
+import { SESSION_PURGING } from './schema';
+import { loadTouched } from './touched-rows';
+
+export interface HistoryEntry {
+  position: number;
+  json: string;
+  event: SessionEvent;
+}
+
+export async function writeHistory(
+  tx: Transaction<Tables>,
+  entries: HistoryEntry[],
+): Promise<void> {
+  const keyOf = ({ event }: HistoryEntry): string => `${event.tenant}/${event.session_id}`;
+  const tombstones = entries.filter(({ event }) => event.type === 'session.erased');
+  const erased = new Set(tombstones.map(keyOf));
+  await fold(
+    tx,
+    erased.size === 0 ? entries : entries.filter((entry) => !erased.has(keyOf(entry))),
+  );
+  for (const {
+    event: { tenant, session_id: id },
+    position,
+  } of tombstones) {
+    await tx
+      .deleteFrom('projector.sessions')
+      .where('tenant', '=', tenant)
+      .where('id', '=', id)
+      .execute();
+    for (const table of ['projector.runs', 'projector.events'] as const) {
+      await tx
+        .deleteFrom(table)
+        .where('tenant', '=', tenant)
+        .where('session_id', '=', id)
+        .execute();
+    }
+    await notePurge(tx, SESSION_PURGING, { tenant, id }, position);
+  }
+}
+
+/** Lists leave such a session out, since they cannot say how it stands. */
+export async function markParked(tx: Transaction<Tables>, subject: string): Promise<void> {
+  const { tenant, id } = parseSubject(subject).ref;
+  if (id.includes('\0')) return;
+  await tx
+    .updateTable('projector.sessions')
+    .set({ parked: true })
+    .where('tenant', '=', tenant)
+    .where('id', '=', id)
+    .execute();
+  await tx
+    .updateTable('projector.runs')
+    .set({ parked: true })
+    .where('tenant', '=', tenant)
+    .where('session_id', '=', id)
+    .execute();
+}
+
+/** Folds events into the session and run rows that they touch, and stores them. */
+async function fold(tx: Transaction<Tables>, entries: HistoryEntry[]): Promise<void> {
+  const events = entries.map(({ event }) => event);
+  const { sessions, runs } = await loadTouched(tx, events);
+  for (const { event, position } of entries) {
+    const { tenant, session_id, run_id } = event;
+    try {
+      const session = sessions.get(`${tenant}/${session_id}`);
+      if (event.sequence !== (session?.record.sequence ?? 0) + 1) {
+        throw new Error('an earlier event of its session is missing or parked');
+      }
+      const record = evolveSessionRecord(session?.record, event);
+      sessions.set(`${tenant}/${session_id}`, {
+        tenant,
+        position,
+        by_user: isByUser(event),
+        ...session,
+        record,
+      });
+      if (run_id === undefined) continue;
+      const parent =
+        event.type === 'run.requested' && runs.get(`${tenant}/${event.data.parent_run_id}`);
+      if (parent) parent.record = withChild(parent.record, event);
+      const run = runs.get(`${tenant}/${run_id}`);
+      runs.set(`${tenant}/${run_id}`, {
+        tenant,
+        position,
+        by_user: isByUser(event),
+        ...run,
+        record: evolveRunRecord(run?.record, event),
+      });
+    } catch (error) {
+      throw new UnreadableEvent(position, messageOf(error));
+    }
+  }
+
+  const pause = pauser();
+  const stored = async (record: object): Promise<Row> => {
+    const weight = weightOf(record);
+    await pause(weight);
+    const json = isLight(record)
+      ? JSON.stringify(record)
+      : Buffer.concat(await jsonBuffers(record));
+    return { record: json, weight: Math.min(Math.max(weight, json.length), 2 ** 31 - 1) };
+  };
+  const sessionRows: Row[] = [];
+  for (const { record, ...row } of sessions.values()) {
+    const { id, status, agent_id, user_id, tags, created_at, ended_at } = record;
+    sessionRows.push({
+      ...row,
+      id,
+      status,
+      agent_id,
+      user_id,
+      tags,
+      created_at,
+      ended_at,
+      ...(await stored(record)),
+    });
+  }
+  const runRows: Row[] = [];
+  for (const { record, ...row } of runs.values()) {
+    const { id, session_id, status } = record;
+    const user_id = sessions.get(`${row.tenant}/${session_id}`)?.record.user_id;
+    runRows.push({ ...row, id, session_id, user_id, status, ...(await stored(record)) });
+  }
+  const eventRows = entries.map(({ event: { tenant, session_id, sequence }, position, json }) => {
+    return { tenant, session_id, sequence, position, json };
+  });
+  const overwriting = (...columns: string[]): string =>
+    `(tenant, id) do update set ${columns.map((name) => `${name} = excluded.${name}`).join(', ')}`;
+  await insertTogether(tx, [
+    {
+      table: 'projector.sessions',
+      rows: sessionRows,
+      onConflict: overwriting('status', 'agent_id', 'tags', 'ended_at', 'record', 'weight'),
+    },
+    {
+      table: 'projector.runs',
+      rows: runRows,
+      onConflict: overwriting('status', 'record', 'weight'),
+    },
+    { table: 'projector.events', rows: eventRows },
+  ]);
+}

@@ -1,0 +1,1 @@
+export { runId, Story } from './story';

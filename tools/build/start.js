@@ -1,0 +1,3 @@
+import './ensure.js';
+
+await import('../../apps/cli/bin/runnel.js');

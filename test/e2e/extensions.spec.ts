@@ -80,13 +80,19 @@ describe('an extensions file, with each service in its own process', () => {
 
   it.each([
     ['nothing', 'null'],
+    ['stray', 'done'],
+    ['plain', 'Error: Plain.'],
     ['bigint', '{"id":"12345678901234567890"}'],
     ['circle', expect.stringContaining('is not JSON')],
     ['error', 'Error: No luck.'],
     ['large', expect.stringMatching(/^\["x{998}\n\[The output was cut off/)],
     ['late', expect.stringContaining('outcome of this call is unknown: the tool took over 300 ms')],
   ])('goes on after a tool that gives %s', async (what, text) => {
-    expect(await call('give', { what })).toMatchObject({ status: 'completed', output: { text } });
+    expect(await call('give', { what })).toMatchObject({
+      status: 'completed',
+      attempt: 1,
+      output: { text },
+    });
   });
 
   it('gives a tool its own copy of the input, with every digit of a long number', async () => {
@@ -151,9 +157,10 @@ describe('an extensions file, with each service in its own process', () => {
       system.api.as('app-expired').refusal('GET', session.path),
       system.api.as('app-throws-secret').refusal('GET', session.path),
       system.api.as('app-').refusal('GET', session.path),
+      system.api.as('app-astray').refusal('GET', session.path),
     ];
     expect((await Promise.all(refusals)).map(([status]) => status)).toEqual([
-      403, 403, 404, 401, 401, 401, 503, 500,
+      403, 403, 404, 401, 401, 401, 503, 500, 500,
     ]);
     await until(() => system.runnel.run.stderr.includes('authenticate threw'));
     expect(system.runnel.run.stderr).not.toContain('app-throws-secret');
@@ -169,6 +176,14 @@ describe('an extensions file, with each service in its own process', () => {
     await viewer.done;
     expect((await fetch(run.stream_url)).status).toBe(401);
     expect((await watchAll((await cat.ended(run)).stream_url)).types).toContain('run.completed');
+  });
+
+  it("ends such a user's stream URL with the sign-in", async () => {
+    const { stream_url } = await system.api.as('app-brief').once('Hi');
+    await until(
+      async () => (await watchAll(stream_url)).response.status === 401,
+      'the URL to expire',
+    );
   });
 
   it("keeps large values in the application's store, where every service finds them", async () => {
@@ -209,6 +224,11 @@ describe('an extensions file that is wrong', () => {
     ['export default { tols: {} };', '', 'did you mean "tools"?'],
     ['export default { tools: { a: {} } };', '', 'tools.a.run must be a function'],
     ['export default {', '', 'cannot load'],
+    [
+      "export default { tools: { a: { inputSchema: { b: { '~standard': {} } }, run() {} } } };",
+      '',
+      'wrap it, as in z.object',
+    ],
     [
       'export default {};',
       'stores: { keys: { adapter: own } }',

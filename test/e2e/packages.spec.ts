@@ -91,7 +91,10 @@ describe('the packed packages, outside the checkout', () => {
       JSON.stringify(system.provider.config()),
     );
     writeFileSync(join(server, 'wrong.ts'), program.replace('({ order }', '({ odrer: order }'));
-    writeFileSync(join(server, 'app.ts'), program);
+    writeFileSync(
+      join(server, 'app.ts'),
+      `${program}export const typed: import('runnel-server').Client = client;`,
+    );
     const { stdout } = await typeCheck(server, 'app.ts', 'wrong.ts').catch((error) => error);
     expect(stdout).toMatch(/^wrong\.ts.*odrer.*\n$/);
     system.provider.script(
@@ -117,7 +120,10 @@ describe('the packed packages, outside the checkout', () => {
         counts: [1, 2, 1, 3],
         refusals: [
           'invalid_adapter',
+          'It is down.',
           'prot is not a known field; did you mean "port"?',
+          'providers is a setting, so it belongs in config',
+          'free it, or choose another with the option grpcPort',
           'config.limits.body_bytes must be a number',
           'tools.odd.inputSchema is not usable: its "type" must be "object"',
         ],

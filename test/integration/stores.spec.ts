@@ -141,6 +141,17 @@ describe('the store domains', () => {
     ]).toEqual([{ adapter: 'jetstream', options: { storage: 'file' } }, 2]);
   });
 
+  it.each(['jetstream', 'file', 'memory'])(
+    'refuse a value that is no bytes, with %s',
+    async (adapter) => {
+      const store = await storesWith({ strict: { adapter } }).get('strict');
+      for (const value of [{ a: 1 }, 'text'])
+        await expect(store.put('a', value)).rejects.toThrow('Uint8Array');
+      await expect(store.increment('a', { by: 0.5 })).rejects.toThrow('by must be');
+      expect(await store.scan()).toEqual([]);
+    },
+  );
+
   it('keep files in a data_dir of their own', async () => {
     const data_dir = join(dataFolder, 'elsewhere');
     const store = await storesWith({ own: { adapter: 'file', options: { data_dir } } }).get('own');

@@ -21,6 +21,11 @@ const GIFTS = {
   error: () => Promise.reject(new Error('No luck.')),
   large: () => ['x'.repeat(5000)],
   late: never,
+  stray() {
+    Promise.reject(new Error('Nobody waits.'));
+    return 'done';
+  },
+  plain: () => Promise.reject({ message: 'Plain.' }),
   input(input) {
     delete input.what;
     return input;
@@ -64,7 +69,11 @@ export default {
     if (!credential?.startsWith('app-')) return undefined;
     if (credential.startsWith('app-throws')) throw new Error(`cannot look up ${credential}`);
     const userId = credential.slice('app-'.length);
-    return { tenant: 'default', userId, ...(userId === 'expired' && { expiresAt: 1 }) };
+    return {
+      tenant: userId === 'astray' ? 'defualt' : 'default',
+      userId,
+      expiresAt: { expired: 1, brief: Date.now() + 1000 }[userId],
+    };
   },
 
   storeAdapters: {

@@ -12,9 +12,10 @@ const failure = (promise) =>
   );
 const start = (more) => createRunnel({ port: 0, grpcPort: 0, ephemeral: true, ...more });
 const config = { providers: { main: JSON.parse(process.env.PROVIDER) }, log_level: 'silent' };
+const broken = { open: () => Promise.reject(new Error('It is down.')) };
 const [one, two] = await Promise.all([
   start({ config, authenticate: () => ({ tenant: 'default', userId: 'ann' }) }),
-  start({ config: { log_level: 'silent' } }),
+  start({ config: { log_level: 'silent' }, storeAdapters: { broken } }),
 ]);
 
 const ask = ({ client }) => client.runOnce({ input: 'Hi', wait_ms: 30_000 });
@@ -42,7 +43,10 @@ seen.counts.push(await count());
 
 seen.refusals = [
   await failure(one.stores.configure('visits', { adapter: 'redis' })),
+  await failure(two.stores.configure('routing', { adapter: 'broken' })),
   await failure(start({ prot: 1 })),
+  await failure(start({ providers: {} })),
+  (await failure(start({ grpcPort: Number(one.grpc.split(':')[1]) }))).split('; ')[1],
   await failure(start({ config: { limits: { body_bytes: 'many' } } })),
   await failure(start({ config, tools: { odd: { inputSchema: { type: 'string' }, run() {} } } })),
 ];

@@ -22,7 +22,7 @@ function noticeOf(component) {
           .filter((id) => id !== 'AND' && id !== 'OR')
           .map((id) =>
             standardText(id).replace(
-              '<year> <copyright holders>',
+              /<year> <(copyright holders|owner)>/,
               author ?? `the authors of ${component.name}`,
             ),
           );

@@ -38,7 +38,6 @@ export class ConsoleController {
   }
 
   @Get('console/assets/:name')
-  @Get('console/assets/:name')
   asset(@Param('name') name: string, @Res() reply: FastifyReply): void {
     // A file's name holds a digest of its content.
     void reply.sendFile(name, assetPath('console/assets'), { maxAge: '365d', immutable: true });
@@ -50,7 +49,6 @@ export class ConsoleController {
     const gateway = URL.parse(this.settings.get().gateway_url ?? '')?.origin ?? '';
     const policy = `default-src 'self'; connect-src 'self' ${gateway}; base-uri 'none'; form-action 'none'; frame-ancestors 'none'`;
     void reply
-
       .headers({
         'content-security-policy': policy,
         'referrer-policy': 'no-referrer',

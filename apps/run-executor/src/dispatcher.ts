@@ -7,11 +7,15 @@ import {
   type Delivery,
   type Verdict,
 } from '@runnel/event-log';
+import { Settings } from '@runnel/host';
 import { Cancellation, Sessions } from '@runnel/sessions';
-import { enabledBy } from '@runnel/sessions/domain';
+import { enabledBy, lineOf } from '@runnel/sessions/domain';
 import { RunDriver } from './run-driver';
 
-/** Takes a delivery as a hint, and keeps it until the log shows that all it enabled is over. */
+/**
+ * Drives the runs that a delivered event has made ready. The delivery is acknowledged only once each has ended or
+ * waits for its caller, so NATS gives it to another executor if this one dies.
+ */
 @Controller()
 @UseFilters(KeepErrorFilter)
 export class Dispatcher {
@@ -19,6 +23,7 @@ export class Dispatcher {
     private readonly sessions: Sessions,
     private readonly cancellation: Cancellation,
     private readonly driver: RunDriver,
+    private readonly settings: Settings,
   ) {}
 
   @DurableConsumer({
@@ -39,10 +44,15 @@ export class Dispatcher {
       const runs = enabledBy(journal.state, sequence);
       // One run's failure must not drop the delivery while the others still depend on it.
       const results = await Promise.allSettled(
-        runs.map((run) => this.driver.drive(journal, run, sequence, delivery)),
+        runs.map((run) =>
+          this.settings.overrides.forRun((lineOf(run).at(-1) ?? run).record.id, () =>
+            this.driver.drive(journal, run, sequence, delivery),
+          ),
+        ),
       );
       for (const result of results) if (result.status === 'rejected') throw result.reason;
       if (enabledBy(journal.state, sequence).length === 0) return 'done';
+      // A run that was given up is offered again at once. One that was taken over is its successor's business.
       return results.some((r) => r.status === 'fulfilled' && r.value) ? 'again' : 'leave';
     } finally {
       this.sessions.unpin(journal);

@@ -13,7 +13,7 @@ import { startTimers } from './run-timers';
 const UNCLAIMED = 0;
 const FRESH_MS = 50;
 
-/** Whether no command that was answered well before now can have stopped the run, unknown to this journal. */
+/** Whether an event is so new that a cancel which this journal lacks could only be racing with it. */
 function isFreshDelivery(journal: SessionJournal, sequence: number, { count }: Delivery): boolean {
   const ageMs = Date.now() - Date.parse(journal.eventAt(sequence)?.time ?? '');
   return count === 1 && Math.abs(ageMs) < FRESH_MS;
@@ -41,7 +41,7 @@ export class RunDriver {
     delivery: Delivery,
   ): Promise<boolean> {
     const { id: runId, agent_id } = run.record;
-    const context = await this.loop.contextOf(journal, run);
+    const context = await this.loop.contextOf(journal.ref.tenant);
     const span = this.tracer.start(`invoke_agent ${agent_id}`, {
       parent: run.traceparent,
       kind: SpanKind.CONSUMER,

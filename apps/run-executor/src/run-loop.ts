@@ -2,7 +2,6 @@ import { Injectable } from '@nestjs/common';
 import { Tenants } from '@runnel/access';
 import { RunnelError } from '@runnel/contracts';
 import { Settings } from '@runnel/host';
-import type { SessionJournal } from '@runnel/sessions';
 import {
   concludeRun,
   dueCancel,
@@ -11,10 +10,8 @@ import {
   followUp,
   handOver,
   isEnding,
-  lineOf,
   owesWorkspace,
   pendingLimit,
-  type Run,
 } from '@runnel/sessions/domain';
 import { Interruption, RunFailure, type LeasedRun, type TenantContext } from './leased-run';
 import { ModelStep } from './model/model-step';
@@ -22,7 +19,7 @@ import { awaitRecall } from './recall-step';
 import { ToolStep } from './tools/tool-step';
 import { WorkspaceSteps } from './workspaces/workspace-steps';
 
-/** The agent loop. The fold says what is next, so any executor can pick up at any step. */
+/** The agent loop. The run's state in the log says what is next, so any executor can pick up at any step. */
 @Injectable()
 export class RunLoop {
   constructor(
@@ -33,13 +30,9 @@ export class RunLoop {
     private readonly workspaces: WorkspaceSteps,
   ) {}
 
-  async contextOf({ ref }: SessionJournal, run: Run): Promise<TenantContext> {
-    const tenant = await this.tenants.get(ref.tenant);
-    const { record } = lineOf(run).at(-1) ?? run;
-    return {
-      tenant,
-      config: this.settings.overrides.forRun(record.id, () => this.settings.of(tenant)),
-    };
+  async contextOf(tenantId: string): Promise<TenantContext> {
+    const tenant = await this.tenants.get(tenantId);
+    return { tenant, config: this.settings.of(tenant) };
   }
 
   async work(leased: LeasedRun): Promise<void> {
@@ -88,7 +81,7 @@ export class RunLoop {
       );
     }
     if (run.steps > 0)
-      leased.context = await this.contextOf(leased.journal, run).catch(() => leased.context);
+      leased.context = await this.contextOf(leased.journal.ref.tenant).catch(() => leased.context);
     if ((await this.workspaces.enter(leased)) || (await awaitRecall(leased))) return;
     return run.open.length > 0 || pendingLimit(run)
       ? this.tools.run(leased)

@@ -25,7 +25,7 @@ export {
   withServeOptions,
   type ServeOptions,
 } from './service/listen-options';
-export { runToExit, stopRequested } from './service/process';
+export { outliveStrayRejections, runToExit, stopRequested } from './service/process';
 export { serve, serviceMain } from './service/serve';
 export {
   addressOf,

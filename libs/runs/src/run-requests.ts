@@ -95,14 +95,19 @@ export class RunRequests {
     // Stored with the run, so that removing a tenant's policy loosens no run that it already bound.
     const options = mergeLayers({ policies: settings.policies }, layered.options);
     // A child shares its parent's snapshot. If the parent has ended, there is none, so take one.
-    const lender = parent && lineOf(parent).find((run) => run.options.workspace);
-    if (lender && hasEnded(lender.record)) options.workspace ??= lender.options.workspace;
+    const withWorkspace = parent && lineOf(parent).find((run) => run.options.workspace);
+    if (withWorkspace && hasEnded(withWorkspace.record))
+      options.workspace ??= withWorkspace.options.workspace;
 
     const own = ownOptionNames(request, agent);
     const asked = { options, own, requestedAt: Infinity, callId: called?.callId, parent };
     const { config, options: now, intent } = routeInputs(settings, session.runtime, asked);
     this.rules.require(tenant, config, now);
-    if (now.tools?.some(({ type }) => type === 'workspace') && !options.workspace && !lender) {
+    if (
+      now.tools?.some(({ type }) => type === 'workspace') &&
+      !options.workspace &&
+      !withWorkspace
+    ) {
       throw new RunnelError(
         'invalid_request',
         'tools has the workspace tools, so the run needs a workspace',
@@ -114,6 +119,7 @@ export class RunRequests {
       ...emptyPolicyWarnings(options.policies),
       ...credentialWarnings(session),
     ];
+    // A cost limit needs a price for every candidate, and this refuses the run if one is missing.
     if (hasCostLimit(stackPolicies(options.policies, parent && toolRulesOf(parent, []))))
       dearestCall(settings, candidatesFor(config, now, stickyUnder(intent, session.served)), 0);
 
@@ -178,7 +184,7 @@ function layeredOptions(
   });
 }
 
-/** These win over what the runtime already held. A user's `system` wins only over a user's. */
+/** The options that the request itself set, which win over an earlier runtime. A user's `system` has its own name. */
 function ownOptionNames(
   { options, user, keyOptions = {}, called }: RunRequest,
   agent: Agent,

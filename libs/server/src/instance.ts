@@ -14,6 +14,7 @@ import {
   hostServices,
   listenFailure,
   loadExtensions,
+  outliveStrayRejections,
   requireUsableStores,
   withModule,
   type Environment,
@@ -38,6 +39,8 @@ export interface UpOptions extends Omit<ServeOptions, 'config'> {
   extensions?: Extensions;
   data: string;
   ephemeral?: boolean;
+  /** Set by the command line. Inside an application, the process's flags and errors are the application's. */
+  ownsProcess?: boolean;
   split?: boolean;
   natsPort?: number;
 }
@@ -112,6 +115,7 @@ export class Instance {
 
     const host = await Host.open('up', { settings, env, extensions });
     this.host = host;
+    if (options.ownsProcess) outliveStrayRejections(host);
     this.cleanups.defer(() => host.close());
     const database = new Database(urls.DATABASE_URL, settings.get().database.schema_prefix);
     this.cleanups.defer(() => database.close());
@@ -129,6 +133,9 @@ export class Instance {
       ? await startSplit({
           options: { ...options, config: configFile },
           env,
+          nodeFlags: options.ownsProcess
+            ? process.execArgv.filter((flag) => !flag.startsWith('--inspect'))
+            : [],
           gatewayUrl,
           drainMs: executor.drain_ms,
           origins: cors.origins,

@@ -1,4 +1,4 @@
-import type { Client } from '@modelcontextprotocol/sdk/client/index.js';
+import type { Client, Run, Session, StreamEvent } from '@runnel/client';
 import type {
   Authenticate,
   CodeTool,
@@ -13,7 +13,7 @@ import type {
 import type { Runnel, RunnelOptions, RunnelSettings, RunnelStore, RunnelStores } from './api';
 
 // What the package `runnel-server` exports. It imports only types, so importing it does nothing.
-export type { Client };
+export type { Client, Run, Session, StreamEvent };
 export type {
   Authenticate,
   CodeTool,

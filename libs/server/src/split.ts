@@ -7,6 +7,7 @@ import { SERVICE_NAMES, type ServiceName } from './services';
 export interface SplitPlan {
   options: ServeOptions;
   env: Environment;
+  nodeFlags: string[];
   gatewayUrl: string | undefined;
   drainMs: number;
   origins: string[];
@@ -59,7 +60,7 @@ export async function startSplit(plan: SplitPlan): Promise<Addresses> {
         name,
         command: process.execPath,
         args: [
-          ...process.execArgv.filter((flag) => !flag.startsWith('--inspect')),
+          ...plan.nodeFlags,
           fileURLToPath(new URL(`./${name}.js`, import.meta.url)),
           '--json',
           ...Object.entries(flags).flatMap(([flag, value]) =>

@@ -1,5 +1,5 @@
 import { createClient, type Client } from '@runnel/client';
-import { JsonObject, RunnelError, StartupError } from '@runnel/contracts';
+import { Config, JsonObject, RunnelError, StartupError } from '@runnel/contracts';
 import {
   check,
   DEFAULT_DATA_FOLDER,
@@ -34,7 +34,7 @@ export async function startRunnel(given: RunnelOptions): Promise<Runnel> {
   const { env } = process;
   const options = upOptionsOf(given, env);
   const instance = new Instance();
-  const running = await instance.start(options, env);
+  const running = await instance.start(options, env).catch(inOptionNames);
   const host = instance.host as Host;
   for (const notice of instance.notices) host.logger.warn(notice);
   let stopping: Promise<void> | undefined;
@@ -50,6 +50,8 @@ export async function startRunnel(given: RunnelOptions): Promise<Runnel> {
 }
 
 function upOptionsOf(given: RunnelOptions, env: Environment): UpOptions {
+  const setting = Object.keys(Config.shape).find((key) => key in given);
+  if (setting) throw new StartupError(`${setting} is a setting, so it belongs in config`);
   const result = check(Options, given);
   if (!('value' in result)) throw new StartupError(describeFault(result, 'the options'));
   const { port, grpcPort, host, natsPort, ephemeral, split, model } = result.value;
@@ -75,8 +77,18 @@ function upOptionsOf(given: RunnelOptions, env: Environment): UpOptions {
     model,
     data,
     config,
-    extensions: { tools, authenticate, storeAdapters },
+    extensions: { tools, authenticate: authenticate?.bind(given), storeAdapters },
   };
+}
+
+/** The start is that of `runnel up`, whose messages name flags. */
+function inOptionNames(error: unknown): never {
+  if (error instanceof StartupError)
+    error.message = error.message.replace(
+      /--(grpc-port|nats-port|port|host|data|model)\b/g,
+      (_flag, name: string) => `the option ${name.replace('-p', 'P')}`,
+    );
+  throw error;
 }
 
 /** Each request names the override that it is made in, since no async context crosses a socket. */

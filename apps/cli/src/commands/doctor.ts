@@ -1,6 +1,13 @@
 import { messageOf, VERSION, type Config } from '@runnel/contracts';
 import { Broker } from '@runnel/event-log';
-import { createLogger, withConfigOptions, type Environment } from '@runnel/host';
+import {
+  adaptersWith,
+  createLogger,
+  loadExtensions,
+  requireUsableStores,
+  withConfigOptions,
+  type Environment,
+} from '@runnel/host';
 import { Database } from '@runnel/projections';
 import { DataFolder, findRunning, loadSettings } from '@runnel/server';
 import type { Command } from 'commander';
@@ -40,7 +47,7 @@ export function addDoctor(program: Command): void {
       const options = configOf(started, process.env) ? started : given;
       const findings = [
         ok('runnel', `version ${VERSION} on Node ${process.versions.node}`),
-        ...checkConfiguration(options, process.env),
+        ...(await checkConfiguration(options, process.env)),
         ...(await checkServers(options, process.env)),
       ];
       const lines = findings.map(
@@ -52,9 +59,10 @@ export function addDoctor(program: Command): void {
     });
 }
 
-function checkConfiguration(options: DoctorOptions, env: Environment): Finding[] {
+async function checkConfiguration(options: DoctorOptions, env: Environment): Promise<Finding[]> {
   try {
     const config = loadSettings({ env, ...options }).get();
+    requireUsableStores(config.stores, adaptersWith(await loadExtensions(config)), false);
     return [...checkProviders(config), checkUserTokens(config)];
   } catch (error) {
     return [

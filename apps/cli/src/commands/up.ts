@@ -28,7 +28,7 @@ export function addUp(program: Command): void {
 async function up(options: UpOptions): Promise<void> {
   const stopping = stopRequested();
   const instance = new Instance();
-  const running = await instance.start(options, process.env);
+  const running = await instance.start({ ...options, ownsProcess: true }, process.env);
   for (const notice of instance.notices) process.stderr.write(`${notice}\n`);
   print(options.json ? JSON.stringify(running) : await welcome(running));
   const stopped = new AbortController();

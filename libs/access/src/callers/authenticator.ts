@@ -61,9 +61,15 @@ export class Authenticator {
     agents = STRICT_DEFAULTS.agents,
     models = STRICT_DEFAULTS.models,
   }: SignedInUser): Promise<Caller> {
-    const revocations = await this.users.read({ tenant, id: userId });
+    const [record, revocations] = await Promise.all([
+      this.tenants.get(tenant),
+      this.users.read({ tenant, id: userId }),
+    ]);
+    // A misspelt name must not make a new tenant.
+    if (record.keys.size === 0)
+      throw new Error(`authenticate gave the tenant "${tenant}", which has no key yet`);
     return {
-      tenant: await this.tenants.get(tenant),
+      tenant: record,
       keyId: undefined,
       scope: 'write',
       operator: false,

@@ -1,8 +1,5 @@
 import { hkdfSync, randomBytes } from 'node:crypto';
-import { StartupError } from '@runnel/contracts';
 import { requireSecret, type Environment } from '@runnel/host';
-
-const MIN_SECRET_LENGTH = 32;
 
 export type Purpose = 'tokens' | 'data-keys' | 'consumers' | 'audit';
 
@@ -15,13 +12,7 @@ export class Keyring {
   constructor(
     private readonly secret: string,
     private readonly previous: readonly string[] = [],
-  ) {
-    if (secret.length < MIN_SECRET_LENGTH) {
-      throw new StartupError(
-        `RUNNEL_SECRET must have at least ${MIN_SECRET_LENGTH} characters; "runnel secret" makes one`,
-      );
-    }
-  }
+  ) {}
 
   static fromEnvironment(env: Environment): Keyring {
     return new Keyring(

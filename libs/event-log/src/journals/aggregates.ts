@@ -80,7 +80,8 @@ export class Aggregates<State, Decided extends NewEvent, Event extends LogEvent>
     const startedAt = performance.now();
     for (let round = 0; round < MAX_ROUNDS; round++) {
       if (isRepeat(journal.keys, origin.idempotency)) return appended;
-      // The guard checks an append. A refusal or a no-op has only the leader's word to go by.
+      // An append on stale state fails its guard. A refusal or a no-op has no guard, so it stands
+      // only if the journal has been confirmed with NATS since the command began.
       const confirmed = journal.confirmedAt >= startedAt;
       let decided: Decided[] = [];
       const { sequence } = journal;

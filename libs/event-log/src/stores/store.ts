@@ -26,7 +26,11 @@ export class Store {
 
   /** Reads and writes as one step, and says whether it wrote. */
   async update(key: string, change: Change): Promise<boolean> {
-    const wrote = await this.backend.update(key, change);
+    const wrote = await this.backend.update(key, (old) => {
+      const value: unknown = change(old);
+      if (value === undefined || ArrayBuffer.isView(value)) return value as Uint8Array | undefined;
+      throw new TypeError("A store's value must be a Uint8Array, such as Buffer.from(text).");
+    });
     if (wrote) for (const listener of this.listeners) listener(key);
     return wrote;
   }
@@ -37,7 +41,7 @@ export class Store {
   }
 
   /** The keys that start with `prefix`, sorted. */
-  scan(prefix: string): Promise<string[]> {
+  scan(prefix = ''): Promise<string[]> {
     return this.backend.scan(prefix);
   }
 
@@ -63,6 +67,7 @@ export class Store {
   }
 
   async increment(key: string, { by = 1, bound }: CounterOptions = {}): Promise<number> {
+    if (!Number.isSafeInteger(by)) throw new TypeError('by must be a whole number');
     let count = 0;
     await this.update(key, (old) => {
       count = (old ? Number(Buffer.from(old).toString()) : 0) + by;

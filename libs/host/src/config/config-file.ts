@@ -96,12 +96,12 @@ export function parseConfigFile(
   };
   const settings = coerce(Config, expand(parsed, [], { env, onUnset, refuse: refuseAt }) ?? {});
   const result = check(Config, settings);
-  const fault = 'value' in result ? crossFault(result.value, hasExtensions) : result;
+  const fault = 'value' in result ? faultBetweenFields(result.value, hasExtensions) : result;
   return fault ? refuseAt(fault) : (settings as JsonObject);
 }
 
 /** What no one field's schema can see. `--model` may add the built-in providers later. */
-export function crossFault(
+export function faultBetweenFields(
   { providers, routing, model_policies, stores, extensions }: Config,
   hasExtensions: boolean,
 ): Fault | undefined {
@@ -119,11 +119,11 @@ export function crossFault(
     const unknown = ids.find((id) => !known.includes(id));
     if (unknown) return { path, message: `names the unknown provider "${unknown}"` };
   }
-  const mayBeOwn = hasExtensions || extensions !== undefined;
+  const mayBeExtended = hasExtensions || extensions !== undefined;
   return Object.entries(stores)
     .map(([domain, setting]) => checkStore(domain, setting, BUILT_IN_ADAPTERS))
     .filter((checked) => 'code' in checked)
-    .find(({ code }) => !(mayBeOwn && code === 'invalid_adapter'));
+    .find(({ code }) => !(mayBeExtended && code === 'invalid_adapter'));
 }
 
 /** Old line ends, and the no-break spaces that pasting from a page puts into indentation. */

@@ -18,6 +18,14 @@ import { check, describeFault } from '../input/validate';
 const Callback = z.custom((value) => typeof value === 'function', 'must be a function');
 const Standard = z.custom(isStandardSchema, 'must be a Standard Schema, such as one of zod');
 
+/** Such a bare shape would pass for a JSON Schema that checks nothing. */
+function holdsSchema(value: unknown, depth = 0): boolean {
+  if (typeof value !== 'object' || value === null || depth > 3) return false;
+  return Object.values(value).some(
+    (item) => isStandardSchema(item) || holdsSchema(item, depth + 1),
+  );
+}
+
 const ToolShape = z.strictObject({
   description: z.string().max(65_536).optional(),
   inputSchema: z
@@ -25,11 +33,16 @@ const ToolShape = z.strictObject({
       (value) => isStandardSchema(value) || isObject(value),
       'must be a JSON Schema or a Standard Schema',
     )
+    .refine(
+      (value) => isStandardSchema(value) || !holdsSchema(value),
+      'holds schemas of a library, and is none itself; wrap it, as in z.object({ … })',
+    )
     .optional(),
   readOnly: z.boolean().optional(),
   idempotent: z.boolean().optional(),
   timeoutMs: DurationMs.optional(),
   run: Callback,
+  execute: z.never('is called "run" here').optional(),
 });
 
 export const ExtensionsShape = z.strictObject({
@@ -68,7 +81,7 @@ export async function loadExtensions(
     throw new StartupError(`${twice[0]} is given both in code and in ${path}; keep one`);
   return {
     tools: { ...inFile.tools, ...inCode.tools },
-    authenticate: inCode.authenticate ?? inFile.authenticate,
+    authenticate: inCode.authenticate ?? inFile.authenticate?.bind(inFile),
     storeAdapters: { ...inFile.storeAdapters, ...inCode.storeAdapters },
   };
 }
@@ -77,7 +90,10 @@ async function importExtensions(path: string): Promise<Extensions> {
   if (!existsSync(path))
     throw new StartupError(`extensions names ${path}, and there is no such file`);
   const { default: exported } = (await import(pathToFileURL(path).href).catch((error: unknown) => {
-    throw new StartupError(`cannot load ${path}: ${messageOf(error)}`, { cause: error });
+    throw new StartupError(
+      `cannot load ${path}: ${messageOf(error)}${error instanceof SyntaxError ? '; "node --check" on the file shows where' : ''}`,
+      { cause: error },
+    );
   })) as { default?: unknown };
   const result = check(ExtensionsShape, exported);
   if (!('value' in result))

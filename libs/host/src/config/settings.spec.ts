@@ -95,6 +95,12 @@ describe('a setting', () => {
     expect(() => all.override({ timeouts: { run_ms: -1 } }, () => {})).toThrow('timeouts.run_ms');
   });
 
+  it('that is read only at the start cannot be overridden', () => {
+    expect(() => settings().override({ limits: { body_bytes: 5 } }, () => {})).toThrow(
+      'limits.body_bytes is read only at the start',
+    );
+  });
+
   it('has the defaults that are promised', () => {
     expect(new Settings().get()).toMatchObject({
       telemetry_enabled: true,

@@ -16,7 +16,7 @@ import {
 import { isObject, mergePatch, redact } from '@runnel/json';
 import { check, describeFault } from '../input/validate';
 import {
-  crossFault,
+  faultBetweenFields,
   DEFAULT_CONFIG_FILE,
   readConfigFile,
   type Environment,
@@ -24,6 +24,12 @@ import {
 } from './config-file';
 import { readEnvironment } from './environment';
 import { Overrides } from './overrides';
+
+const READ_AT_START = [
+  ...['extensions', 'stores', 'mcp_servers', 'database', 'log', 'log_level', 'cors', 'sweep_ms'],
+  ...['streams.heartbeat_ms', 'streams.buffer_bytes', 'executor.lease_ms', 'executor.max_runs'],
+  ...['limits.body_bytes', 'limits.commands_per_second'],
+];
 
 export const DEFAULT_DATA_FOLDER = '.runnel';
 
@@ -115,6 +121,12 @@ export class Settings {
 
   /** Changes settings for `scope` and all that it starts, and for nothing else. */
   override<Result>(patch: ConfigPatch, scope: () => Result): Result {
+    const fixed = READ_AT_START.find((key) => valueAt(patch, key.split('.')) !== undefined);
+    if (fixed)
+      throw new RunnelError(
+        'invalid_request',
+        `${fixed} is read only at the start, so it cannot be overridden.`,
+      );
     const merged = mergePatch(this.overrides.current?.patch ?? {}, patch);
     const result = check(Config, mergePatch(this.base, merged));
     if (!('value' in result)) throw new RunnelError('invalid_request', describeFault(result));
@@ -165,7 +177,7 @@ const nonEmpty = (text?: string): string | undefined => (text === '' ? undefined
 /** A copy of the settings that a program gave, checked as a file's are. */
 function checkedConfig(config: ConfigInput, hasExtensions: boolean): JsonObject {
   const result = check(Config, config);
-  const fault = 'value' in result ? crossFault(result.value, hasExtensions) : result;
+  const fault = 'value' in result ? faultBetweenFields(result.value, hasExtensions) : result;
   if (fault) throw new StartupError(describeFault({ ...fault, path: ['config', ...fault.path] }));
   return JSON.parse(JSON.stringify(config)) as JsonObject;
 }

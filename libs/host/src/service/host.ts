@@ -8,6 +8,8 @@ import { createLogger, type Logger } from '../telemetry/logger';
 import type { TraceExport } from '../telemetry/trace-export';
 import { waitAtMost } from './waiting';
 
+const MIN_SECRET_LENGTH = 32;
+
 export function requireVariable(env: Environment, name: string): string {
   const value = env[name]?.trim();
   if (!value)
@@ -17,9 +19,13 @@ export function requireVariable(env: Environment, name: string): string {
 
 export function requireSecret(env: Environment): string {
   const secret = env.RUNNEL_SECRET?.trim();
-  if (secret) return secret;
+  if (!secret)
+    throw new StartupError(
+      'RUNNEL_SECRET is not set; "runnel secret" makes one, and every service needs the same',
+    );
+  if (secret.length >= MIN_SECRET_LENGTH) return secret;
   throw new StartupError(
-    'RUNNEL_SECRET is not set; "runnel secret" makes one, and every service needs the same',
+    `RUNNEL_SECRET must have at least ${MIN_SECRET_LENGTH} characters; "runnel secret" makes one`,
   );
 }
 
@@ -53,11 +59,12 @@ export class Host {
       ? (await import('../telemetry/trace-export')).startTraceExport(env)
       : undefined;
     const broker = await Broker.connect(natsUrl, `runnel-${name}`, logger);
+    let stores: Stores | undefined;
     try {
       const { replicas } = config.log;
       await ensureStreams(broker, replicas);
       const dataFolder = env.RUNNEL_DATA ?? DEFAULT_DATA_FOLDER;
-      const stores = new Stores(
+      stores = new Stores(
         config.stores,
         { broker, replicas, dataFolder },
         adaptersWith(extensions),
@@ -65,6 +72,7 @@ export class Host {
       await stores.openOwn();
       return new Host(settings, env, extensions, logger, broker, stores, traces);
     } catch (error) {
+      await stores?.close();
       await broker.close();
       throw error;
     }

@@ -1,4 +1,5 @@
 import { messageOf, RunnelError, StartupError } from '@runnel/contracts';
+import type { Host } from './host';
 
 /** Resolves when the process is asked to stop, or the process that started it is gone. */
 export function stopRequested(): Promise<void> {
@@ -31,4 +32,12 @@ export async function runToExit(main: () => Promise<unknown>): Promise<never> {
   );
   await Promise.all(flushed);
   process.exit();
+}
+
+/** A promise that an extension leaves to fail must not end a process that serves everyone. */
+export function outliveStrayRejections({ settings, logger }: Host): void {
+  if (settings.get().extensions === undefined) return;
+  process.on('unhandledRejection', (err) => {
+    logger.error({ err }, 'a promise was rejected, and nothing handled that');
+  });
 }

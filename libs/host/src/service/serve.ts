@@ -6,7 +6,7 @@ import { requireUsableStores } from '../stores/store-settings';
 import { Host, requireSecret } from './host';
 import { hostServices } from './host-services';
 import { withServeOptions, type ServeOptions } from './listen-options';
-import { runToExit, stopRequested } from './process';
+import { outliveStrayRejections, runToExit, stopRequested } from './process';
 import type { Service } from './service';
 
 /** Runs one service against the servers that the environment names, until it is told to stop. */
@@ -21,6 +21,7 @@ export async function serve(service: Service, options: ServeOptions): Promise<vo
   requireUsableStores(config.stores, adaptersWith(extensions), true);
   requireSecret(env);
   const host = await Host.open(service.name, { settings, env, extensions });
+  outliveStrayRejections(host);
   const hosted = await hostServices(host, [service], options);
   const ready = { service: service.name, pid: process.pid, ...hosted.addresses };
   if (options.json) process.stdout.write(`${JSON.stringify(ready)}\n`);

@@ -75,7 +75,7 @@ export function requireUsableStores(
     if (!isSplit || adapters[adapter]?.shared) continue;
     throw new RunnelError(
       'invalid_adapter',
-      `stores.${domain}.adapter is "${adapter}", which separate processes cannot share; use jetstream (invalid_adapter)`,
+      `stores.${domain}.adapter is "${adapter}", which separate processes cannot share; use jetstream, or an adapter of your own with shared: true (invalid_adapter)`,
     );
   }
 }

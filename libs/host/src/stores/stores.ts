@@ -15,6 +15,7 @@ import { optionsFault, storeChoice, type StoreChoice } from './store-settings';
 
 /** What lives beside the log, with an adapter for each domain. */
 export class Stores {
+  private isClosed = false;
   private readonly choices = new Map<string, StoreChoice>();
   private readonly opened = new Map<string, Promise<Store>>();
 
@@ -29,9 +30,10 @@ export class Stores {
 
   /** Ask each time, since a domain can be given another adapter. */
   get(domain: string): Promise<Store> {
+    if (this.isClosed) return Promise.reject(new RunnelError('unavailable', 'Runnel has stopped.'));
     let store = this.opened.get(domain);
     if (!store) {
-      store = this.open(validate(Slug, domain), this.describe(domain));
+      store = this.open(requireDomain(domain), this.describe(domain));
       this.opened.set(domain, store);
       store.catch(() => this.opened.delete(domain));
     }
@@ -44,12 +46,13 @@ export class Stores {
 
   /** What the former adapter holds is not moved. */
   async configure(domain: string, setting: StoreSetting): Promise<void> {
-    const choice = storeChoice(validate(Slug, domain), setting, this.adapters);
-    // Checked first, so that a refusal leaves the domain as it was.
-    await this.optionsOf(domain, choice);
-    this.choices.set(domain, choice);
+    const choice = storeChoice(requireDomain(domain), setting, this.adapters);
     const former = this.opened.get(domain);
-    this.opened.delete(domain);
+    // The new adapter may read what the former has written, and a failure must leave the domain as it was.
+    await (await former?.catch(() => undefined))?.flush();
+    const store = await this.open(domain, choice);
+    this.choices.set(domain, choice);
+    this.opened.set(domain, Promise.resolve(store));
     await (await former?.catch(() => undefined))?.close();
   }
 
@@ -71,6 +74,7 @@ export class Stores {
   }
 
   async close(): Promise<void> {
+    this.isClosed = true;
     await Promise.allSettled([...this.opened.values()].map(async (store) => (await store).close()));
   }
 
@@ -94,4 +98,8 @@ export class Stores {
     if ('value' in result) return result.value;
     throw new RunnelError('invalid_options', describeFault(optionsFault(domain, result)));
   }
+}
+
+function requireDomain(domain: string): string {
+  return validate(z.object({ domain: Slug }), { domain }).domain;
 }

@@ -47,7 +47,11 @@ export class Views {
       ...(caller.userId === undefined
         ? { issuedAt: Date.now() }
         : { generation: caller.generation }),
-      until: Date.now() + config.streams.token_ttl_ms,
+      // No key stands behind such a user's URL, so only the sign-in's own end can close it.
+      until: Math.min(
+        Date.now() + config.streams.token_ttl_ms,
+        (caller.keyId === undefined ? caller.expiresAt : undefined) ?? Infinity,
+      ),
     });
     return `${gatewayUrl}/v1/runs/${runId}/stream?token=${token}`;
   }

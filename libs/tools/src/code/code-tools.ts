@@ -8,7 +8,7 @@ import {
   type JsonObject,
 } from '@runnel/contracts';
 import { Host, TextWork, workOwner } from '@runnel/host';
-import { cleanJson, JsonMeter, quoteLongNumbers } from '@runnel/json';
+import { cleanJson, isObject, JsonMeter, quoteLongNumbers } from '@runnel/json';
 import pTimeout from 'p-timeout';
 import { OutcomeUnknown, type ToolDefinition } from '../tool';
 import { defineTool } from './define-tool';
@@ -60,7 +60,7 @@ export class CodeTools implements OnModuleInit {
         const copy = JSON.parse(quoteLongNumbers(JSON.stringify(input))) as JsonObject;
         const late = new AbortController();
         const signal = AbortSignal.any([context.signal, late.signal]);
-        const output = await pTimeout(definition.run(copy, { ...context, signal }), {
+        const output = await pTimeout(definition.run(copy, { ...context, signal }).catch(asError), {
           milliseconds: timeoutMs,
           signal: context.signal,
           fallback: () => {
@@ -95,4 +95,9 @@ function storable(output: unknown, limits: Config['limits']): unknown {
   } catch {
     return json;
   }
+}
+
+/** Some libraries throw a plain object that has a message. */
+function asError(thrown: unknown): never {
+  throw isObject(thrown) && typeof thrown.message === 'string' ? new Error(thrown.message) : thrown;
 }

@@ -20,4 +20,6 @@ export default {
   maxWorkers: 2,
   // Jest cannot unload ES modules, so a worker grows with each file.
   workerIdleMemoryLimit: '1GB',
+  // Such a worker leaks no handle, but freeing its heap takes longer than the default half second.
+  workerGracefulExitTimeout: 10_000,
 };

@@ -134,11 +134,14 @@ describe('an executor that dies, freezes or stops', () => {
     await executor();
     const { api, provider, runnel } = system;
     const session = await api.session();
-    const kill = async (call) => {
+    const kill = (claims) => async (call) => {
+      // A first call goes out before its claim stands, and a death before the claim is not counted.
+      const claimed = () => api.get(`${session.path}/events?type=run.started`);
+      await until(async () => (await claimed()).data.length >= claims);
       process.kill(await runnel.livePid('run-executor'), 'SIGKILL');
       await call.closed;
     };
-    provider.script(kill, kill);
+    provider.script(kill(1), kill(2));
     const [poison, next] = [await api.start(session, 'poison'), await api.start(session, 'next')];
     expect(await api.ended(poison)).toMatchObject({
       status: 'failed',

@@ -44,7 +44,8 @@ export async function startRunnel(providerUrl, args = [], config = {}) {
     model: 'bench',
     price: { input: 3, output: 15 },
   };
-  const runnel = await Runnel.up({ config: { providers: { main }, ...config }, args });
+  const providers = { main, small: { ...main, context_window: 8000 } };
+  const runnel = await Runnel.up({ config: { providers, ...config }, args });
   // Its log is read, as a collector would, and not kept.
   runnel.run.child.stderr.removeAllListeners('data').resume();
   const start = (input, path = '/v1', options = {}) =>

@@ -267,8 +267,8 @@ describe('what is stored', () => {
     const sent = JSON.stringify(system.provider.calls.at(-1).body);
     expect([
       ...['AAAA', 'BBBB', 'CCCC', 'DDDD'].map((data) => sent.includes(data)),
-      sent.includes('image was left out'),
-    ]).toEqual([false, true, true, true, true]);
+      sent.includes('earlier image'),
+    ]).toEqual([false, false, false, true, true]);
   });
 
   it('in a session over its limit takes small messages only, and is still read whole', async () => {

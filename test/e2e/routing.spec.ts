@@ -180,7 +180,7 @@ describe('routing', () => {
       times[2] - times[1] >= 200,
       (await watchAll(run.stream_url)).text,
     ]).toEqual([true, true, '']);
-    expect(await health(id)).toMatchObject({
+    expect((await api.get(`/v1/sessions/${run.session_id}/providers/${id}`)).health).toMatchObject({
       consecutive_failures: 3,
       backoff_ms: 4000,
       last_error: 'provider_stream_cut',

@@ -403,7 +403,10 @@ describe("a session's own credentials", () => {
       code: 'unsealable',
       message: expect.stringContaining('RUNNEL_PREVIOUS_SECRETS'),
     });
+    const status = () => system.api.get(`${session.path}/status`);
+    expect(await status()).toMatchObject({ connected: false, auth: { authenticated: false } });
     await turnWith({ RUNNEL_SECRET, RUNNEL_PREVIOUS_SECRETS: SECRET });
+    expect(await status()).toMatchObject({ connected: true, auth: { authenticated: true } });
     expect((await turnWith({ RUNNEL_SECRET })).status).toBe('completed');
     expect(provider.calls.map((call) => call.headers.authorization)).toEqual([
       `Bearer ${key}`,

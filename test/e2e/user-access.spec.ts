@@ -47,10 +47,11 @@ describe('the table of what a user token may reach', () => {
     GetSessionProvider ClearMemories AddCredits AdjustBalance ListUsage ListAudit VerifyAudit EraseUser CreateSignIn
     GetMeasures PutAgent GetAgent ListAgents CreateKey ListKeys RevokeKey CreateToken RevokeUserTokens GetSettings
     UpdateSettings CreateConsumer ListConsumers DeleteConsumer provider provider_options routing workspace
-    permission_mode provider_config agent UpdateSession.agent_id UpdateSession.run_defaults ForkSession.agent_id
+    permission_mode provider_config agent side_model wait_timeout_ms
+    StartRun.agent_id RunOnce.agent_id UpdateSession.agent_id UpdateSession.run_defaults ForkSession.agent_id
     ForkSession.run_defaults`.split(/\s+/);
   const NOT_STRICT =
-    `ExecuteRun CancelForApproval CreateMemory UpdateMemory PinMemory UnpinMemory system prompt
+    `ExecuteRun CancelForApproval CompactSession CreateMemory UpdateMemory PinMemory UnpinMemory system prompt
     continuation memory required_capabilities optional_capabilities start parent_run_id`.split(
       /\s+/,
     );
@@ -679,7 +680,7 @@ describe('a user token', () => {
     expect((await openai(strict).responses.retrieve(response.id)).temperature).toBeNull();
     expect((await openai(system.api).responses.retrieve(response.id)).temperature).toBe(0.123);
 
-    const refuse = (call) => call.refuse(429, 'Rate limit reached in organization org-SECRET');
+    const refuse = (call) => call.refuse(500, 'Failed in organization org-SECRET');
     system.provider.script(...Array(5).fill(refuse));
     const run = await strict.turn(session, 'Hi');
     const chat = new PageChat(strict.url, strict.key, { id: session.id });
@@ -701,7 +702,7 @@ describe('a user token', () => {
     ].map((one) => JSON.stringify(one));
     grpc.close();
     expect(
-      seen.map((text) => [text.includes('provider_rate_limited'), text.includes('org-SECRET')]),
+      seen.map((text) => [text.includes('provider_error'), text.includes('org-SECRET')]),
     ).toEqual(seen.map(() => [true, false]));
     expect((await system.api.get(`/v1/runs/${run.id}`)).error.message).toContain('org-SECRET');
   });

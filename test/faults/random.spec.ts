@@ -4,8 +4,8 @@ import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
 import { Cluster } from '../support/cluster';
 import { MockProvider } from '../support/provider/mock-provider';
 import { scratchFolder } from '../support/runnel';
-import { check, gather } from './random/checker';
-import { ACCOUNTS, answerWith, Client } from './random/clients';
+import { check, gather, greetAll } from './random/checker';
+import { ACCOUNTS, answerWith, Client, WINDOW } from './random/clients';
 import { dice } from './random/dice';
 import { doHarm } from './random/nemesis';
 
@@ -24,7 +24,7 @@ beforeAll(async () => {
   provider.answer = answerWith(history);
   const priced = provider.config('openai-chat', { price: { input: 3, output: 15 } });
   const config = {
-    providers: { main: priced, spare: priced },
+    providers: { main: { ...priced, context_window: WINDOW }, spare: priced },
     routing: { max_attempts: 5, min_backoff_ms: 10, max_backoff_ms: 100 },
     executor: { checkpoint_ms: 150, drain_ms: 500 },
     billing: { hold_ttl_ms: 3000 },
@@ -51,6 +51,7 @@ beforeAll(async () => {
   ];
   await Promise.allSettled(work.map((one) => one.catch(() => (hasFailed = true))));
   await Promise.all(work);
+  await greetAll(cluster, history);
   stored = await gather(cluster);
 }, PLAN.minutes * 60_000);
 
@@ -83,6 +84,10 @@ it(`keeps its promises through ${PLAN.runs} runs and ${PLAN.faults} faults, with
       stored.log.filter(({ type }) => type === 'message.discarded'),
       ({ data }) => data.reason,
     )}`,
+    `fitted prompts: ${tally(
+      stored.log.filter(({ type }) => type.startsWith('context.')),
+      ({ type }) => type,
+    )}`,
     `commands: ${tally(history.commands, ({ what, status }) => `${what} ${status}`)}`,
   ];
   process.stderr.write(`${report.join('\n')}\n`);
@@ -104,6 +109,7 @@ describe('the checker', () => {
     'not one ending': ({ log }) => log.push({ ...first(log, 'run.completed'), type: 'run.failed' }),
     'not charged once': ({ accounts }) =>
       accounts.ann.ledger.push(accounts.ann.ledger.find(({ kind }) => kind === 'charge')),
+    'dead session': ({ runs }) => (runs.find(({ labels }) => labels.last).status = 'failed'),
     'leaked hold': ({ accounts }) => (accounts.ann.held_usd = '0.01'),
     'wrong projection': ({ runs }) => (runs[0].status = 'running'),
     'wrong text': (_stored, { viewers }) => {

@@ -11,6 +11,13 @@ const PROSE = ['description', 'summary', 'title', 'info'];
 
 /** Where a document has lost or changed something of an older one. It may only add, and add nothing that is required of a request. */
 function breaks(old, now, path = '') {
+  // A request may ask for less than it did, and an option may also take null.
+  if (path.includes('/requestBody/') && path.endsWith('/required') && old !== false)
+    return (old === true ? [] : (now ?? [])).every((name) => old.includes(name)) ? [] : [path];
+  if (/(requestBody\/.*|RunOptions)\/properties\/\w+$/.test(path) && now?.anyOf && !old.anyOf)
+    return now.anyOf.some((choice) => breaks(old.allOf?.[0] ?? old, choice).length === 0)
+      ? []
+      : [path];
   if (typeof old !== 'object' || old === null) return old === now ? [] : [path];
   if (typeof now !== 'object' || now === null) return [path];
   if (Array.isArray(old))

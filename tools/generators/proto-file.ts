@@ -97,10 +97,17 @@ function renderMessage(name: string, fields: Field[], previous: string): string 
   const retired = Array.from(old.matchAll(/reserved (\d+);/g), ([, n]) => Number(n));
   let last = Math.max(0, ...numbers.values(), ...retired);
   for (const [field, n] of numbers) if (!fields.some((one) => one.name === field)) retired.push(n);
-  const lines = fields.flatMap(({ name: field, type, comment }) => [
-    ...(comment ? [`  // ${comment}`] : []),
-    `  ${type} ${field} = ${numbers.get(field) ?? ++last};`,
-  ]);
+  // A field that is no longer required keeps its presence, which generated code depends on.
+  const typeOf = ({ name: field, type }: Field): string => {
+    const plain = type.replace(/^optional /, '');
+    return old.includes(`\n  ${plain} ${field} = `) ? plain : type;
+  };
+  const lines = fields
+    .map((field) => ({ ...field, type: typeOf(field) }))
+    .flatMap(({ name: field, type, comment }) => [
+      ...(comment ? [`  // ${comment}`] : []),
+      `  ${type} ${field} = ${numbers.get(field) ?? ++last};`,
+    ]);
   return [`message ${name} {`, ...retired.map((n) => `  reserved ${n};`), ...lines, '}'].join('\n');
 }
 
@@ -109,7 +116,10 @@ export function protoFile(previous: string): string {
   const messages = new Messages(components);
   const rpcs = OPERATION_LIST.map(([name, { summary, method, output }]) => {
     messages.define(`${name}Request`, schemas[`${name}Request`] ?? {});
-    if (method === 'PATCH') {
+    if (
+      method === 'PATCH' ||
+      messages.all.get(`${name}Request`)?.some((one) => one.name === 'workspace')
+    ) {
       const comment = 'The fields to set to null, with dots for nested ones.';
       messages.all
         .get(`${name}Request`)

@@ -9,8 +9,11 @@ import {
 } from '@runnel/event-log';
 import { Settings } from '@runnel/host';
 import { Cancellation, Sessions } from '@runnel/sessions';
-import { enabledBy, lineOf } from '@runnel/sessions/domain';
+import { enabledBy, expireWait, lineOf } from '@runnel/sessions/domain';
 import { RunDriver } from './run-driver';
+
+/** A long wait is looked at this often, so that one that was answered leaves the broker. */
+const LOOK_AGAIN_MS = 3_600_000;
 
 /**
  * Drives the runs that a delivered event has made ready. The delivery is acknowledged only once each has ended or
@@ -40,6 +43,14 @@ export class Dispatcher {
     const journal = this.sessions.pin({ tenant, id: session_id });
     try {
       await this.sessions.reach(journal, delivery);
+      const event = journal.eventAt(sequence);
+      if (event?.type === 'wait.started' && expireWait(journal.state, event).length > 0) {
+        const leftMs = Date.parse(event.time) + event.data.timeout_ms - Date.now();
+        if (leftMs > 0) return { againInMs: Math.min(leftMs, LOOK_AGAIN_MS) };
+        await this.sessions.execute(journal.ref, (session) => expireWait(session, event), {
+          traceparent,
+        });
+      }
       await this.cancellation.followUp(journal, { traceparent });
       const runs = enabledBy(journal.state, sequence);
       // One run's failure must not drop the delivery while the others still depend on it.

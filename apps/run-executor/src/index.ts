@@ -10,10 +10,15 @@ import { CancellationModule } from '@runnel/sessions';
 import { FeedsModule } from '@runnel/streaming';
 import { ToolsModule } from '@runnel/tools';
 import { Dispatcher } from './dispatcher';
+import { AnswerStep } from './model/answer-step';
+import { Failover } from './model/failover';
 import { ModelCalls } from './model/model-calls';
 import { ModelStep } from './model/model-step';
+import { ProviderTurns } from './model/provider-turns';
 import { RunDriver } from './run-driver';
 import { RunLoop } from './run-loop';
+import { SideCalls } from './side-calls/side-calls';
+import { SummaryStep } from './side-calls/summary-step';
 import { ToolStep } from './tools/tool-step';
 import { Toolboxes } from './tools/toolbox';
 import { WorkspaceSteps } from './workspaces/workspace-steps';
@@ -38,6 +43,11 @@ import { WorkspaceTurns } from './workspaces/workspace-turns';
 
     ModelStep,
     ModelCalls,
+    AnswerStep,
+    Failover,
+    ProviderTurns,
+    SideCalls,
+    SummaryStep,
     Toolboxes,
 
     ToolStep,

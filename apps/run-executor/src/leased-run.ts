@@ -13,6 +13,7 @@ import type { SessionJournal, Sessions } from '@runnel/sessions';
 import {
   dueCancel,
   leasedRun,
+  note,
   optionsNow,
   type Lease,
   type Run,
@@ -51,8 +52,14 @@ export class LeasedRun {
   handingOver = false;
   /** The run's first model call, if it was opened before the claim stood. */
   earlyCall: ProviderCall | undefined;
+  /** When this step first had to wait for a rate limit. */
+  rateLimitedAt: number | undefined;
+  /** Called when the run's clock stops or starts again. */
+  onClock: ((isRunning: boolean) => void) | undefined;
   private readonly controller = new AbortController();
-  private readonly since = performance.now();
+  /** When the run's clock last started, or nothing while it stands. */
+  private since: number | undefined = performance.now();
+
   private wake: (() => void) | undefined;
 
   constructor(
@@ -88,7 +95,16 @@ export class LeasedRun {
   }
 
   get leasedMs(): number {
-    return Math.floor(performance.now() - this.since);
+    return this.since === undefined ? 0 : Math.floor(performance.now() - this.since);
+  }
+
+  /** Logs the start or the end of a wait for a workspace, which counts against no time limit. */
+  async noteWorkspace(type: 'workspace.awaited' | 'workspace.entered'): Promise<void> {
+    this.onClock?.(false);
+    // The fold moves the time so far into the run's own total.
+    await this.write((session) => note(session, this.lease, { type, data: {} }));
+    this.since = type === 'workspace.entered' ? performance.now() : undefined;
+    if (this.since !== undefined) this.onClock?.(true);
   }
 
   get timeLeftMs(): number {

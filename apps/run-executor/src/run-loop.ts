@@ -16,6 +16,7 @@ import {
 import { Interruption, RunFailure, type LeasedRun, type TenantContext } from './leased-run';
 import { ModelStep } from './model/model-step';
 import { awaitRecall } from './recall-step';
+import { SummaryStep } from './side-calls/summary-step';
 import { ToolStep } from './tools/tool-step';
 import { WorkspaceSteps } from './workspaces/workspace-steps';
 
@@ -26,6 +27,7 @@ export class RunLoop {
     private readonly tenants: Tenants,
     private readonly settings: Settings,
     private readonly model: ModelStep,
+    private readonly summaries: SummaryStep,
     private readonly tools: ToolStep,
     private readonly workspaces: WorkspaceSteps,
   ) {}
@@ -67,6 +69,10 @@ export class RunLoop {
       )
         return;
     }
+    const { invalidOutput, options } = run;
+    const mustBeValid = (options.response_format?.on_invalid ?? 'warn') !== 'warn';
+    if (run.answered && invalidOutput && mustBeValid && !run.cancelling && !run.failing)
+      throw new RunFailure(invalidOutput.code, invalidOutput.message);
     if (isEnding(run)) {
       return owesWorkspace(run)
         ? this.workspaces.close(leased)
@@ -74,6 +80,7 @@ export class RunLoop {
     }
     if (leased.handingOver || session.record?.status !== 'active')
       return leased.write((now) => handOver(now, lease));
+    if (run.compacts) return this.summaries.compact(leased);
     if (run.steps >= leased.maxSteps && run.open.length > 0) {
       throw new RunFailure(
         'max_steps_exceeded',

@@ -10,6 +10,7 @@ export function startTimers(
 ): () => void {
   const { run, lease, config } = leased;
   const timers: NodeJS.Timeout[] = [];
+  let handOverTimer: NodeJS.Timeout | undefined;
   const writeAfter = (ms: number, decide: (session: Session) => NewSessionEvent[]): void => {
     timers.push(
       setTimeout(
@@ -19,27 +20,34 @@ export function startTimers(
     );
   };
 
-  // A run that has its answer is not timed out while its workspace is being diffed.
-  writeAfter(leased.timeLeftMs, (session) =>
-    run.answered || run.failing ? [] : cancelRun(session, lease.runId, 'timeout'),
-  );
-  for (const { kind, left } of budgetsOf(run, config.policies)) {
-    const leasedMs = Number(left) + 1;
-    if (kind === 'max_duration_ms')
-      writeAfter(leasedMs, () => exceededLimits(run, config.policies, { leasedMs }));
-  }
+  const setClock = (isRunning: boolean): void => {
+    for (const timer of timers.splice(0)) clearTimeout(timer);
+    if (!isRunning) return;
+    // A run that has its answer is not timed out while its workspace is being diffed.
+    writeAfter(leased.timeLeftMs, (session) =>
+      run.answered || run.failing ? [] : cancelRun(session, lease.runId, 'timeout'),
+    );
+    for (const { kind, left } of budgetsOf(run, config.policies)) {
+      const leasedMs = Number(left) + 1;
+      if (kind === 'max_duration_ms')
+        writeAfter(leasedMs, () => exceededLimits(run, config.policies, { leasedMs }));
+    }
+  };
+  setClock(true);
+  leased.onClock = setClock;
 
   const onDrain = (): void => {
     const handOver = (): void => {
       leased.handingOver = true;
       leased.review();
     };
-    timers.push(setTimeout(handOver, config.executor.drain_ms));
+    handOverTimer = setTimeout(handOver, config.executor.drain_ms);
   };
   if (draining.aborted) onDrain();
   else draining.addEventListener('abort', onDrain);
   return () => {
     draining.removeEventListener('abort', onDrain);
-    for (const timer of timers) clearTimeout(timer);
+    clearTimeout(handOverTimer);
+    setClock(false);
   };
 }

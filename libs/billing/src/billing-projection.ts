@@ -57,7 +57,7 @@ export class BillingProjection implements OnApplicationBootstrap {
     await this.settler.settle(calls);
     await writeBilling(tx, await this.log.codec.decodeAll<AccountEvent | UsageEvent>(own));
     for (const { event } of calls)
-      if (event.type.startsWith('message.')) this.projections.trace('settle', event, startTime);
+      if ('payer' in event.data) this.projections.trace('settle', event, startTime);
     return undefined;
   }
 }

@@ -52,26 +52,26 @@ export class RunCredit {
     return account;
   }
 
-  /** For a prepaid account, confirms the run's hold, raised to cover what the run has spent and this call. */
+  /** For a prepaid account, confirms the run's hold, raised to cover what the run has spent and these calls. */
   async holdNextCall(
     { tenant, config, origin }: Payment,
     run: Run,
-    call: PlannedCall,
+    ...calls: PlannedCall[]
   ): Promise<void> {
     const { account_id: id } = run.account;
-    if (chargedFor(config, call).length === 0) return;
+    if (calls.every((call) => chargedFor(config, call).length === 0)) return;
     if (!(await this.funding.isPrepaid(tenant, id))) return;
     await this.funding.hold(
       { tenant: tenant.id, id },
       run.record.id,
-      run.debited + worstCaseOf(config, call),
+      calls.reduce((sum, call) => sum + worstCaseOf(config, call), run.debited),
       null,
       origin,
     );
   }
 
   /** After a 503 the run may exist. If the run does not, its hold expires. */
-  async release(account: Ref | undefined, runId: string, refusal: unknown): Promise<void> {
+  async release(account: Ref | undefined, runId: string, refusal?: unknown): Promise<void> {
     if (account && !hasCode(refusal, 'unavailable'))
       await this.funding.drop(account, runId).catch(() => undefined);
   }

@@ -3,6 +3,9 @@ import { Price, Usd } from './money';
 import { Count, Time } from './primitives';
 import { Usage } from './runs';
 
+export const Purpose = z.enum(['summary']).describe('What a side call was for.');
+export type Purpose = z.infer<typeof Purpose>;
+
 /** Whom a model call is for. It stands on the call's event, so billing needs no other. */
 export const Payer = z
   .object({
@@ -12,6 +15,7 @@ export const Payer = z
     provider: z.string().nullable(),
     model: z.string().nullable(),
     step: Count,
+    purpose: Purpose.optional(),
     exempt: z
       .boolean()
       .optional()
@@ -56,6 +60,7 @@ export const LedgerEntry = z
     cost_usd: Usd.nullable().optional(),
     run_id: z.string().optional(),
     step: Count.optional(),
+    purpose: Purpose.optional(),
     model: z.string().nullable().optional(),
     usage: Usage.optional(),
     estimated: z.boolean().optional(),

@@ -40,6 +40,8 @@ export const ProviderConfig = z
     price: Price.optional(),
     prices: z.record(Name, Price).optional(),
     max_tokens_field: z.enum(['max_tokens', 'max_completion_tokens']).optional(),
+    context_window: z.int().min(256).optional(),
+    max_output_tokens: Positive.optional(),
   })
   .refine(({ type, model }) => type === 'echo' || model !== undefined, {
     path: ['model'],
@@ -173,6 +175,7 @@ export const Config = z.strictObject({
     .record(Name, z.array(Slug).min(1))
     .default({})
     .describe('Named lists of providers.'),
+  side_model: Name.optional().describe('The provider or model policy that writes summaries.'),
   allowed_base_urls: z
     .array(HttpUrl)
     .default([])

@@ -47,6 +47,8 @@ export const OPTIONS_VIEW: View<RunOptions> = {
     'timeout_ms',
     'on_busy',
     'continuation',
+    'wait_timeout_ms',
+    'side_model',
   ),
   ...shown('response_schema', 'response_format', 'prompt_cache_key', 'retry_after_text', 'memory'),
   ...shown('tools', 'end_on_tool_call', 'permission_mode', 'policies', 'policy', 'workspace'),

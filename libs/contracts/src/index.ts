@@ -1,6 +1,6 @@
 export { ApiKey, Consumer, Scope } from './access';
 export { AuditEntry, AuditFact } from './audit';
-export { Account, Charge, LedgerEntry, Payer, UsageRow } from './billing';
+export { Account, Charge, LedgerEntry, Payer, Purpose, UsageRow } from './billing';
 export {
   BUILT_IN_PROVIDERS,
   Config,
@@ -15,6 +15,7 @@ export {
   type ConfigPatch,
   type Feature,
 } from './config';
+export { Place, Repair } from './conversation';
 export { addCost, chargeFor, costOf, perToken } from './cost';
 export {
   isInstruction,
@@ -144,6 +145,7 @@ export {
   estimateUsage,
   NO_USAGE,
   tokensIn,
+  tokensInPart,
   tokensInPrompt,
   tokensInText,
 } from './usage';

@@ -39,6 +39,9 @@ export const RoutingSettings = z.strictObject({
     .default(1000)
     .describe('How long a first failure blocks.'),
   max_backoff_ms: Count.max(2_147_483_647).default(300_000).describe('Where the doubling stops.'),
+  max_rate_limit_wait_ms: Count.max(86_400_000)
+    .default(60_000)
+    .describe('How long a rate limit is waited out without using up attempts.'),
   sticky_ttl_ms: Count.max(86_400_000)
     .default(300_000)
     .describe('How long a session keeps its provider.'),

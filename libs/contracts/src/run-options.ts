@@ -1,11 +1,11 @@
 import { z } from 'zod';
 import { RecallOptions } from './memories';
 import { Policies, Policy } from './policies';
+import { Count, DurationMs, JsonObject, Name, Slug, Time, TtlMs } from './primitives';
 import { PromptUse } from './prompts';
 import { Capability, RoutingOptions } from './routing';
 import { PermissionMode, Tools } from './tools';
 import { WorkspaceOptions } from './workspaces';
-import { Count, DurationMs, JsonObject, Name, Slug, Time } from './primitives';
 
 export const ContinuationWindow = z.strictObject({
   max_messages: z.int().min(1).optional(),
@@ -13,6 +13,10 @@ export const ContinuationWindow = z.strictObject({
   limit: Count.optional().describe('The most earlier turns to send.'),
   after: Count.optional().describe('Only turns that began after this sequence.'),
   since: Time.optional().describe('Only turns that began at or after this time.'),
+  overflow: z
+    .enum(['trim', 'summarize', 'fail'])
+    .optional()
+    .describe("What happens past the model's window; `trim` by default."),
 });
 export type ContinuationWindow = z.infer<typeof ContinuationWindow>;
 
@@ -21,6 +25,10 @@ export const ResponseFormat = z
     name: Slug.optional(),
     description: z.string().max(65_536).optional(),
     strict: z.boolean().optional().describe('The provider holds the model to the schema.'),
+    on_invalid: z
+      .enum(['warn', 'retry', 'fail'])
+      .optional()
+      .describe('For an answer that does not match the schema; `warn` by default.'),
   })
   .meta({ id: 'ResponseFormat' });
 export type ResponseFormat = z.infer<typeof ResponseFormat>;
@@ -30,6 +38,7 @@ export const runOptionFields = {
   model: Name.optional(),
   model_policy: Name.optional().describe('Names a list of providers.'),
   routing: RoutingOptions.optional(),
+  side_model: Name.optional().describe('The provider or model policy that writes summaries.'),
   required_capabilities: z.array(Capability).max(64).optional(),
   optional_capabilities: z.array(Capability).max(64).optional(),
   system: z.string().optional(),
@@ -58,10 +67,13 @@ export const runOptionFields = {
   permission_mode: PermissionMode.optional(),
   policies: Policies.optional(),
   policy: Policy.optional(),
-  workspace: WorkspaceOptions.optional(),
+  workspace: WorkspaceOptions.nullish().describe("Null switches off the agent's or the session's."),
   memory: RecallOptions.optional(),
   timeout_ms: DurationMs.optional().describe('Time spent queued or paused is not counted.'),
-  on_busy: z.enum(['enqueue', 'reject', 'interrupt']).optional(),
+  wait_timeout_ms: TtlMs.optional().describe(
+    'How long an approval or a tool result is waited for.',
+  ),
+  on_busy: z.enum(['enqueue', 'reject', 'interrupt', 'steer']).optional(),
 };
 
 export const RunOptions = z.strictObject(runOptionFields).meta({ id: 'RunOptions' });

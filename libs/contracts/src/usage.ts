@@ -29,7 +29,7 @@ export function tokensInText(text: string): number {
   return Math.ceil(Buffer.byteLength(text) / BYTES_PER_TOKEN);
 }
 
-function tokensInPart(part: Part): number {
+export function tokensInPart(part: Part): number {
   if (part.type === 'image') return TOKENS_PER_IMAGE;
   return tokensInText(part.type === 'tool_call' ? part.name + part.text : part.text);
 }

@@ -53,7 +53,7 @@ const RUN_OPTIONS: RulesOf<RunOptions> = {
 
 const NEW_RUN: RulesOf<NewRun> = {
   ...RUN_OPTIONS,
-  ...open('input', 'replaces', 'labels', 'metadata', 'wait_ms'),
+  ...open('input', 'replaces', 'labels', 'metadata', 'wait_ms', 'include'),
   start: (start) => (start === true ? 'all' : 'ordinary'),
   parent_run_id: 'ordinary',
 };
@@ -116,6 +116,7 @@ export const USER_ACCESS: { [Name in OperationName]?: [UserTokens, RulesOf<Input
   CancelSession: ['all', SESSION],
   DrainSession: ['all', { ...SESSION, wait_ms: 'all' }],
   EraseSession: ['all', SESSION],
+  CompactSession: ['ordinary', { ...SESSION, wait_ms: 'all' }],
   ListEvents: [
     'all',
     { ...SESSION, ...PAGE, ...open('run_id', 'type', 'since', 'after', 'before', 'wait_ms') },

@@ -26,3 +26,14 @@ export function parseArguments(text: string): JsonObject | null {
   const input = parseModelJson(text.trim() || '{}');
   return isObject(input) ? input : null;
 }
+
+/** The part of an answer that is meant as JSON: what follows any `<think>` block, inside any code fence. */
+export function jsonTextIn(answer: string): string {
+  if (/^\s*[[{]/.test(answer)) return answer;
+  // Some templates open the block themselves, so only its end is in the answer.
+  const thought = answer.indexOf('</think>');
+  const text = (thought < 0 ? answer : answer.slice(thought + '</think>'.length)).trim();
+  const open = /^[[{"]/.test(text) ? -1 : text.indexOf('```');
+  const close = text.lastIndexOf('```');
+  return open < 0 || close <= open ? text : text.slice(open + 3, close).replace(/^json\w?/i, '');
+}

@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import type { Memory, Message } from '@runnel/contracts';
+import type { Memory, Part } from '@runnel/contracts';
 import type { SessionJournal } from '@runnel/sessions';
 import type { Run } from '@runnel/sessions/domain';
 import { isExpired, isInReach } from './domain/memory';
@@ -29,15 +29,15 @@ export class RecalledMemories {
   }
 
   /** Puts the memories themselves into the results of the recall tool. */
-  async fillIn(reader: RunInSession, message: Message): Promise<Message> {
-    const content = message.content.map(async (part) => {
+  async fillIn(reader: RunInSession, parts: Part[]): Promise<Part[]> {
+    const content = parts.map(async (part) => {
       if (part.type !== 'tool_result' || !part.memory_ids) return part;
       return {
         ...part,
         text: quoted(await this.read(reader, part.memory_ids)) || 'No memory matches.',
       };
     });
-    return { ...message, content: await Promise.all(content) };
+    return Promise.all(content);
   }
 
   private async read({ journal, run }: RunInSession, ids: string[]): Promise<Memory[]> {

@@ -104,11 +104,7 @@ describe.each(Object.keys(WHOLE))('%s', (type) => {
 
   it.each([
     [400, { type: 'invalid_request_error' }, 'provider_rejected_request'],
-    [
-      400,
-      { type: 'invalid_request_error', message: 'Your credit balance is too low.' },
-      'provider_quota_exceeded',
-    ],
+
     [401, {}, 'provider_auth_failed'],
     [404, {}, 'provider_error'],
     [413, {}, 'provider_rejected_request'],

@@ -1,8 +1,10 @@
 export { Answer } from './answer';
+export { blameFor, type Blame } from './blame';
 export { callModel, checkAccess } from './call-model';
 export { chooseProviders, splitModel } from './choose-providers';
 export { issuerOf } from './history/issuer';
+export { limitsOf, type KnownLimits } from './limits';
 export { priceCall, priceOf } from './prices';
+export type { Ending, HistoryMessage, ModelRequest } from './provider';
 export { ProviderError } from './provider-error';
 export { isOffline, optionsByType, PROVIDER_TYPES } from './provider-types';
-export type { Ending, ModelRequest } from './provider';

@@ -13,10 +13,15 @@ import { isOffline } from './provider-types';
 type Rate = number | { base: number; tiers: { start: number; price: number }[] } | undefined;
 type Rates = Record<'input' | 'output' | 'cache_read' | 'cache_write', Rate>;
 
+interface Listing {
+  rates?: Rates;
+  window?: number;
+}
+
 const FREE: Price = { input: 0, output: 0 };
 
 /** Some prices change with the hour of the day, so none is kept for long. */
-const published = new LRUCache<string, { rates?: Rates }>({ max: 1000, ttl: 60_000 });
+const published = new LRUCache<string, Listing>({ max: 1000, ttl: 60_000 });
 
 /**
  * What a model costs at a provider, as the operator has configured it. A long input can raise a
@@ -66,9 +71,7 @@ function publishedPrice(
   inputTokens: number,
 ): Price | undefined {
   if (isOffline(provider)) return FREE;
-  const key = JSON.stringify([provider.type, provider.base_url, model]);
-  const found = published.get(key) ?? { rates: lookUp(provider, model) };
-  published.set(key, found, { noUpdateTTL: true });
+  const found = listingOf(provider, model);
   if (!found.rates) return undefined;
   const at = (rate: Rate): number | undefined =>
     typeof rate === 'object'
@@ -83,18 +86,28 @@ function publishedPrice(
   };
 }
 
+/** What the bundled table says of a model. */
+export function listingOf(provider: ProviderConfig, model: string): Listing {
+  const key = JSON.stringify([provider.type, provider.base_url, model]);
+  const found = published.get(key) ?? lookUp(provider, model);
+  published.set(key, found, { noUpdateTTL: true });
+  return found;
+}
+
 /** By the address if that is a known vendor's, and else by the model's name, as behind a proxy. */
-function lookUp({ base_url }: ProviderConfig, model: string): Rates | undefined {
+function lookUp({ base_url }: ProviderConfig, model: string): Listing {
   const usage = { input_tokens: 1, output_tokens: 1 };
   const match =
     (base_url ? calcPrice(usage, model, { providerApiUrl: base_url }) : null) ??
     calcPrice(usage, model);
   const rates: Record<string, Rate> | undefined = match?.model_price;
-  if (rates?.input_mtok === undefined || rates.output_mtok === undefined) return undefined;
-  return {
-    input: rates.input_mtok,
-    output: rates.output_mtok,
-    cache_read: rates.cache_read_mtok,
-    cache_write: rates.cache_write_mtok,
-  };
+  const window = match?.model.context_window;
+  if (rates?.input_mtok === undefined || rates.output_mtok === undefined) return { window };
+  const {
+    input_mtok: input,
+    output_mtok: output,
+    cache_read_mtok: cache_read,
+    cache_write_mtok: cache_write,
+  } = rates;
+  return { window, rates: { input, output, cache_read, cache_write } };
 }

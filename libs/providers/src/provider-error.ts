@@ -24,13 +24,10 @@ export class ProviderError extends Error {
     readonly retryAfterMs?: number,
     /** The HTTP status, if the response itself was the refusal. */
     readonly status?: number,
+    /** The provider's own codes for the error, or the socket's. */
+    readonly names: readonly string[] = [],
   ) {
     super(message);
-  }
-
-  /** No other provider would take the same request, and this one is not to blame. */
-  get requestAtFault(): boolean {
-    return this.code === 'provider_rejected_request';
   }
 }
 
@@ -56,9 +53,6 @@ const REJECTIONS = new Set([
   'request_too_large',
 ]);
 
-/** Anthropic reports an empty balance and a spend limit as a 400 with no code of its own. */
-const SPENT = /credit balance is too low|reached your specified .*usage limits/i;
-
 function codeOfStatus(status: number): ProviderErrorCode {
   if (status === 401 || status === 403) return 'provider_auth_failed';
   if (status === 402) return 'provider_quota_exceeded';
@@ -71,7 +65,7 @@ function codeOfStatus(status: number): ProviderErrorCode {
   return ownFault ? 'provider_error' : 'provider_rejected_request';
 }
 
-/** Classifies a provider's error object, from a response's body or from an event. */
+/** Reads a provider's error object, from a response's body or from an event. `blameFor` judges its words. */
 export function errorFrom(body: unknown, status?: number, headers?: Headers): ProviderError {
   const outer = isObject(body) ? body : { message: body };
   const error = isObject(outer.error) ? outer.error : outer;
@@ -81,7 +75,6 @@ export function errorFrom(body: unknown, status?: number, headers?: Headers): Pr
   const stated = [status, error.status_code, error.code].find((n) => typeof n === 'number');
   const code =
     names.map((name) => (Object.hasOwn(BY_NAME, name) ? BY_NAME[name] : undefined)).find(Boolean) ??
-    (SPENT.test(message) ? 'provider_quota_exceeded' : undefined) ??
     (stated !== undefined && stated >= 300 && stated < 600 ? codeOfStatus(stated) : undefined) ??
     (names.some((name) => REJECTIONS.has(name)) ? 'provider_rejected_request' : 'provider_error');
   const label = [status, names[0]].filter(Boolean).join(' ');
@@ -90,6 +83,7 @@ export function errorFrom(body: unknown, status?: number, headers?: Headers): Pr
     label ? `${label}: ${message}` : message,
     retryAfterMs(headers),
     status,
+    names,
   );
 }
 
@@ -106,11 +100,19 @@ export function errorFromSdk(thrown: unknown): ProviderError {
   if (thrown instanceof ProviderError) return thrown;
   const { status, headers, error, message, cause } = thrown as SdkError;
   if (status) return errorFrom(error ?? message.replace(/^\d+ /, ''), status, headers);
-  return new ProviderError('provider_unreachable', `cannot connect: ${messageOf(cause ?? thrown)}`);
+  const { code } = (cause ?? thrown) as { code?: unknown };
+  const said = `cannot connect: ${messageOf(cause ?? thrown)}`;
+  return new ProviderError(
+    'provider_unreachable',
+    said,
+    undefined,
+    undefined,
+    typeof code === 'string' ? [code] : [],
+  );
 }
 
 export function withoutCredentials(
-  { code, message, retryAfterMs: wait, status }: ProviderError,
+  { code, message, retryAfterMs: wait, status, names }: ProviderError,
   config: ProviderConfig,
 ): ProviderError {
   const { username, password } = URL.parse(config.base_url ?? '') ?? {};
@@ -120,7 +122,13 @@ export function withoutCredentials(
     password,
     ...Object.values(config.headers ?? {}),
   ]);
-  return new ProviderError(code, safe.slice(0, MAX_MESSAGE_LENGTH).toWellFormed(), wait, status);
+  return new ProviderError(
+    code,
+    safe.slice(0, MAX_MESSAGE_LENGTH).toWellFormed(),
+    wait,
+    status,
+    names,
+  );
 }
 
 function retryAfterMs(headers: Headers | undefined): number | undefined {

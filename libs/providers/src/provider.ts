@@ -19,7 +19,7 @@ export interface ModelRequest {
   maxOutputTokens: number;
   maxThinkingTokens?: number;
   responseSchema?: JsonObject;
-  responseFormat?: ResponseFormat;
+  responseFormat?: Omit<ResponseFormat, 'on_invalid'>;
   tools?: { name: string; description: string; inputSchema: JsonObject; strict?: boolean }[];
   /** The tools stay in the request, which keeps its cached prompt, but none may be called. */
   forbidsTools?: boolean;

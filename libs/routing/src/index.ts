@@ -1,4 +1,5 @@
 export { HealthBook } from './health-book';
+export { partyOf } from './health-keys';
 export { ownerOfConfig, requireNoOtherProvider } from './key-owner';
 export { nextCandidates, nextLayers, standingOptions } from './next-run';
 export {

@@ -1,4 +1,3 @@
-import { hash } from 'node:crypto';
 import {
   Headers,
   HeaderValue,
@@ -10,7 +9,6 @@ import {
   type Config,
   type Failure,
   type JsonObject,
-  type Ref,
 } from '@runnel/contracts';
 import { check, describeFault, requireFeature } from '@runnel/host';
 import { mapSecrets } from '@runnel/json';
@@ -168,11 +166,4 @@ function isUnder(allowed: string, given: string): boolean {
 /** A session's own settings for a provider, with the secrets still redacted. */
 export function ownConfigOf({ values }: RuntimeState, id: string): OwnConfig | undefined {
   return values.provider === id ? (values.provider_config ?? undefined) : undefined;
-}
-
-/** Access of a session's own has health of its own, so its bad key blocks nobody else. */
-export function healthKeyOf(id: string, session?: { ref: Ref; runtime: RuntimeState }): string {
-  const own = session && ownConfigOf(session.runtime, id);
-  if (!own || !bringsOwnAccess(own)) return `health/${id}`;
-  return `health/${id}/${hash('sha256', JSON.stringify([session.ref, own, session.runtime.sealed]), 'base64url')}`;
 }

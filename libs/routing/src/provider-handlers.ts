@@ -89,7 +89,7 @@ export class ProviderHandlers {
       auth_methods: needsNoKey ? ['none'] : ['api_key', 'bearer_token'],
       config_keys: needsNoKey ? [] : [...OWN_CONFIG_KEYS],
       capabilities: capabilitiesOf(provider),
-      health: await this.health.viewOf(id, config.routing, journal),
+      health: await this.health.viewOf(id, config.routing, call.caller.tenant.id, journal?.state),
     };
   }
 }

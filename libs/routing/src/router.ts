@@ -3,20 +3,26 @@ import { Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/com
 import { Vault } from '@runnel/access';
 import type { Config, Price, ProviderConfig, Routing } from '@runnel/contracts';
 import { Settings } from '@runnel/host';
-import { priceOf, type ProviderError } from '@runnel/providers';
+import {
+  blameFor,
+  limitsOf,
+  priceOf,
+  type Blame,
+  type KnownLimits,
+  type ModelRequest,
+  type ProviderError,
+} from '@runnel/providers';
 import type { SessionJournal } from '@runnel/sessions';
 import { BOUND, stickyUnder, type Route, type Run, type Sticky } from '@runnel/sessions/domain';
+import { LRUCache } from 'lru-cache';
 import { candidatesFor, routingOf } from './domain/candidates';
 import { choose, type Situation } from './domain/choose';
-import { routeInputs } from './domain/routes';
-import { HealthBook } from './health-book';
-import {
-  healthKeyOf,
-  ownConfigOf,
-  parseOwnConfig,
-  requireProvider,
-  withOwnConfig,
-} from './own-config';
+import { blockedUntil } from './domain/health';
+import { routeInputs, sideOptions } from './domain/routes';
+import { HealthBook, type Level } from './health-book';
+import { accessOf, healthKeysOf, partyOf, type HealthKeys } from './health-keys';
+import { ownConfigOf, parseOwnConfig, requireProvider, withOwnConfig } from './own-config';
+import { RateQueue } from './rate-queue';
 
 /** Where the next call should go, and when. */
 export interface Plan extends Route {
@@ -24,7 +30,10 @@ export interface Plan extends Route {
   model: string;
   price: Price | undefined;
   routing: Routing;
-  healthKey: string;
+  healthKeys: HealthKeys;
+  /** The health that decided when the call may go. */
+  level: Level;
+  limits: KnownLimits;
   readyAt: number;
   /** What the run's sticky key is to remember if this provider serves the call. */
   sticky: Omit<Sticky, 'at'>;
@@ -41,6 +50,11 @@ interface RoutedRun {
 /** Joins the pure rules of routing to what this executor knows of each provider. */
 @Injectable()
 export class Router implements OnModuleInit, OnModuleDestroy {
+  /** By account at a provider, while that is rate limited. */
+  private readonly queues = new LRUCache<string, RateQueue>({ max: 10_000 });
+  /** The windows that providers have stated in their refusals, by account and model. */
+  private readonly windows = new LRUCache<string, number>({ max: 1000, ttl: 3_600_000 });
+
   constructor(
     private readonly health: HealthBook,
     private readonly vault: Vault,
@@ -59,16 +73,27 @@ export class Router implements OnModuleInit, OnModuleDestroy {
     { ref, state }: SessionJournal,
     run: Run,
     given: Config,
-    failed: Situation['failed'] = run.failed,
+    {
+      failed = run.failed,
+      isSide = false,
+    }: { failed?: Situation['failed']; isSide?: boolean } = {},
   ): Promise<Plan | undefined> {
     const { runtime, served } = state;
-    const { config, options, intent } = routeInputs(given, runtime, run);
+    const { config, options: own, intent } = routeInputs(given, runtime, run);
+    const options = isSide ? sideOptions(config, own) : own;
     const routing = routingOf(config, options);
     const key = stickyKeyOf(ref.tenant, routing);
     const sticky = stickyUnder(intent, key ? await this.health.sticky(key) : served);
     const candidates = candidatesFor(config, options, sticky).map((candidate) => {
-      const healthKey = healthKeyOf(candidate.id, { ref, runtime });
-      return { ...candidate, healthKey, health: this.health.of(healthKey) };
+      const healthKeys = healthKeysOf(candidate.id, ref.tenant, state);
+      const level = this.health.of(healthKeys, routing);
+      return {
+        ...candidate,
+        healthKeys,
+        level,
+        health: level.health,
+        queueMs: this.queueOf(healthKeys)?.delayMs,
+      };
     });
     const choice = choose(candidates, {
       routing,
@@ -78,10 +103,12 @@ export class Router implements OnModuleInit, OnModuleDestroy {
     });
     if (!choice) return undefined;
     const {
-      option: { id, model, healthKey, hasNamedModel },
+      option: { id, model, healthKeys, level, hasNamedModel },
       ...timing
     } = choice;
     const { model: askedModel } = options;
+    const limits = limitsOf(given, id, model);
+    limits.window ??= this.windows.get(`${accessOf(healthKeys)}/${model}`);
     const home = hasNamedModel ? id : candidates.find((one) => one.hasNamedModel)?.id;
     return {
       provider: id,
@@ -98,7 +125,9 @@ export class Router implements OnModuleInit, OnModuleDestroy {
         intent: options.provider === undefined ? intent : BOUND,
       },
       routing,
-      healthKey,
+      healthKeys,
+      level,
+      limits,
       ...timing,
     };
   }
@@ -114,47 +143,74 @@ export class Router implements OnModuleInit, OnModuleDestroy {
     );
   }
 
-  claimProbe({ healthKey, routing }: Plan): Promise<boolean> {
-    return this.health.claimProbe(healthKey, routing, this.settings.get().timeouts.first_token_ms);
+  /** The queue that a call must go through, while its provider is rate limited. */
+  queueOf(keys: HealthKeys): RateQueue | undefined {
+    const queue = this.queues.get(accessOf(keys));
+    return queue?.isOpen ? queue : undefined;
   }
 
-  async served(run: RoutedRun, plan: Plan): Promise<void> {
-    const key = stickyKeyOf(run.journal.ref.tenant, plan.routing);
-    await this.health.succeeded(plan.healthKey);
+  /** When a plan's provider may be called, by what is known now. */
+  readyAt({ healthKeys, routing }: Plan): number {
+    return blockedUntil(this.health.of(healthKeys, routing).health, routing);
+  }
+
+  claimProbe({ level, routing }: Plan): Promise<boolean> {
+    return this.health.claimProbe(level, routing, this.settings.get().timeouts.first_token_ms);
+  }
+
+  /** A side call does not move the conversation, and so gives no `run`. */
+  async served(plan: Plan, run?: RoutedRun): Promise<void> {
+    const key = run && stickyKeyOf(run.journal.ref.tenant, plan.routing);
+    this.queueOf(plan.healthKeys)?.noteAnswer(partyOf(plan.healthKeys));
+    await this.health.succeeded(plan.healthKeys);
     if (key) await this.health.stick(key, { ...plan.sticky, at: Date.now() });
   }
 
-  /** A call that ended with no answer. It counts against the provider only if that is to blame. */
-  async unserved(
-    run: RoutedRun,
+  /** Judges a call that failed. It counts against the provider only if that is to blame. */
+  async failed(
+    { config }: RoutedRun,
     plan: Plan,
-    startedAt: number,
-    error?: ProviderError,
-  ): Promise<void> {
-    if (error && !error.requestAtFault && !this.wasImpatient(run, error)) {
-      await this.health.failed(plan.healthKey, {
-        code: error.code,
+    { request, error, startedAt }: Failed,
+  ): Promise<Blame> {
+    const usual = this.settings.get().timeouts;
+    const { first_token_ms, idle_ms } = config.timeouts;
+    const blame = blameFor(error, {
+      request,
+      isNamedModel: plan.model !== config.providers[plan.provider]?.model,
+      isImpatient: first_token_ms < usual.first_token_ms || idle_ms < usual.idle_ms,
+    });
+    const { code, fault, cause, limit } = blame;
+    const access = accessOf(plan.healthKeys);
+    // A caller's own options can change a window, or be quoted back, so such a one is not shared.
+    if (cause === 'window' && limit && Object.keys(request.options ?? {}).length === 0)
+      this.windows.set(`${access}/${plan.model}`, limit);
+    if (code === 'provider_rate_limited') {
+      const queue = this.queueOf(plan.healthKeys) ?? new RateQueue();
+      this.queues.set(access, queue);
+      queue.noteRefusal(partyOf(plan.healthKeys), startedAt);
+    }
+    if (fault === 'provider')
+      await this.health.failed(plan.healthKeys, {
+        code,
         startedAt,
         at: Date.now(),
         retryAfterMs: error.retryAfterMs,
       });
-    } else if (plan.probes) {
-      await this.health.returnProbe(plan.healthKey);
-    }
+    // A failure that was not new evidence has left the probe's claim standing.
+    await this.abandoned(plan);
+    return blame;
   }
 
-  /** A tenant that has shortened its time-outs must not block a provider for everyone. */
-  private wasImpatient(
-    { config: { timeouts } }: RoutedRun,
-    { code, status }: ProviderError,
-  ): boolean {
-    const usual = this.settings.get().timeouts;
-    return (
-      code === 'provider_timeout' &&
-      !status &&
-      (timeouts.first_token_ms < usual.first_token_ms || timeouts.idle_ms < usual.idle_ms)
-    );
+  /** For a call that told nothing of the provider, such as one that was cancelled. */
+  async abandoned({ probes, level }: Plan): Promise<void> {
+    if (probes) await this.health.returnProbe(level);
   }
+}
+
+interface Failed {
+  request: ModelRequest;
+  error: ProviderError;
+  startedAt: number;
 }
 
 function stickyKeyOf(tenant: string, { sticky_session_id: id }: Routing): string | undefined {

@@ -30,7 +30,7 @@ export class RoutingModule {}
 export const ROUTING_HANDLERS = [ProviderHandlers, StatusHandlers] as const;
 
 @Module({
-  imports: [HealthModule, SessionHandlersModule],
+  imports: [HealthModule, SessionHandlersModule, VaultModule],
   providers: [...ROUTING_HANDLERS],
   exports: [...ROUTING_HANDLERS],
 })

@@ -1,7 +1,12 @@
 import { Injectable } from '@nestjs/common';
-import type { Call, Reply } from '@runnel/access';
-import type { OutputOf, ProviderConfig, ProviderHealth } from '@runnel/contracts';
-import { SessionAccess } from '@runnel/sessions';
+import { Vault, type Call, type Reply } from '@runnel/access';
+import {
+  hasCode,
+  type OutputOf,
+  type ProviderConfig,
+  type ProviderHealth,
+} from '@runnel/contracts';
+import { SessionAccess, type SessionJournal } from '@runnel/sessions';
 import { requireRecord } from '@runnel/sessions/domain';
 import { HealthBook } from './health-book';
 import { nextCandidates } from './next-run';
@@ -14,6 +19,7 @@ export class StatusHandlers {
   constructor(
     private readonly access: SessionAccess,
     private readonly health: HealthBook,
+    private readonly vault: Vault,
   ) {}
 
   async GetSessionStatus(call: Call<'GetSessionStatus'>): Reply<'GetSessionStatus'> {
@@ -22,17 +28,22 @@ export class StatusHandlers {
     const { status, max_concurrent_runs, max_queued_runs } = requireRecord(state);
     const candidates = nextCandidates(call, state);
     const healths = await Promise.all(
-      candidates.map(({ id }) => this.health.viewOf(id, call.config.routing, journal)),
+      candidates.map(({ id }) =>
+        this.health.viewOf(id, call.config.routing, journal.ref.tenant, state),
+      ),
     );
     const [current] = candidates;
     const provider = current && requireProvider(call.config, current.id);
     const count = (wanted: string): number =>
       [...state.live].filter(({ record }) => record.status === wanted).length;
-    const connected = healths.some(({ blocked_until }) => blocked_until === null);
+    const own = ownConfigOf(state.runtime, current?.id ?? '');
+    const opens = !own || (await this.opens(journal));
+    const auth = authOf(provider, own, healths[0]);
+    const connected = opens && healths.some(({ blocked_until }) => blocked_until === null);
     return {
       session_id: state.id,
       status,
-      health: healths[0]?.healthy ? 'healthy' : connected ? 'degraded' : 'unavailable',
+      health: opens && healths[0]?.healthy ? 'healthy' : connected ? 'degraded' : 'unavailable',
       connected,
       backend_type: provider?.type ?? null,
       provider: current?.id ?? null,
@@ -44,9 +55,20 @@ export class StatusHandlers {
         max_concurrent_runs,
         max_queued_runs,
       },
-      auth: authOf(provider, ownConfigOf(state.runtime, current?.id ?? ''), healths[0]),
+      auth: { ...auth, authenticated: opens && auth.authenticated },
       last_response_id: state.served?.responseId ?? null,
     };
+  }
+
+  /** Whether the session's own secrets can still be unsealed. */
+  private async opens({ ref, state }: SessionJournal): Promise<boolean> {
+    try {
+      await this.vault.open(ref, state.runtime);
+      return true;
+    } catch (error) {
+      if (hasCode(error, 'unsealable')) return false;
+      throw error;
+    }
   }
 }
 

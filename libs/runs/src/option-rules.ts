@@ -34,6 +34,16 @@ export class OptionRules {
         `model_policy "${model_policy}" is not configured; there are: ${policies}`,
       );
     }
+    const { side_model } = options;
+    if (
+      side_model !== undefined &&
+      !known.includes(side_model) &&
+      !Object.hasOwn(config.model_policies, side_model)
+    )
+      throw new RunnelError(
+        'invalid_request',
+        `side_model "${side_model}" is neither a provider nor a model policy; use one of: ${[...known, ...Object.keys(config.model_policies)].join(', ')}`,
+      );
     if (workspace) {
       requireFeature(config, 'workspaces');
       checkWorkspace(config.workspaces, tenant.id, workspace);

@@ -35,6 +35,7 @@ import {
   stickyUnder,
   toolRulesOf,
   type LayeredOptions,
+  type OptionLayer,
   type Run,
   type Session,
 } from '@runnel/sessions/domain';
@@ -43,11 +44,14 @@ import { OptionRules } from './option-rules';
 type Requested = DataOf<'run.requested'>;
 
 export interface RunRequest extends Partial<
-  Pick<Requested, 'labels' | 'metadata' | 'start' | 'parent_run_id' | 'replaces'>
+  Pick<Requested, 'labels' | 'metadata' | 'start' | 'parent_run_id' | 'replaces' | 'compacts'>
 > {
   runId: string;
-  input: Utterance[];
+  /** Without it, the rendered prompt is the input. */
+  input: Utterance[] | undefined;
   options: RunOptions;
+  /** The agent that a linked child run names. */
+  agentId?: string;
   /** Set if a user token asks. */
   user?: UserGrant;
   /** Options that come with a user's request, and that a key chose. */
@@ -71,11 +75,12 @@ export class RunRequests {
   ) {}
 
   async decide(tenant: Tenant, session: Session, request: RunRequest): Promise<NewSessionEvent[]> {
-    return this.accept(session, request.runId, await this.prepare(tenant, session, request));
+    const data = await this.prepare(tenant, session, request);
+    return this.accept(session, request.runId, data, request.user !== undefined);
   }
 
-  accept(session: Session, runId: string, data: Requested): NewSessionEvent[] {
-    return requestRun(session, { runId, data, bounds: this.settings.get().limits });
+  accept(session: Session, runId: string, data: Requested, byUser = false): NewSessionEvent[] {
+    return requestRun(session, { runId, data, byUser, bounds: this.settings.get().limits });
   }
 
   /** Refuses a run that could not work, before it exists. */
@@ -86,7 +91,9 @@ export class RunRequests {
     const parent = parent_run_id === undefined ? undefined : requireParent(session, parent_run_id);
     const agent = requireAgent(
       tenant,
-      called?.agentId ?? agentIdOf(session.runtime, record.agent_id, tenant.agents),
+      called?.agentId ??
+        request.agentId ??
+        agentIdOf(session.runtime, record.agent_id, tenant.agents),
     );
     const layered =
       called && parent
@@ -95,15 +102,21 @@ export class RunRequests {
     // Stored with the run, so that removing a tenant's policy loosens no run that it already bound.
     const options = mergeLayers({ policies: settings.policies }, layered.options);
     // A child shares its parent's snapshot. If the parent has ended, there is none, so take one.
-    const withWorkspace = parent && lineOf(parent).find((run) => run.options.workspace);
+    const isOff = options.workspace === null;
+    const nearest = parent && lineOf(parent).find((run) => run.options.workspace !== undefined);
+    const withWorkspace = !isOff && nearest?.options.workspace ? nearest : undefined;
     if (withWorkspace && hasEnded(withWorkspace.record))
       options.workspace ??= withWorkspace.options.workspace;
+    // The tools that came with a workspace go with it.
+    if (isOff && options.tools && !request.options.tools)
+      options.tools = options.tools.filter(({ type }) => type !== 'workspace');
 
     const own = ownOptionNames(request, agent);
     const asked = { options, own, requestedAt: Infinity, callId: called?.callId, parent };
     const { config, options: now, intent } = routeInputs(settings, session.runtime, asked);
     this.rules.require(tenant, config, now);
     if (
+      !request.compacts &&
       now.tools?.some(({ type }) => type === 'workspace') &&
       !options.workspace &&
       !withWorkspace
@@ -129,8 +142,13 @@ export class RunRequests {
     const prompt = use && (await this.render(tenant, owner, request, use));
     const usersPrompt = userPrompt && (await this.render(tenant, owner, request, userPrompt));
     const user_system = [userSystem, usersPrompt?.text].filter(Boolean).join('\n\n');
+    if (!input && !/\S/.test(prompt?.text ?? ''))
+      throw new RunnelError(
+        'invalid_request',
+        'input is required, since the prompt renders to nothing',
+      );
     return {
-      input,
+      input: input ?? [{ role: 'user', content: [{ type: 'text', text: prompt?.text ?? '' }] }],
       options: stored,
       ...(own.length > 0 && { own }),
       ...(user_system && { user_system }),
@@ -142,7 +160,8 @@ export class RunRequests {
       parent_run_id,
       replaces: request.replaces,
       call_id: called?.callId,
-      prompt,
+      compacts: request.compacts,
+      prompt: prompt && !input ? { ...prompt, text: '' } : prompt,
       ...(warnings.length > 0 && { warnings }),
     };
   }
@@ -166,10 +185,12 @@ function layeredOptions(
   { timeouts: { run_ms } }: Config,
   agent: Agent,
   session: Session,
-  { options, user, keyOptions = {} }: RunRequest,
+  { options, user, keyOptions = {}, agentId }: RunRequest,
 ): LayeredOptions {
+  // An agent that a child run names has its own instructions and tools, whatever the session's are.
+  const [agents, ...sessions] = standingLayers(agent, session) as [OptionLayer, ...OptionLayer[]];
   const layers = [
-    ...standingLayers(agent, session),
+    ...(agentId === undefined ? [agents, ...sessions] : [...sessions, agents]),
     { options: keyOptions, byUser: false },
     { options, byUser: user !== undefined },
   ];
@@ -186,11 +207,12 @@ function layeredOptions(
 
 /** The options that the request itself set, which win over an earlier runtime. A user's `system` has its own name. */
 function ownOptionNames(
-  { options, user, keyOptions = {}, called }: RunRequest,
+  { options, user, keyOptions = {}, called, agentId }: RunRequest,
   agent: Agent,
 ): string[] {
   if (called) return Object.keys(agent.options);
   return [
+    ...(agentId === undefined ? [] : Object.keys(agent.options)),
     ...Object.keys(keyOptions),
     ...Object.keys(options).map((name) => (user && name === 'system' ? 'user_system' : name)),
   ];

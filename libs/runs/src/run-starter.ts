@@ -3,6 +3,7 @@ import { randomUnique, type Context } from '@runnel/access';
 import { RunCredit, type PlannedCall } from '@runnel/billing';
 import {
   ownedId,
+  RunnelError,
   type Config,
   type Failure,
   type NewRun,
@@ -14,6 +15,7 @@ import {
 } from '@runnel/contracts';
 import type { Outcome } from '@runnel/event-log';
 import { Settings } from '@runnel/host';
+import { limitsOf } from '@runnel/providers';
 import { candidatesFor, routeInputs } from '@runnel/routing/domain';
 import {
   Attachments,
@@ -29,7 +31,7 @@ import {
 } from '@runnel/sessions';
 import {
   accountIdOf,
-  estimateInputTokens,
+  estimatePrompt,
   hasOwnKey,
   previewRun,
   previewSession,
@@ -45,7 +47,7 @@ import { RunRequests, type RunRequest } from './run-requests';
 import { SessionCreator } from './session-setup/session-creator';
 import { requireUserRun } from './user-runs';
 
-type AskedRun = Omit<NewRun, 'wait_ms'>;
+type AskedRun = Omit<NewRun, 'wait_ms' | 'include'> & { compacts?: true };
 
 /** A request for a run, checked as far as it can be without its session. */
 interface Start {
@@ -90,29 +92,45 @@ export class RunStarter {
       await this.credit.release(account, runId, error);
       throw error;
     });
-    reservation.use(outcome);
-    call.accepted();
-
     const { journal } = outcome;
-    const { record } = requireRun(journal.state, runId);
-    const view = this.views.run(call, {
-      ...record,
-      warnings: [...record.warnings, ...start.warnings],
-    });
+    const steered = journal.state.steered.get(runId);
+    if (steered) await this.credit.release(account, runId);
+    else reservation.use(outcome);
+    call.accepted();
+    const { record } = steered ?? requireRun(journal.state, runId);
+    const view = this.views.run(
+      call,
+      {
+        ...record,
+        warnings: [...record.warnings, ...start.warnings],
+      },
+      journal.state,
+    );
     // An interrupted run's executor may be dead, and the new run should not wait out its lease.
     void this.cancellation.finish(journal, call.origin).catch(() => undefined);
     return { journal, view };
   }
 
   private async check(call: Context, where: string | NewSession, run: AskedRun): Promise<Start> {
-    const { input: given, labels, metadata, start, parent_run_id, replaces, ...asked } = run;
+    const {
+      input: given,
+      labels,
+      metadata,
+      start,
+      parent_run_id,
+      replaces,
+      agent_id,
+      compacts,
+      ...asked
+    } = run;
+    requireWholeRequest(call, run);
     const options = await this.checks.check(call, asked);
     const fresh = typeof where === 'string' ? undefined : await this.creator.fieldsOf(call, where);
     const ref =
       typeof where === 'string'
         ? refOf(call, { session_id: where })
         : await this.creator.refFor(call, where.id);
-    const input = await parseInput(given, call.config.limits);
+    const input = await parseInput(given ?? [], call.config.limits);
     const request = {
       runId: ownedId('run', call.origin.idempotency?.key ?? randomUnique(), ref.id),
       options,
@@ -123,7 +141,9 @@ export class RunStarter {
       start,
       parent_run_id,
       replaces,
-      input: input.messages,
+      compacts,
+      agentId: agent_id,
+      input: (given ?? compacts) ? input.messages : undefined,
     };
     const oneShot = fresh && { ...fresh.values, one_shot: true };
     return { call, ref, request, input, oneShot, warnings: fresh?.warnings ?? [] };
@@ -138,9 +158,16 @@ export class RunStarter {
     const session = sessionOf(start, (await this.sessions.read(start.ref)).state);
     requireVisible(caller, session);
     const accountId = accountIdOf(caller.tenant.id, session.record?.user_id);
-    if (session.runs.has(runId) || !(await this.credit.isNeeded(payment, accountId)))
+    if (
+      session.runs.has(runId) ||
+      session.steered.has(runId) ||
+      !(await this.credit.isNeeded(payment, accountId))
+    )
       return undefined;
-    const run = previewRun(session, await this.decide(start, reservation, session));
+    const events = await this.decide(start, reservation, session);
+    // Steered input is paid for by the run that takes it.
+    if (isSteering(events)) return undefined;
+    const run = previewRun(session, events);
     return this.credit.holdFirstCall(payment, accountId, runId, firstCallOf(config, session, run));
   }
 
@@ -173,12 +200,29 @@ export class RunStarter {
   ): Promise<NewSessionEvent[]> {
     const { call, request } = start;
     const session = sessionOf(start, stored);
-    requireUserRun(call, session, request.input, request.options.tools);
+    requireUserRun(call, session, request.input ?? [], request.options.tools);
     const events = await this.requests.decide(call.caller.tenant, session, request);
-    reservation.requireRoom();
+    if (!isSteering(events)) reservation.requireRoom();
     return events;
   }
 }
+
+function requireWholeRequest(
+  { user }: Context,
+  { input, prompt, agent_id, parent_run_id, compacts }: AskedRun,
+): void {
+  // The input stands in the transcript, where a user token would read the application's template.
+  if (input === undefined && !compacts && (!prompt || user))
+    throw new RunnelError('invalid_request', 'input is required');
+  if (agent_id !== undefined && parent_run_id === undefined)
+    throw new RunnelError(
+      'invalid_request',
+      "agent_id is for a run with a parent_run_id. Other runs have their session's agent.",
+    );
+}
+
+const isSteering = (events: NewSessionEvent[]): boolean =>
+  events.some(({ type }) => type === 'run.steered');
 
 /** A one-shot run is decided on before its session exists. */
 function sessionOf({ call, ref, oneShot }: Start, stored: Session): Session {
@@ -188,13 +232,19 @@ function sessionOf({ call, ref, oneShot }: Start, stored: Session): Session {
 function firstCallOf(settings: Config, session: Session, run: Run): PlannedCall {
   const { config, options, intent } = routeInputs(settings, session.runtime, run);
   const candidates = candidatesFor(config, options, stickyUnder(intent, session.served));
+  const [first] = candidates;
+  const prompt = estimatePrompt(
+    session,
+    run,
+    limitsOf(settings, first?.id ?? null, first?.model ?? null),
+  );
   return {
     candidates: candidates.map(({ id, model }) => ({
       id,
       model,
       onOwnKey: hasOwnKey(session.runtime, id),
     })),
-    inputTokens: estimateInputTokens(session, run),
-    maxOutputTokens: options.max_output_tokens,
+    inputTokens: prompt.tokens,
+    maxOutputTokens: prompt.maxOutputTokens,
   };
 }

@@ -4,6 +4,8 @@ import type { NewRun, NewSession, RunView } from '@runnel/contracts';
 import { RunQueries } from '@runnel/sessions';
 import { RunStarter } from './run-starter';
 
+const COMPACT_WAIT_MS = 60_000;
+
 @Injectable()
 export class StartHandlers {
   constructor(
@@ -21,12 +23,24 @@ export class StartHandlers {
     return this.start(call, session, run);
   }
 
+  CompactSession(call: Call<'CompactSession'>): Reply<'CompactSession'> {
+    const { session_id, wait_ms = COMPACT_WAIT_MS, side_model } = call.input;
+    const options = {
+      on_busy: 'enqueue',
+      workspace: null,
+      ...(side_model && { side_model }),
+    } as const;
+    return this.start(call, session_id, { ...options, compacts: true, wait_ms });
+  }
+
   private async start(
     call: Context,
     where: string | NewSession,
-    { wait_ms, ...run }: NewRun,
+    { wait_ms, include, ...run }: NewRun & { compacts?: true },
   ): Promise<RunView> {
     const { journal, view } = await this.starter.start(call, where, run);
-    return wait_ms ? this.runs.afterWait(call, journal, view.id, wait_ms) : view;
+    return wait_ms || include
+      ? this.runs.afterWait(call, journal, view.id, wait_ms, include)
+      : view;
   }
 }

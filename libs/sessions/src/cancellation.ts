@@ -8,14 +8,14 @@ import {
 } from '@runnel/contracts';
 import { EventLog, type Origin } from '@runnel/event-log';
 import { Settings } from '@runnel/host';
-import { priceCall } from '@runnel/providers';
+import { limitsOf, priceCall } from '@runnel/providers';
+import { estimatePrompt } from './domain/prompt/prompt';
 import { cancelRun, finishCancel, keepText } from './domain/runs/cancel-deciders';
 import type { CallRecord } from './domain/runs/payer';
 import { treeOf, type Draft, type Run } from './domain/runs/run';
 import { followUp } from './domain/sessions/follow-up';
 import { requireRun } from './domain/sessions/session';
 import { hasEnded } from './domain/sessions/session-record';
-import { estimateInputTokens } from './domain/transcript/continuation';
 import { LiveText } from './domain/transcript/live-text';
 import { readDeltas } from './read-deltas';
 import { Sessions, type SessionJournal } from './sessions';
@@ -109,7 +109,9 @@ export class Cancellation {
     for (const piece of draft.pieces) text.add(piece);
     for (const { data } of deltas) if (data.message_id === draft.messageId) text.add(data);
     const content = contentOf(text.wholes());
-    const usage = estimateUsage(estimateInputTokens(state, run), content);
+    const { provider, model } = run.record;
+    const limits = limitsOf(this.settings.get(), provider, model);
+    const usage = estimateUsage(estimatePrompt(state, run, limits).tokens, content);
     return {
       message_id: draft.messageId,
       content,
@@ -118,8 +120,8 @@ export class Cancellation {
       // The run's own record stands in for a provider that has left the configuration.
       ...chargeFor(usage, run.price),
       ...priceCall(this.settings.get(), {
-        provider: run.record.provider ?? '',
-        model: run.record.model ?? '',
+        provider: provider ?? '',
+        model: model ?? '',
         usage,
         onOwnKey: draft.asked?.onOwnKey ?? false,
       }),

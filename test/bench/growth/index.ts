@@ -2,12 +2,13 @@ import { backup } from './backup';
 import { bigLog } from './big-log';
 import { manyTurns } from './memory';
 import { memorySearch } from './memory-search';
-import { finalization, longAnswer, longSession, takeover } from './turns';
+import { finalization, fullWindow, longAnswer, longSession, takeover } from './turns';
 import { viewers } from './viewers';
 
 /** Each gets a warm Runnel of its own, and yields its figures as sentences. */
 export const GROWTH = {
   'long-session': { measure: longSession },
+  'full-window': { measure: fullWindow },
   'long-answer': { measure: longAnswer },
   finalization: { measure: finalization },
   viewers: { measure: viewers, args: ['--split'] },

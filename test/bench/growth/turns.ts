@@ -27,6 +27,28 @@ export async function* longSession(contender) {
   yield `a turn takes ${figure(longMs)} ms after ${(await api.get(long.path)).sequence} events, and ${figure(freshMs)} ms in a fresh session: ${figure(longMs / freshMs)} times`;
 }
 
+/** Each turn adds about 200 tokens, so the window is full from the 30th on. */
+export async function* fullWindow({ runnel: { api }, pids }) {
+  const input = questionFor({ tokens: 150 }, 1);
+  for (const overflow of ['trim', 'summarize']) {
+    const session = await api.session({
+      run_defaults: { provider: 'small', continuation: { overflow } },
+    });
+    const cpuPerTurn = async (turns) => {
+      await idle(pids);
+      const before = cpuMs(pids);
+      for (let turn = 0; turn < turns; turn++) {
+        const { status, error } = await api.turn(session, input);
+        if (status !== 'completed') throw new Error(JSON.stringify(error));
+      }
+      await idle(pids);
+      return (cpuMs(pids) - before) / turns;
+    };
+    const [early, , late] = [await cpuPerTurn(200), await cpuPerTurn(1600), await cpuPerTurn(200)];
+    yield `under ${overflow}, the last 200 of 2,000 turns cost ${figure(late)} ms of CPU each, and the first 200 ${figure(early)} ms: ${figure(late / early)} times`;
+  }
+}
+
 export async function* longAnswer({ turn, pids }) {
   const cost = async (tokens) => {
     await idle(pids);

@@ -1,7 +1,7 @@
 // A Chat Completions server that costs as little as it can, since it shares the cores.
 import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
-import { tokensOf } from '../answers';
+import { questionFor, tokensOf } from '../answers';
 
 const HEAD = 'data: {"id":"c","object":"chat.completion.chunk","created":1,"model":"bench",';
 const chunk = (delta, reason = null) =>
@@ -11,7 +11,9 @@ const ending = (count) =>
 
 const server = createServer({ keepAliveTimeout: 600_000 }, async (request, response) => {
   const { content } = (await json(request)).messages.at(-1);
-  const question = typeof content === 'string' ? content : content[0].text;
+  const text = typeof content === 'string' ? content : content[0].text;
+  // A request for a summary ends in a tag, and gets an answer of a usual size.
+  const question = text.endsWith('</conversation>') ? questionFor({ tokens: 200 }, 1) : text;
   const [tokens, gapMs, startedAt] = [
     tokensOf(question),
     Number(question.split(' ')[1]),

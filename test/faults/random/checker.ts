@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { shownText } from '../../support/api';
 import { readStream, withNats } from '../../support/nats';
 import { until } from '../../support/until';
-import { ACCOUNTS } from './clients';
+import { ACCOUNTS, Client } from './clients';
 
 const ENDINGS = ['run.completed', 'run.failed', 'run.cancelled'];
 /** A run may end, or its credit run out, before a command for it arrives. */
@@ -25,6 +25,24 @@ async function all(api, path) {
     cursor = page.next_cursor;
   }
   return rows;
+}
+
+/** Says "hi" to every session, once every fault is healed. An account may have run out, which is no fault of a history's. */
+export async function greetAll({ apis: [api] }, history) {
+  const client = new Client({ apis: [api] }, history, 'greeter', { pick: () => api });
+  await client.credit('poor', '100');
+  const left = history.commands.filter(({ what, status }) => what === 'session' && status < 300);
+  const greet = async () => {
+    while (left.length > 0) {
+      const { id } = left.shift().reply;
+      await client.send('run', 'POST', `/v1/sessions/${id}/runs?wait_ms=60000`, {
+        input: 'plain hi',
+        max_output_tokens: 100,
+        labels: { last: 'yes' },
+      });
+    }
+  };
+  await Promise.all(Array.from({ length: 8 }, greet));
 }
 
 /** The log, the projections and the ledgers, once every fault is healed. */
@@ -55,7 +73,7 @@ export function check(history, stored) {
     stored.log.filter((event) => event.run_id),
     (event) => event.run_id,
   );
-  return [commands, sessions, endings, viewers, charges].flatMap((rule) => [
+  return [commands, sessions, endings, nextMessages, viewers, charges].flatMap((rule) => [
     ...rule(history, stored, byRun),
   ]);
 }
@@ -119,6 +137,17 @@ function* endings(_history, { runs }, byRun) {
   }
 }
 
+function* nextMessages(_history, { sessions: all, runs }) {
+  const last = new Map(
+    runs.filter(({ labels }) => labels.last).map((run) => [run.session_id, run]),
+  );
+  for (const { id } of all) {
+    const run = last.get(id);
+    if (run?.status !== 'completed')
+      yield `dead session: ${id} answers "hi" with ${JSON.stringify(run?.error)}`;
+  }
+}
+
 function* viewers(history, _stored, byRun) {
   const answers = new Set(history.answers);
   for (const { runId, events } of history.viewers) {
@@ -155,7 +184,7 @@ function* charges(_history, { log, accounts }) {
       .map(({ session_id, data }) => [session_id, data.user_id]),
   );
   const kept = Object.groupBy(
-    log.filter(({ type }) => type === 'message.completed'),
+    log.filter(({ type }) => type === 'message.completed' || type === 'context.summarized'),
     ({ session_id }) => userOf.get(session_id),
   );
   for (const [id, { ledger, balance_usd, held_usd }] of Object.entries(accounts)) {

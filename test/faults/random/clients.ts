@@ -1,16 +1,36 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { watch } from '../../support/api';
+import { isSummary, keepFacts, refusedBy } from '../../support/provider/limits';
 import { until } from '../../support/until';
 
 export const ACCOUNTS = ['ann', 'bob', 'cy', 'poor'];
 const PATIENCE_MS = 90_000;
-const KINDS = ['plain', 'plain', 'plain', 'slow', 'slow', 'cancel', 'approve', 'tool', 'failover'];
+const KINDS = [
+  'plain',
+  'plain',
+  'plain',
+  'slow',
+  'slow',
+  'cancel',
+  'approve',
+  'tool',
+  'failover',
+  'long',
+  'long',
+  'image',
+];
+const EXPIRED = 'https://example.com/expired.png';
+/** Two long inputs are past it. */
+export const WINDOW = 3000;
 
 /** Each call's text is its own, so two attempts that were spliced match no answer. */
 export function answerWith(history) {
   const failed = new Set();
   return async (call) => {
-    const [kind] = call.input.split(' ');
+    if (isSummary(call)) return keepFacts(call);
+    // Unanswered inputs reach the model as one message, of which the last is this run's.
+    const [kind] = call.input.split('\n\n').at(-1).split(' ');
+    if (refusedBy(call, { window: WINDOW, expired: kind === 'image' ? [] : [EXPIRED] })) return;
     const id = history.answers.length;
     const words = Array.from({ length: kind === 'plain' ? 3 : 12 }, (_, at) => `${id}.${at} `);
     history.answers.push(words.join(''));
@@ -56,7 +76,8 @@ export class Client {
     const { below, pick } = this.dice;
     const user_id = pick([...ACCOUNTS, 'metered']);
     if (user_id !== 'metered' && below(6) === 0) await this.credit(user_id, '0.002');
-    const session = await this.send('session', 'POST', '/v1/sessions', { user_id });
+    const run_defaults = { continuation: { overflow: pick(['trim', 'summarize']) } };
+    const session = await this.send('session', 'POST', '/v1/sessions', { user_id, run_defaults });
     const runs = [];
     for (let left = 1 + below(4); left > 0; left--) {
       runs.push(this.#run(session, pick(KINDS)));
@@ -67,8 +88,13 @@ export class Client {
   }
 
   async #run(session, kind) {
+    const text = `${kind} ${this.name}-${this.#count}${kind === 'long' ? ' word'.repeat(1100) : ''}`;
+    const content = [
+      { type: 'text', text },
+      ...(kind === 'image' ? [{ type: 'image', url: EXPIRED }] : []),
+    ];
     const run = await this.send('run', 'POST', `/v1/sessions/${session.id}/runs`, {
-      input: `${kind} ${this.name}-${this.#count}`,
+      input: [{ role: 'user', content }],
       max_output_tokens: 100,
       ...(['approve', 'tool'].includes(kind) && { tools: [{ name: 'look' }] }),
       ...(kind === 'approve' && {

@@ -46,7 +46,12 @@ function anthropic(write, secret, usage) {
       send('content_block_stop', { index });
     },
     finish(stop) {
-      const stop_reason = { end: 'end_turn', tool: 'tool_use', length: 'max_tokens' }[stop];
+      const stop_reason = {
+        end: 'end_turn',
+        tool: 'tool_use',
+        length: 'max_tokens',
+        refusal: 'refusal',
+      }[stop];
       send('message_delta', {
         delta: { stop_reason },
         usage: { ...input(), output_tokens: usage.output },
@@ -95,12 +100,13 @@ function responses(write, secret, usage) {
     close: (block) =>
       send('response.output_item.done', { output_index: block.index, item: itemOf(block, true) }),
     finish(stop) {
-      const status = stop === 'length' ? 'incomplete' : 'completed';
+      const reason = { length: 'max_output_tokens', refusal: 'content_filter' }[stop];
+      const status = reason ? 'incomplete' : 'completed';
       send(`response.${status}`, {
         response: {
           id: 'resp_mock',
           status,
-          incomplete_details: stop === 'length' ? { reason: 'max_output_tokens' } : null,
+          incomplete_details: reason ? { reason } : null,
           usage: {
             input_tokens: usage.input + usage.cacheRead + usage.cacheWrite,
             input_tokens_details: {
@@ -147,7 +153,10 @@ function chat(write, _secret, usage, body) {
       ),
     close() {},
     finish(stop) {
-      send({}, { end: 'stop', tool: 'tool_calls', length: 'length' }[stop]);
+      send(
+        {},
+        { end: 'stop', tool: 'tool_calls', length: 'length', refusal: 'content_filter' }[stop],
+      );
       const prompt_tokens = usage.input + usage.cacheRead + usage.cacheWrite;
       const counts = {
         prompt_tokens,

@@ -51,6 +51,24 @@ class Call {
     return given && textOf(given);
   }
 
+  /** All that the model would read, as one text. */
+  get prompt() {
+    return JSON.stringify(this.body.messages ?? this.body.input);
+  }
+
+  /** The address or the data of every image, in order. */
+  get images() {
+    return (this.body.messages ?? this.body.input)
+      .flatMap(({ content }) => (Array.isArray(content) ? content : []))
+      .flatMap(
+        ({ source, image_url }) => source?.url ?? source?.data ?? image_url?.url ?? image_url ?? [],
+      );
+  }
+
+  get maxOutputTokens() {
+    return this.body.max_tokens ?? this.body.max_output_tokens ?? this.body.max_completion_tokens;
+  }
+
   get toolNames() {
     return (this.body.tools ?? []).map((tool) => tool.name ?? tool.function.name);
   }

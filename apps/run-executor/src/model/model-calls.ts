@@ -1,26 +1,42 @@
 import { Injectable } from '@nestjs/common';
 import { RunCredit } from '@runnel/billing';
-import { DEFAULT_MAX_OUTPUT_TOKENS } from '@runnel/contracts';
+import { BYTES_PER_TOKEN, type Repair } from '@runnel/contracts';
 import { EventLog } from '@runnel/event-log';
-import { SpanKind, Tracer } from '@runnel/host';
+import { Tracer } from '@runnel/host';
 import { RecalledMemories } from '@runnel/memory';
-import { priceOf, PROVIDER_TYPES, ProviderError, type ModelRequest } from '@runnel/providers';
+import { pauseIfLarge } from '@runnel/pacing';
+import { priceOf, PROVIDER_TYPES, type ModelRequest } from '@runnel/providers';
 import { requireProvider, Router, type Plan } from '@runnel/routing';
 import {
   budgetsOf,
   exceededLimits,
-  hasOwnKey,
   isPlainStart,
   outputRoom,
+  promptFor,
+  type ModelPrompt,
 } from '@runnel/sessions/domain';
 import { SessionFeeds } from '@runnel/streaming';
 import { RunFailure, type LeasedRun } from '../leased-run';
-import { Toolboxes, type Toolbox } from '../tools/toolbox';
+import { Toolboxes } from '../tools/toolbox';
+import type { CallResult } from './await-answer';
+import { noteCallEnd, startCallSpan } from './call-span';
 import { LimitMeter } from './limit-meter';
-import { inputTokensOf, modelRequest } from './model-request';
+import { filledMessages, inputTokensOf, requestHead, type RequestHead } from './model-request';
 import { ProviderCall } from './provider-call';
-import { streamAnswer, type CallResult } from './stream-answer';
+import { streamAnswer } from './stream-answer';
 import type { Target } from './target';
+import { targetOf } from './target-of';
+
+/** A call as far as it is known before its images are read. */
+export interface PlannedStep {
+  plan: Plan;
+  target: Target;
+  head: RequestHead;
+  toolless: boolean;
+  prompt: ModelPrompt;
+  /** The prompt as it would be under other repairs. */
+  promptWith: (trial: Repair | undefined) => ModelPrompt;
+}
 
 /** Builds a model call, with the run's policies compiled into it. */
 @Injectable()
@@ -44,17 +60,45 @@ export class ModelCalls {
     const mustWait =
       plan.probes ||
       plan.readyAt > Date.now() ||
+      this.router.queueOf(plan.healthKeys) !== undefined ||
       context.tenant.hasPrepaid ||
       !isPlainStart(leased.session, run, options, config.policies);
     if (mustWait) return;
-    const { target, request } = await this.build(leased, plan);
-    leased.earlyCall = new ProviderCall(target, request, config.limits.answer_bytes);
+    const step = await this.plan(leased, plan);
+    if (step.prompt.cutDue || !step.prompt.fits) return;
+    leased.earlyCall = new ProviderCall(
+      step.target,
+      await this.build(leased, step),
+      config.limits.answer_bytes,
+    );
+  }
+
+  async plan(leased: LeasedRun, plan: Plan): Promise<PlannedStep> {
+    const target = await targetOf(this.router, leased, plan);
+    const toolbox = await this.toolboxes.of(leased);
+    const head = await requestHead(leased, target, toolbox.offered, this.recall);
+    const fixedTokens = inputTokensOf(head);
+    const promptWith: PlannedStep['promptWith'] = (trial) =>
+      promptFor(leased.session, leased.run, plan.limits, fixedTokens, trial);
+    await pauseIfLarge(leased.journal.bytes);
+    return {
+      plan,
+      target,
+      head,
+      toolless: toolbox.isEmpty,
+      prompt: promptWith(leased.run.trial),
+      promptWith,
+    };
   }
 
   /** Gives nothing if the input alone has tripped a limit, which the loop then acts on. */
-  async prepare(leased: LeasedRun, plan: Plan): Promise<(() => Promise<CallResult>) | undefined> {
+  async prepare(
+    leased: LeasedRun,
+    step: PlannedStep,
+  ): Promise<(() => Promise<CallResult>) | undefined> {
     const { run, config } = leased;
-    const { target, request, toolbox } = await this.build(leased, plan);
+    const { target, toolless } = step;
+    const request = await this.build(leased, step);
     const budgets = budgetsOf(run, config.policies);
     let meter: LimitMeter | undefined;
     if (budgets.length > 0) {
@@ -75,10 +119,7 @@ export class ModelCalls {
         PROVIDER_TYPES[target.config.type].minOutputTokens,
         outputRoom(budgets, inputTokens, price),
       );
-      request.maxOutputTokens = Math.min(
-        run.options.max_output_tokens ?? DEFAULT_MAX_OUTPUT_TOKENS,
-        room,
-      );
+      request.maxOutputTokens = Math.min(request.maxOutputTokens, room);
       request.forbidsTools = budgets.some(
         ({ kind, action, left }) => kind === 'max_tool_calls' && action === 'cancel' && left <= 0n,
       );
@@ -92,22 +133,16 @@ export class ModelCalls {
         maxOutputTokens: request.maxOutputTokens,
       });
     leased.signal.throwIfAborted();
-    return () => this.call(leased, target, request, toolbox.isEmpty, meter);
+    return () => this.call(leased, target, request, toolless, meter);
   }
 
-  private async build(
-    leased: LeasedRun,
-    plan: Plan,
-  ): Promise<{ target: Target; request: ModelRequest; toolbox: Toolbox }> {
-    const onOwnKey = hasOwnKey(leased.session.runtime, plan.provider);
-    const config = await this.router.access(leased, plan);
-    const target = { id: plan.provider, model: plan.model, config, onOwnKey };
-    const toolbox = await this.toolboxes.of(leased);
-    const request = await modelRequest(leased, target, toolbox.offered, {
+  private async build(leased: LeasedRun, { head, prompt }: PlannedStep): Promise<ModelRequest> {
+    const messages = await filledMessages(leased, prompt.messages, {
       artifacts: this.log.artifacts,
       recall: this.recall,
     });
-    return { target, request, toolbox };
+    await pauseIfLarge(prompt.tokens * BYTES_PER_TOKEN);
+    return { ...head, messages, maxOutputTokens: prompt.maxOutputTokens };
   }
 
   private async call(
@@ -120,41 +155,15 @@ export class ModelCalls {
     const call =
       leased.takeEarlyCall((early) => early.isFor(target, request)) ??
       new ProviderCall(target, request, leased.config.limits.answer_bytes);
-    const span = this.tracer.start(`chat ${target.model}`, {
-      startTime: call.startTime,
-      parent: leased.span.traceparent,
-      kind: SpanKind.CLIENT,
-      attributes: {
-        'gen_ai.operation.name': 'chat',
-        'gen_ai.provider.name': PROVIDER_TYPES[target.config.type].telemetryName,
-        'gen_ai.request.model': target.model,
-        'gen_ai.request.max_tokens': request.maxOutputTokens,
-        'runnel.provider': target.id,
-        'runnel.run.attempt': leased.run.record.attempt,
-      },
-    });
+    const span = startCallSpan(this.tracer, leased, call);
     try {
       const result = await streamAnswer(leased, call, this.feeds, meter);
       const { message, error } = result;
-      const { usage, stop_reason, response_id } = message;
+
       if (!toolless && !message.partial && message.content.some(({ type }) => type === 'tool_call'))
         message.uses_tools = true;
-      span.set({
-        'gen_ai.response.id': response_id,
-        'gen_ai.response.finish_reasons': stop_reason ? [stop_reason] : undefined,
-        'gen_ai.usage.input_tokens': usage.input_tokens,
-        'gen_ai.usage.output_tokens': usage.output_tokens,
-        'gen_ai.usage.cache_read.input_tokens': usage.cache_read_tokens,
-        'gen_ai.usage.cache_creation.input_tokens': usage.cache_write_tokens,
-      });
-      if (error) span.fail(error.code);
-      // A model that the caller named and the provider lacks is the request's fault, not an outage.
-      const wrongModel =
-        (error?.status === 404 || error?.status === 403) &&
-        target.model !== leased.config.providers[target.id]?.model;
-      return wrongModel
-        ? { ...result, error: new ProviderError('provider_rejected_request', error.message) }
-        : result;
+      noteCallEnd(span, message, error);
+      return result;
     } finally {
       span.end();
     }

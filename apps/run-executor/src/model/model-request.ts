@@ -1,58 +1,39 @@
 import { hash } from 'node:crypto';
 import {
-  DEFAULT_MAX_OUTPUT_TOKENS,
+  hasCode,
   ProviderType,
   tokensInPrompt,
   type JsonObject,
-  type Message,
   type Part,
 } from '@runnel/contracts';
 import type { Artifacts } from '@runnel/event-log';
 import { isObject, mergePatch } from '@runnel/json';
 import type { RecalledMemories } from '@runnel/memory';
-import { pauseIfLarge } from '@runnel/pacing';
-import type { ModelRequest } from '@runnel/providers';
-import { conversationFor, systemPromptOf } from '@runnel/sessions/domain';
+import type { HistoryMessage, ModelRequest } from '@runnel/providers';
+import { ATTACHMENT_NOTE, isAttachment, systemPromptOf } from '@runnel/sessions/domain';
 import type { ToolDefinition } from '@runnel/tools';
 import type { LeasedRun } from '../leased-run';
 import type { Target } from './target';
 
-/** In base64. A process must not have to hold every image of a long session at once. */
-const MAX_IMAGES_LENGTH = 48 * 1024 * 1024;
-const LEFT_OUT: Part = {
-  type: 'text',
-  text: '(An earlier image was left out here, since the request had no room for it.)',
-};
+/** In base64, and under what vendors take in one request. The newest message's images always go. */
+const MAX_IMAGES_LENGTH = 16 * 1024 * 1024;
 
-export async function modelRequest(
+/** All of a request but its messages, whose room depends on the rest. */
+export type RequestHead = Omit<ModelRequest, 'messages' | 'maxOutputTokens'>;
+
+export async function requestHead(
   leased: LeasedRun,
   target: Target,
   tools: ToolDefinition[],
-  { artifacts, recall }: { artifacts: Artifacts; recall: RecalledMemories },
-): Promise<ModelRequest> {
+  recall: RecalledMemories,
+): Promise<RequestHead> {
   const { run, session, journal, options } = leased;
-  const messages: Message[] = [];
-  const images = { tenant: journal.ref.tenant, artifacts, room: MAX_IMAGES_LENGTH };
-  // Newest first, since those are the images that must fit.
-  for (const message of conversationFor(session, run).reverse()) {
-    const hasMemories = message.content.some(
-      (part) => part.type === 'tool_result' && part.memory_ids,
-    );
-    if (hasMemories) messages.push(await recall.fillIn(leased, message));
-    else
-      messages.push(
-        message.content.some(({ type }) => type === 'image')
-          ? await withImages(message, images)
-          : message,
-      );
-  }
-  messages.reverse();
-  await pauseIfLarge(journal.bytes);
   const recalled = await recall.contextFor(leased);
   // Tenants share the operator's account at a provider, so a caller's key counts within its tenant.
   const cacheGroup = options.prompt_cache_key
     ? `${journal.ref.tenant}/${options.prompt_cache_key}`
     : journal.subject;
+  const { on_invalid: _onInvalid, ...responseFormat } = options.response_format ?? {};
   return {
     model: target.model,
     system: [systemPromptOf(session.runtime, run), recalled].filter(Boolean).join('\n\n'),
@@ -62,11 +43,9 @@ export async function modelRequest(
       inputSchema,
       strict,
     })),
-    messages,
-    maxOutputTokens: options.max_output_tokens ?? DEFAULT_MAX_OUTPUT_TOKENS,
     maxThinkingTokens: options.max_thinking_tokens,
     responseSchema: options.response_schema,
-    responseFormat: options.response_format,
+    responseFormat,
     options: optionsFor(
       target,
       options.provider_options ?? {},
@@ -76,8 +55,29 @@ export async function modelRequest(
   };
 }
 
-export function inputTokensOf(request: ModelRequest): number {
-  const { system = '', tools, responseSchema, responseFormat, options, messages } = request;
+/** Fills in what the log holds only by reference: images and recalled memories. */
+export async function filledMessages(
+  leased: LeasedRun,
+  entries: readonly HistoryMessage[],
+  { artifacts, recall }: { artifacts: Artifacts; recall: RecalledMemories },
+): Promise<HistoryMessage[]> {
+  const messages: HistoryMessage[] = [];
+  const images = { tenant: leased.journal.ref.tenant, artifacts, room: MAX_IMAGES_LENGTH };
+  // Newest first, since those are the images that must fit.
+  for (const { role, content, issuer } of entries.toReversed()) {
+    const hasMemories = content.some((part) => part.type === 'tool_result' && part.memory_ids);
+    const filled = hasMemories ? await recall.fillIn(leased, content) : content;
+    messages.push({
+      role,
+      issuer,
+      content: filled.some(isAttachment) ? await withImages(filled, images) : filled,
+    });
+  }
+  return messages.reverse();
+}
+
+export function inputTokensOf(request: RequestHead & Partial<ModelRequest>): number {
+  const { system = '', tools, responseSchema, responseFormat, options, messages = [] } = request;
   return tokensInPrompt(system, [tools, responseSchema, responseFormat, options], messages);
 }
 
@@ -93,20 +93,35 @@ function optionsFor({ id, config }: Target, given: JsonObject, providerIds: stri
 }
 
 async function withImages(
-  message: Message,
+  parts: Part[],
   images: { tenant: string; artifacts: Artifacts; room: number },
-): Promise<Message> {
+): Promise<Part[]> {
+  const isNewest = images.room === MAX_IMAGES_LENGTH;
   const content: Part[] = [];
-  for (const part of message.content) {
+  for (const part of parts) {
     if (part.type !== 'image' || part.url) {
       content.push(part);
       continue;
     }
-    const stored =
-      part.ref && images.room > 0 ? await images.artifacts.get(images.tenant, part.ref) : undefined;
-    const data = stored?.bytes.toString('base64') ?? part.data;
+    const data =
+      part.ref && (isNewest || images.room > 0) ? await storedImage(part.ref, images) : part.data;
     images.room -= data?.length ?? 0;
-    content.push(data !== undefined && images.room >= 0 ? { ...part, data } : LEFT_OUT);
+    content.push(
+      data !== undefined && (isNewest || images.room >= 0) ? { ...part, data } : ATTACHMENT_NOTE,
+    );
   }
-  return { ...message, content };
+  return content;
+}
+
+/** An image that has been lost from its store must not fail every later turn. */
+async function storedImage(
+  ref: string,
+  { artifacts, tenant }: { tenant: string; artifacts: Artifacts },
+): Promise<string | undefined> {
+  try {
+    return (await artifacts.get(tenant, ref)).bytes.toString('base64');
+  } catch (error) {
+    if (hasCode(error, 'artifact_not_found')) return undefined;
+    throw error;
+  }
 }

@@ -102,6 +102,7 @@ export class Toolboxes {
         return leased.unlessStopped(this.mcp.tools(entry.server, journal.ref.tenant));
       case 'workspace': {
         requireFeature(config, 'workspaces');
+        if (run.options.workspace === null) return [];
         const workspace = workspaceOf(run);
         if (!workspace)
           throw new RunFailure(

@@ -73,10 +73,12 @@ export class WorkspaceTurns {
           ),
           own,
         );
-        if (!first) return;
-        if (await this.isLive(first.owner)) await leased.changed(SWEEP_MS);
-        else await this.release(first.owner);
+        if (!first) break;
+        if (!(await this.isLive(first.owner))) await this.release(first.owner);
+        else if (leased.run.clockStopped || !leased.hasLease) await leased.changed(SWEEP_MS);
+        else await leased.noteWorkspace('workspace.awaited');
       }
+      if (leased.run.clockStopped) await leased.noteWorkspace('workspace.entered');
     } finally {
       stopWatching();
     }

@@ -34,7 +34,9 @@ export function uiMessages({ turns, queue }: Session): JsonObject[] {
       const { given = [], own = [] } = Object.groupBy(messages, ({ sequence }) =>
         sequence === requestedAt ? 'given' : 'own',
       );
-      const inputs = given.map(({ id, role, content }, at) => ({
+      // A run is one answer on the page, so input that it took later stands before that answer.
+      const later = [...own, ...run.inbox].filter(({ role }) => role === 'user');
+      const inputs = [...given, ...later].map(({ id, role, content }, at) => ({
         id: at === given.length - 1 ? (record.labels[MESSAGE_LABEL] ?? id) : id,
         role,
         parts: content.flatMap((part) => uiPart(part, run)),

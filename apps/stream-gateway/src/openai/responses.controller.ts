@@ -20,6 +20,7 @@ const Retrieval = z.strictObject({
 });
 const FAILURE_STATUS: Record<string, number> = {
   provider_rejected_request: 400,
+  context_window_exceeded: 400,
   policy: 400,
   insufficient_credits: 402,
   provider_rate_limited: 502,

@@ -1,8 +1,19 @@
 import { endsRun, type Charge, type NewUsageEvent, type SessionEvent } from '@runnel/contracts';
 
+/** The events that record a model call, and whether the call is the operator's cost. */
+const IS_DISCARDED: Partial<Record<SessionEvent['type'], boolean>> = {
+  'message.completed': false,
+  'output.rejected': false,
+  'context.summarized': false,
+  'message.discarded': true,
+  'side_call.failed': true,
+};
+
 /** The model call that an event records, if it used anything that is known. */
 export function chargeIn(event: SessionEvent, position: number): Charge | undefined {
-  if (event.type !== 'message.completed' && event.type !== 'message.discarded') return undefined;
+  const discarded = IS_DISCARDED[event.type];
+  if (discarded === undefined || !('payer' in event.data) || event.run_id === undefined)
+    return undefined;
   const { payer, usage, price, cost_usd = null } = event.data;
   if (!payer || !usage) return undefined;
   return {
@@ -13,7 +24,7 @@ export function chargeIn(event: SessionEvent, position: number): Charge | undefi
     usage,
     price,
     cost_usd,
-    discarded: event.type === 'message.discarded',
+    discarded,
   };
 }
 

@@ -29,7 +29,8 @@ function ledgerRow(
 }
 
 function chargeRow(tenant: string, charge: Charge, paid?: string): Row {
-  const { account_id, position, time, cost_usd, run_id, step, model, usage, price } = charge;
+  const { account_id, position, time, cost_usd, run_id, step, purpose, model, usage, price } =
+    charge;
   const amount_usd = formatUsd(-parseUsd(paid ?? 0));
   return ledgerRow(tenant, account_id, position, {
     kind: paid ? 'charge' : 'metered',
@@ -38,6 +39,7 @@ function chargeRow(tenant: string, charge: Charge, paid?: string): Row {
     cost_usd,
     run_id,
     step,
+    purpose,
     model,
     usage,
     estimated: usage.estimated,

@@ -7,6 +7,8 @@ export type RunOptions = {
   /** Names a list of providers. */
   model_policy?: string;
   routing?: RoutingOptions;
+  /** The provider or model policy that writes summaries. */
+  side_model?: string;
   required_capabilities?: Capability[];
   optional_capabilities?: Capability[];
   system?: string;
@@ -36,6 +38,8 @@ export type RunOptions = {
         after?: number;
         /** Only turns that began at or after this time. */
         since?: string;
+        /** What happens past the model's window; `trim` by default. */
+        overflow?: 'trim' | 'summarize' | 'fail';
       };
   /** They replace the agent's and the session's. */
   tools?: Tool[];
@@ -48,11 +52,14 @@ export type RunOptions = {
   permission_mode?: 'default' | 'accept_edits' | 'plan' | 'dont_ask' | 'bypass_permissions';
   policies?: Policy[];
   policy?: Policy;
-  workspace?: WorkspaceOptions;
+  /** Null switches off the agent's or the session's. */
+  workspace?: WorkspaceOptions | null;
   memory?: RecallOptions;
   /** Time spent queued or paused is not counted. */
   timeout_ms?: number;
-  on_busy?: 'enqueue' | 'reject' | 'interrupt';
+  /** How long an approval or a tool result is waited for. */
+  wait_timeout_ms?: number;
+  on_busy?: 'enqueue' | 'reject' | 'interrupt' | 'steer';
 };
 
 export type RoutingOptions = {
@@ -63,6 +70,7 @@ export type RoutingOptions = {
   max_attempts?: number;
   min_backoff_ms?: number;
   max_backoff_ms?: number;
+  max_rate_limit_wait_ms?: number;
   sticky_ttl_ms?: number;
   circuit_breaker?: CircuitBreaker;
   /** Shares stickiness with other runs that give this key. */
@@ -99,6 +107,8 @@ export type ResponseFormat = {
   description?: string;
   /** The provider holds the model to the schema. */
   strict?: boolean;
+  /** For an answer that does not match the schema; `warn` by default. */
+  on_invalid?: 'warn' | 'retry' | 'fail';
 };
 
 export type Tool =
@@ -363,6 +373,8 @@ export type Run = {
   ended_at: string | null;
   /** Holds a token that is good for this run alone. */
   stream_url: string;
+  /** The first 100 runs that a pending run waits behind, the foremost first. */
+  blocked_by: string[];
   events?: Event[];
 };
 
@@ -566,6 +578,8 @@ export type LedgerEntry = {
   cost_usd?: string | null;
   run_id?: string;
   step?: number;
+  /** What a side call was for. */
+  purpose?: 'summary';
   model?: string | null;
   usage?: Usage;
   estimated?: boolean;
@@ -694,6 +708,26 @@ export type ModelHome = {
   provider: string | null;
 };
 
+export type Repair = {
+  /** The tokens that this model takes, as Runnel counts them. */
+  window?: number;
+  /** The most that this model writes. */
+  max_output_tokens?: number;
+  /** Earlier attachments are notes. */
+  attachments_before?: Place;
+  /** Earlier reasoning is not sent back. */
+  reasoning_before?: Place;
+  /** Earlier tool results are withheld. */
+  results_before?: Place;
+  /** Earlier messages are left out. */
+  messages_before?: Place;
+};
+
+export type Place = {
+  turn: number;
+  message: number;
+};
+
 export type Payer = {
   account_id: string;
   user_id: string | null;
@@ -701,6 +735,8 @@ export type Payer = {
   provider: string | null;
   model: string | null;
   step: number;
+  /** What a side call was for. */
+  purpose?: 'summary';
   /** It was on the session's own provider key, and is not debited. */
   exempt?: boolean;
 };
@@ -789,6 +825,8 @@ export interface EventData {
       version: string;
       text: string;
     };
+    /** The run only summarizes the conversation. */
+    compacts?: boolean;
     warnings?: Failure[];
   };
   'run.queued': Record<string, never>;
@@ -811,6 +849,10 @@ export interface EventData {
     price?: Price;
     /** The model that was named, if this provider uses its own. */
     in_place_of?: ModelHome;
+    /** The failure uses up none of `max_attempts`. */
+    free?: boolean;
+    /** What the next call changes in the prompt. */
+    repair?: Repair;
   };
   'run.released': Record<string, never>;
   'run.paused': {
@@ -819,6 +861,12 @@ export interface EventData {
   'run.resumed': {
     input: Utterance[];
   };
+  'run.steered': {
+    input: Utterance[];
+    /** The id that a run of its own would have had. */
+    request_id: string;
+  };
+  'run.input_taken': Record<string, never>;
   'run.updated': {
     labels: Record<string, string>;
     metadata: Record<string, unknown>;
@@ -891,10 +939,12 @@ export interface EventData {
     issuer?: string;
     first_token_at?: string;
     last_token_at?: string;
+    warnings?: Failure[];
   };
   'message.discarded': {
     message_id: string;
-    reason: 'provider_failed' | 'executor_lost' | 'executor_stopped' | 'superseded';
+    reason:
+      'provider_failed' | 'executor_lost' | 'executor_stopped' | 'superseded' | 'invalid_output';
     usage?: Usage;
     price?: Price;
     cost_usd?: string;
@@ -938,6 +988,11 @@ export interface EventData {
     name: string;
     reason?: string;
   };
+  'wait.started': {
+    call_id: string;
+    kind: 'tool_result' | 'approval';
+    timeout_ms: number;
+  };
   'policy.violated': {
     /** Each is recorded once. */
     key: string;
@@ -958,6 +1013,8 @@ export interface EventData {
     memory_ids: string[];
     timed_out?: boolean;
   };
+  'workspace.awaited': Record<string, never>;
+  'workspace.entered': Record<string, never>;
   'workspace.snapshotted': {
     path: string;
     strategy: 'git' | 'hash';
@@ -972,6 +1029,43 @@ export interface EventData {
   };
   'workspace.restored': {
     error?: string;
+  };
+  'context.trimmed': {
+    /** The first message that is still sent. */
+    before: Place;
+    /** A model with a larger window gets the messages again. */
+    window: number;
+  };
+  'context.summarized': {
+    /** The first message that is still sent. */
+    before: Place;
+    summary: string;
+    usage: Usage;
+    price?: Price;
+    cost_usd?: string;
+    payer?: Payer;
+  };
+  'context.repaired': {
+    repair: Repair;
+    provider: string | null;
+    model: string | null;
+  };
+  'side_call.failed': {
+    /** What a side call was for. */
+    purpose: 'summary';
+    error: Failure;
+    usage?: Usage;
+    price?: Price;
+    cost_usd?: string;
+    payer?: Payer;
+  };
+  'output.rejected': {
+    text: string;
+    error: Failure;
+    usage: Usage;
+    price?: Price;
+    cost_usd?: string;
+    payer?: Payer;
   };
   'message.delta': {
     part: number;
@@ -1195,13 +1289,16 @@ export interface Operations {
   StartRun: {
     input: {
       session_id: string;
-      input: string | InputMessage[];
+      /** Left out, the rendered `prompt` is the input. */
+      input?: string | InputMessage[];
       /** Pins the run to this provider. */
       provider?: string;
       model?: string;
       /** Names a list of providers. */
       model_policy?: string;
       routing?: RoutingOptions;
+      /** The provider or model policy that writes summaries. */
+      side_model?: string;
       required_capabilities?: Capability[];
       optional_capabilities?: Capability[];
       system?: string;
@@ -1231,6 +1328,8 @@ export interface Operations {
             after?: number;
             /** Only turns that began at or after this time. */
             since?: string;
+            /** What happens past the model's window; `trim` by default. */
+            overflow?: 'trim' | 'summarize' | 'fail';
           };
       /** They replace the agent's and the session's. */
       tools?: Tool[];
@@ -1243,12 +1342,17 @@ export interface Operations {
       permission_mode?: 'default' | 'accept_edits' | 'plan' | 'dont_ask' | 'bypass_permissions';
       policies?: Policy[];
       policy?: Policy;
-      workspace?: WorkspaceOptions;
+      /** Null switches off the agent's or the session's. */
+      workspace?: WorkspaceOptions | null;
       memory?: RecallOptions;
       /** Time spent queued or paused is not counted. */
       timeout_ms?: number;
-      on_busy?: 'enqueue' | 'reject' | 'interrupt';
+      /** How long an approval or a tool result is waited for. */
+      wait_timeout_ms?: number;
+      on_busy?: 'enqueue' | 'reject' | 'interrupt' | 'steer';
       parent_run_id?: string;
+      /** A child run's own agent. */
+      agent_id?: string;
       /** That run and all later turns leave the history, as when an answer is regenerated. */
       replaces?: string;
       labels?: Record<string, string>;
@@ -1257,6 +1361,7 @@ export interface Operations {
       start?: boolean;
       /** How long to wait before answering with things as they stand. */
       wait_ms?: number;
+      include?: 'events'[];
     };
     output: Run;
   };
@@ -1264,13 +1369,16 @@ export interface Operations {
   RunOnce: {
     input: {
       session?: NewSession;
-      input: string | InputMessage[];
+      /** Left out, the rendered `prompt` is the input. */
+      input?: string | InputMessage[];
       /** Pins the run to this provider. */
       provider?: string;
       model?: string;
       /** Names a list of providers. */
       model_policy?: string;
       routing?: RoutingOptions;
+      /** The provider or model policy that writes summaries. */
+      side_model?: string;
       required_capabilities?: Capability[];
       optional_capabilities?: Capability[];
       system?: string;
@@ -1300,6 +1408,8 @@ export interface Operations {
             after?: number;
             /** Only turns that began at or after this time. */
             since?: string;
+            /** What happens past the model's window; `trim` by default. */
+            overflow?: 'trim' | 'summarize' | 'fail';
           };
       /** They replace the agent's and the session's. */
       tools?: Tool[];
@@ -1312,18 +1422,35 @@ export interface Operations {
       permission_mode?: 'default' | 'accept_edits' | 'plan' | 'dont_ask' | 'bypass_permissions';
       policies?: Policy[];
       policy?: Policy;
-      workspace?: WorkspaceOptions;
+      /** Null switches off the agent's or the session's. */
+      workspace?: WorkspaceOptions | null;
       memory?: RecallOptions;
       /** Time spent queued or paused is not counted. */
       timeout_ms?: number;
-      on_busy?: 'enqueue' | 'reject' | 'interrupt';
+      /** How long an approval or a tool result is waited for. */
+      wait_timeout_ms?: number;
+      on_busy?: 'enqueue' | 'reject' | 'interrupt' | 'steer';
       parent_run_id?: string;
+      /** A child run's own agent. */
+      agent_id?: string;
       /** That run and all later turns leave the history, as when an answer is regenerated. */
       replaces?: string;
       labels?: Record<string, string>;
       metadata?: Record<string, unknown>;
       /** With false, the run waits for `execute`. */
       start?: boolean;
+      /** How long to wait before answering with things as they stand. */
+      wait_ms?: number;
+      include?: 'events'[];
+    };
+    output: Run;
+  };
+  /** Summarize the conversation now, in a run of its own, and wait for that (60 s at most, by default). */
+  CompactSession: {
+    input: {
+      session_id: string;
+      /** The provider or model policy that writes summaries. */
+      side_model?: string;
       /** How long to wait before answering with things as they stand. */
       wait_ms?: number;
     };
@@ -1436,7 +1563,8 @@ export interface Operations {
   CancelForApproval: {
     input: {
       run_id: string;
-      tool_name: string;
+      /** By default the call that the run waits for. */
+      tool_name?: string;
       tool_call_id?: string;
       tool_input?: Record<string, unknown>;
       policy_name?: string;
@@ -1877,6 +2005,8 @@ export interface Operations {
       /** Names a list of providers. */
       model_policy?: string;
       routing?: RoutingOptions;
+      /** The provider or model policy that writes summaries. */
+      side_model?: string;
       required_capabilities?: Capability[];
       optional_capabilities?: Capability[];
       system?: string;
@@ -1906,6 +2036,8 @@ export interface Operations {
             after?: number;
             /** Only turns that began at or after this time. */
             since?: string;
+            /** What happens past the model's window; `trim` by default. */
+            overflow?: 'trim' | 'summarize' | 'fail';
           };
       /** They replace the agent's and the session's. */
       tools?: Tool[];
@@ -1918,11 +2050,14 @@ export interface Operations {
       permission_mode?: 'default' | 'accept_edits' | 'plan' | 'dont_ask' | 'bypass_permissions';
       policies?: Policy[];
       policy?: Policy;
-      workspace?: WorkspaceOptions;
+      /** Null switches off the agent's or the session's. */
+      workspace?: WorkspaceOptions | null;
       memory?: RecallOptions;
       /** Time spent queued or paused is not counted. */
       timeout_ms?: number;
-      on_busy?: 'enqueue' | 'reject' | 'interrupt';
+      /** How long an approval or a tool result is waited for. */
+      wait_timeout_ms?: number;
+      on_busy?: 'enqueue' | 'reject' | 'interrupt' | 'steer';
     };
     output: Agent;
   };
@@ -2152,10 +2287,16 @@ export const ROUTES = {
   StartRun: {
     method: 'POST',
     path: '/v1/sessions/{session_id}/runs',
+    query: ['wait_ms', 'include'],
+    keyed: true,
+  },
+  RunOnce: { method: 'POST', path: '/v1/runs', query: ['wait_ms', 'include'], keyed: true },
+  CompactSession: {
+    method: 'POST',
+    path: '/v1/sessions/{session_id}/compact',
     query: ['wait_ms'],
     keyed: true,
   },
-  RunOnce: { method: 'POST', path: '/v1/runs', query: ['wait_ms'], keyed: true },
   GetRun: { method: 'GET', path: '/v1/runs/{run_id}', query: ['include', 'wait_ms'], keyed: false },
   ListRuns: {
     method: 'GET',

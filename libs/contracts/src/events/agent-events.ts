@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { shown } from '../end-user-view';
 import { PolicyAction } from '../policies';
-import { Answerer, Failure, JsonObject } from '../primitives';
+import { Answerer, Count, Failure, JsonObject } from '../primitives';
 import { PromptRef } from '../prompts';
 import { ToolRunner } from '../tools';
 import { WorkspaceDiff, WorkspaceStrategy } from '../workspaces';
@@ -70,6 +70,14 @@ export const AGENT_EVENTS = {
     billed: false,
     visibility: { ...CALL_VIEW, reason: true },
   }),
+  'wait.started': defineEvent({
+    data: z
+      .object({ call_id: z.string(), kind: z.enum(['tool_result', 'approval']), timeout_ms: Count })
+      .describe('A wait for a person ends by itself this long after the event.'),
+    dispatches: true,
+    billed: false,
+    visibility: shown('call_id', 'kind', 'timeout_ms'),
+  }),
   'policy.violated': defineEvent({
     data: z
       .object({
@@ -105,6 +113,18 @@ export const AGENT_EVENTS = {
     dispatches: false,
     billed: false,
     visibility: shown('memory_ids', 'timed_out'),
+  }),
+  'workspace.awaited': defineEvent({
+    data: z.object({}).describe("Another run has the workspace. This run's clock stops."),
+    dispatches: false,
+    billed: false,
+    visibility: 'none',
+  }),
+  'workspace.entered': defineEvent({
+    data: z.object({}).describe('The wait for the workspace is over.'),
+    dispatches: false,
+    billed: false,
+    visibility: 'none',
   }),
   'workspace.snapshotted': defineEvent({
     data: z

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { Payer } from '../billing';
+import { Repair } from '../conversation';
 import { OPTIONS_VIEW, publicFailure, REROUTE_VIEW, shown, viewOf } from '../end-user-view';
 import { Part, Piece, Utterance } from '../messages';
 import { Price, Usd } from '../money';
@@ -45,6 +46,7 @@ export const LIFECYCLE_EVENTS = {
         replaces: z.string().optional().describe('That run and all later turns leave the history.'),
         call_id: z.string().optional().describe("The parent's tool call that this run answers."),
         prompt: PromptRef.extend({ text: z.string() }).optional(),
+        compacts: z.boolean().optional().describe('The run only summarizes the conversation.'),
         warnings: z.array(Failure).optional(),
       })
       .describe("A run was accepted, with its agent's, session's and own options merged."),
@@ -52,7 +54,7 @@ export const LIFECYCLE_EVENTS = {
     billed: false,
     visibility: {
       ...shown('input', 'own', 'agent_id', 'agent_version', 'start', 'labels', 'metadata'),
-      ...shown('parent_run_id', 'replaces', 'call_id', 'warnings'),
+      ...shown('parent_run_id', 'replaces', 'call_id', 'compacts', 'warnings'),
       options: (options) => viewOf(OPTIONS_VIEW, options),
     },
   }),
@@ -76,11 +78,16 @@ export const LIFECYCLE_EVENTS = {
   }),
   'run.rerouted': defineEvent({
     data: z
-      .object({ ...Reroute.shape, ...target })
+      .object({
+        ...Reroute.shape,
+        ...target,
+        free: z.boolean().optional().describe('The failure uses up none of `max_attempts`.'),
+        repair: Repair.optional().describe('What the next call changes in the prompt.'),
+      })
       .describe('The next model call goes elsewhere, or is a retry.'),
     dispatches: false,
     billed: false,
-    visibility: { ...TARGET_VIEW, ...REROUTE_VIEW },
+    visibility: { ...TARGET_VIEW, ...REROUTE_VIEW, ...shown('free', 'repair') },
   }),
   'run.released': defineEvent({
     data: nothing.describe('Its executor let go between steps, as it or the session is stopping.'),
@@ -101,6 +108,25 @@ export const LIFECYCLE_EVENTS = {
     dispatches: true,
     billed: false,
     visibility: shown('input'),
+  }),
+  'run.steered': defineEvent({
+    data: z
+      .object({
+        input: z.array(Utterance),
+        request_id: z.string().describe('The id that a run of its own would have had.'),
+      })
+      .describe("Further input, for the run's next model call."),
+    dispatches: false,
+    billed: false,
+    visibility: shown('input', 'request_id'),
+  }),
+  'run.input_taken': defineEvent({
+    data: nothing.describe(
+      'Input that came while a model call was being prepared goes into that call.',
+    ),
+    dispatches: false,
+    billed: false,
+    visibility: 'none',
   }),
   'run.updated': defineEvent({
     data: z.object(annotations).describe('Its labels and metadata as they now stand.'),
@@ -172,6 +198,7 @@ export const MESSAGE_EVENTS = {
         issuer: z.string().optional(),
         first_token_at: Time.optional(),
         last_token_at: Time.optional(),
+        warnings: z.array(Failure).optional(),
       })
       .describe("One model call's answer, whole or cut short by a cancel."),
     dispatches: false,
@@ -179,14 +206,20 @@ export const MESSAGE_EVENTS = {
     visibility: {
       ...CHARGE_VIEW,
       ...shown('message_id', 'content', 'partial', 'stop_reason', 'uses_tools', 'raw_stop_reason'),
-      ...shown('raw_usage', 'response_id', 'issuer', 'first_token_at', 'last_token_at'),
+      ...shown('raw_usage', 'response_id', 'issuer', 'first_token_at', 'last_token_at', 'warnings'),
     },
   }),
   'message.discarded': defineEvent({
     data: z
       .object({
         message_id: z.string(),
-        reason: z.enum(['provider_failed', 'executor_lost', 'executor_stopped', 'superseded']),
+        reason: z.enum([
+          'provider_failed',
+          'executor_lost',
+          'executor_stopped',
+          'superseded',
+          'invalid_output',
+        ]),
         usage: Usage.optional(),
         ...charge,
       })

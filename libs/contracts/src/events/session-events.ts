@@ -5,6 +5,7 @@ import { Failure, Time } from '../primitives';
 import { RuntimePatch, SealedFields } from '../runtime';
 import { ForkOrigin, SessionSettings } from '../sessions';
 import { AGENT_EVENTS } from './agent-events';
+import { CONTEXT_EVENTS } from './context-events';
 import { defineEvent } from './definition';
 import type { Decided, Envelope, Stamp } from './envelope';
 import { LIFECYCLE_EVENTS, MESSAGE_EVENTS, type MessageDelta } from './run-events';
@@ -119,7 +120,12 @@ export const SESSION_EVENTS = {
   }),
 } as const;
 
-export const RUN_EVENTS = { ...LIFECYCLE_EVENTS, ...MESSAGE_EVENTS, ...AGENT_EVENTS } as const;
+export const RUN_EVENTS = {
+  ...LIFECYCLE_EVENTS,
+  ...MESSAGE_EVENTS,
+  ...AGENT_EVENTS,
+  ...CONTEXT_EVENTS,
+} as const;
 
 export type NewRunEvent = Decided<typeof RUN_EVENTS> & { run_id: string; attempt?: number };
 export type NewSessionEvent =

@@ -37,5 +37,7 @@ export function placeOf(
   field: string,
 ): FieldPlace {
   if (path.includes(`{${field}}`)) return 'path';
-  return method === 'GET' || method === 'DELETE' || field === 'wait_ms' ? 'query' : 'body';
+  return method === 'GET' || method === 'DELETE' || field === 'wait_ms' || field === 'include'
+    ? 'query'
+    : 'body';
 }

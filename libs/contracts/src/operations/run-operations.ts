@@ -9,14 +9,20 @@ import { operation } from './operation';
 
 export const RunView = RunRecord.extend({
   stream_url: z.string().describe('Holds a token that is good for this run alone.'),
+  blocked_by: z
+    .array(z.string())
+    .describe('The first 100 runs that a pending run waits behind, the foremost first.'),
   events: z.array(Envelope).optional(),
 }).meta({ id: 'Run' });
 export type RunView = z.infer<typeof RunView>;
 
+const include = z.array(z.enum(['events'])).optional();
+
 const newRun = {
-  input: Input,
+  input: Input.optional().describe('Left out, the rendered `prompt` is the input.'),
   ...runOptionFields,
   parent_run_id: z.string().max(1024).optional(),
+  agent_id: Name.optional().describe("A child run's own agent."),
   replaces: z
     .string()
     .max(1024)
@@ -26,6 +32,7 @@ const newRun = {
   metadata: JsonObject.optional(),
   start: z.boolean().optional().describe('With false, the run waits for `execute`.'),
   wait_ms: WaitMs.optional(),
+  include,
 };
 export type NewRun = z.infer<z.ZodObject<typeof newRun>>;
 
@@ -54,13 +61,24 @@ export const RUN_OPERATIONS = {
     statuses: [202],
     input: { session: NewSession.optional(), ...newRun },
   }),
+  CompactSession: operation({
+    ...change,
+    summary:
+      'Summarize the conversation now, in a run of its own, and wait for that (60 s at most, by default).',
+    path: '/v1/sessions/{session_id}/compact',
+    input: {
+      session_id: z.string(),
+      side_model: runOptionFields.side_model,
+      wait_ms: WaitMs.optional(),
+    },
+  }),
   GetRun: operation({
     ...read,
     summary: 'Get a run. With `wait_ms`, wait until it ends or pauses.',
     path: '/v1/runs/{run_id}',
     input: {
       ...target,
-      include: z.array(z.enum(['events'])).optional(),
+      include,
       wait_ms: WaitMs.optional(),
     },
     output: RunView,

@@ -33,7 +33,7 @@ export const TOOL_OPERATIONS = {
     path: '/v1/runs/{run_id}/cancel-for-approval',
     input: {
       run_id: z.string(),
-      tool_name: Name,
+      tool_name: Name.optional().describe('By default the call that the run waits for.'),
       tool_call_id: Name.optional(),
       tool_input: JsonObject.optional(),
       policy_name: Name.optional(),

@@ -126,6 +126,7 @@ export class DurablePump {
       if (!this.broker.connected) return;
       if (verdict === 'done') work.message.ack();
       if (verdict === 'again') work.message.nak();
+      if (typeof verdict === 'object') work.message.nak(verdict.againInMs);
     } catch (error) {
       const { position, count } = work.delivery;
       const trace_id = work.message.headers?.get('traceparent').split('-')[1];

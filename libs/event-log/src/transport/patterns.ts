@@ -16,9 +16,9 @@ export interface Delivery extends Delivered {
 
 /**
  * `done` acknowledges, and `again` asks for redelivery now. `leave` says nothing: a stale holder's
- * answer would cancel its successor's delivery.
+ * answer would cancel its successor's delivery. `againInMs` makes the broker a timer that survives a crash.
  */
-export type Verdict = 'done' | 'again' | 'leave';
+export type Verdict = 'done' | 'again' | 'leave' | { againInMs: number };
 
 /** A projection: every replica reads all matching messages in order. */
 export interface OrderedPattern {

@@ -102,7 +102,7 @@ export function parseConfigFile(
 
 /** What no one field's schema can see. `--model` may add the built-in providers later. */
 export function faultBetweenFields(
-  { providers, routing, model_policies, stores, extensions }: Config,
+  { providers, routing, model_policies, side_model, stores, extensions }: Config,
   hasExtensions: boolean,
 ): Fault | undefined {
   const known = [...Object.keys(providers), ...BUILT_IN_PROVIDERS];
@@ -119,6 +119,11 @@ export function faultBetweenFields(
     const unknown = ids.find((id) => !known.includes(id));
     if (unknown) return { path, message: `names the unknown provider "${unknown}"` };
   }
+  if (side_model !== undefined && ![...known, ...Object.keys(model_policies)].includes(side_model))
+    return {
+      path: ['side_model'],
+      message: `names neither a provider nor a model policy: "${side_model}"`,
+    };
   const mayBeExtended = hasExtensions || extensions !== undefined;
   return Object.entries(stores)
     .map(([domain, setting]) => checkStore(domain, setting, BUILT_IN_ADAPTERS))

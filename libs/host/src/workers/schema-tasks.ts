@@ -65,25 +65,39 @@ export function schemaFault(schemaJson: string): string | undefined {
 
 /** What is wrong with a call's input, going by its tool's schema. */
 export function inputFault(schemaJson: string, inputJson: string): string | undefined {
-  const input: unknown = JSON.parse(inputJson);
   try {
-    const validate = usual.memo(schemaJson);
-    try {
-      return faultBy(validate, input, BACKTRACKING_MS);
-    } catch (error) {
-      if (!isTimeout(error)) throw error;
-      return faultBy(linear.memo(schemaJson), input, CHECK_MS);
-    }
+    return valueFault(schemaJson, inputJson, 'input');
   } catch (error) {
     return `it could not be checked against the tool's schema (${reasonOf(error)})`;
   }
 }
 
-function faultBy(validate: ValidateFunction, input: unknown, limitMs: number): string | undefined {
+/** What is wrong with a value, which the fault calls by `name`. Throws if the schema cannot say. */
+export function valueFault(
+  schemaJson: string,
+  valueJson: string,
+  name: string,
+): string | undefined {
+  const value: unknown = JSON.parse(valueJson);
+  const validate = usual.memo(schemaJson);
+  try {
+    return faultBy(validate, value, BACKTRACKING_MS, name);
+  } catch (error) {
+    if (!isTimeout(error)) throw error;
+    return faultBy(linear.memo(schemaJson), value, CHECK_MS, name);
+  }
+}
+
+function faultBy(
+  validate: ValidateFunction,
+  input: unknown,
+  limitMs: number,
+  name: string,
+): string | undefined {
   if (inTime(limitMs, () => validate(input))) return undefined;
   const { instancePath = '', message, params } = validate.errors?.[0] ?? {};
   const detail: unknown = params?.additionalProperty ?? params?.allowedValues;
-  return `input${instancePath} ${message}${detail ? ` (${JSON.stringify(detail)})` : ''}`
+  return `${name}${instancePath} ${message}${detail ? ` (${JSON.stringify(detail)})` : ''}`
     .slice(0, 4096)
     .toWellFormed();
 }

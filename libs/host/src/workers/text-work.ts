@@ -57,6 +57,11 @@ export class TextWork implements OnApplicationShutdown {
       .catch(() => "it could not be checked against the tool's schema");
   }
 
+  /** What is wrong with a model's JSON, going by the run's schema. Rejects if the schema cannot say. */
+  outputFault(owner: string, schema: JsonObject, json: string): Promise<string | undefined> {
+    return this.workers.run(owner, 'valueFault', JSON.stringify(schema), json, 'output');
+  }
+
   async requireValidTemplate(owner: string, template: string): Promise<void> {
     const fault = await this.workers.run(owner, 'templateFault', template);
     if (fault) throw new RunnelError('invalid_request', `template is not valid Liquid: ${fault}`);

@@ -115,7 +115,7 @@ function listed(config: RoutingConfig, options: RunOptions): string[] {
   return [...new Set([...first, ...all])].filter((id) => !exclude.includes(id));
 }
 
-/** Refuses a run that no provider could serve, and gives a warning for each optional lack. */
+/** Refuses a run that no provider could serve, and warns of each optional capability that none has. */
 export function checkCandidates(config: RoutingConfig, options: RunOptions): Failure[] {
   const candidates = candidatesFor(config, options);
   const { required_capabilities: required = [], optional_capabilities: optional = [] } = options;
@@ -127,11 +127,20 @@ export function checkCandidates(config: RoutingConfig, options: RunOptions): Fai
   }
   if (candidates.length === 0)
     throw new RunnelError('invalid_request', 'routing leaves no provider to use');
-  const id = candidates[0]?.id ?? '';
+  const isCertain = (one: Capability): boolean =>
+    candidates.every(({ id }) => !has(config.providers[id], one));
+  return capabilityWarnings(undefined, optional.filter(isCertain));
+}
+
+/** A warning for each of a run's optional capabilities that the provider lacks. */
+export function capabilityWarnings(
+  provider: ProviderConfig | undefined,
+  optional: readonly Capability[] = [],
+): Failure[] {
   return optional
-    .filter((one) => !has(config.providers[id], one))
+    .filter((one) => !has(provider, one))
     .map((one) => ({
       code: 'missing_optional_capability',
-      message: `The first candidate, "${id}", lacks ${describe(one)}.`,
+      message: `The provider of this run lacks ${describe(one)}.`,
     }));
 }

@@ -27,7 +27,9 @@ const PENALTY = 0.5;
 /** Waiting mends neither, so the same provider is not asked again. */
 const LASTING = ['provider_auth_failed', 'provider_quota_exceeded'];
 
-export function choose<Option extends { id: string; health: Health; hasNamedModel?: boolean }>(
+export function choose<
+  Option extends { id: string; health: Health; hasNamedModel?: boolean; queueMs?: number },
+>(
   options: readonly Option[],
   { routing, now, sticky, failed }: Situation,
 ): Choice<Option> | undefined {
@@ -46,7 +48,7 @@ export function choose<Option extends { id: string; health: Health; hasNamedMode
     )
     .sort(
       (a, b) =>
-        readyAt(a) - readyAt(b) ||
+        readyAt(a) + (a.queueMs ?? 0) - readyAt(b) - (b.queueMs ?? 0) ||
         tries(a) - tries(b) ||
         named(b) - named(a) ||
         stuck(b) - stuck(a) ||

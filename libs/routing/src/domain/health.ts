@@ -50,6 +50,11 @@ export function afterFailure(
   };
 }
 
+/** A provider that has asked for a pause gets it, whatever other calls bring meanwhile. */
+export function afterSuccess(health: Health, now: number): Health {
+  return now < health.failedAt + health.retryAfterMs ? health : HEALTHY;
+}
+
 export function backoffMs({ failures, retryAfterMs }: Health, routing: Routing): number {
   if (failures === 0) return 0;
   const doubled = routing.min_backoff_ms * 2 ** Math.min(failures - 1, 40);

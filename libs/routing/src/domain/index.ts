@@ -1,2 +1,2 @@
-export { candidatesFor, checkCandidates } from './candidates';
+export { candidatesFor, capabilityWarnings, checkCandidates } from './candidates';
 export { routeInputs } from './routes';

@@ -24,3 +24,12 @@ export function routeInputs(
     intent: intentOf(runtime, run.options),
   };
 }
+
+/** A side call goes where `side_model` says, and else where the run's own calls go. */
+export function sideOptions(config: Config, options: RunOptions): RunOptions {
+  const { side_model: name = config.side_model, routing } = options;
+  if (name === undefined) return options;
+  return Object.hasOwn(config.providers, name)
+    ? { provider: name, routing }
+    : { model_policy: name, routing };
+}

@@ -97,7 +97,7 @@ describe('the candidates', () => {
         optional_capabilities: [{ type: 'sampling' }, { type: 'resource' }],
       }),
     ).toEqual([
-      { code: 'missing_optional_capability', message: 'The first candidate, "c", lacks resource.' },
+      { code: 'missing_optional_capability', message: 'The provider of this run lacks resource.' },
     ]);
   });
 });

@@ -8,22 +8,30 @@ export {
   type Spending,
 } from './policies/limits';
 export { emptyPolicyWarnings, toolRulesOf } from './policies/tool-rules';
+export { isBefore, modelKey, START, windowOf } from './prompt/context';
+export { ownStartOf } from './prompt/history';
+export { estimatePrompt, promptFor, type ModelPrompt } from './prompt/prompt';
+export { nextRepair } from './prompt/repairs';
+export { isRefusal } from './prompt/replay';
+export { ATTACHMENT_NOTE, isAttachment } from './prompt/shorten';
+export { nextSummary, SUMMARY_INSTRUCTIONS } from './prompt/summaries';
 export { cancelRun, dueCancel, interruptSession, keepText } from './runs/cancel-deciders';
 export { owesWorkspace } from './runs/ending';
 export {
   checkpoint,
   claimRun,
+  concludeCompaction,
   concludeRun,
   failRun,
   handOver,
   leasedRun,
   note,
+  rejectAnswer,
   reroute,
   storeAnswer,
   type ClaimRun,
   type Lease,
   type Route,
-  type Wasted,
 } from './runs/executor-deciders';
 export {
   keyOptionsOf,
@@ -33,9 +41,8 @@ export {
   type OptionLayer,
 } from './runs/option-layers';
 export { mergeLayers } from './runs/options';
-export { accountIdOf, type CallRecord } from './runs/payer';
+export { accountIdOf, withPayer, type CallRecord } from './runs/payer';
 export { isPlainStart } from './runs/plain-start';
-export { requestRun, requireParent } from './runs/run-deciders';
 export {
   about,
   isEnding,
@@ -46,7 +53,8 @@ export {
   type ToolCall,
   type WorkspaceProgress,
 } from './runs/run';
-export { configureRuntime } from './runtime/runtime-deciders';
+export { requestRun, requireParent } from './runs/run-deciders';
+export { answerWarnings } from './runs/warnings';
 export {
   agentIdOf,
   hasOwnKey,
@@ -55,18 +63,12 @@ export {
   type Asked,
   type RuntimeState,
 } from './runtime/runtime';
+export { configureRuntime } from './runtime/runtime-deciders';
 export { BOUND, intentOf, stickyUnder, type Sticky } from './runtime/sticky';
 export { wantsRun, wantsType, type EventFilter } from './sessions/event-filter';
 export { followUp } from './sessions/follow-up';
 export { previewRun, previewSession } from './sessions/preview';
 export { enabledBy } from './sessions/schedule';
-export {
-  createSession,
-  SESSION_DEFAULTS,
-  updateSession,
-  type CreateSession,
-} from './sessions/session-deciders';
-export { hasEnded } from './sessions/session-record';
 export {
   requireRecord,
   requireRun,
@@ -74,12 +76,19 @@ export {
   sessionNotFound,
   type Session,
 } from './sessions/session';
+export {
+  createSession,
+  SESSION_DEFAULTS,
+  updateSession,
+  type CreateSession,
+} from './sessions/session-deciders';
+export { hasEnded } from './sessions/session-record';
 export { stopCall } from './tools/answer-deciders';
 export { isOffered, type ToolFacts } from './tools/permissions';
 export { isInFlight } from './tools/tool-call';
 export { finishCall, nextToolEvents, type ToolContext } from './tools/tool-deciders';
+export { expireWait } from './tools/wait-timeouts';
 export { isAtRest, pendingLimit } from './tools/waits';
-export { conversationFor, estimateInputTokens } from './transcript/continuation';
 export { LiveText } from './transcript/live-text';
 export { historyUpTo, transcriptOf } from './transcript/transcript';
 export { ownedSettingsIn, type Authorship } from './users/authorship';

@@ -1,12 +1,12 @@
 import { Injectable } from '@nestjs/common';
 import type { Call, Context, Reply } from '@runnel/access';
-import type { Page, RunRecord, RunView } from '@runnel/contracts';
+import type { RunRecord, RunView } from '@runnel/contracts';
 import { pageOfList } from '@runnel/projections';
 import { treeOf } from '../domain/runs/run';
 import { requireRun } from '../domain/sessions/session';
 import { isAtRest } from '../domain/tools/waits';
 import { HistoryQueries } from '../history/history-queries';
-import type { SessionJournal } from '../sessions';
+import { Sessions, TRUSTED_MS, type SessionJournal } from '../sessions';
 import { SessionAccess } from './session-access';
 import { Views } from './views';
 
@@ -15,23 +15,13 @@ export class RunQueries {
   constructor(
     private readonly access: SessionAccess,
     private readonly history: HistoryQueries,
+    private readonly sessions: Sessions,
     private readonly views: Views,
   ) {}
 
   async GetRun(call: Call<'GetRun'>): Reply<'GetRun'> {
     const { run_id, wait_ms, include } = call.input;
-    const first = await this.access.read(call, { run_id });
-    const journal = await this.access.wait(call, first, wait_ms, ({ state }) =>
-      isAtRest(requireRun(state, run_id)),
-    );
-    const { record, requestedAt } = requireRun(journal.state, run_id);
-    const events = include?.includes('events')
-      ? journal.events.slice(requestedAt - 1).filter((event) => event.run_id === run_id)
-      : undefined;
-    return {
-      ...this.views.run(call, record),
-      events: events && this.views.events(call, events),
-    };
+    return this.afterWait(call, await this.access.read(call, { run_id }), run_id, wait_ms, include);
   }
 
   async ListRuns(call: Call<'ListRuns'>): Reply<'ListRuns'> {
@@ -41,15 +31,22 @@ export class RunQueries {
     const statuses = new Set(status);
     const wanted = (record: RunRecord): boolean =>
       statuses.size === 0 || statuses.has(record.status);
-    return this.viewsOf(call, pageOfList(records, { limit, cursor }, wanted));
+    const page = pageOfList(records, { limit, cursor }, wanted);
+    return { ...page, data: page.data.map((record) => this.views.run(call, record, state)) };
   }
 
   async ListAllRuns(call: Call<'ListAllRuns'>): Reply<'ListAllRuns'> {
     const { tenant, userId } = call.caller;
-    return this.viewsOf(
-      call,
-      await this.history.runs(tenant.id, { ...call.input, user_id: userId }),
-    );
+    const page = await this.history.runs(tenant.id, { ...call.input, user_id: userId });
+    const data: RunView[] = [];
+    for (const record of page.data) {
+      // Only a session knows its queue. One that has just been read is not asked for again.
+      const ref = { tenant: tenant.id, id: record.session_id };
+      const journal =
+        record.status === 'pending' ? await this.sessions.read(ref, TRUSTED_MS) : undefined;
+      data.push(this.views.run(call, record, journal?.state));
+    }
+    return { ...page, data };
   }
 
   async ListPromptRefs(call: Call<'ListPromptRefs'>): Reply<'ListPromptRefs'> {
@@ -68,17 +65,15 @@ export class RunQueries {
     journal: SessionJournal,
     runId: string,
     waitMs?: number,
+    include: readonly 'events'[] = [],
   ): Promise<RunView> {
-    const { state } = await this.access.wait(call, journal, waitMs, (now) =>
+    const { state, events } = await this.access.wait(call, journal, waitMs, (now) =>
       isAtRest(requireRun(now.state, runId)),
     );
-    return this.views.run(call, requireRun(state, runId).record);
-  }
-
-  private viewsOf(call: Context, page: Page<RunRecord>): Page<RunView> {
-    return {
-      ...page,
-      data: page.data.map((record) => this.views.run(call, record)),
-    };
+    const { record, requestedAt } = requireRun(state, runId);
+    const view = this.views.run(call, record, state);
+    if (!include.includes('events')) return view;
+    const own = events.slice(requestedAt - 1).filter((event) => event.run_id === runId);
+    return { ...view, events: this.views.events(call, own) };
   }
 }

@@ -8,6 +8,8 @@ import type {
   SessionRecord,
   SessionView,
 } from '@runnel/contracts';
+import { blockersOf } from '../domain/sessions/schedule';
+import type { Session } from '../domain/sessions/session';
 import { forEndUser, runForEndUser, sessionForEndUser } from '../domain/users/end-user-views';
 
 /** Shows records as this caller may see them, with the URLs of their streams. */
@@ -31,9 +33,12 @@ export class Views {
     };
   }
 
-  run(call: Context, record: RunRecord): RunView {
+  /** `session` tells what a pending run waits behind. */
+  run(call: Context, record: RunRecord, session?: Session): RunView {
+    const run = session?.runs.get(record.id);
     return {
       ...(isEndUser(call.caller) ? runForEndUser(record) : record),
+      blocked_by: session && run ? blockersOf(session, run) : [],
       stream_url: this.streamUrl(call, record.id),
     };
   }

@@ -41,19 +41,17 @@ export function cancelForApproval(
   session: Session,
   command: InputOf<'CancelForApproval'>,
 ): NewRunEvent[] {
-  const {
-    run_id,
-    tool_name: name,
-    tool_call_id,
-    tool_input: input = {},
-    policy_name,
-    violation_kind,
-  } = command;
+  const { run_id, tool_name, tool_call_id, tool_input, policy_name, violation_kind } = command;
   const run = requireRun(session, run_id);
+  const wait =
+    tool_name === undefined
+      ? run.record.waiting_for.find(({ call_id }) => call_id === (tool_call_id ?? call_id))
+      : undefined;
+  const name = tool_name ?? wait?.name ?? 'unspecified';
   const data = {
-    call_id: tool_call_id ?? name,
+    call_id: tool_call_id ?? wait?.call_id ?? name,
     name,
-    input,
+    input: tool_input ?? wait?.input ?? {},
     policy_name,
     violation_kind,
     external: true,

@@ -1,5 +1,5 @@
 import type { CancelReason, DataOf, Failure, NewRunEvent, Output } from '@runnel/contracts';
-import { parseModelJson } from '@runnel/json';
+import { jsonTextIn, parseModelJson } from '@runnel/json';
 import { about, lineOf, type Run } from './run';
 
 /** A failure, a time-out and a policy's cancel, its own or the ancestor's that ended it. A caller's cancel is none. */
@@ -28,7 +28,7 @@ export function owesWorkspace(run: Run): boolean {
   );
 }
 
-function totalsOf({
+export function totalsOf({
   record: { usage, cost_usd },
   account: { account_id },
 }: Run): Omit<DataOf<'run.failed'>, 'error'> {
@@ -69,6 +69,6 @@ export function terminalEvent(run: Run): NewRunEvent {
 function finalOutput({ record: { output }, options }: Run): Output {
   if (!options.response_schema) return output;
   // A refusal or a cut answer is no JSON; its stop reason says which.
-  const json = parseModelJson(output.text);
+  const json = parseModelJson(jsonTextIn(output.text));
   return json === undefined ? output : { ...output, json };
 }

@@ -1,17 +1,19 @@
-import type {
-  DataOf,
-  Failure,
-  ModelHome,
-  NewRunEvent,
-  NewSessionEvent,
-  Piece,
-  Price,
+import {
+  textOf,
+  type DataOf,
+  type Failure,
+  type ModelHome,
+  type NewRunEvent,
+  type NewSessionEvent,
+  type Piece,
+  type Price,
+  type Repair,
 } from '@runnel/contracts';
 import type { Session } from '../sessions/session';
 import { endSession } from '../sessions/session-deciders';
 import { isInFlight, outcomeUnknown, withUniqueCallIds } from '../tools/tool-call';
 import { dueCancel } from './cancel-deciders';
-import { failed, failure, owesWorkspace, terminalEvent } from './ending';
+import { failed, failure, owesWorkspace, terminalEvent, totalsOf } from './ending';
 import { payerOf, withPayer, type CallRecord } from './payer';
 import { about, isEnding, type Run } from './run';
 
@@ -141,8 +143,52 @@ export function storeAnswer(session: Session, lease: Lease, answer: CallRecord):
   const run = leasedRun(session, lease);
   if (run?.draft?.messageId !== answer.message_id) return [];
   const content = withUniqueCallIds(answer.content, answer.message_id, session.callIds);
+  const {
+    trial: repair,
+    record: { provider, model },
+  } = run;
   return [
+    ...(repair
+      ? [{ type: 'context.repaired', ...about(run), data: { repair, provider, model } } as const]
+      : []),
     { type: 'message.completed', ...about(run), data: withPayer(run, { ...answer, content }) },
+  ];
+}
+
+/** Charges an answer that does not match its schema, and takes it back so that the model can try again. */
+export function rejectAnswer(
+  session: Session,
+  lease: Lease,
+  answer: CallRecord,
+  error: Failure,
+): NewRunEvent[] {
+  const run = leasedRun(session, lease);
+  if (run?.draft?.messageId !== answer.message_id || isEnding(run)) return [];
+  const { usage, price, cost_usd, payer } = withPayer(run, answer);
+  const { provider, model, attempt } = run.record;
+  const data = { text: textOf(answer.content), error, usage, price, cost_usd, payer };
+  const to = { provider: provider ?? '', model, price: run.price, in_place_of: run.inPlaceOf };
+  return [
+    { type: 'output.rejected', ...about(run), data },
+    ...discard(run, 'invalid_output'),
+    ...reroute(session, lease, { to, attempt, error, free: true }).filter(
+      ({ type }) => type === 'run.rerouted',
+    ),
+  ];
+}
+
+/** Ends a run that only summarizes. */
+export function concludeCompaction(session: Session, lease: Lease): NewRunEvent[] {
+  const run = leasedRun(session, lease);
+  if (!run || isEnding(run) || dueCancel(session, run)) return [];
+  if (run.summaryError) return [failed(run, run.summaryError)];
+  const output = { text: run.summary?.text ?? '' };
+  return [
+    {
+      type: 'run.completed',
+      ...about(run),
+      data: { output, stop_reason: 'end_turn', ...totalsOf(run) },
+    },
   ];
 }
 
@@ -153,12 +199,15 @@ export interface Reroute {
   error?: Failure;
   /** Given if viewers may have seen any text of the failed call. */
   shown?: Wasted;
+  /** The failure uses up no attempt. */
+  free?: boolean;
+  repair?: Repair;
 }
 
 export function reroute(
   session: Session,
   lease: Lease,
-  { to, attempt, error, shown }: Reroute,
+  { to, attempt, error, shown, free, repair }: Reroute,
 ): NewRunEvent[] {
   const run = leasedRun(session, lease);
   if (run?.record.attempt !== attempt || isEnding(run)) return [];
@@ -177,6 +226,8 @@ export function reroute(
     model: to.model,
     price: to.price,
     in_place_of: to.in_place_of,
+    ...(free && { free }),
+    ...(repair && { repair }),
   };
   return [
     ...discarded,

@@ -15,6 +15,7 @@ export function isPlainStart(
     run.record.status === 'pending' &&
     session.record?.status === 'active' &&
     !isEnding(run) &&
+    !run.compacts &&
     !dueCancel(session, run) &&
     !workspaceOf(run) &&
     !memory?.recall &&

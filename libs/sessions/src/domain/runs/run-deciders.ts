@@ -16,19 +16,20 @@ import { requireRecord, requireRun, type Session } from '../sessions/session';
 import { sessionEnded } from '../sessions/session-deciders';
 import { hasEnded } from '../sessions/session-record';
 import { callsOf } from '../tools/tool-call';
-import { interruptSession } from './cancel-deciders';
-import { about, lineOf, type Run } from './run';
+import { dueCancel, interruptSession } from './cancel-deciders';
+import { about, isEnding, lineOf, type Run } from './run';
 
 export interface RequestRun {
   runId: string;
   data: DataOf<'run.requested'>;
+  byUser?: boolean;
   /** How many levels of children a run may have, and how many children a session may have live. */
   bounds: { child_depth: number; live_children: number };
 }
 
 export function requestRun(
   session: Session,
-  { runId, data, bounds }: RequestRun,
+  { runId, data, bounds, byUser = false }: RequestRun,
 ): NewSessionEvent[] {
   const record = requireOpen(session);
   const request = { type: 'run.requested', run_id: runId, data } as const;
@@ -45,6 +46,11 @@ export function requestRun(
     requireRoomForChild(session, requireParent(session, data.parent_run_id), bounds);
     return [request];
   }
+  const steered = runToSteer(session, record, data, byUser);
+  if (steered)
+    return [
+      { type: 'run.steered', ...about(steered), data: { input: data.input, request_id: runId } },
+    ];
   const { start, options } = data;
   const interrupted = start ? makeRoom(session, record, options) : [];
   const mustWait = !start || record.status !== 'active' || isBusy(session, record);
@@ -57,6 +63,34 @@ export function requestRun(
     );
   }
   return [...interrupted, request];
+}
+
+/** Past this many messages that wait for a run's next call, further input is queued. */
+const MAX_INBOX = 1000;
+
+/** The newest run that holds a slot and will call its model again. Without one, the input starts a run. */
+function runToSteer(
+  session: Session,
+  record: SessionRecord,
+  data: RequestRun['data'],
+  byUser: boolean,
+): Run | undefined {
+  const { options, start, replaces, input } = data;
+  if (options.on_busy !== 'steer' || !start || replaces !== undefined || !isBusy(session, record))
+    return undefined;
+  const isPlain = input.every(
+    ({ role, content }) => role === 'user' && content.every(({ type }) => type !== 'tool_result'),
+  );
+  // A key's run may have tools and options that the user could not have asked for.
+  const takesInput = (run: Run): boolean =>
+    !isEnding(run) &&
+    !dueCancel(session, run) &&
+    !run.compacts &&
+    !run.replaced &&
+    !run.options.end_on_tool_call &&
+    (run.byUser || !byUser) &&
+    run.inbox.length + input.length <= MAX_INBOX;
+  return isPlain ? [...session.slots].findLast(takesInput) : undefined;
 }
 
 export function requireParent(session: Session, parentId: string): Run {

@@ -1,5 +1,5 @@
 import { isByUser } from '@runnel/access/domain';
-import { parseUsd, type EventOf, type RunEvent } from '@runnel/contracts';
+import { parseUsd, type EventOf, type Payer, type RunEvent } from '@runnel/contracts';
 import { hasEnded } from '../sessions/session-record';
 import { applyToCalls, callsOf, isInFlight, resultsMessage } from '../tools/tool-call';
 import { answerId, answerMessage, inputMessages } from '../transcript/messages';
@@ -20,6 +20,8 @@ export function newRun(
     prompt: prompt && { ...prompt },
     userSystem: user_system,
     traceparent: event.traceparent,
+    byUser: isByUser(event),
+    compacts: event.data.compacts ?? false,
     parent,
     callId: call_id,
     children: [],
@@ -31,6 +33,11 @@ export function newRun(
     spentMs: 0,
     messages: inputMessages(event),
     inbox: [],
+    lateInputs: 0,
+    repairs: 0,
+    repair: {},
+    summaries: 0,
+    rejectedOutputs: [],
     answered: false,
     steps: 0,
     attemptSpent: true,
@@ -69,6 +76,14 @@ function applyToLease(run: Run, event: RunEvent): void {
       release(run, event.time);
       run.leaseholder = { claim: event.sequence, delivery: event.data.delivery, since: event.time };
       break;
+    case 'workspace.awaited':
+      countTime(run, event.time);
+      run.clockStopped = true;
+      break;
+    case 'workspace.entered':
+      countTime(run, event.time);
+      run.clockStopped = false;
+      break;
     case 'run.released':
       release(run, event.time);
       break;
@@ -89,7 +104,8 @@ function applyToLease(run: Run, event: RunEvent): void {
       break;
     case 'message.discarded':
       if (event.data.reason === 'executor_lost') run.crashes += 1;
-      if (event.data.reason !== 'provider_failed') release(run, event.time);
+      if (event.data.reason !== 'provider_failed' && event.data.reason !== 'invalid_output')
+        release(run, event.time);
       break;
     default:
   }
@@ -99,16 +115,30 @@ function applyToSteps(run: Run, event: RunEvent): void {
   switch (event.type) {
     case 'run.started':
     case 'run.rerouted':
+      applyToRepairs(run, event);
       run.price = event.data.price;
       run.inPlaceOf = event.data.in_place_of;
       run.attemptSpent = false;
       run.draft = undefined;
-      if (event.type === 'run.rerouted' && event.data.error) {
-        run.failed.push({ provider: event.data.from ?? '', code: event.data.error.code });
-      }
+
       break;
     case 'run.resumed':
+    case 'run.steered':
       run.inbox.push(...inputMessages(event));
+      break;
+    case 'run.input_taken':
+      run.messages.push(...run.inbox.splice(0));
+      break;
+    case 'context.summarized':
+      run.summaries += 1;
+      debit(run, event.data);
+      break;
+    case 'side_call.failed':
+      run.summaryError = event.data.error;
+      break;
+    case 'output.rejected':
+      run.rejectedOutputs.push(event.data);
+      debit(run, event.data);
       break;
     case 'memory.requested':
       run.recall = 'requested';
@@ -127,8 +157,15 @@ function applyToSteps(run: Run, event: RunEvent): void {
       run.messages.push(answerMessage(event, run.record));
       run.draft = undefined;
       run.steps += 1;
-      if (!event.data.payer?.exempt) run.debited += parseUsd(event.data.cost_usd ?? 0);
-      run.failed = [];
+      debit(run, event.data);
+      Object.assign(run, {
+        failed: [],
+        trial: undefined,
+        repairs: 0,
+        summaries: 0,
+        rejectedOutputs: [],
+      });
+      run.invalidOutput = event.data.warnings?.find(({ code }) => code === 'invalid_output');
       run.open = event.data.uses_tools ? callsOf(event.data.content) : [];
       for (const call of run.open) run.calls.set(call.id, call);
       run.answered = run.open.length === 0;
@@ -139,6 +176,29 @@ function applyToSteps(run: Run, event: RunEvent): void {
       break;
     default:
   }
+}
+
+function applyToRepairs(run: Run, { type, data }: EventOf<'run.started' | 'run.rerouted'>): void {
+  // One model's limits say nothing of the next one's.
+  if (run.trial && (type === 'run.started' || data.from !== data.to)) {
+    const { window: _window, max_output_tokens: _output, ...places } = run.trial;
+    run.trial = Object.keys(places).length > 0 ? places : undefined;
+  }
+  if (type === 'run.started' || !data.error) return;
+  if (data.repair) {
+    run.trial = data.repair;
+    run.repairs += 1;
+  } else if (data.error.code !== 'invalid_output') {
+    run.failed.push({
+      provider: data.from ?? '',
+      code: data.error.code,
+      ...(data.free && { free: true }),
+    });
+  }
+}
+
+function debit(run: Run, { payer, cost_usd }: { payer?: Payer; cost_usd?: string }): void {
+  if (!payer?.exempt) run.debited += parseUsd(cost_usd ?? 0);
 }
 
 function applyToWorkspace(run: Run, { type, data }: RunEvent): void {
@@ -163,6 +223,7 @@ function advance(run: Run, event: RunEvent): void {
     run.open = [];
   }
   if (run.inbox.length > 0 && (ended || (!run.draft && run.open.length === 0))) {
+    if (ended) run.lateInputs = run.inbox.length;
     run.messages.push(...run.inbox.splice(0));
     run.answered = false;
   }
@@ -180,9 +241,16 @@ function advance(run: Run, event: RunEvent): void {
     };
 }
 
-function release(run: Run, time: string): void {
-  if (run.leaseholder)
+function countTime(run: Run, time: string): void {
+  if (!run.leaseholder) return;
+  if (!run.clockStopped)
     run.spentMs += Math.max(0, Date.parse(time) - Date.parse(run.leaseholder.since));
+  run.leaseholder.since = time;
+}
+
+function release(run: Run, time: string): void {
+  countTime(run, time);
+  run.clockStopped = false;
   run.leaseholder = undefined;
   run.draft = undefined;
 }

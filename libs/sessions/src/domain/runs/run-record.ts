@@ -10,8 +10,10 @@ import {
   type ModelHome,
   type RunEvent,
   type RunRecord,
+  type Usage,
   type Wait,
 } from '@runnel/contracts';
+import { HISTORY_TRIMMED, repairWarnings, withWarnings } from './warnings';
 
 const NO_RECALL = {
   code: 'memory_unavailable',
@@ -96,7 +98,7 @@ function changesOf(
         warnings: withModelWarning(record.warnings, data.provider, data.in_place_of),
       };
     case 'run.rerouted': {
-      const { model, price: _price, in_place_of, ...reroute } = data;
+      const { model, price: _price, free: _free, repair: _repair, in_place_of, ...reroute } = data;
       const routing = {
         reroutes: [...record.routing.reroutes, reroute],
         last_error: data.error ?? record.routing.last_error,
@@ -113,10 +115,23 @@ function changesOf(
     case 'message.completed':
       return {
         output: outputOf(data.content),
-        usage: addUsage(record.usage, data.usage),
-        cost_usd: addCost(record.cost_usd, data.cost_usd),
+        ...totalsWith(record, data),
         stop_reason: data.stop_reason,
+        warnings: withWarnings(record.warnings, data.warnings),
       };
+    case 'context.summarized':
+    case 'output.rejected':
+      return totalsWith(record, data);
+    case 'context.trimmed':
+      return { warnings: withWarnings(record.warnings, [HISTORY_TRIMMED]) };
+    case 'context.repaired':
+      return { warnings: withWarnings(record.warnings, repairWarnings(data.repair)) };
+    case 'side_call.failed': {
+      const message = `No ${data.purpose} could be written (${data.error.code}).`;
+      return {
+        warnings: withWarnings(record.warnings, [{ code: `${data.purpose}_failed`, message }]),
+      };
+    }
     case 'policy.violated':
       return data.action === 'warn'
         ? { warnings: [...record.warnings, { code: 'policy_violated', message: data.message }] }
@@ -143,6 +158,16 @@ function changesOf(
   }
 }
 
+function totalsWith(
+  record: RunRecord,
+  call: { usage: Usage; cost_usd?: string },
+): Partial<RunRecord> {
+  return {
+    usage: addUsage(record.usage, call.usage),
+    cost_usd: addCost(record.cost_usd, call.cost_usd),
+  };
+}
+
 function withModelWarning(
   warnings: Failure[],
   provider: string | null,
@@ -150,9 +175,7 @@ function withModelWarning(
 ): Failure[] {
   if (!named) return warnings;
   const message = `The model "${named.model}" is not known to be at "${provider}", so that provider used its own.`;
-  return warnings.some((known) => known.message === message)
-    ? warnings
-    : [...warnings, { code: 'model_not_used', message }];
+  return withWarnings(warnings, [{ code: 'model_not_used', message }]);
 }
 
 function workspaceAfter({ workspace }: RunRecord, { type, data }: RunEvent): Partial<RunRecord> {

@@ -10,10 +10,13 @@ import type {
   Payer,
   Piece,
   Price,
+  Repair,
   RunOptions,
   RunRecord,
   ToolRunner,
+  WorkspaceOptions,
 } from '@runnel/contracts';
+import type { Summary, Trim } from '../prompt/context';
 
 /** The answer that an executor is writing now. */
 export interface Draft {
@@ -48,6 +51,8 @@ export interface ToolCall {
     claim: number | undefined;
     answeredBy?: Answerer;
   };
+  /** The kind of wait that `wait_timeout_ms` has last been started for. */
+  timed?: DataOf<'wait.started'>['kind'];
   child?: Run;
   result?: { output: unknown } | { error: Failure };
 }
@@ -61,6 +66,10 @@ export interface Run {
   /** A user token's instructions, which follow those of a key. */
   readonly userSystem: string | undefined;
   readonly traceparent: string | undefined;
+  /** A user token asked for it. */
+  readonly byUser: boolean;
+  /** It only summarizes the conversation. */
+  readonly compacts: boolean;
   readonly parent: Run | undefined;
   /** The parent's tool call that it answers. */
   readonly callId: string | undefined;
@@ -94,6 +103,8 @@ export interface Run {
   readonly messages: Message[];
   /** Input that came during a step, and follows it. */
   inbox: Message[];
+  /** How many of its last messages came too late for any model call. */
+  lateInputs: number;
   draft?: Draft;
   /** The model has had the last word. */
   answered: boolean;
@@ -101,8 +112,25 @@ export interface Run {
   steps: number;
   /** This attempt's message id is used up, so the next call is a new attempt. */
   attemptSpent: boolean;
-  /** The calls that have failed in this step. */
-  failed: { provider: string; code: string }[];
+  /** The calls that have failed in this step. A `free` one uses up no attempt. */
+  failed: { provider: string; code: string; free?: boolean }[];
+  /** The repairs that are being tried in this step, and how many tries those have been. */
+  trial?: Repair;
+  repairs: number;
+  /** The repairs that have worked for it. */
+  repair: Repair;
+  trim?: Trim;
+  summary?: Summary;
+  /** The summaries written in this step. */
+  summaries: number;
+  /** Why a summary failed. The run then tries no other. */
+  summaryError?: Failure;
+  /** The answers of this step that did not match the schema. */
+  rejectedOutputs: Pick<DataOf<'output.rejected'>, 'text' | 'error'>[];
+  /** What is wrong with its last answer, going by its schema. */
+  invalidOutput?: Failure;
+  /** It waits for a workspace, so its time does not run. */
+  clockStopped?: boolean;
   price?: Price;
   /** The model that was named, while the provider uses its own. */
   inPlaceOf?: ModelHome;
@@ -137,7 +165,9 @@ export function lineOf(run: Run): Run[] {
 }
 
 /** A run's own workspace, or else its nearest ancestor's. */
-export function workspaceOf(run: Run): RunOptions['workspace'] {
+export function workspaceOf(run: Run): WorkspaceOptions | undefined {
+  if (run.options.workspace === null) return undefined;
+
   return run.options.workspace ?? (run.parent && workspaceOf(run.parent));
 }
 

@@ -50,3 +50,17 @@ export function isIdle(session: Session): boolean {
     [...session.active].every((run) => isAtRest(run) && !run.leaseholder)
   );
 }
+
+const MAX_BLOCKERS = 100;
+
+/** The runs that a queued run waits behind: those that hold the slots, then those ahead in the queue. */
+export function blockersOf({ queue, slots }: Session, run: Run): string[] {
+  const ids: string[] = [];
+  for (const runs of queue.has(run) ? [slots, queue] : []) {
+    for (const ahead of runs) {
+      if (ahead === run || ids.length === MAX_BLOCKERS) return ids;
+      ids.push(ahead.record.id);
+    }
+  }
+  return ids;
+}

@@ -1,4 +1,5 @@
 import type { EventOf, SessionEvent } from '@runnel/contracts';
+import { applyToContext, forgetFrom } from '../prompt/context';
 import type { Draft, Run } from '../runs/run';
 import { adopt, applyToRun, newRun } from '../runs/run-fold';
 import { applyToRuntime, hasOwnKey, optionsNow, type RuntimeState } from '../runtime/runtime';
@@ -36,13 +37,17 @@ export function applyToSession(session: Session, event: SessionEvent): void {
   } else if (event.run_id !== undefined) {
     const run = requireRun(session, event.run_id);
     applyToRun(run, event);
+    applyToContext(session.context, run, event);
+    if (event.type === 'run.steered') session.steered.set(event.data.request_id, run);
     // The runtime may change while the call is under way, and must not be taken for what it ran under.
     if (run.draft) run.draft.asked ??= askedOf(session.runtime, run);
   }
   schedule(session, session.record, event);
 }
 
-function replaceFrom({ turns, queue }: Session, first: Run): void {
+function replaceFrom({ turns, queue, context, inherited }: Session, first: Run): void {
+  forgetFrom(context, inherited.length + (first.turn?.index ?? turns.length));
+
   for (const run of [first, ...turns.slice(first.turn?.index ?? turns.length), ...queue])
     run.replaced = true;
 }

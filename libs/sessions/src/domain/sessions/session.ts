@@ -1,4 +1,5 @@
 import { RunnelError, type Message, type SessionRecord } from '@runnel/contracts';
+import { initialContext, type SessionContext } from '../prompt/context';
 import type { Run } from '../runs/run';
 import { initialRuntime, type RuntimeState } from '../runtime/runtime';
 import type { Sticky } from '../runtime/sticky';
@@ -26,6 +27,9 @@ export interface Session {
   readonly runtime: RuntimeState;
   readonly authorship: Authorship;
   readonly callIds: Set<string>;
+  readonly context: SessionContext;
+  /** The run that took each steered input, by the id of its request. */
+  readonly steered: Map<string, Run>;
   /** The last call that a provider finished. */
   served?: Sticky & { responseId: string | undefined };
 }
@@ -45,6 +49,8 @@ export function initialSession(id: string): Session {
     runtime: initialRuntime(),
     authorship: initialAuthorship(),
     callIds: new Set(),
+    context: initialContext(),
+    steered: new Map(),
   };
 }
 

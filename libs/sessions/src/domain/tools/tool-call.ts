@@ -38,6 +38,7 @@ export function applyToCalls(run: Run, { type, data }: RunEvent): void {
   const call = 'call_id' in data ? run.calls.get(data.call_id ?? '') : undefined;
   if (!call) return;
   if (type === 'approval.requested') call.approval = 'requested';
+  if (type === 'wait.started') call.timed = data.kind;
   if (type === 'approval.granted') call.approval = 'granted';
   if (type === 'approval.denied')
     Object.assign(call, { approval: 'denied', deniedBecause: data.reason });

@@ -14,6 +14,7 @@ import type { Session } from '../sessions/session';
 import { hasEnded } from '../sessions/session-record';
 import { permissionFor, type ToolFacts } from './permissions';
 import { isInFlight, outcomeUnknown, runsInExecutor, toolResult } from './tool-call';
+import { nextWaitTimer } from './wait-timeouts';
 import { pendingLimit, waitsOf } from './waits';
 
 /** What the executor knows, and the log does not. */
@@ -35,6 +36,8 @@ export function nextToolEvents(
 ): NewSessionEvent[] {
   const run = leasedRun(session, lease);
   if (!run || isEnding(run) || dueCancel(session, run) || run.record.status === 'paused') return [];
+  const timer = nextWaitTimer(run);
+  if (timer) return [timer];
   const limit = pendingLimit(run);
   if (limit && !run.calls.has(limit.key)) {
     const { key: call_id, policy_name, kind, message } = limit;

@@ -19,7 +19,9 @@ function inputId(runId: string, sequence: number, index: number): string {
   return `${messagePrefix(runId)}_in${sequence}_${index}`;
 }
 
-export function inputMessages(event: EventOf<'run.requested' | 'run.resumed'>): Message[] {
+export function inputMessages(
+  event: EventOf<'run.requested' | 'run.resumed' | 'run.steered'>,
+): Message[] {
   return event.data.input.map(({ role, content }, index) => ({
     id: inputId(event.run_id, event.sequence, index),
     run_id: event.run_id,

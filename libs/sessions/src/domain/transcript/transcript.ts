@@ -1,6 +1,6 @@
 import type { Message } from '@runnel/contracts';
+import { replayOf } from '../prompt/replay';
 import type { Session } from '../sessions/session';
-import { isReplayable } from './continuation';
 
 const isShown = ({ role, content }: Message): boolean =>
   role === 'user' || content.some((part) => part.type !== 'text' || part.text !== '');
@@ -27,9 +27,9 @@ export function finalCount(session: Session): number {
 
 /** The turns as they stood at a sequence, to be the first event of a fork. */
 export function historyUpTo(session: Session, sequence: number): Message[][] {
-  const own = session.turns
-    .filter(isReplayable)
-    .map((run) => run.messages.filter((m) => m.sequence <= sequence));
+  const own = session.turns.map((run) =>
+    replayOf(run).flatMap((m) => (m && m.sequence <= sequence ? m : [])),
+  );
   return [...session.inherited, ...own]
     .filter((turn) => turn.length > 0)
     .map((turn) => turn.map((message) => ({ ...message, sequence: 1 })));

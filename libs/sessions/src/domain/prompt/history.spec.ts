@@ -1,12 +1,14 @@
 import { describe, expect, it } from '@jest/globals';
+import { textOf } from '@runnel/contracts';
+import { runId, Story } from '../../testing/story';
 import { cancelRun } from '../runs/cancel-deciders';
 import { failRun } from '../runs/executor-deciders';
-import { runId, Story } from '../../testing/story';
-import { conversationFor } from './continuation';
-import { historyUpTo, transcriptOf } from './transcript';
+import { historyUpTo, transcriptOf } from '../transcript/transcript';
+import { promptFor } from './prompt';
 
 const texts = (messages) => messages.map((message) => message.text);
-const sentFor = (story, name) => texts(conversationFor(story.session, story.run(name)));
+const sentFor = (story, name) =>
+  promptFor(story.session, story.run(name), {}, 0).messages.map(({ content }) => textOf(content));
 
 describe('continuation', () => {
   const ALL = ['a', 'answer a', 'b', 'answer b', 'c'];
@@ -80,8 +82,6 @@ describe('a history that no model could take', () => {
     for (const name of 'abc')
       story.request(name).claim(name).answer(name, name.repeat(6_000_000)).complete(name);
     story.request('d');
-    expect(conversationFor(story.session, story.run('d')).map(({ text }) => text[0])).toEqual([
-      ...'bbccd',
-    ]);
+    expect(sentFor(story, 'd').map((text) => text[0])).toEqual([...'ccd']);
   });
 });

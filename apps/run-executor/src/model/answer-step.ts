@@ -1,0 +1,79 @@
+import { Injectable } from '@nestjs/common';
+import { textOf, type Failure } from '@runnel/contracts';
+import { TextWork, workOwner } from '@runnel/host';
+import { jsonTextIn, parseModelJson } from '@runnel/json';
+import { capabilityWarnings } from '@runnel/routing/domain';
+import {
+  answerWarnings,
+  isRefusal,
+  rejectAnswer,
+  storeAnswer,
+  type CallRecord,
+} from '@runnel/sessions/domain';
+import type { LeasedRun } from '../leased-run';
+import type { PlannedStep } from './model-calls';
+
+/** How often `on_invalid: "retry"` asks again. */
+const MAX_RETRIES = 2;
+
+/** Checks a whole answer, and stores it with its warnings or sends it back to the model. */
+@Injectable()
+export class AnswerStep {
+  constructor(private readonly text: TextWork) {}
+
+  async store(
+    leased: LeasedRun,
+    { prompt, target }: PlannedStep,
+    message: CallRecord,
+  ): Promise<void> {
+    const { run, lease } = leased;
+    const { response_format, retry_after_text, optional_capabilities } = run.options;
+    const fault = await this.schemaFault(leased, message);
+    const retries =
+      fault?.code === 'invalid_output' &&
+      response_format?.on_invalid === 'retry' &&
+      retry_after_text !== false &&
+      !isRefusal(message.stop_reason) &&
+      run.rejectedOutputs.length < MAX_RETRIES;
+    if (retries) {
+      await leased.write((session) => rejectAnswer(session, lease, message, fault));
+      return;
+    }
+    const warnings = [
+      ...answerWarnings(prompt, message),
+      ...capabilityWarnings(target.config, optional_capabilities),
+      ...(fault ? [fault] : []),
+    ];
+    await leased.write((session) =>
+      storeAnswer(session, lease, warnings.length > 0 ? { ...message, warnings } : message),
+    );
+  }
+
+  private async schemaFault(
+    { run, session, journal }: LeasedRun,
+    { content, uses_tools }: CallRecord,
+  ): Promise<Failure | undefined> {
+    const { response_schema: schema } = run.options;
+    if (!schema || uses_tools) return undefined;
+    const json = jsonTextIn(textOf(content));
+    const owner = workOwner(journal.ref.tenant, session.record?.user_id);
+    try {
+      const fault =
+        parseModelJson(json) === undefined
+          ? 'it is not JSON'
+          : await this.text.outputFault(owner, schema, json);
+      return fault === undefined
+        ? undefined
+        : {
+            code: 'invalid_output',
+            message: `The answer does not match response_schema: ${fault}.`,
+          };
+    } catch {
+      return {
+        code: 'output_not_checked',
+        message:
+          'response_schema is no usable JSON Schema, or takes too long, so the answer was not checked.',
+      };
+    }
+  }
+}

@@ -148,12 +148,12 @@ describe('a chat', () => {
     await expect(chat.send([user('Again')])).rejects.toThrow('insufficient_credits');
   });
 
-  it('refuses a file that is no image', async () => {
+  it('refuses a file that is no image, PDF or text', async () => {
     const message = user('Read it');
     message.parts.push({
       type: 'file',
-      mediaType: 'application/pdf',
-      url: 'http://127.0.0.1/a.pdf',
+      mediaType: 'application/zip',
+      url: 'http://127.0.0.1/a.zip',
     });
     await expect(newChat().send([message])).rejects.toThrow('mediaType');
   });

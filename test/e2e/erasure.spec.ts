@@ -172,7 +172,7 @@ describe('erasure', () => {
       session: { user_id: 'fay' },
       memory: { recall: true, budget_ms: 20_000 },
     });
-    expect(provider.calls[0].system).toContain(canary);
+    expect(provider.calls[0].prompt).toContain(canary);
     await api.ok('DELETE', `/v1/memories/${id}`);
     await vanishes(canary);
     await rebuild();
@@ -206,6 +206,7 @@ describe('erasure', () => {
     const other = await api.session({ user_id: 'hal' });
     expect(await api.ok('DELETE', '/v1/users/gus')).toEqual({
       id: 'gus',
+      files: 0,
       sessions: 40,
       memories: 1,
     });

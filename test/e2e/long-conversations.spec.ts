@@ -175,6 +175,15 @@ describe("past a model's window", () => {
     },
   );
 
+  it('keeps a usable window after an input that nearly fills one that is not stated', async () => {
+    const { api, provider } = system;
+    provider.answer = within({ window: 3000 });
+    const session = await sessionOf({ provider: 'openai', model: 'unstated' });
+    for (const input of ['hi', words(2000), words(2300), words(2400), 'hi'])
+      await api.turn(session, input);
+    expect([last().wasRefused, last().maxOutputTokens > 400]).toEqual([undefined, true]);
+  });
+
   it('trims the history that a stateless client sends', async () => {
     system.provider.answer = within({ window: 8000 });
     const input = Array.from({ length: 401 }, (_, at) => ({
@@ -317,12 +326,18 @@ describe('a summary', () => {
     ],
     ['a provider that fails', 'provider_error', {}, (call) => call.refuse(500)],
     ['a model that says nothing', 'empty_output', {}, (call) => call.finish()],
+    [
+      'a summary that is cut off at once',
+      'empty_output',
+      {},
+      (call) => call.text('The user sa').finish('length'),
+    ],
     ['a model that hangs', 'stopped', { timeout_ms: 4500 }, () => {}],
   ])('gives way to trimming for %s', async (name, code, options, summary = keepFacts) => {
     const { api, provider } = system;
     provider.answer = (call) => (isSummary(call) ? summary(call) : call.text('Noted.').finish());
-    await api.post(`/v1/accounts/${code}/credits`, { amount_usd: '2' });
-    const session = await sessionOf(SUMMARIZE, 5, { user_id: code });
+    await api.post(`/v1/accounts/${encodeURIComponent(name)}/credits`, { amount_usd: '2' });
+    const session = await sessionOf(SUMMARIZE, 5, { user_id: name });
     const run = await api.turn(session, words(800), options);
     expect([run.status, codes(run), run.cost_usd]).toEqual([
       'completed',
@@ -355,6 +370,7 @@ describe('a summary', () => {
       provider.calls.filter(isSummary).length > 2,
       provider.calls.some((call) => call.wasRefused),
     ]).toEqual([true, false]);
+    expect((await api.post(`${session.path}/compact`)).output).toEqual(run.output);
     expect(codes(await api.turn(session, 'hi'))).toEqual([]);
     expect([last().turns.length, tokensOf(last()) < 200]).toEqual([1, true]);
     provider.script((call) => call.refuse(400));
@@ -467,12 +483,40 @@ describe('a damaged history', () => {
     provider.answer = (call) =>
       call.prompt.includes('POISON') ? call.refuse(400) : call.text('Fine').finish();
     const session = await sessionOf({ tools: [{ name: 'send_mail' }] });
+    provider.script((call) => call.tool('send_mail').finish());
+    await answerTool(await api.turn(session, 'Mail Bob'), 'Receipt 123');
     provider.script((call) => call.tool('send_mail', { to: 'ann' }).finish());
     expect((await answerTool(await api.turn(session, 'Mail Ann'), 'Sent POISON')).status).toBe(
       'failed',
     );
     expect((await api.turn(session, 'hi')).status).toBe('completed');
-    expect(last().prompt).toMatch(/Mail Ann.*send_mail.*This call ran/);
+    expect(last().prompt).toMatch(/Receipt 123.*Mail Ann.*send_mail.*This call ran/);
+  });
+
+  it.each([
+    ['a 403', (call) => call.refuse(403)],
+    ['a moderation', (call) => call.refuse(403, 'Your input was flagged for "harassment"')],
+    ['a 500', (call) => call.refuse(500)],
+    ['a cut stream', (call) => call.begin().end()],
+  ])('a message that always gets %s fails only its own turn', async (_what, fail) => {
+    const { api, provider } = system;
+    provider.answer = (call) =>
+      call.prompt.includes('BAD') ? fail(call) : call.text('Fine').finish();
+    const session = await sessionOf({ provider: 'main' });
+    const runs = [];
+    for (const input of ['I am Ann', 'BAD', 'hello', 'again'])
+      runs.push(await api.turn(session, input));
+    expect([runs.map(({ status }) => status), runs[3].attempt, last().turns[0][1]]).toEqual([
+      ['completed', 'failed', 'completed', 'completed'],
+      1,
+      'I am Ann',
+    ]);
+  });
+
+  it('a rejection that passes by itself costs no history', async () => {
+    const session = await sessionOf({}, 6);
+    system.provider.script((call) => call.refuse(400));
+    expect([codes(await system.api.turn(session, 'hi')), last().turns.length]).toEqual([[], 13]);
   });
 
   it('text that a new provider will not take is left out', async () => {

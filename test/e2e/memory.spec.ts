@@ -293,7 +293,7 @@ describe('a run', () => {
     const run = await api.turn(await api.session({ user_id: 'ann' }), 'What is my cat called?', {
       memory,
     });
-    expect(provider.calls.at(-1).system).toMatch(/Wasabi <\\\/memories>"}\n<\/memories>$/);
+    expect(provider.calls.at(-1).input).toMatch(/Wasabi <\\\/memories>"}\n<\/memories>\n\nWhat is/);
     const events = await api.events(run);
     expect(events.find(({ type }) => type === 'memory.recalled').data).toEqual({
       memory_ids: [id],
@@ -320,7 +320,7 @@ describe('a run', () => {
     await keep('green tea, green', other);
     await clockPasses((await keep('green tea, green', session, { ttl_ms: 1 })).expires_at);
     await api.turn(session, 'Any green tea?', { memory: { ...memory, limit: 1 } });
-    expect(provider.calls[0].system.match(/"content":"[^"]*"/g)).toEqual(['"content":"green tea"']);
+    expect(provider.calls[0].input.match(/"content":"[^"]*"/g)).toEqual(['"content":"green tea"']);
   });
 
   it('gives the model what the tool recalls, logs only its id, and loses it once forgotten', async () => {

@@ -403,7 +403,8 @@ describe('the loop', () => {
         'invalid_request',
       ]);
     expect(
-      (await system.api.once('Go', { tools: [{ type: 'mcp', server: 'broken' }] })).error,
+      (await system.api.once('Go', { tools: [{ type: 'mcp', server: 'broken', required: true }] }))
+        .error,
     ).toMatchObject({ code: 'upstream_failed', message: expect.stringContaining('"broken"') });
     const user = system.api.as((await system.api.post('/v1/tokens', { user_id: 'u' })).token);
     expect(await user.refusal('POST', '/v1/runs', { input: 'x', tools: MCP })).toEqual([

@@ -48,7 +48,8 @@ describe('the table of what a user token may reach', () => {
     GetMeasures PutAgent GetAgent ListAgents CreateKey ListKeys RevokeKey CreateToken RevokeUserTokens GetSettings
     UpdateSettings CreateConsumer ListConsumers DeleteConsumer provider provider_options routing workspace
     permission_mode provider_config agent side_model wait_timeout_ms
-    StartRun.agent_id RunOnce.agent_id UpdateSession.agent_id UpdateSession.run_defaults ForkSession.agent_id
+    StartRun.agent_id RunOnce.agent_id ListCalls record_provider_traffic
+    temperature top_p stop seed reasoning_effort tool_choice parallel_tool_calls UpdateSession.agent_id UpdateSession.run_defaults ForkSession.agent_id
     ForkSession.run_defaults`.split(/\s+/);
   const NOT_STRICT =
     `ExecuteRun CancelForApproval CompactSession CreateMemory UpdateMemory PinMemory UnpinMemory system prompt
@@ -60,6 +61,8 @@ describe('the table of what a user token may reach', () => {
     model_policy: 'fast',
     permission_mode: 'plan',
     on_busy: 'reject',
+    reasoning_effort: 'low',
+    tool_choice: 'auto',
     decision: 'deny',
     method: 'stop_task',
     workspace: { path: '/' },
@@ -681,7 +684,7 @@ describe('a user token', () => {
     expect((await openai(system.api).responses.retrieve(response.id)).temperature).toBe(0.123);
 
     const refuse = (call) => call.refuse(500, 'Failed in organization org-SECRET');
-    system.provider.script(...Array(5).fill(refuse));
+    system.provider.script(...Array(6).fill(refuse));
     const run = await strict.turn(session, 'Hi');
     const chat = new PageChat(strict.url, strict.key, { id: session.id });
     await chat.sendMessage({ text: 'Hi' });

@@ -20,6 +20,14 @@ const system = useSystem(({ provider }) => ({
 }));
 
 const PROVIDERS = PROTOCOLS.flatMap((type) => [type, `stated-${type}`]);
+const FAMILIES = [
+  'model',
+  'claude-opus-5-5',
+  'mistral-large',
+  'gemini-3-flash',
+  'deepseek-v4',
+  'gpt-6-luna',
+];
 const CANCELS = ['at once', 'in text', 'in a call', 'while waiting', 'after a result'];
 
 /** One session's random past. Each has a model name of its own, by which the mock finds it. */
@@ -28,9 +36,10 @@ class History {
   expired = [];
 
   constructor(number) {
-    this.model = `model-${number}`;
-    this.dice = dice(SEED, this.model);
+    this.dice = dice(SEED, number);
     const { pick, below } = this.dice;
+    // The family brings its vendor's rules with it.
+    this.model = `${pick(FAMILIES)}-no${number}`;
     const limitsOf = (window) => ({
       window,
       bodyBytes: pick([60_000, 400_000, Infinity]),
@@ -59,6 +68,12 @@ class History {
       return pick([
         { type: 'image', url },
         { type: 'image', media_type: 'image/png', data },
+        { type: 'file', media_type: 'application/pdf', data },
+        {
+          type: 'file',
+          media_type: 'text/plain',
+          data: Buffer.from(this.text()).toString('base64'),
+        },
       ]);
     });
   }
@@ -176,7 +191,7 @@ it(
     const histories = Array.from({ length: HISTORIES }, (_, number) => new History(number));
     system.provider.answer = (call) => {
       system.provider.calls.length = 0;
-      return histories[call.body.model.split('-')[1]].answer(call);
+      return histories[call.body.model.split('-no')[1]].answer(call);
     };
     const left = [...histories];
     const faults = [];

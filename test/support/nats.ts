@@ -37,3 +37,17 @@ export async function readStream(manager, stream, subject = '>') {
     seq = messages.at(-1).seq + 1;
   }
 }
+
+/** The subjects of the values that a store holds now. */
+export function storedKeys(runnel, domain) {
+  return withNats(runnel.info.nats_url, async (manager) => {
+    const stream = `KV_runnel-${domain}`;
+    const { state } = await manager.streams.info(stream, { subjects_filter: '>' });
+    const messages = await Promise.all(
+      Object.keys(state.subjects ?? {}).map((last_by_subj) =>
+        manager.streams.getMessage(stream, { last_by_subj }),
+      ),
+    );
+    return messages.filter(({ data }) => data.length > 0).map(({ subject }) => subject);
+  });
+}

@@ -15,6 +15,7 @@ import { Failover } from './model/failover';
 import { ModelCalls } from './model/model-calls';
 import { ModelStep } from './model/model-step';
 import { ProviderTurns } from './model/provider-turns';
+import { RawRecords } from './model/raw-records';
 import { RunDriver } from './run-driver';
 import { RunLoop } from './run-loop';
 import { SideCalls } from './side-calls/side-calls';
@@ -46,6 +47,7 @@ import { WorkspaceTurns } from './workspaces/workspace-turns';
     AnswerStep,
     Failover,
     ProviderTurns,
+    RawRecords,
     SideCalls,
     SummaryStep,
     Toolboxes,

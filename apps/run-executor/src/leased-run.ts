@@ -19,7 +19,7 @@ import {
   type Run,
   type Session,
 } from '@runnel/sessions/domain';
-import type { ProviderCall } from './model/provider-call';
+import type { CallSettings, ProviderCall } from './model/provider-call';
 
 /** A broker's restart or election should not cost an answer that has been paid for. */
 const WRITE_PATIENCE_MS = 20_000;
@@ -84,6 +84,14 @@ export class LeasedRun {
   /** The run's options with the session's runtime as it is now. */
   get options(): RunOptions {
     return optionsNow(this.session.runtime, this.run, this.config.model_policies);
+  }
+
+  get callSettings(): CallSettings {
+    const { limits, record_provider_traffic } = this.config;
+    return {
+      maxBytes: limits.answer_bytes,
+      records: this.run.options.record_provider_traffic ?? record_provider_traffic,
+    };
   }
 
   get maxSteps(): number {

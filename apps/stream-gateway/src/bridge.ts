@@ -7,11 +7,18 @@ import {
   type Vouched,
 } from '@runnel/access';
 import { httpIncoming, OperationRunner } from '@runnel/api';
-import type { Config, InputOf, JsonObject, OperationName, OutputOf } from '@runnel/contracts';
+import type {
+  Config,
+  InputOf,
+  JsonObject,
+  Message,
+  OperationName,
+  OutputOf,
+} from '@runnel/contracts';
 import { headerOf, parseJsonBody, Settings } from '@runnel/host';
 import { cleanJson, isObject, weightOf } from '@runnel/json';
 import { pauseIfLarge } from '@runnel/pacing';
-import { sessionOfRun, Sessions } from '@runnel/sessions';
+import { sessionOfRun, Sessions, Views } from '@runnel/sessions';
 import { requireRun, type Run, type Session } from '@runnel/sessions/domain';
 import { StreamOpener, type ViewerStream } from '@runnel/streaming';
 import type { FastifyReply, FastifyRequest } from 'fastify';
@@ -28,6 +35,8 @@ export interface Bridge {
     more?: { key?: string; vouched?: Vouched },
   ): Promise<OutputOf<Name>>;
   session(id: string): Promise<Session>;
+  /** Gives a session's messages with addresses for their attachments. */
+  withUrls(session: Session): (message: Message) => Message;
   run(id: string): Promise<{ session: Session; run: Run }>;
   watch(runId: string, after?: number): Promise<{ stream: ViewerStream; run: Run }>;
 }
@@ -41,6 +50,7 @@ export class Bridges {
     private readonly refusals: Refusals,
     private readonly runner: OperationRunner,
     private readonly settings: Settings,
+    private readonly views: Views,
   ) {}
 
   async of(request: FastifyRequest, reply: FastifyReply): Promise<Bridge> {
@@ -56,9 +66,16 @@ export class Bridges {
       return (await this.runner.run(name, { ...incoming, header, caller, vouched }))
         .output as OutputOf<typeof name>;
     };
+    const gatewayUrl = (
+      config.gateway_url ?? httpIncoming(request, reply, () => ({})).ownUrl()
+    ).replace(/\/+$/, '');
     return {
       caller,
       config,
+      withUrls:
+        ({ id }) =>
+        (message) =>
+          this.views.message({ caller, config, gatewayUrl }, id, message),
       call,
       body: async () => {
         const body = await parseJsonBody(

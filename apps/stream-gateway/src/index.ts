@@ -5,6 +5,7 @@ import { chooseProviders } from '@runnel/providers';
 import { CancellationModule } from '@runnel/sessions';
 import { StreamingModule } from '@runnel/streaming';
 import { ChatController } from './ai-sdk/chat.controller';
+import { AttachmentsController } from './attachments.controller';
 import { Bridges } from './bridge';
 import { ConversationsController } from './openai/conversations.controller';
 import { ModelsController } from './openai/models.controller';
@@ -20,6 +21,7 @@ import { WebSocketGateway } from './websocket-gateway';
   ],
   controllers: [
     SseController,
+    AttachmentsController,
     ResponsesController,
     ConversationsController,
     ModelsController,

@@ -3,6 +3,7 @@ import { AccessModule } from '@runnel/access';
 import { AuditHandlersModule } from '@runnel/audit';
 import { BillingHandlersModule } from '@runnel/billing';
 import { ErasureModule } from '@runnel/erasure';
+import { FilesModule } from '@runnel/files';
 import { TelemetryModule } from '@runnel/host';
 import { MemoryHandlersModule } from '@runnel/memory';
 import { RoutingHandlersModule } from '@runnel/routing';
@@ -19,13 +20,14 @@ import { Uploads } from './uploads';
     SessionHandlersModule,
     RunHandlersModule,
     RoutingHandlersModule,
+    FilesModule,
     MemoryHandlersModule,
     BillingHandlersModule,
     AuditHandlersModule,
     ErasureModule,
   ],
   providers: [ConsoleHandlers, HANDLERS_PROVIDER, Uploads],
-  exports: [AccessModule, HANDLERS, Uploads],
+  exports: [AccessModule, FilesModule, SessionHandlersModule, HANDLERS, Uploads],
 })
 class HandlersModule {}
 

@@ -4,6 +4,7 @@ import { AuditHandlers } from '@runnel/audit';
 import { BillingHandlers } from '@runnel/billing';
 import type { OperationName } from '@runnel/contracts';
 import { ErasureHandlers } from '@runnel/erasure';
+import { FileHandlers } from '@runnel/files';
 import { MemoryHandlers } from '@runnel/memory';
 import { ROUTING_HANDLERS } from '@runnel/routing';
 import { RUN_HANDLERS } from '@runnel/runs';
@@ -16,6 +17,7 @@ const HANDLER_CLASSES = [
   ...SESSION_HANDLERS,
   ...RUN_HANDLERS,
   ...ROUTING_HANDLERS,
+  FileHandlers,
   MemoryHandlers,
   BillingHandlers,
   AuditHandlers,

@@ -1,5 +1,7 @@
 export { ApiModule } from './api.module';
 export { httpIncoming } from './http-incoming';
-export { OperationRunner } from './operation-runner';
+export { isMultipartUpload, readMultipart } from './multipart';
+export { OperationRunner, type Result } from './operation-runner';
 export { SCHEMAS } from './schemas';
+export { sendBytes } from './send-bytes';
 export { releaseSoon, SMALL_BODY_BYTES, untilClosed, Uploads } from './uploads';

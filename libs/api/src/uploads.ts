@@ -3,11 +3,12 @@ import type { Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
-import type { FastifyAdapter } from '@nestjs/platform-fastify';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { actorOf, Authenticator, type HeaderReader } from '@runnel/access';
 import { RunnelError } from '@runnel/contracts';
 import { headerOf, Settings } from '@runnel/host';
 import { ByteGate } from './byte-gate';
+import { isMultipartUpload } from './multipart';
 
 /** A connection's own buffers take as much, so a body of this size is read from anyone. */
 export const SMALL_BODY_BYTES = 64 * 1024;
@@ -35,7 +36,8 @@ export class Uploads implements OnModuleInit {
   onModuleInit(): void {
     this.http.httpAdapter.getInstance().addHook('preValidation', async (request, reply) => {
       const { 'content-length': length = '0', 'transfer-encoding': encoding } = request.headers;
-      if (length !== '0' || encoding) request.body = await this.read(request.raw, reply.raw);
+      if ((length !== '0' || encoding) && !isMultipartUpload(request))
+        request.body = await this.read(request.raw, reply.raw);
     });
   }
 

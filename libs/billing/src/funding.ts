@@ -4,6 +4,7 @@ import { enablePrepaid, type Tenant } from '@runnel/access/domain';
 import {
   DEFAULT_MAX_OUTPUT_TOKENS,
   parseUsd,
+  perSearch,
   RunnelError,
   type Config,
   type Money,
@@ -22,6 +23,9 @@ import {
 
 /** Far longer than a replica trusts its copy of a tenant, whatever their clocks say. */
 const KNOWN_AFTER_MS = 5000;
+
+/** What a search finds is charged as input. */
+const TOKENS_PER_SEARCH = 5000;
 
 /** Holds credit for runs of prepaid accounts, in the log and without Postgres. */
 @Injectable()
@@ -97,11 +101,16 @@ export function dearestCall(
   candidates: { id: string; model: string }[],
   inputTokens: number,
   maxOutputTokens = DEFAULT_MAX_OUTPUT_TOKENS,
+  searches = 0,
 ): Money {
   const costs = candidates.map(({ id, model }) => {
     const provider = config.providers[id];
     const price = provider && priceOf(provider, model, inputBound(inputTokens));
-    if (price) return worstCase(inputTokens, maxOutputTokens, price);
+    if (price)
+      return (
+        worstCase(inputTokens + searches * TOKENS_PER_SEARCH, maxOutputTokens, price) +
+        BigInt(searches) * perSearch(price)
+      );
     throw new RunnelError(
       'unknown_price',
       `The model "${model}" of provider "${id}" has no known price, so its cost cannot be bounded. The operator can give it one in providers.${id}.prices.`,

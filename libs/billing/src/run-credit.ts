@@ -11,6 +11,9 @@ export interface PlannedCall {
   candidates: { id: string; model: string; onOwnKey: boolean }[];
   inputTokens: number;
   maxOutputTokens: number | undefined;
+  /** A whole number, for a tier or a cache that costs more. */
+  priceFactor?: number;
+  searches?: number;
 }
 
 /** Whose settings a run is under. */
@@ -82,5 +85,9 @@ function chargedFor({ billing }: Config, { candidates }: PlannedCall): PlannedCa
 }
 
 function worstCaseOf(config: Config, call: PlannedCall): Money {
-  return dearestCall(config, chargedFor(config, call), call.inputTokens, call.maxOutputTokens);
+  const { inputTokens, maxOutputTokens, priceFactor = 1, searches } = call;
+  return (
+    BigInt(priceFactor) *
+    dearestCall(config, chargedFor(config, call), inputTokens, maxOutputTokens, searches)
+  );
 }

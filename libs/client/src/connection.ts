@@ -60,7 +60,7 @@ export class Connection {
           headers: { ...headers, authorization },
           signal,
         });
-        return (await (name === 'GetArtifact'
+        return (await (name === 'GetArtifact' || name === 'GetFileContent'
           ? artifactOf(response)
           : bodyOf(response))) as Output<Name>;
       } catch (error) {

@@ -78,7 +78,7 @@ export const UsageRow = z
     user_id: z.string().nullable().optional(),
     agent_id: z.string().optional(),
     calls: Count,
-    ...Usage.omit({ estimated: true }).shape,
+    ...Usage.omit({ estimated: true, cache_write_1h_tokens: true, web_searches: true }).shape,
     cost_usd: Usd.nullable().describe('Of the calls that have a price; null if none has.'),
     unpriced_calls: Count,
     discarded_cost_usd: Usd.describe("Failed attempts, which are the operator's cost."),

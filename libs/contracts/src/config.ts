@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { ModelOptions } from './model-options';
 import { Price, Usd } from './money';
 import { Policies } from './policies';
 import { Count, DurationMs, Name, Slug, TtlMs } from './primitives';
@@ -23,11 +24,28 @@ export const Headers = z.record(
   HeaderValue,
 );
 
-export const ProviderType = z.enum(['anthropic', 'openai', 'openai-chat', 'echo']);
+export const ProviderType = z.enum([
+  'anthropic',
+  'openai',
+  'openai-chat',
+  'echo',
+  'google',
+  'vertex',
+  'bedrock',
+  'ai-sdk',
+]);
 export type ProviderType = z.infer<typeof ProviderType>;
 
 /** The names that `--model` knows without a configuration file. */
-export const BUILT_IN_PROVIDERS = ['anthropic', 'openai', 'ollama', 'echo'] as const;
+export const BUILT_IN_PROVIDERS = [
+  'anthropic',
+  'openai',
+  'google',
+  'vertex',
+  'bedrock',
+  'ollama',
+  'echo',
+] as const;
 
 export const ProviderConfig = z
   .strictObject({
@@ -42,8 +60,15 @@ export const ProviderConfig = z
     max_tokens_field: z.enum(['max_tokens', 'max_completion_tokens']).optional(),
     context_window: z.int().min(256).optional(),
     max_output_tokens: Positive.optional(),
+    defaults: ModelOptions.optional(),
+    project: Name.optional(),
+    location: Slug.optional(),
+    region: Slug.optional(),
+    access_key_id: HeaderValue.optional(),
+    secret_access_key: HeaderValue.optional(),
+    session_token: HeaderValue.optional(),
   })
-  .refine(({ type, model }) => type === 'echo' || model !== undefined, {
+  .refine(({ type, model }) => type === 'echo' || type === 'ai-sdk' || model !== undefined, {
     path: ['model'],
     error: 'is required',
   });
@@ -150,6 +175,12 @@ const Limits = z.strictObject({
   tool_output_bytes: Positive.default(4 * 1024 * 1024).describe(
     'What a tool that Runnel runs may give.',
   ),
+  file_bytes: Positive.default(20 * 1024 * 1024).describe(
+    'The largest upload, and all the uploads that one request names.',
+  ),
+  files_per_user: Positive.default(1000).describe(
+    "Past this many uploads, a user's tokens can add none.",
+  ),
   answer_bytes: Positive.default(64 * 1024 * 1024).describe("A provider's raw stream."),
 });
 
@@ -190,7 +221,7 @@ export const Config = z.strictObject({
     .string()
     .optional()
     .describe(
-      'A module whose default export holds your own `tools`, `authenticate` and `storeAdapters`.',
+      'A module whose default export holds your own `tools`, `models`, `authenticate` and `storeAdapters`.',
     ),
   stores: StoreSettings.default({}).describe(
     'An adapter for each domain that should not use JetStream.',
@@ -205,6 +236,10 @@ export const Config = z.strictObject({
     .describe('The least level that is logged.'),
   telemetry_enabled: z.boolean().default(true).describe("Whether a tenant's spans are exported."),
   audit_logging_enabled: z.boolean().default(true).describe('Whether a tenant is audited.'),
+  record_provider_traffic: z
+    .boolean()
+    .default(false)
+    .describe("Keeps each model call's request and raw events."),
   retention_ms: TtlMs.optional().describe('A session is erased this long after its end.'),
   sweep_ms: DurationMs.default(1000).describe(
     'How often purges, expiry, retention and holds are looked at.',

@@ -14,7 +14,10 @@ export const Repair = z
     max_output_tokens: Count.optional().describe('The most that this model writes.'),
     attachments_before: Place.optional().describe('Earlier attachments are notes.'),
     reasoning_before: Place.optional().describe('Earlier reasoning is not sent back.'),
-    results_before: Place.optional().describe('Earlier tool results are withheld.'),
+    withheld: z
+      .array(Place)
+      .optional()
+      .describe('These messages, which no model had answered, are not sent.'),
     messages_before: Place.optional().describe('Earlier messages are left out.'),
   })
   .meta({ id: 'Repair' });

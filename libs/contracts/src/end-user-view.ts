@@ -25,6 +25,8 @@ const OPERATORS_CODES =
 /** The code says what went wrong. A provider's own words may name the operator's account. */
 export function publicFailure(failure: Failure): Failure {
   const { code } = failure;
+  if (code === 'mcp_unavailable')
+    return { code, message: 'Some tools could not be reached. An API key can read why.' };
   return OPERATORS_CODES.test(code)
     ? { code, message: `The run could not get an answer (${code}). An API key can read why.` }
     : failure;

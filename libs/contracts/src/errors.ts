@@ -20,6 +20,7 @@ export const ERROR_STATUS = {
   key_not_found: 404,
   consumer_not_found: 404,
   artifact_not_found: 404,
+  file_not_found: 404,
   provider_not_found: 404,
   prompt_not_found: 404,
   memory_not_found: 404,

@@ -98,6 +98,14 @@ export interface StoreAdapter<Options = Record<string, unknown>> {
   open(domain: string, options: Options): MaybePromise<StoreBackend>;
 }
 
+/** A language model of the AI SDK, from version 5 on. */
+export interface LanguageModel {
+  readonly specificationVersion: string;
+  readonly provider: string;
+  readonly modelId: string;
+  doStream(options: never): PromiseLike<unknown>;
+}
+
 /** What an application adds to Runnel: the default export of an `extensions` file. */
 export interface Extensions<Inputs = Record<string, Record<string, unknown>>> {
   tools?: {
@@ -105,6 +113,8 @@ export interface Extensions<Inputs = Record<string, Record<string, unknown>>> {
       unknown extends Inputs[Name] ? Record<string, unknown> : Inputs[Name]
     > & { inputSchema?: StandardSchema<Inputs[Name]> | Record<string, unknown> };
   };
+  /** Each becomes a provider of this name. */
+  models?: Record<string, LanguageModel>;
   authenticate?: Authenticate;
   storeAdapters?: Record<string, StoreAdapter>;
 }

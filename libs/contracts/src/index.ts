@@ -16,7 +16,7 @@ export {
   type Feature,
 } from './config';
 export { Place, Repair } from './conversation';
-export { addCost, chargeFor, costOf, perToken } from './cost';
+export { addCost, chargeFor, costOf, perSearch, perToken } from './cost';
 export {
   isInstruction,
   publicFailure,
@@ -63,6 +63,7 @@ export type {
   Authenticate,
   CodeTool,
   Extensions,
+  LanguageModel,
   SignedInUser,
   SignInRequest,
   StandardSchema,
@@ -73,20 +74,27 @@ export type {
 export { ownedId, ownerOf, shortHash, UNIQUE_LENGTH } from './ids';
 export { DEFAULT_RECALL, Memory, MemoryFilter, MemoryScope } from './memories';
 export {
+  Citation,
   DeltaKind,
+  FILE_DATA_URL,
   IMAGE_DATA_URL,
+  IMAGE_TYPES,
   ImageDetail,
   Input,
   InputMessage,
   InputPart,
+  isFileType,
   Message,
   Part,
   Piece,
   Utterance,
+  type Attachment,
   type PartOf,
 } from './messages';
+export { ModelOptions, ReasoningEffort } from './model-options';
 export { Price } from './money';
 export { MeasurePoint } from './operations/console-operations';
+export { FileView } from './operations/file-operations';
 export { placeOf, type Operation } from './operations/operation';
 export {
   OPERATION_LIST,
@@ -95,10 +103,19 @@ export {
   type OperationName,
   type OutputOf,
 } from './operations/operations';
-export { RunView, type NewRun } from './operations/run-operations';
+export { ModelCall, RunView, type NewRun } from './operations/run-operations';
 export { ProviderView } from './operations/runtime-operations';
 export { StreamFrame, StreamRequest } from './operations/streams';
-export { contentOf, deltaKindOf, imageUrl, outputOf, piecesOf, textOf } from './parts';
+export {
+  citationsOf,
+  contentOf,
+  deltaKindOf,
+  isAttachment,
+  outputOf,
+  piecesOf,
+  textOf,
+  urlOf,
+} from './parts';
 export { Policy, PolicyAction, type LimitKind } from './policies';
 export {
   Answerer,
@@ -138,7 +155,7 @@ export {
   subjectToken,
   type Ref,
 } from './subjects';
-export { PermissionMode, Tool, ToolName, ToolRunner, Wait } from './tools';
+export { DEFAULT_MAX_SEARCHES, PermissionMode, Tool, ToolName, ToolRunner, Wait } from './tools';
 export {
   addUsage,
   BYTES_PER_TOKEN,

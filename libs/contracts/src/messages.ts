@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { Count, JsonObject, Time } from './primitives';
 
-const IMAGE_TYPES = ['image/png', 'image/jpeg', 'image/gif', 'image/webp'] as const;
+export const IMAGE_TYPES = ['image/png', 'image/jpeg', 'image/gif', 'image/webp'] as const;
 export const IMAGE_DATA_URL = /^data:(image\/(?:png|jpeg|gif|webp));base64,/;
 const MediaType = z.enum(IMAGE_TYPES);
 export const ImageDetail = z.enum(['auto', 'low', 'high', 'original']);
@@ -33,8 +33,48 @@ const InputImage = z
     ),
   })
   .refine(
-    ({ url, data, media_type }) => (url ? !data : Boolean(data && media_type)),
+    // An image from a transcript has its bytes and an address of ours.
+    ({ url, data, media_type }) =>
+      url && !(data && url.includes('/v1/attachments/')) ? !data : Boolean(data && media_type),
     'an image needs either "url", or "data" with "media_type"',
+  );
+
+const FILE_TYPES = /^(application\/(pdf|json|xml|yaml|x-yaml)|text\/[\w.+-]{1,64})$/;
+export const FILE_DATA_URL = /^data:([\w.+/-]{1,100})(?:;charset=[\w-]{1,20})?;base64,/;
+
+export const isFileType = (mediaType: string): boolean => FILE_TYPES.test(mediaType);
+
+const InputFile = z
+  .strictObject({
+    type: z.literal('file'),
+    media_type: z
+      .string()
+      .max(100)
+      .optional()
+      .describe('`application/pdf`, or a type of text. An upload has its own.'),
+    filename: z.string().max(255).optional(),
+    data: z.string().refine(isBase64, 'must be base64').optional(),
+    url: z
+      .string()
+      .refine(
+        (url) =>
+          FILE_DATA_URL.test(url) ? isBase64(url.replace(FILE_DATA_URL, '')) : isImageUrl(url),
+        'must be an http(s) URL, or a base64 data URL',
+      )
+      .optional(),
+    file_id: z.string().max(128).optional(),
+  })
+  .refine(
+    ({ data, url, file_id }) => [data, url, file_id].filter(Boolean).length === 1,
+    'a file needs one of "data", "url" and "file_id"',
+  )
+  .refine(
+    ({ media_type, url = '', file_id }) =>
+      file_id !== undefined || isFileType(media_type ?? FILE_DATA_URL.exec(url)?.[1] ?? ''),
+    {
+      path: ['media_type'],
+      error: 'must be application/pdf or a type of text; an image is a part of the type "image"',
+    },
   );
 
 export const InputPart = z
@@ -53,6 +93,7 @@ export const InputPart = z
       text: z.string(),
       is_error: z.boolean().optional(),
     }),
+    InputFile,
   ])
   .meta({ id: 'InputPart' });
 export type InputPart = z.infer<typeof InputPart>;
@@ -67,7 +108,7 @@ export const InputMessage = z
       content.every(
         ({ type }) => type === 'text' || (type === 'tool_call') === (role === 'assistant'),
       ),
-    'only a user message can hold an image or a tool result, and only an assistant message a tool call',
+    'only a user message can hold an image, a file or a tool result, and only an assistant message a tool call',
   )
   .meta({ id: 'InputMessage' });
 export type InputMessage = z.infer<typeof InputMessage>;
@@ -89,9 +130,27 @@ export const Input = z.union([
 ]);
 export type Input = z.infer<typeof Input>;
 
+export const Citation = z
+  .object({
+    url: z.string().optional(),
+    title: z.string().optional().describe("A page's title, or a file's name."),
+    cited_text: z.string().optional(),
+    page: Count.optional(),
+  })
+  .meta({ id: 'Citation' });
+export type Citation = z.infer<typeof Citation>;
+
+const Opaque = JsonObject.optional().describe('Signed or encrypted: for its issuer alone.');
+
 export const Part = z
   .discriminatedUnion('type', [
-    z.object({ type: z.literal('text'), text: z.string(), phase: z.string().optional() }),
+    z.object({
+      type: z.literal('text'),
+      text: z.string(),
+      phase: z.string().optional(),
+      citations: z.array(Citation).optional(),
+      opaque: Opaque,
+    }),
     z.object({
       type: z.literal('image'),
       url: z.string().optional(),
@@ -103,7 +162,7 @@ export const Part = z
     z.object({
       type: z.literal('reasoning'),
       text: z.string(),
-      opaque: JsonObject.optional().describe('Signed or encrypted: for its issuer alone.'),
+      opaque: Opaque,
     }),
     z.object({ type: z.literal('refusal'), text: z.string() }),
     z.object({
@@ -123,11 +182,24 @@ export const Part = z
       name: z.string(),
       text: z.string().describe('The arguments, as the model wrote them.'),
       input: JsonObject.nullable().describe('Null when the arguments are cut off or invalid.'),
+      opaque: Opaque,
+    }),
+    z.object({
+      type: z.literal('file'),
+      media_type: z.string(),
+      filename: z.string().optional(),
+      url: z.string().optional(),
+      data: z.string().optional(),
+      ref: z.string().optional(),
+      file_id: z.string().optional().describe('The upload that it is a copy of.'),
+      tokens: Count.describe('An estimate.'),
     }),
   ])
   .meta({ id: 'Part' });
 export type Part = z.infer<typeof Part>;
 export type PartOf<Type extends Part['type']> = Extract<Part, { type: Type }>;
+
+export type Attachment = PartOf<'image' | 'file'>;
 
 export const Utterance = z.object({ role: Role, content: z.array(Part) }).meta({ id: 'Utterance' });
 export type Utterance = z.infer<typeof Utterance>;
@@ -139,6 +211,7 @@ export const Message = z
     role: z.enum([...Role.options, 'tool']),
     text: z.string(),
     content: z.array(Part),
+    citations: z.array(Citation).optional(),
     partial: z.boolean().describe('A cancel cut this answer short.'),
     provider: z.string().nullable(),
     model: z.string().nullable(),

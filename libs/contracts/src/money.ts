@@ -23,6 +23,8 @@ export const Price = z
     output: PerMillion,
     cache_read: PerMillion.optional(),
     cache_write: PerMillion.optional(),
+    cache_write_1h: PerMillion.optional().describe('Twice `input` by default.'),
+    web_search: PerMillion.optional().describe('For a thousand searches.'),
   })
   .meta({
     id: 'Price',

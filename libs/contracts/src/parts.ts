@@ -1,4 +1,4 @@
-import type { DeltaKind, Part, PartOf, Piece } from './messages';
+import type { Attachment, Citation, DeltaKind, Part, Piece } from './messages';
 import type { Output } from './runs';
 
 const DELTA_KINDS: Partial<Record<Part['type'], DeltaKind>> = {
@@ -17,8 +17,25 @@ export function textOf(content: readonly Part[], type: 'text' | 'refusal' = 'tex
 
 export function outputOf(content: readonly Part[]): Output {
   const refusal = textOf(content, 'refusal');
-  return { text: textOf(content), ...(refusal && { refusal }) };
+  return { text: textOf(content), ...(refusal && { refusal }), ...citationsOf(content) };
 }
+
+/** The sources of all the text, each once. */
+export function citationsOf(
+  content: readonly Part[],
+  earlier: Citation[] = [],
+): { citations?: Citation[] } {
+  const all = [
+    ...earlier,
+    ...content.flatMap((part) => (part.type === 'text' ? (part.citations ?? []) : [])),
+  ];
+  return all.length > 0
+    ? { citations: [...new Map(all.map((one) => [JSON.stringify(one), one])).values()] }
+    : {};
+}
+
+export const isAttachment = (part: Part): part is Attachment =>
+  part.type === 'image' || part.type === 'file';
 
 /** The whole text of each part that viewers get as deltas. */
 export function piecesOf(content: readonly Part[]): Piece[] {
@@ -39,7 +56,7 @@ export function contentOf(wholes: readonly Piece[]): Part[] {
   });
 }
 
-/** Where an image can be had: its own address, its bytes, or else its artifact. */
-export function imageUrl({ url, data, ref, media_type = 'image/png' }: PartOf<'image'>): string {
-  return url ?? (data ? `data:${media_type};base64,${data}` : `/v1/artifacts/${ref}`);
+/** An attachment's own address, or else its bytes as a URL. */
+export function urlOf({ url, data = '', media_type = 'image/png' }: Attachment): string {
+  return url ?? `data:${media_type};base64,${data}`;
 }

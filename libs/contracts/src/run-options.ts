@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { RecallOptions } from './memories';
+import { modelOptionFields } from './model-options';
 import { Policies, Policy } from './policies';
 import { Count, DurationMs, JsonObject, Name, Slug, Time, TtlMs } from './primitives';
 import { PromptUse } from './prompts';
@@ -45,6 +46,7 @@ export const runOptionFields = {
   prompt: PromptUse.optional().describe('Rendered, and added to the system prompt.'),
   max_output_tokens: z.int().min(1).max(10_000_000).optional().describe('8,192 by default.'),
   max_thinking_tokens: Count.max(10_000_000).optional(),
+  ...modelOptionFields,
   response_schema: JsonObject.optional().describe('A JSON Schema for the answer.'),
   response_format: ResponseFormat.optional().describe('How `response_schema` is put to the model.'),
   prompt_cache_key: Name.optional().describe(
@@ -69,6 +71,10 @@ export const runOptionFields = {
   policy: Policy.optional(),
   workspace: WorkspaceOptions.nullish().describe("Null switches off the agent's or the session's."),
   memory: RecallOptions.optional(),
+  record_provider_traffic: z
+    .boolean()
+    .optional()
+    .describe("Keeps each call's request and raw events."),
   timeout_ms: DurationMs.optional().describe('Time spent queued or paused is not counted.'),
   wait_timeout_ms: TtlMs.optional().describe(
     'How long an approval or a tool result is waited for.',

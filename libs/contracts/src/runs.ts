@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { Citation } from './messages';
 import { Usd } from './money';
 import { Count, Failure, JsonObject, Time } from './primitives';
 import { PromptRef } from './prompts';
@@ -45,6 +46,8 @@ export const Usage = z
     cache_read_tokens: Count,
     cache_write_tokens: Count,
     reasoning_tokens: Count,
+    cache_write_1h_tokens: Count.optional().describe('The cache writes that last an hour.'),
+    web_searches: Count.optional(),
     estimated: z.boolean().describe('The provider did not report all of it.'),
   })
   .meta({ id: 'Usage' });
@@ -54,6 +57,7 @@ export const Output = z
   .object({
     text: z.string(),
     refusal: z.string().optional(),
+    citations: z.array(Citation).optional(),
     json: z.unknown().optional().describe('The parsed text, for a run with `response_schema`.'),
   })
   .meta({ id: 'Output' });

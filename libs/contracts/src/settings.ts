@@ -10,6 +10,7 @@ export const TenantSettings = z
   .strictObject({
     telemetry_enabled: flag,
     audit_logging_enabled: flag,
+    record_provider_traffic: flag,
     policies: Policies.nullish(),
     retention_ms: TtlMs.nullish(),
     features: z

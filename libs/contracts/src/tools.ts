@@ -19,7 +19,16 @@ export const Tool = z
           'Who may give its result. Left out, a key or an ordinary user token may.',
         ),
       }),
-      z.strictObject({ type: z.literal('mcp'), server: Slug }),
+      z.strictObject({
+        type: z.literal('mcp'),
+        server: Slug,
+        only: z
+          .array(Name)
+          .max(256)
+          .optional()
+          .describe("Offers only these of the server's tools."),
+        required: z.boolean().optional().describe('The run fails if the server is down.'),
+      }),
       z.strictObject({ type: z.literal('workspace') }),
       z.strictObject({ type: z.literal('memory') }),
       z.strictObject({
@@ -29,11 +38,23 @@ export const Tool = z
         description: Description.optional(),
       }),
       z.strictObject({ type: z.literal('code'), name: ToolName }),
+      z.strictObject({
+        type: z.literal('web_search'),
+        max_uses: z
+          .int()
+          .min(1)
+          .max(100)
+          .optional()
+          .describe('Searches in one model call; 5 by default.'),
+        allowed_domains: z.array(Name).max(100).optional(),
+      }),
     ],
-    { error: 'must be function, mcp, workspace, memory, agent or code' },
+    { error: 'must be function, mcp, workspace, memory, agent, code or web_search' },
   )
   .meta({ id: 'Tool' });
 export type Tool = z.infer<typeof Tool>;
+
+export const DEFAULT_MAX_SEARCHES = 5;
 
 export const Tools = z.array(Tool).max(128);
 

@@ -11,12 +11,16 @@ export const NO_USAGE: Usage = {
 };
 
 export function addUsage(a: Usage, b: Usage): Usage {
+  const hourly = (a.cache_write_1h_tokens ?? 0) + (b.cache_write_1h_tokens ?? 0);
+  const searches = (a.web_searches ?? 0) + (b.web_searches ?? 0);
   return {
     input_tokens: a.input_tokens + b.input_tokens,
     output_tokens: a.output_tokens + b.output_tokens,
     cache_read_tokens: a.cache_read_tokens + b.cache_read_tokens,
     cache_write_tokens: a.cache_write_tokens + b.cache_write_tokens,
     reasoning_tokens: a.reasoning_tokens + b.reasoning_tokens,
+    ...(hourly > 0 && { cache_write_1h_tokens: hourly }),
+    ...(searches > 0 && { web_searches: searches }),
     estimated: a.estimated || b.estimated,
   };
 }
@@ -31,6 +35,10 @@ export function tokensInText(text: string): number {
 
 export function tokensInPart(part: Part): number {
   if (part.type === 'image') return TOKENS_PER_IMAGE;
+  if (part.type === 'file') return part.tokens;
+  // A hosted tool's result goes back to its provider, though it has no text.
+  if (part.type === 'reasoning' && part.opaque?.block)
+    return Math.ceil(jsonBytes(part.opaque) / BYTES_PER_TOKEN);
   return tokensInText(part.type === 'tool_call' ? part.name + part.text : part.text);
 }
 

@@ -123,6 +123,10 @@ export const USER_ACCESS: { [Name in OperationName]?: [UserTokens, RulesOf<Input
   ],
   ListMessages: ['all', { ...SESSION, ...PAGE }],
   GetArtifact: ['all', open('ref')],
+  UploadFile: ['all', open('filename', 'data', 'media_type', 'purpose', 'user_id')],
+  GetFile: ['all', open('file_id')],
+  GetFileContent: ['all', open('file_id')],
+  DeleteFile: ['all', open('file_id')],
 
   StartRun: ['all', { ...SESSION, ...NEW_RUN }],
   RunOnce: ['all', { ...NEW_RUN, session: NEW_SESSION }],

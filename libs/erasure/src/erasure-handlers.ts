@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { TokenHandlers, type Call, type Reply } from '@runnel/access';
+import { FileHandlers } from '@runnel/files';
 import { waitAtMost } from '@runnel/host';
 import { MemoryHandlers } from '@runnel/memory';
 import { HistoryQueries, refOf, requireVisible, SessionErasure } from '@runnel/sessions';
@@ -13,6 +14,7 @@ export class ErasureHandlers {
     private readonly history: HistoryQueries,
     private readonly memories: MemoryHandlers,
     private readonly tokens: TokenHandlers,
+    private readonly files: FileHandlers,
   ) {}
 
   async EraseSession(call: Call<'EraseSession'>): Reply<'EraseSession'> {
@@ -37,6 +39,7 @@ export class ErasureHandlers {
     const erased = {
       id: user_id,
       sessions: 0,
+      files: await this.files.eraseUsers(call, user_id),
       memories: await this.memories.forgetAll(call, { user_id }, 'erased'),
     };
     let cursor: string | undefined;

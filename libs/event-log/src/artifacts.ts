@@ -28,6 +28,15 @@ export class Artifacts {
     return ref;
   }
 
+  /** For a value that no event refers to. It is erased with its session, and no reference leads to it. */
+  async putNamed(owner: Ref, name: string, bytes: Buffer): Promise<void> {
+    await (await this.store()).put(`${folderOf(owner)}named/${name}`, bytes);
+  }
+
+  async getNamed(owner: Ref, name: string): Promise<Uint8Array | undefined> {
+    return (await this.store()).get(`${folderOf(owner)}named/${name}`);
+  }
+
   async remove(owner: Ref, refs: Iterable<string>): Promise<void> {
     const store = await this.store();
     for (const ref of refs) await store.delete(keyOf(owner, ref));

@@ -12,12 +12,13 @@ export { headerOf } from './http/http-adapter';
 export { problemHeaders, problemOf, toRefusal } from './http/problem';
 export { sendJson } from './http/send-json';
 export { coerce, fieldOf } from './input/coerce';
+export { decodeText } from './input/decode-text';
 export { parseJsonBody } from './input/json-input';
 export { checkStandard, isStandardSchema } from './input/standard-schema';
 export { check, describeFault, validate } from './input/validate';
+export { Host, requireSecret, requireVariable, type HostOptions } from './service/host';
 export { hostServices, withModule } from './service/host-services';
 export { TelemetryModule, TextWorkModule } from './service/host.module';
-export { Host, requireSecret, requireVariable, type HostOptions } from './service/host';
 export { Lifecycle } from './service/lifecycle';
 export {
   parsePort,

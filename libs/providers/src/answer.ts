@@ -1,5 +1,6 @@
 import {
   deltaKindOf,
+  type Citation,
   type JsonObject,
   type Part,
   type PartOf,
@@ -7,8 +8,9 @@ import {
   type Usage,
 } from '@runnel/contracts';
 import { isHighSurrogate, parseArguments } from '@runnel/json';
+import type { Traffic } from './traffic';
 
-export type AnswerPart = Exclude<Part, { type: 'image' | 'tool_result' }>;
+export type AnswerPart = Exclude<Part, { type: 'image' | 'file' | 'tool_result' }>;
 
 export type OpenPart<Type extends AnswerPart['type'] = AnswerPart['type']> = Open<PartOf<Type>>;
 
@@ -26,15 +28,51 @@ const EMPTY: { [Type in AnswerPart['type']]: PartOf<Type> } = {
   tool_call: { type: 'tool_call', call_id: '', name: '', text: '', input: null },
 };
 
+const MAX_CITATIONS = 200;
+
 /** An answer as it grows. It is readable at any moment, so a cancel keeps what there is. */
 export class Answer {
   /** The provider's latest figures, which are final only once the call has ended. */
   usage: Usage | undefined;
   rawUsage: JsonObject | undefined;
   responseId: string | undefined;
+  /** Names who can be given this answer's signed parts again. */
+  issuer: string | undefined;
+  /** The model is thinking or searching, which may show no text for minutes. */
+  isBusy = false;
+  /** What the provider says that it has charged, or the tier that it has served at. */
+  statedCostUsd: number | undefined;
+  serviceTier: string | undefined;
+  /** The provider's reason for a refusal, which is no part of the model's answer. */
+  refusedBecause: string | undefined;
+  /** What the run asked for, and this model does not take. */
+  readonly unsupported = new Set<string>();
   private readonly parts: OpenPart[] = [];
 
-  constructor(private readonly onText: (piece: Piece) => void) {}
+  constructor(
+    private readonly onText: (piece: Piece) => void,
+    readonly traffic?: Traffic,
+  ) {}
+
+  /** Notes the body of the request, and gives it back. */
+  sent<Body extends object>(body: Body): Body {
+    if (this.traffic) this.traffic.request = body;
+    return body;
+  }
+
+  cite({ part }: OpenPart, citation: Citation): void {
+    // A page would run any other kind of link.
+    const url = /^https?:\/\//i.test(citation.url ?? '') ? citation.url : undefined;
+    const given = Object.entries<unknown>({ ...citation, url }).filter(
+      ([, value]) => value != null,
+    );
+    const fields = given.map(([name, value]) => [
+      name,
+      typeof value === 'string' ? value.toWellFormed() : value,
+    ]);
+    if (part.type === 'text' && (part.citations ??= []).length < MAX_CITATIONS)
+      part.citations.push(Object.fromEntries(fields) as Citation);
+  }
 
   open<Type extends AnswerPart['type']>(type: Type): OpenPart<Type> {
     const opened = { index: this.parts.length, part: { ...EMPTY[type] }, held: '' };

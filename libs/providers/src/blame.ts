@@ -5,8 +5,8 @@ export interface Blame {
   /** `request`: no retry of the same would help. `caller`: a retry may, but the provider did no wrong. */
   fault: 'request' | 'caller' | 'provider';
   code: ProviderErrorCode | 'context_window_exceeded';
-  /** What in the request may be the cause. A provider's `failure` can have one too, if it keeps coming. */
-  cause?: 'window' | 'size' | 'output' | 'unknown' | 'failure';
+  /** What in the request may be the cause. A provider's `failure` or `outage` can have one too, if it keeps coming. */
+  cause?: 'window' | 'size' | 'output' | 'unknown' | 'failure' | 'outage';
   /** The limit that the provider states, in tokens. */
   limit?: number;
 }
@@ -55,6 +55,8 @@ const RATE = [
 ];
 /** Anthropic reports an empty balance and a spend limit as a 400 with no code of its own. */
 const SPENT = [/credit balance is too low/i, /reached your specified .{0,40}usage limits/i];
+const MODERATION = [/input was flagged/i, /requires moderation/i];
+const BAD_KEY = [/API key not valid/i, /pass a valid API key/i];
 const IMAGE = [
   /(?:could not|unable to|failed to) (?:process|download|decode|load|fetch) (?:the |input )?(?:image|file)/i,
   /(?:error|timeout) while downloading/i,
@@ -62,6 +64,14 @@ const IMAGE = [
 ];
 const IMAGE_NAMES =
   /^(invalid_image|image_|invalid_base64_image|unsupported_image|empty_image|failed_to_download_image)/;
+
+/** A text can bring these about too, as when a filter drops the connection. */
+const MID_ANSWER: ProviderErrorCode[] = [
+  'provider_error',
+  'provider_timeout',
+  'provider_stream_cut',
+  'provider_bad_response',
+];
 
 const rejected = (cause: Blame['cause'], limit?: number): Blame => ({
   fault: 'request',
@@ -73,6 +83,9 @@ const rejected = (cause: Blame['cause'], limit?: number): Blame => ({
 /** The first rule that applies decides. */
 const RULES: ((evidence: Evidence) => Blame | false)[] = [
   ({ says }) => says(SPENT) && { fault: 'provider', code: 'provider_quota_exceeded' },
+  ({ says }) => says(BAD_KEY) && { fault: 'provider', code: 'provider_auth_failed' },
+  // The model got a tool call wrong, and may well get it right the next time.
+  ({ code, names }) => names.includes('tool_use_failed') && { fault: 'caller', code },
   // A request that can never succeed is its own fault, whatever the status.
   ({ says, number }) => says(RATE) && rejected('size', number(RATE)),
   ({ says, number }) => says(OUTPUT) && rejected('output', number(OUTPUT)),
@@ -83,17 +96,20 @@ const RULES: ((evidence: Evidence) => Blame | false)[] = [
     (status === 413 || names.includes('request_too_large')) && rejected('size'),
   ({ says, names }) =>
     (names.some((name) => IMAGE_NAMES.test(name)) || says(IMAGE)) && rejected('unknown'),
+  ({ says, status }) => status === 403 && says(MODERATION) && rejected('unknown'),
   // Nothing in the prompt can make up for a model that is not there.
   ({ status, isNamedModel }) =>
     (status === 403 || status === 404) && isNamedModel && rejected(undefined),
   ({ code }) => code === 'provider_rejected_request' && rejected('unknown'),
   ({ code, status, isImpatient }) =>
     code === 'provider_timeout' && !status && isImpatient && { fault: 'caller', code },
-  // Servers crash on attachments, and proxies hang up on large bodies. A 529 states another cause.
+  // Servers crash on attachments, firewalls forbid some texts, and proxies hang up on large bodies. A 529 states another cause.
   ({ code, status = 0, names }) =>
     ((status >= 500 && status !== 529) ||
+      status === 403 ||
       names.includes('ECONNRESET') ||
       names.includes('EPIPE')) && { fault: 'provider', code, cause: 'failure' },
+  ({ code }) => MID_ANSWER.includes(code) && { fault: 'provider', code, cause: 'outage' },
 ];
 
 /** Says whose fault an error is. */

@@ -22,6 +22,9 @@ const BUILT_IN: Record<
     hasUsualKey: true,
   }),
   openai: (env) => ({ type: 'openai', base_url: env.OPENAI_BASE_URL?.trim(), hasUsualKey: true }),
+  google: () => ({ type: 'google', hasUsualKey: true }),
+  vertex: () => ({ type: 'vertex' }),
+  bedrock: () => ({ type: 'bedrock' }),
   ollama: (env) => ({ type: 'openai-chat', base_url: ollamaUrl(env.OLLAMA_HOST?.trim()) }),
   echo: () => ({ type: 'echo' }),
 };
@@ -41,12 +44,12 @@ export function chooseProviders(
   env: Environment,
   needsKeys = true,
 ): Providers {
-  const usualKey: UsualKey = (id, { keyVariable }) => {
-    const key = env[keyVariable]?.trim();
+  const usualKey: UsualKey = (id, { keyVariables }) => {
+    const key = keyVariables.map((name) => env[name]?.trim()).find(Boolean);
     if (key) return key;
     if (!needsKeys) return KEY_NOT_GIVEN;
     throw new StartupError(
-      `provider "${id}" has no API key: set ${keyVariable}, or api_key in the configuration file`,
+      `provider "${id}" has no API key: set ${keyVariables[0]}, or api_key in the configuration file`,
     );
   };
   let providers = configured;
@@ -64,26 +67,36 @@ export function chooseProviders(
   }
   if (Object.keys(providers).length === 0) return { echo: { type: 'echo', model: 'echo' } };
   return Object.fromEntries(
-    Object.entries(providers).map(([id, one]) => [id, withDefaults(id, one, usualKey)]),
+    Object.entries(providers).map(([id, one]) => [id, withDefaults(id, one, env, usualKey)]),
   );
 }
 
 /** A vendor's usual key goes to that vendor's own address only, never to another `base_url`. */
-function withDefaults(id: string, config: ProviderConfig, usualKey: UsualKey): ProviderConfig {
-  const { vendor: own, defaultModel } = PROVIDER_TYPES[config.type];
+function withDefaults(
+  id: string,
+  config: ProviderConfig,
+  env: Environment,
+  usualKey: UsualKey,
+): ProviderConfig {
+  const type = PROVIDER_TYPES[config.type];
+  const { vendor: own, defaultModel } = type;
   // Each vendor also speaks the other's protocol, so the address says whose key it is, and not the type.
   const vendor = own && config.base_url ? vendorAt(config.base_url) : own;
   return {
     ...(defaultModel && { model: defaultModel }),
+    ...(config.base_url === undefined && type.fromEnvironment(env, config)),
     ...config,
-    ...(vendor && !config.api_key && { api_key: usualKey(id, vendor) }),
+    ...(vendor?.keyVariables[0] && !config.api_key && { api_key: usualKey(id, vendor) }),
   };
 }
 
 function vendorAt(url: string): Vendor | undefined {
   return Object.values(PROVIDER_TYPES)
     .flatMap(({ vendor }) => vendor ?? [])
-    .find(({ baseUrl }) => `${url}/`.startsWith(`${new URL(baseUrl).origin}/`));
+    .find(
+      ({ baseUrl, keyVariables }) =>
+        keyVariables.length > 0 && `${url}/`.startsWith(`${new URL(baseUrl).origin}/`),
+    );
 }
 
 function builtIn(

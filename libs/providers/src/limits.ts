@@ -9,6 +9,8 @@ export interface KnownLimits {
   /** The operator has given the window for this model, so it is no guess. */
   isConfigured?: boolean;
   maxOutputTokens?: number;
+  /** Its thinking comes out of its output limit, by a budget or by an effort. */
+  thinksInOutput?: boolean;
 }
 
 /** A model's limits, from its provider's settings or else the bundled table. */
@@ -26,6 +28,7 @@ export function limitsOf(
     model,
     window: context_window ?? listed,
     isConfigured: context_window !== undefined,
+    thinksInOutput: provider.type === 'anthropic',
     maxOutputTokens,
   };
 }

@@ -1,5 +1,5 @@
 import { messageOf, type ProviderConfig } from '@runnel/contracts';
-import { isObject, withoutSecrets } from '@runnel/json';
+import { isObject, parseModelJson, withoutSecrets } from '@runnel/json';
 
 const MAX_MESSAGE_LENGTH = 1000;
 
@@ -43,6 +43,18 @@ const BY_NAME: Record<string, ProviderErrorCode> = {
   rate_limit_error: 'provider_rate_limited',
   rate_limit_exceeded: 'provider_rate_limited',
   timeout_error: 'provider_timeout',
+  // Anthropic's `details.error_code`, which tells these from a bad request.
+  contract_spend_limit_reached: 'provider_quota_exceeded',
+  enforced_spend_limit_reached: 'provider_quota_exceeded',
+  linked_organization_spend_limit_reached: 'provider_quota_exceeded',
+  linked_organization_billing_unavailable: 'provider_quota_exceeded',
+  linked_billing_required: 'provider_quota_exceeded',
+  organization_on_hold: 'provider_auth_failed',
+  cmek_key_disabled: 'provider_auth_failed',
+  ramp_limit_exceeded: 'provider_rate_limited',
+  // Gemini refuses a key with a 400, and so does Groq a tool call that its own model got wrong.
+  API_KEY_INVALID: 'provider_auth_failed',
+  tool_use_failed: 'provider_bad_response',
 };
 
 /** Names that blame the request, for errors in mid-stream, which have no status. */
@@ -61,17 +73,32 @@ function codeOfStatus(status: number): ProviderErrorCode {
   if (status === 503 || status === 529) return 'provider_overloaded';
   if (status >= 300 && status < 400) return 'provider_bad_response';
   // A 404 is this provider's own lack of the model or the route.
-  const ownFault = status === 404 || status === 405 || status === 409 || status >= 500;
+  const ownFault =
+    status === 404 || status === 405 || status === 409 || status === 424 || status >= 500;
   return ownFault ? 'provider_error' : 'provider_rejected_request';
 }
 
 /** Reads a provider's error object, from a response's body or from an event. `blameFor` judges its words. */
 export function errorFrom(body: unknown, status?: number, headers?: Headers): ProviderError {
-  const outer = isObject(body) ? body : { message: body };
+  // Gemini puts its error in a list.
+  const first: unknown = Array.isArray(body) ? body[0] : body;
+  const outer = isObject(first) ? first : { message: first };
   const error = isObject(outer.error) ? outer.error : outer;
-  const names = [error.code, error.type].filter((name) => typeof name === 'string');
-  const given = [error.message, outer.error, outer.detail].find((text) => typeof text === 'string');
-  const message = given ?? 'no message';
+  const details = [error.details]
+    .flat()
+    .filter(isObject)
+    .map(({ error_code, reason }) => error_code ?? reason);
+  const names = [...details, error.code, error.type].filter((name) => typeof name === 'string');
+  const given = [error.message, outer.error, outer.detail, outer.Message].find(
+    (text) => typeof text === 'string',
+  );
+  // OpenRouter says only that a provider failed, and nests that provider's own reason.
+  const raw = isObject(error.metadata) ? error.metadata.raw : undefined;
+  const nested =
+    raw === undefined
+      ? undefined
+      : errorFrom(typeof raw === 'string' ? (parseModelJson(raw) ?? raw) : raw);
+  const message = [given ?? 'no message', nested?.message].filter(Boolean).join(': ');
   const stated = [status, error.status_code, error.code].find((n) => typeof n === 'number');
   const code =
     names.map((name) => (Object.hasOwn(BY_NAME, name) ? BY_NAME[name] : undefined)).find(Boolean) ??
@@ -83,7 +110,7 @@ export function errorFrom(body: unknown, status?: number, headers?: Headers): Pr
     label ? `${label}: ${message}` : message,
     retryAfterMs(headers),
     status,
-    names,
+    [...names, ...(nested?.names ?? [])],
   );
 }
 
@@ -96,10 +123,15 @@ interface SdkError {
 }
 
 /** Both SDKs throw the same shape: with a status if the provider answered, else with a cause. */
-export function errorFromSdk(thrown: unknown): ProviderError {
+export function errorFromSdk(thrown: unknown, body?: string): ProviderError {
   if (thrown instanceof ProviderError) return thrown;
   const { status, headers, error, message, cause } = thrown as SdkError;
-  if (status) return errorFrom(error ?? message.replace(/^\d+ /, ''), status, headers);
+  if (status)
+    return errorFrom(
+      parseModelJson(body ?? '') ?? error ?? message.replace(/^\d+ /, ''),
+      status,
+      headers,
+    );
   const { code } = (cause ?? thrown) as { code?: unknown };
   const said = `cannot connect: ${messageOf(cause ?? thrown)}`;
   return new ProviderError(
@@ -115,13 +147,7 @@ export function withoutCredentials(
   { code, message, retryAfterMs: wait, status, names }: ProviderError,
   config: ProviderConfig,
 ): ProviderError {
-  const { username, password } = URL.parse(config.base_url ?? '') ?? {};
-  const safe = withoutSecrets(message, [
-    config.api_key,
-    username,
-    password,
-    ...Object.values(config.headers ?? {}),
-  ]);
+  const safe = withoutSecrets(message, credentialsOf(config));
   return new ProviderError(
     code,
     safe.slice(0, MAX_MESSAGE_LENGTH).toWellFormed(),
@@ -129,6 +155,17 @@ export function withoutCredentials(
     status,
     names,
   );
+}
+
+export function credentialsOf({
+  base_url = '',
+  api_key,
+  secret_access_key,
+  session_token,
+  headers = {},
+}: ProviderConfig): (string | undefined)[] {
+  const { username, password } = URL.parse(base_url) ?? {};
+  return [api_key, secret_access_key, session_token, username, password, ...Object.values(headers)];
 }
 
 function retryAfterMs(headers: Headers | undefined): number | undefined {

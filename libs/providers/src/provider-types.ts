@@ -1,4 +1,5 @@
-import type { JsonObject, ProviderConfig, ProviderType } from '@runnel/contracts';
+import type { ProviderConfig, ProviderType } from '@runnel/contracts';
+import { APPLICATIONS_MODEL, BEDROCK, GOOGLE, VERTEX } from './ai-sdk/descriptors';
 import { ANTHROPIC } from './anthropic/descriptor';
 import { ECHO } from './echo/descriptor';
 import { OPENAI_CHAT } from './openai-chat/descriptor';
@@ -11,19 +12,13 @@ export const PROVIDER_TYPES: Record<ProviderType, ProviderDescriptor> = {
   'openai-chat': OPENAI_CHAT,
   anthropic: ANTHROPIC,
   echo: ECHO,
+  google: GOOGLE,
+  vertex: VERTEX,
+  bedrock: BEDROCK,
+  'ai-sdk': APPLICATIONS_MODEL,
 };
 
 /** Whether a provider opens no connection, and so needs no key and costs nothing. */
 export function isOffline({ type }: ProviderConfig): boolean {
   return PROVIDER_TYPES[type].vendor === null;
-}
-
-/** `provider_options` with an entry for each type that has words for something. */
-export function optionsByType(
-  optionsOf: (descriptor: ProviderDescriptor) => JsonObject | undefined,
-): JsonObject {
-  const entries = Object.entries(PROVIDER_TYPES).map(
-    ([type, descriptor]) => [type, optionsOf(descriptor)] as const,
-  );
-  return Object.fromEntries(entries.filter(([, options]) => options));
 }

@@ -1,18 +1,23 @@
 import type {
   JsonObject,
+  LanguageModel,
   Message,
+  ModelOptions,
   ProviderConfig,
   ResponseFormat,
   StopReason,
 } from '@runnel/contracts';
+import type { Environment } from '@runnel/host';
 import type { Answer } from './answer';
 
 /** A message of the history. `issuer` says who may be given its signed reasoning. */
 export interface HistoryMessage extends Pick<Message, 'role' | 'content'> {
   issuer?: string | null;
+  /** It differs from turn to turn, so a cached prompt should end before it. */
+  isVolatile?: boolean;
 }
 
-export interface ModelRequest {
+export interface ModelRequest extends ModelOptions {
   model: string;
   system?: string;
   messages: HistoryMessage[];
@@ -21,8 +26,10 @@ export interface ModelRequest {
   responseSchema?: JsonObject;
   responseFormat?: Omit<ResponseFormat, 'on_invalid'>;
   tools?: { name: string; description: string; inputSchema: JsonObject; strict?: boolean }[];
-  /** The tools stay in the request, which keeps its cached prompt, but none may be called. */
-  forbidsTools?: boolean;
+  /** The provider's own search. */
+  webSearch?: { maxUses: number; allowedDomains?: string[] };
+  /** The last message is an answer that a hosted tool paused, and the model is to go on with it. */
+  continues?: boolean;
   /** Added to the request body. */
   options?: JsonObject;
   /** The same for all the calls of one conversation, so that they find its cached prompt. */
@@ -32,6 +39,8 @@ export interface ModelRequest {
 export interface Ending {
   stopReason: StopReason;
   rawStopReason?: string;
+  /** A hosted tool has paused the answer. */
+  pauses?: boolean;
 }
 
 export interface CallOptions {
@@ -40,6 +49,8 @@ export interface CallOptions {
   maxBytes: number;
   /** Called for each event that shows the model at work, with or without text. */
   onProgress(): void;
+  /** For a provider that the application has added. */
+  languageModel?: LanguageModel;
 }
 
 /**
@@ -57,14 +68,8 @@ export type Adapter = (
 export interface Vendor {
   name: string;
   baseUrl: string;
-  /** The variable that usually holds its key. */
-  keyVariable: string;
-}
-
-/** How a request of another protocol wants tools to be called. */
-export interface ToolChoice {
-  choice: 'auto' | 'none' | 'required' | { type: 'function'; name: string };
-  parallel: boolean;
+  /** The variables that usually hold its key. None, if it has other ways to sign in. */
+  keyVariables: string[];
 }
 
 /** All that Runnel knows of one type of provider. Every field is required, so none falls back on another type's. */
@@ -82,7 +87,8 @@ export interface ProviderDescriptor {
   call: Adapter;
   /** Rejects if the key is refused. Says false if the key cannot be checked. */
   checkAccess(config: ProviderConfig): Promise<boolean>;
-  /** These give `provider_options` in the type's own words, if it has any. */
-  toolChoiceOptions(choice: ToolChoice): JsonObject | undefined;
-  effortOptions(effort: 'none' | 'minimal'): JsonObject | undefined;
+  /** What the vendor's usual variables say of a provider at the vendor's own address. */
+  fromEnvironment(env: Environment, given: Partial<ProviderConfig>): Partial<ProviderConfig>;
+  /** The bundled table's name for the vendor, if a model's name alone would give another's price. */
+  priceList: string | null;
 }

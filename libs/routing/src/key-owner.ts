@@ -28,7 +28,8 @@ const refusal = (detail: string): RunnelError => new RunnelError('invalid_provid
 
 function vendorOf({ type, model, base_url }: ProviderConfig): string | undefined {
   const { vendor, isCommonProtocol } = PROVIDER_TYPES[type];
-  const isVendors = !isCommonProtocol || base_url === undefined;
+  const isVendors =
+    !isCommonProtocol || (base_url === undefined && vendor?.keyVariables[0] !== undefined);
   return vendorOfModel(model) ?? (isVendors ? vendor?.name : undefined);
 }
 

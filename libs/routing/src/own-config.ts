@@ -31,7 +31,7 @@ export type OwnConfig = z.infer<typeof OwnConfig>;
 
 export const OWN_CONFIG_KEYS: readonly string[] = Object.keys(OwnConfig.shape);
 
-const AUTH_HEADER = /^(authorization|x-api-key|api-key)$/i;
+const AUTH_HEADER = /^(authorization|x-api-key|api-key|x-goog-api-key)$/i;
 
 export function requireProvider({ providers }: Config, id: string): ProviderConfig {
   const provider = Object.hasOwn(providers, id) ? providers[id] : undefined;
@@ -137,8 +137,17 @@ export function withOwnConfig(config: Config, id: string, own: OwnConfig): Provi
     base_url === undefined
       ? Object.entries(operator.headers ?? {}).filter(([name]) => !AUTH_HEADER.test(name))
       : [];
+  // A cloud's other ways to sign in are the operator's too.
+  const {
+    access_key_id: _id,
+    secret_access_key: _secret,
+    session_token: _token,
+    project,
+    ...settings
+  } = operator;
   return {
-    ...operator,
+    ...settings,
+    ...(base_url === undefined && project && { project }),
     model,
     max_tokens_field,
     base_url: base_url ?? operator.base_url,

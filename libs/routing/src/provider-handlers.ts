@@ -84,7 +84,12 @@ export class ProviderHandlers {
       id,
       type: provider.type,
       model: provider.model ?? null,
-      configured: needsNoKey || provider.api_key !== undefined || provider.base_url !== undefined,
+      configured:
+        needsNoKey ||
+        provider.api_key !== undefined ||
+        provider.base_url !== undefined ||
+        (provider.access_key_id ?? provider.project) !== undefined ||
+        provider.type === 'ai-sdk',
       current: current?.id === id,
       auth_methods: needsNoKey ? ['none'] : ['api_key', 'bearer_token'],
       config_keys: needsNoKey ? [] : [...OWN_CONFIG_KEYS],

@@ -1,8 +1,8 @@
 import { hash } from 'node:crypto';
 import { Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
 import { Vault } from '@runnel/access';
-import type { Config, Price, ProviderConfig, Routing } from '@runnel/contracts';
-import { Settings } from '@runnel/host';
+import type { Config, LanguageModel, Price, ProviderConfig, Routing } from '@runnel/contracts';
+import { Host, Settings } from '@runnel/host';
 import {
   blameFor,
   limitsOf,
@@ -59,6 +59,7 @@ export class Router implements OnModuleInit, OnModuleDestroy {
     private readonly health: HealthBook,
     private readonly vault: Vault,
     private readonly settings: Settings,
+    private readonly host: Host,
   ) {}
 
   onModuleInit(): Promise<void> {
@@ -141,6 +142,12 @@ export class Router implements OnModuleInit, OnModuleDestroy {
       provider,
       parseOwnConfig(await this.vault.open(journal.ref, session.runtime)),
     );
+  }
+
+  /** The model that the application has given for a provider, if it has. */
+  languageModelOf(id: string): LanguageModel | undefined {
+    const { models = {} } = this.host.extensions;
+    return Object.hasOwn(models, id) ? models[id] : undefined;
   }
 
   /** The queue that a call must go through, while its provider is rate limited. */

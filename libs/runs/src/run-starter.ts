@@ -20,7 +20,6 @@ import { candidatesFor, routeInputs } from '@runnel/routing/domain';
 import {
   Attachments,
   Cancellation,
-  parseInput,
   refOf,
   requireVisible,
   SessionAccess,
@@ -130,7 +129,7 @@ export class RunStarter {
       typeof where === 'string'
         ? refOf(call, { session_id: where })
         : await this.creator.refFor(call, where.id);
-    const input = await parseInput(given ?? [], call.config.limits);
+    const input = await this.attachments.parse(call, given ?? []);
     const request = {
       runId: ownedId('run', call.origin.idempotency?.key ?? randomUnique(), ref.id),
       options,
@@ -178,18 +177,18 @@ export class RunStarter {
     const { call, ref, oneShot, input } = start;
     const decide = (session: Session): Promise<NewSessionEvent[]> =>
       this.decide(start, reservation, session);
-    const hasImages = input.images.length > 0;
+    const hasLarge = input.large.length > 0;
     if (oneShot) {
-      // The run is decided on first, so that a refusal leaves no session behind. Its images need the session to exist.
+      // The run is decided on first, so that a refusal leaves no session behind. Its attachments need the session to exist.
       const created = await this.creator.create(call, ref, oneShot, async (session) => {
         const events = await decide(session);
-        return hasImages ? [] : events;
+        return hasLarge ? [] : events;
       });
       if (created.appended.some(({ type }) => type === 'run.requested')) return created;
     }
     const target = { session_id: ref.id };
-    if (hasImages) await this.access.read(call, target);
-    return this.attachments.withImages(ref, input, () => this.access.change(call, target, decide));
+    if (hasLarge) await this.access.read(call, target);
+    return this.attachments.withStored(ref, input, () => this.access.change(call, target, decide));
   }
 
   /** The events that accept the run into a session as it stands, or the refusal. */

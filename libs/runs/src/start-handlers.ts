@@ -1,6 +1,12 @@
 import { Injectable } from '@nestjs/common';
 import type { Call, Context, Reply } from '@runnel/access';
-import type { NewRun, NewSession, RunView } from '@runnel/contracts';
+import {
+  hasCode,
+  RunnelError,
+  type NewRun,
+  type NewSession,
+  type RunView,
+} from '@runnel/contracts';
 import { RunQueries } from '@runnel/sessions';
 import { RunStarter } from './run-starter';
 
@@ -30,7 +36,17 @@ export class StartHandlers {
       workspace: null,
       ...(side_model && { side_model }),
     } as const;
-    return this.start(call, session_id, { ...options, compacts: true, wait_ms });
+    return this.start(call, session_id, { ...options, compacts: true, wait_ms }).catch(
+      (error: unknown) => {
+        // The usual cure, a lower output limit, is not this command's to offer.
+        throw hasCode(error, 'insufficient_credits')
+          ? new RunnelError(
+              error.code,
+              'The account has too little credit for a summary. Add credit.',
+            )
+          : error;
+      },
+    );
   }
 
   private async start(

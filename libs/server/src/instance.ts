@@ -80,6 +80,7 @@ export class Instance {
     const hasExtensions = options.extensions?.storeAdapters ? true : undefined;
     const settings = loadSettings({ ...options, env: given, data, hasExtensions });
     const extensions = await loadExtensions(settings.get(), options.extensions);
+    settings.useModels(extensions);
     requireUsableStores(settings.get().stores, adaptersWith(extensions), options.split ?? false);
     const configFile = typeof options.config === 'string' ? options.config : undefined;
     const folder = await this.openFolder({ ...options, data });

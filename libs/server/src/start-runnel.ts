@@ -58,11 +58,12 @@ function upOptionsOf(given: RunnelOptions, env: Environment): UpOptions {
   const {
     config,
     tools,
+    models,
     authenticate,
     storeAdapters,
     data = env.RUNNEL_DATA ?? DEFAULT_DATA_FOLDER,
   } = given;
-  if (split && (typeof config === 'object' || (tools ?? authenticate ?? storeAdapters))) {
+  if (split && (typeof config === 'object' || (tools ?? models ?? authenticate ?? storeAdapters))) {
     throw new StartupError(
       'with split, the services are other processes: give config as the path of a file, and name an extensions file in it',
     );
@@ -77,7 +78,7 @@ function upOptionsOf(given: RunnelOptions, env: Environment): UpOptions {
     model,
     data,
     config,
-    extensions: { tools, authenticate: authenticate?.bind(given), storeAdapters },
+    extensions: { tools, models, authenticate: authenticate?.bind(given), storeAdapters },
   };
 }
 

@@ -1,15 +1,16 @@
 export { Cancellation } from './cancellation';
 export { Attachments } from './handlers/attachments';
-export { parseInput, type ParsedInput } from './handlers/run-input';
+export type { ParsedInput } from './handlers/run-input';
 export { RunQueries } from './handlers/run-queries';
 export { refOf, SessionAccess } from './handlers/session-access';
 export { requireStorableFields } from './handlers/stored-sizes';
-export { Views } from './handlers/views';
+export { attachmentPath, Views } from './handlers/views';
 export { requireVisible, sessionOfRun } from './handlers/visibility';
 export { HistoryQueries } from './history/history-queries';
 export { HISTORY_SCHEMA } from './history/schema';
 export { parseDelta, readDeltas } from './read-deltas';
 export { SessionErasure } from './session-erasure';
+export { SESSION_KIND, Sessions, TRUSTED_MS, type SessionJournal } from './sessions';
 export {
   CancellationModule,
   HistoryProjectionModule,
@@ -17,4 +18,3 @@ export {
   SessionHandlersModule,
   SessionsModule,
 } from './sessions.module';
-export { SESSION_KIND, Sessions, TRUSTED_MS, type SessionJournal } from './sessions';

@@ -1,5 +1,6 @@
 import { Module } from '@nestjs/common';
 import { AccessModule, TenantsModule } from '@runnel/access';
+import { FilesModule } from '@runnel/files';
 import { DatabaseModule, ProjectionsModule } from '@runnel/projections';
 import { Cancellation } from './cancellation';
 import { Attachments } from './handlers/attachments';
@@ -30,7 +31,7 @@ export const SESSION_HANDLERS = [SessionCommands, SessionQueries, RunCommands, R
 const SHARED = [Attachments, HistoryQueries, SessionAccess, Views, ...SESSION_HANDLERS];
 
 @Module({
-  imports: [AccessModule, CancellationModule, DatabaseModule],
+  imports: [AccessModule, CancellationModule, DatabaseModule, FilesModule],
   providers: SHARED,
   exports: [CancellationModule, ...SHARED],
 })

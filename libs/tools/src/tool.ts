@@ -1,4 +1,4 @@
-import type { JsonObject, ToolCallContext } from '@runnel/contracts';
+import type { JsonObject, PartOf, ToolCallContext } from '@runnel/contracts';
 import type { ToolFacts } from '@runnel/sessions/domain';
 
 export interface ToolDefinition extends ToolFacts {
@@ -18,4 +18,23 @@ export function truncate(text: string, maxBytes: number): string {
   if (Buffer.byteLength(text) <= maxBytes) return text;
   const kept = new TextDecoder().decode(Buffer.from(text).subarray(0, maxBytes), { stream: true });
   return `${kept}\n[The output was cut off at ${maxBytes} bytes.]`;
+}
+
+/** What a tool gives when the model is to see images beside its text. */
+export class OutputWithImages {
+  constructor(
+    readonly text: string,
+    readonly images: PartOf<'image'>[],
+  ) {}
+}
+
+/** The request never reached the tool, so it is safe to send again. */
+export class NotSent extends Error {
+  constructor(
+    message: string,
+    /** Finding that out took long, and would again. */
+    readonly wasSlow = false,
+  ) {
+    super(message);
+  }
 }

@@ -140,7 +140,17 @@ function chat(write, _secret, usage, body) {
     open({ type, id, name }) {
       if (type === 'tool')
         send({
-          tool_calls: [{ index: ++calls, id, type: 'function', function: { name, arguments: '' } }],
+          tool_calls: [
+            {
+              index: ++calls,
+              id,
+              type: 'function',
+              function: { name, arguments: '' },
+              ...(body.model.startsWith('gemini') && {
+                extra_content: { google: { thought_signature: `signed-${id}` } },
+              }),
+            },
+          ],
         });
     },
     delta: ({ type }, text) =>

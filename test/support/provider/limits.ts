@@ -25,9 +25,14 @@ const TOO_LONG = {
 export function tokensOf(call, bytesPerToken = 4) {
   const { messages, input, system, instructions, tools } = call.body;
   const text = JSON.stringify([messages, input, system, instructions, tools], (key, value) =>
-    ['source', 'image_url', 'signature', 'encrypted_content'].includes(key) ? undefined : value,
+    ['source', 'image_url', 'file_data', 'signature', 'encrypted_content'].includes(key)
+      ? undefined
+      : value,
   );
-  return Math.ceil(Buffer.byteLength(text) / bytesPerToken) + 800 * call.images.length;
+  return (
+    Math.ceil(Buffer.byteLength(text) / bytesPerToken) +
+    800 * (call.images.length + (call.prompt.match(/"file_data"/g)?.length ?? 0))
+  );
 }
 
 /** Refuses a call that is over a model's limits, and says whether it did. */

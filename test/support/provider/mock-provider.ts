@@ -4,6 +4,7 @@ import { createServer } from 'node:http';
 import { text as readText } from 'node:stream/consumers';
 import { ENCODERS } from './encoders';
 import { checkRequest } from './strictness';
+import { boundSecret } from './vendor-rules';
 
 export const PROTOCOLS = ['anthropic', 'openai', 'openai-chat'];
 const PATHS = {
@@ -29,7 +30,12 @@ class Call {
       this.raw(
         `${name ? `event: ${name}\n` : ''}data: ${typeof data === 'string' ? data : JSON.stringify(data)}\n\n`,
       );
-    this.#encoder = ENCODERS[protocol](write, secret, this.usage, body);
+    this.#encoder = ENCODERS[protocol](
+      write,
+      protocol === 'anthropic' ? boundSecret(secret, body) : secret,
+      this.usage,
+      body,
+    );
   }
 
   /** The history as `[role, text]`, whatever the protocol. */
@@ -82,6 +88,20 @@ class Call {
         ? item.content.filter((b) => b.type === 'tool_result').map((b) => b.content)
         : [];
     });
+  }
+
+  /** Sends events of the call's protocol that the encoders do not know. */
+  events(...events) {
+    for (const event of events)
+      this.raw(`${event.type ? `event: ${event.type}\n` : ''}data: ${JSON.stringify(event)}\n\n`);
+    return this;
+  }
+
+  /** Answers with JSON, and no stream. */
+  json(status, body) {
+    this.response
+      .writeHead(status, { 'content-type': 'application/json' })
+      .end(JSON.stringify(body));
   }
 
   raw(text) {

@@ -1,3 +1,5 @@
+import { boundSecret, checkVendorRules } from './vendor-rules';
+
 // What the real APIs refuse. Each check throws the reason that the mock answers with a 400.
 
 function demand(condition, reason) {
@@ -50,6 +52,9 @@ const ANTHROPIC_BLOCKS = {
   redacted_thinking: ['data'],
   tool_use: ['id', 'name', 'input'],
   tool_result: ['tool_use_id', 'content', 'is_error'],
+  document: ['source', 'title', 'citations'],
+  server_tool_use: ['id', 'name', 'input'],
+  web_search_tool_result: ['tool_use_id', 'content'],
 };
 
 function anthropic(body, headers, secret) {
@@ -69,6 +74,8 @@ function anthropic(body, headers, secret) {
       'tool_choice',
       'metadata',
       'stop_sequences',
+      'temperature',
+      'top_p',
     ],
     'body',
   );
@@ -80,13 +87,17 @@ function anthropic(body, headers, secret) {
     );
   }
   checkToolNames((body.tools ?? []).map((tool) => tool.name));
-  for (const tool of body.tools ?? []) {
+  for (const tool of (body.tools ?? []).filter(({ type }) => type !== 'web_search_20250305')) {
     onlyKnown(tool, ['name', 'description', 'input_schema', 'strict', 'cache_control'], 'tool');
     demand(tool.input_schema?.type === 'object', 'input_schema.type must be object');
     if (tool.strict) checkStrictSchema(tool.input_schema, { allRequired: false });
   }
   onlyKnown(body.output_config?.format ?? {}, ['type', 'schema'], 'output_config.format');
-  demand(body.messages.at(-1)?.role === 'user', 'the last message must be from the user');
+  const isPaused = body.messages.at(-1)?.content.some?.(({ type }) => type === 'server_tool_use');
+  demand(
+    body.messages.at(-1)?.role === 'user' || isPaused,
+    'the last message must be from the user',
+  );
   const ids = new Set();
   let open = [];
   body.messages.forEach((message, at) => {
@@ -113,7 +124,7 @@ function anthropic(body, headers, secret) {
       if (block.type === 'text') demand(!isBlank(block.text), 'text blocks must not be blank');
       if (block.type === 'thinking')
         demand(
-          block.signature === signatureOf(secret, block.thinking),
+          block.signature === signatureOf(boundSecret(secret, body, at), block.thinking),
           'invalid signature in thinking block',
         );
       if (block.type === 'image')
@@ -155,13 +166,16 @@ function responses(body, _headers, secret) {
       'prompt_cache_key',
       'temperature',
       'top_p',
+      'service_tier',
+      'max_tool_calls',
     ],
     'body',
   );
   demand(body.input.length > 0, 'input must not be empty');
   demand((body.prompt_cache_key ?? '').length <= 64, 'prompt_cache_key is too long');
-  checkToolNames((body.tools ?? []).map((tool) => tool.name));
-  for (const tool of body.tools ?? []) checkNamedSchema(tool, 'parameters', ['type']);
+  const functions = (body.tools ?? []).filter(({ type }) => type !== 'web_search');
+  checkToolNames(functions.map((tool) => tool.name));
+  for (const tool of functions) checkNamedSchema(tool, 'parameters', ['type']);
   if (body.text?.format?.type === 'json_schema')
     checkNamedSchema(body.text.format, 'schema', ['type']);
   const open = new Set();
@@ -189,7 +203,8 @@ function responses(body, _headers, secret) {
       );
     } else {
       onlyKnown(item, ['type', 'role', 'content', 'phase'], 'message');
-      const allowed = item.role === 'assistant' ? ['output_text'] : ['input_text', 'input_image'];
+      const allowed =
+        item.role === 'assistant' ? ['output_text'] : ['input_text', 'input_image', 'input_file'];
       demand(
         typeof item.content === 'string' ||
           item.content.every((part) => allowed.includes(part.type)),
@@ -219,6 +234,7 @@ function chat(body) {
       'temperature',
       'top_p',
       'seed',
+      'stop',
     ],
     'body',
   );
@@ -273,5 +289,6 @@ export function checkRequest(protocol, raw, headers, secret) {
   demand(headers['content-type'] === 'application/json', 'content-type must be application/json');
   demand(!isBlank(body.model) && body.stream === true, 'model and stream are required');
   ({ anthropic, openai: responses, 'openai-chat': chat })[protocol](body, headers, secret);
+  checkVendorRules(protocol, body);
   return body;
 }

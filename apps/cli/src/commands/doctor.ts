@@ -9,6 +9,7 @@ import {
   type Environment,
 } from '@runnel/host';
 import { Database } from '@runnel/projections';
+import { isOffline } from '@runnel/providers';
 import { DataFolder, findRunning, loadSettings } from '@runnel/server';
 import type { Command } from 'commander';
 import { dataOption } from '../connect';
@@ -23,6 +24,7 @@ import {
   ok,
   type Finding,
 } from '../doctor/checks';
+import { tryProvider } from '../doctor/trial-call';
 import { harmless, print, type Printing } from '../output';
 
 interface DoctorOptions extends Printing {
@@ -30,6 +32,7 @@ interface DoctorOptions extends Printing {
   config?: string;
   model?: string;
   natsMonitor?: string;
+  call?: boolean;
 }
 
 export function addDoctor(program: Command): void {
@@ -39,6 +42,7 @@ export function addDoctor(program: Command): void {
     )
     .addOption(dataOption())
     .option('--nats-monitor <url>', "your own NATS's monitoring port, to check that it flushes")
+    .option('--call', 'make one small tool round trip with each provider, which costs a little')
     .option('--json', 'print JSON')
     .action(async (given: DoctorOptions) => {
       const { config, model } = (await findRunning(given.data))?.started_with ?? {};
@@ -61,9 +65,18 @@ export function addDoctor(program: Command): void {
 
 async function checkConfiguration(options: DoctorOptions, env: Environment): Promise<Finding[]> {
   try {
-    const config = loadSettings({ env, ...options }).get();
-    requireUsableStores(config.stores, adaptersWith(await loadExtensions(config)), false);
-    return [...checkProviders(config), checkUserTokens(config)];
+    const settings = loadSettings({ env, ...options });
+    const extensions = await loadExtensions(settings.get());
+    settings.useModels(extensions);
+    const config = settings.get();
+    requireUsableStores(config.stores, adaptersWith(extensions), false);
+    const tried = options.call
+      ? Object.entries(config.providers).filter(([, one]) => !isOffline(one))
+      : [];
+    const calls = await Promise.all(
+      tried.map(([id, one]) => tryProvider(config, id, one, extensions.models?.[id])),
+    );
+    return [...checkProviders(config), ...calls, checkUserTokens(config)];
   } catch (error) {
     return [
       failed(

@@ -41,8 +41,7 @@ function operationObject(
   const fields = Object.groupBy(propertiesOf(input), ([field]) => placeOf(operation, field));
   const required = input.required?.filter((field) => placeOf(operation, field) === 'body') ?? [];
   const body = { ...input, properties: Object.fromEntries(fields.body ?? []), required };
-  const content =
-    name === 'GetArtifact' ? { '*/*': {} } : { 'application/json': { schema: output } };
+  const content = operation.isBytes ? { '*/*': {} } : { 'application/json': { schema: output } };
   return {
     operationId: name,
     summary: operation.summary,

@@ -1,5 +1,13 @@
 import { Controller, Req, RequestMapping, RequestMethod, Res } from '@nestjs/common';
-import { httpIncoming, OperationRunner } from '@runnel/api';
+import type { Caller, Vouched } from '@runnel/access';
+import {
+  httpIncoming,
+  isMultipartUpload,
+  OperationRunner,
+  readMultipart,
+  sendBytes,
+  type Result,
+} from '@runnel/api';
 import {
   OPERATION_LIST,
   placeOf,
@@ -10,6 +18,7 @@ import {
   type OperationName,
   type OutputOf,
 } from '@runnel/contracts';
+import { Files } from '@runnel/files';
 import { coerce, fieldOf, parseJsonBody, sendJson, Settings } from '@runnel/host';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 
@@ -19,6 +28,7 @@ export class HttpController {
   constructor(
     private readonly runner: OperationRunner,
     private readonly settings: Settings,
+    private readonly files: Files,
   ) {}
 
   async handle(
@@ -27,16 +37,43 @@ export class HttpController {
     request: FastifyRequest,
     reply: FastifyReply,
   ): Promise<void> {
-    const { output, existed, traceparent } = await this.runner.run(
-      name,
-      httpIncoming(request, reply, () => inputOf(operation, request, this.settings.get().limits)),
-    );
+    const { output, existed, traceparent } = await (isMultipartUpload(request)
+      ? this.upload(request, reply)
+      : this.runner.run(
+          name,
+          httpIncoming(request, reply, () =>
+            inputOf(operation, request, this.settings.get().limits),
+          ),
+        ));
     void reply
       .code(existed ? 200 : (operation.statuses?.[0] ?? 200))
       .header('traceparent', traceparent);
-    if (name === 'GetArtifact') sendBytes(reply, output as OutputOf<typeof name>);
+    const file = output as OutputOf<'GetFileContent'>;
+    if (operation.isBytes) sendBytes(reply, file, Buffer.from(file.data, 'base64'));
     else if ('csv' in output) sendCsv(reply, output as OutputOf<'ListAudit'>);
     else sendJson(reply, output);
+  }
+
+  /** The file is read only once its caller is known, and is taken back if the request is then refused. */
+  private async upload(request: FastifyRequest, reply: FastifyReply): Promise<Result> {
+    const { file_bytes } = this.settings.get().limits;
+    const vouched: Vouched = {};
+    let tenant = '';
+    const input = ({ tenant: { id } }: Caller): Promise<JsonObject> =>
+      readMultipart(request.raw, file_bytes, async (bytes) => {
+        tenant = id;
+        vouched.upload = await this.files.receive(id, bytes, file_bytes);
+      });
+    try {
+      return await this.runner.run('UploadFile', {
+        ...httpIncoming(request, reply, input),
+        vouched,
+      });
+    } catch (error) {
+      request.raw.resume();
+      if (vouched.upload) await this.files.discard(tenant, vouched.upload.id);
+      throw error;
+    }
   }
 }
 
@@ -96,10 +133,4 @@ function sendCsv(reply: FastifyReply, { csv, next_cursor }: OutputOf<'ListAudit'
     .type('text/csv; charset=utf-8')
     .headers(next_cursor ? { 'next-cursor': next_cursor } : {})
     .send(csv);
-}
-
-/** A caller's own bytes must never run as a page of this origin. */
-function sendBytes(reply: FastifyReply, { media_type, data }: OutputOf<'GetArtifact'>): void {
-  const inert = { 'x-content-type-options': 'nosniff', 'content-security-policy': 'sandbox' };
-  void reply.type(media_type).headers(inert).send(Buffer.from(data, 'base64'));
 }

@@ -49,6 +49,8 @@ function PartView({ part, isUser }: { part: Part; isUser: boolean }): ReactNode 
           text={part.text}
         />
       );
+    case 'file':
+      return <p className="quiet">A file ({part.filename ?? part.media_type})</p>;
     case 'image':
       return <p className="quiet">An image ({part.media_type ?? 'by URL'})</p>;
   }

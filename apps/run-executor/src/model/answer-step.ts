@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { textOf, type Failure } from '@runnel/contracts';
+import { textOf, type Failure, type StopReason } from '@runnel/contracts';
 import { TextWork, workOwner } from '@runnel/host';
 import { jsonTextIn, parseModelJson } from '@runnel/json';
 import { capabilityWarnings } from '@runnel/routing/domain';
@@ -11,6 +11,7 @@ import {
   type CallRecord,
 } from '@runnel/sessions/domain';
 import type { LeasedRun } from '../leased-run';
+import type { CallResult } from './await-answer';
 import type { PlannedStep } from './model-calls';
 
 /** How often `on_invalid: "retry"` asks again. */
@@ -23,8 +24,8 @@ export class AnswerStep {
 
   async store(
     leased: LeasedRun,
-    { prompt, target }: PlannedStep,
-    message: CallRecord,
+    { prompt, target, toolbox }: PlannedStep,
+    { message, warnings: ofCall }: CallResult,
   ): Promise<void> {
     const { run, lease } = leased;
     const { response_format, retry_after_text, optional_capabilities } = run.options;
@@ -34,6 +35,7 @@ export class AnswerStep {
       response_format?.on_invalid === 'retry' &&
       retry_after_text !== false &&
       !isRefusal(message.stop_reason) &&
+      message.stop_reason !== 'max_tokens' &&
       run.rejectedOutputs.length < MAX_RETRIES;
     if (retries) {
       await leased.write((session) => rejectAnswer(session, lease, message, fault));
@@ -42,6 +44,8 @@ export class AnswerStep {
     const warnings = [
       ...answerWarnings(prompt, message),
       ...capabilityWarnings(target.config, optional_capabilities),
+      ...toolbox.warnings,
+      ...ofCall,
       ...(fault ? [fault] : []),
     ];
     await leased.write((session) =>
@@ -51,16 +55,16 @@ export class AnswerStep {
 
   private async schemaFault(
     { run, session, journal }: LeasedRun,
-    { content, uses_tools }: CallRecord,
+    { content, uses_tools, pauses, continues, stop_reason }: CallRecord,
   ): Promise<Failure | undefined> {
     const { response_schema: schema } = run.options;
-    if (!schema || uses_tools) return undefined;
-    const json = jsonTextIn(textOf(content));
+    if (!schema || uses_tools || pauses) return undefined;
+    const json = jsonTextIn((continues ? run.record.output.text : '') + textOf(content));
     const owner = workOwner(journal.ref.tenant, session.record?.user_id);
     try {
       const fault =
         parseModelJson(json) === undefined
-          ? 'it is not JSON'
+          ? whyNoJson(stop_reason)
           : await this.text.outputFault(owner, schema, json);
       return fault === undefined
         ? undefined
@@ -76,4 +80,9 @@ export class AnswerStep {
       };
     }
   }
+}
+
+function whyNoJson(stopReason: StopReason | null): string {
+  if (isRefusal(stopReason)) return 'the model refused to give one';
+  return stopReason === 'max_tokens' ? 'it was cut off at max_output_tokens' : 'it is not JSON';
 }

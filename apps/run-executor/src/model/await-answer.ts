@@ -1,11 +1,5 @@
-import { estimateUsage, piecesOf, type Piece } from '@runnel/contracts';
-import {
-  issuerOf,
-  priceCall,
-  ProviderError,
-  type Ending,
-  type ModelRequest,
-} from '@runnel/providers';
+import { estimateUsage, piecesOf, type Failure, type Piece } from '@runnel/contracts';
+import { priceCall, ProviderError, type Ending, type ModelRequest } from '@runnel/providers';
 import type { CallRecord } from '@runnel/sessions/domain';
 import { Interruption, type LeasedRun } from '../leased-run';
 import { inputTokensOf } from './model-request';
@@ -17,8 +11,10 @@ export interface CallResult {
   /** All that the provider gave, partial unless it said that it had finished. */
   message: CallRecord;
   error?: ProviderError;
-  /** Whether there was any text. */
+  /** Whether the model had begun to write or to think, which costs something. */
   shown: boolean;
+  /** What the model did not take of the request, and why it refused. */
+  warnings: Failure[];
 }
 
 /** Sees a call to its end, its time-out or its run's interruption, and prices what it used. */
@@ -44,6 +40,7 @@ export async function awaitAnswer(
       onText?.(piece);
     },
     onProgress: () => {
+      if (answer.isBusy) watchdog.sawOutput();
       watchdog.sawEvent();
     },
   });
@@ -75,14 +72,27 @@ export async function awaitAnswer(
       model: target.model,
       usage,
       onOwnKey: target.onOwnKey,
+      ...(!target.atOwnAddress && {
+        serviceTier: answer.serviceTier,
+        statedCostUsd: answer.statedCostUsd,
+      }),
     }),
+    ...(ending?.pauses && run.steps + 1 < leased.maxSteps && { pauses: true }),
+    ...(request.continues && { continues: true }),
     stop_reason: ending?.stopReason ?? null,
     raw_stop_reason: ending?.rawStopReason,
     raw_usage: answer.rawUsage,
     response_id: answer.responseId,
-    issuer: issuerOf(target.config, request),
+    issuer: answer.issuer,
     first_token_at: firstTokenAt?.toISOString(),
     last_token_at: watchdog.lastHeard.toISOString(),
   };
-  return { request, message, error, shown: piecesOf(content).length > 0 };
+  const shown = piecesOf(content).length > 0 || content.some(({ type }) => type === 'reasoning');
+  const warnings = Array.from(answer.unsupported, (name) => ({
+    code: 'unsupported_option',
+    message: `The model "${target.model}" does not take ${name}, so that was left out.`,
+  }));
+  if (answer.refusedBecause)
+    warnings.push({ code: 'model_refused', message: answer.refusedBecause });
+  return { request, message, error, shown, warnings };
 }

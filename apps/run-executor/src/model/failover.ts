@@ -73,8 +73,10 @@ export class Failover {
       if (hasWaited && to.readyAt > Date.now()) return undefined;
     }
     // One 5xx is an outage like any other. When they keep coming, the request may be their cause.
+    const before = session.turns[(run.turn?.index ?? 0) - 1];
+    const isRepeat = attempts > 1 || before?.record.error?.code === code;
     const keepsFailing =
-      attempts >= max_attempts || (to?.provider === plan.provider && attempts > 1);
+      !to || attempts >= max_attempts || (to.provider === plan.provider && isRepeat);
     return (
       (keepsFailing ? repaired() : undefined) ??
       (to && attempts < max_attempts ? { to } : undefined)

@@ -1,11 +1,12 @@
 import { Injectable } from '@nestjs/common';
-import { RunCredit } from '@runnel/billing';
-import { BYTES_PER_TOKEN, type Repair } from '@runnel/contracts';
+import { RunCredit, type PlannedCall } from '@runnel/billing';
+import { BYTES_PER_TOKEN, tokensInText, type Repair } from '@runnel/contracts';
 import { EventLog } from '@runnel/event-log';
 import { Tracer } from '@runnel/host';
+import { isObject } from '@runnel/json';
 import { RecalledMemories } from '@runnel/memory';
 import { pauseIfLarge } from '@runnel/pacing';
-import { priceOf, PROVIDER_TYPES, type ModelRequest } from '@runnel/providers';
+import { priceOf, PROVIDER_TYPES, tierFactor, type ModelRequest } from '@runnel/providers';
 import { requireProvider, Router, type Plan } from '@runnel/routing';
 import {
   budgetsOf,
@@ -17,12 +18,19 @@ import {
 } from '@runnel/sessions/domain';
 import { SessionFeeds } from '@runnel/streaming';
 import { RunFailure, type LeasedRun } from '../leased-run';
-import { Toolboxes } from '../tools/toolbox';
+import { Toolboxes, type Toolbox } from '../tools/toolbox';
 import type { CallResult } from './await-answer';
 import { noteCallEnd, startCallSpan } from './call-span';
 import { LimitMeter } from './limit-meter';
-import { filledMessages, inputTokensOf, requestHead, type RequestHead } from './model-request';
+import {
+  filledMessages,
+  inputTokensOf,
+  requestHead,
+  withRecalled,
+  type RequestHead,
+} from './model-request';
 import { ProviderCall } from './provider-call';
+import { RawRecords } from './raw-records';
 import { streamAnswer } from './stream-answer';
 import type { Target } from './target';
 import { targetOf } from './target-of';
@@ -32,7 +40,8 @@ export interface PlannedStep {
   plan: Plan;
   target: Target;
   head: RequestHead;
-  toolless: boolean;
+  toolbox: Toolbox;
+  recalled: string | undefined;
   prompt: ModelPrompt;
   /** The prompt as it would be under other repairs. */
   promptWith: (trial: Repair | undefined) => ModelPrompt;
@@ -48,6 +57,7 @@ export class ModelCalls {
     private readonly toolboxes: Toolboxes,
     private readonly recall: RecalledMemories,
     private readonly credit: RunCredit,
+    private readonly records: RawRecords,
     private readonly tracer: Tracer,
   ) {}
 
@@ -69,15 +79,16 @@ export class ModelCalls {
     leased.earlyCall = new ProviderCall(
       step.target,
       await this.build(leased, step),
-      config.limits.answer_bytes,
+      leased.callSettings,
     );
   }
 
   async plan(leased: LeasedRun, plan: Plan): Promise<PlannedStep> {
     const target = await targetOf(this.router, leased, plan);
     const toolbox = await this.toolboxes.of(leased);
-    const head = await requestHead(leased, target, toolbox.offered, this.recall);
-    const fixedTokens = inputTokensOf(head);
+    const head = requestHead(leased, target, toolbox);
+    const recalled = await this.recall.contextFor(leased);
+    const fixedTokens = inputTokensOf(head) + tokensInText(recalled ?? '');
     const promptWith: PlannedStep['promptWith'] = (trial) =>
       promptFor(leased.session, leased.run, plan.limits, fixedTokens, trial);
     await pauseIfLarge(leased.journal.bytes);
@@ -85,7 +96,8 @@ export class ModelCalls {
       plan,
       target,
       head,
-      toolless: toolbox.isEmpty,
+      toolbox,
+      recalled,
       prompt: promptWith(leased.run.trial),
       promptWith,
     };
@@ -97,7 +109,7 @@ export class ModelCalls {
     step: PlannedStep,
   ): Promise<(() => Promise<CallResult>) | undefined> {
     const { run, config } = leased;
-    const { target, toolless } = step;
+    const { target, toolbox } = step;
     const request = await this.build(leased, step);
     const budgets = budgetsOf(run, config.policies);
     let meter: LimitMeter | undefined;
@@ -120,9 +132,14 @@ export class ModelCalls {
         outputRoom(budgets, inputTokens, price),
       );
       request.maxOutputTokens = Math.min(request.maxOutputTokens, room);
-      request.forbidsTools = budgets.some(
-        ({ kind, action, left }) => kind === 'max_tool_calls' && action === 'cancel' && left <= 0n,
-      );
+      // The tools stay in the request, which keeps its cached prompt.
+      if (
+        budgets.some(
+          ({ kind, action, left }) =>
+            kind === 'max_tool_calls' && action === 'cancel' && left <= 0n,
+        )
+      )
+        request.tool_choice = 'none';
     }
     const payment = { ...leased.context, origin: { traceparent: leased.span.traceparent } };
     // Counting the input takes time, which a tenant without prepaid accounts is spared.
@@ -131,13 +148,17 @@ export class ModelCalls {
         candidates: [target],
         inputTokens: inputTokensOf(request),
         maxOutputTokens: request.maxOutputTokens,
+        ...surchargeOf(request),
       });
     leased.signal.throwIfAborted();
-    return () => this.call(leased, target, request, toolless, meter);
+    return () => this.call(leased, target, request, toolbox.isEmpty, meter);
   }
 
-  private async build(leased: LeasedRun, { head, prompt }: PlannedStep): Promise<ModelRequest> {
-    const messages = await filledMessages(leased, prompt.messages, {
+  private async build(
+    leased: LeasedRun,
+    { head, prompt, recalled }: PlannedStep,
+  ): Promise<ModelRequest> {
+    const messages = await filledMessages(leased, withRecalled(prompt.messages, recalled), {
       artifacts: this.log.artifacts,
       recall: this.recall,
     });
@@ -154,10 +175,12 @@ export class ModelCalls {
   ): Promise<CallResult> {
     const call =
       leased.takeEarlyCall((early) => early.isFor(target, request)) ??
-      new ProviderCall(target, request, leased.config.limits.answer_bytes);
+      new ProviderCall(target, request, leased.callSettings);
     const span = startCallSpan(this.tracer, leased, call);
     try {
+      const key = this.records.keyOf(leased);
       const result = await streamAnswer(leased, call, this.feeds, meter);
+      await this.records.keep(leased, key, call);
       const { message, error } = result;
 
       if (!toolless && !message.partial && message.content.some(({ type }) => type === 'tool_call'))
@@ -168,4 +191,16 @@ export class ModelCalls {
       span.end();
     }
   }
+}
+
+/** What a request's own options can add to its price. */
+function surchargeOf({
+  options = {},
+  webSearch,
+}: ModelRequest): Pick<PlannedCall, 'priceFactor' | 'searches'> {
+  const cachesAnHour = isObject(options.cache_control) && options.cache_control.ttl === '1h';
+  return {
+    priceFactor: Math.max(cachesAnHour ? 2 : 1, tierFactor(options.service_tier)),
+    searches: webSearch?.maxUses,
+  };
 }

@@ -52,7 +52,7 @@ export class ModelStep {
     } else {
       leased.rateLimitedAt = undefined;
       await this.router.served(plan, leased);
-      await this.answers.store(leased, step, message);
+      await this.answers.store(leased, step, result);
     }
     await this.closeDraft(leased, message);
   }

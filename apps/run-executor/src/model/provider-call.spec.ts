@@ -10,7 +10,7 @@ const request = (text) => ({
 
 describe('a provider call', () => {
   it('gives a late listener all its text, in order', async () => {
-    const call = new ProviderCall(target, request('one two three'), 1000);
+    const call = new ProviderCall(target, request('one two three'), { maxBytes: 1000 });
     const heard = [];
     expect(call.answer.content()).toEqual([{ type: 'text', text: 'one ' }]);
     call.listen({ onText: ({ offset, text }) => heard.push([offset, text]), onProgress() {} });
@@ -23,7 +23,7 @@ describe('a provider call', () => {
   });
 
   it('stands in only for the same request to the same provider', async () => {
-    const call = new ProviderCall(target, request('a'), 1000);
+    const call = new ProviderCall(target, request('a'), { maxBytes: 1000 });
     expect([
       call.isFor({ ...target }, request('a')),
       call.isFor(target, request('b')),

@@ -1,11 +1,17 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Piece } from '@runnel/contracts';
-import { Answer, callModel, type Ending, type ModelRequest } from '@runnel/providers';
+import { Answer, callModel, Traffic, type Ending, type ModelRequest } from '@runnel/providers';
 import type { Target } from './target';
 
 export interface CallListener {
   onText(piece: Piece): void;
   onProgress(): void;
+}
+
+export interface CallSettings {
+  /** It bounds what is held back too. */
+  maxBytes: number;
+  records?: boolean;
 }
 
 /** A request that has gone to a provider. Its text is held back until someone listens. */
@@ -17,18 +23,21 @@ export class ProviderCall {
   private readonly heldBack: Piece[] = [];
   private listener: CallListener | undefined;
 
-  /** `maxBytes` bounds what is held back too. */
   constructor(
     readonly target: Target,
     readonly request: ModelRequest,
-    maxBytes: number,
+    { maxBytes, records }: CallSettings,
   ) {
-    this.answer = new Answer((piece) => {
-      if (this.listener) this.listener.onText(piece);
-      else this.heldBack.push(piece);
-    });
+    this.answer = new Answer(
+      (piece) => {
+        if (this.listener) this.listener.onText(piece);
+        else this.heldBack.push(piece);
+      },
+      records ? new Traffic() : undefined,
+    );
     this.ending = callModel(target.config, request, this.answer, {
       signal: this.stop.signal,
+      languageModel: target.languageModel,
       maxBytes,
       onProgress: () => this.listener?.onProgress(),
     });

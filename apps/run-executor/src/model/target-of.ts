@@ -6,5 +6,7 @@ import type { Target } from './target';
 export async function targetOf(router: Router, leased: LeasedRun, plan: Plan): Promise<Target> {
   const { provider: id, model } = plan;
   const onOwnKey = hasOwnKey(leased.session.runtime, id);
-  return { id, model, onOwnKey, config: await router.access(leased, plan) };
+  const config = await router.access(leased, plan);
+  const atOwnAddress = config.base_url !== leased.config.providers[id]?.base_url;
+  return { id, model, onOwnKey, config, atOwnAddress, languageModel: router.languageModelOf(id) };
 }

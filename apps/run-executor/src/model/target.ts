@@ -1,4 +1,4 @@
-import type { ProviderConfig } from '@runnel/contracts';
+import type { LanguageModel, ProviderConfig } from '@runnel/contracts';
 
 /** The provider and model of one call. */
 export interface Target {
@@ -7,4 +7,7 @@ export interface Target {
   model: string;
   /** The credential is the session's own. */
   onOwnKey: boolean;
+  /** The address is the session's own, so what it says of a price is not believed. */
+  atOwnAddress?: boolean;
+  languageModel?: LanguageModel;
 }

@@ -1,6 +1,13 @@
 import { Injectable } from '@nestjs/common';
 import { dearestCall, RunCredit, type PlannedCall } from '@runnel/billing';
-import { RunnelError, textOf, type DataOf, type Money, type Purpose } from '@runnel/contracts';
+import {
+  RunnelError,
+  textOf,
+  tokensInText,
+  type DataOf,
+  type Money,
+  type Purpose,
+} from '@runnel/contracts';
 import { Tracer } from '@runnel/host';
 import type { HistoryMessage, KnownLimits, ModelRequest } from '@runnel/providers';
 import { Router } from '@runnel/routing';
@@ -18,6 +25,7 @@ import { noteCallEnd, startCallSpan } from '../model/call-span';
 import { inputTokensOf } from '../model/model-request';
 import { ProviderCall } from '../model/provider-call';
 import { ProviderTurns } from '../model/provider-turns';
+import { RawRecords } from '../model/raw-records';
 import type { Target } from '../model/target';
 import { targetOf } from '../model/target-of';
 
@@ -50,6 +58,7 @@ export class SideCalls {
     private readonly router: Router,
     private readonly turns: ProviderTurns,
     private readonly credit: RunCredit,
+    private readonly records: RawRecords,
     private readonly tracer: Tracer,
   ) {}
 
@@ -99,7 +108,7 @@ export class SideCalls {
       if (!asked) return undefined;
       if (!(await this.turns.take(leased, plan, deadline - Date.now()))) continue;
 
-      const { system } = task;
+      const system = `${task.system} Use at most ${Math.floor(asked.maxOutputTokens / 2)} words.`;
       const messages: HistoryMessage[] = [
         { role: 'user', content: [{ type: 'text', text: asked.text }] },
       ];
@@ -115,7 +124,7 @@ export class SideCalls {
       const startedAt = Date.now();
       const { message, error, shown } = await this.send(
         leased,
-        new ProviderCall(target, request, config.limits.answer_bytes),
+        new ProviderCall(target, request, leased.callSettings),
         task.purpose,
         deadline,
       );
@@ -137,7 +146,10 @@ export class SideCalls {
         const text = textOf(message.content)
           .replace(/^\s*<think>[^]*?<\/think>/, '')
           .trim();
-        if (text && !message.partial && !isRefusal(message.stop_reason))
+        // An answer that its limit has cut off is of use only if thinking has not taken most of that.
+        const isStub =
+          message.stop_reason === 'max_tokens' && tokensInText(text) < asked.maxOutputTokens / 2;
+        if (text && !isStub && !message.partial && !isRefusal(message.stop_reason))
           return { asked, text, charge };
         const why = message.partial
           ? 'The call was stopped before its end.'
@@ -212,6 +224,7 @@ export class SideCalls {
     try {
       const result = await awaitAnswer(leased, call);
       noteCallEnd(span, result.message, result.error);
+      await this.records.keep(leased, this.records.keyOf(leased, true), call);
       return result;
     } finally {
       clearTimeout(timer);

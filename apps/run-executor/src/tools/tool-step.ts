@@ -11,7 +11,7 @@ import {
   type ToolCall,
   type ToolContext,
 } from '@runnel/sessions/domain';
-import { OutcomeUnknown, truncate } from '@runnel/tools';
+import { OutcomeUnknown, OutputWithImages, truncate } from '@runnel/tools';
 import type { LeasedRun } from '../leased-run';
 import { Toolboxes, type BoundTool, type Toolbox } from './toolbox';
 
@@ -98,13 +98,21 @@ export class ToolStep {
       lease,
     } = leased;
     if (!tool || !call.input) return {};
-    const inputFault = call.started
-      ? undefined
-      : await this.text.inputFault(
-          workOwner(tenant.id, session.record?.user_id),
-          tool.inputSchema,
-          call.input,
-        );
+    // An MCP server checks its own calls, so a schema that cannot be compiled here does not stop them.
+    const isCheckable =
+      tool.runner !== 'mcp' ||
+      !(await this.text.schemaFault(
+        workOwner(tenant.id, session.record?.user_id),
+        tool.inputSchema,
+      ));
+    const inputFault =
+      call.started || !isCheckable
+        ? undefined
+        : await this.text.inputFault(
+            workOwner(tenant.id, session.record?.user_id),
+            tool.inputSchema,
+            call.input,
+          );
     if (inputFault !== undefined || tool.runner !== 'agent' || call.child) return { inputFault };
     const child = this.requests.prepare(tenant, session, {
       runId: childIdOf(leased, call),
@@ -167,10 +175,7 @@ export class ToolStep {
         callId: call.id,
         signal,
       });
-      result = {
-        output:
-          typeof output === 'string' ? truncate(output, maxBytes).toWellFormed() : (output ?? null),
-      };
+      result = resultOf(output, maxBytes);
     } catch (thrown) {
       const unknown = thrown instanceof OutcomeUnknown;
       const message = truncate(messageOf(thrown), maxBytes).toWellFormed();
@@ -189,4 +194,19 @@ export class ToolStep {
     if (!signal.aborted)
       await leased.write((session) => finishCall(session, leased.lease, call.id, result));
   }
+}
+
+function resultOf(output: unknown, maxBytes: number): Result {
+  if (typeof output === 'string') return { output: truncate(output, maxBytes).toWellFormed() };
+  if (!(output instanceof OutputWithImages)) return { output: output ?? null };
+  let room = maxBytes;
+  const images = output.images.filter(({ data = '' }) => (room -= data.length) >= 0);
+  const lost =
+    images.length < output.images.length
+      ? '\n[Images past limits.tool_output_bytes were left out.]'
+      : '';
+  return {
+    output: truncate(output.text, maxBytes).toWellFormed() + lost,
+    ...(images.length > 0 && { images }),
+  };
 }

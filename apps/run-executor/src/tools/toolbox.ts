@@ -1,8 +1,16 @@
 import { Injectable } from '@nestjs/common';
-import { shortHash, type JsonObject, type Tool } from '@runnel/contracts';
+import {
+  DEFAULT_MAX_SEARCHES,
+  hasCode,
+  shortHash,
+  type Failure,
+  type JsonObject,
+  type Tool,
+} from '@runnel/contracts';
 import { requireFeature } from '@runnel/host';
 import { MemoryTools } from '@runnel/memory';
-import { isOffered, toolRulesOf, workspaceOf } from '@runnel/sessions/domain';
+import type { ModelRequest } from '@runnel/providers';
+import { brokenToolRules, isOffered, toolRulesOf, workspaceOf } from '@runnel/sessions/domain';
 import {
   CodeTools,
   defineTool,
@@ -20,9 +28,11 @@ export interface Toolbox {
   /** The tools that the model is told of. */
   offered: BoundTool[];
   isEmpty: boolean;
+  webSearch?: ModelRequest['webSearch'];
+  warnings: Failure[];
 }
 
-const NO_TOOLS: Toolbox = { byName: new Map(), offered: [], isEmpty: true };
+const NO_TOOLS: Toolbox = { byName: new Map(), offered: [], isEmpty: true, warnings: [] };
 const ANY_INPUT = { type: 'object', properties: {} };
 /** Strict mode takes only closed objects. */
 const NO_INPUT = { ...ANY_INPUT, required: [], additionalProperties: false };
@@ -51,11 +61,12 @@ export class Toolboxes {
     const { tools = [], permission_mode } = leased.options;
     if (tools.length === 0) return NO_TOOLS;
     const byName = new Map<string, BoundTool>();
+    const warnings: Failure[] = [];
     // The application's own names are taken first, since its code and policies depend on them.
     const isOwn = ({ type = 'function' }: Tool): number =>
       Number(type === 'function' || type === 'code');
     for (const entry of tools.toSorted((a, b) => isOwn(b) - isOwn(a))) {
-      for (const tool of await this.definitions(leased, entry)) {
+      for (const tool of await this.definitions(leased, entry, warnings)) {
         const name = freeName(
           tool.name,
           entry.type === 'mcp' ? entry.server : (entry.type ?? 'function'),
@@ -65,14 +76,31 @@ export class Toolboxes {
       }
     }
     const rules = toolRulesOf(leased.run, leased.config.policies);
+    const search = tools.find((tool) => tool.type === 'web_search');
+    // The provider searches without asking, so a search that needs an approval cannot be offered.
+    const maySearch =
+      search &&
+      !byName.has('web_search') &&
+      brokenToolRules(rules, { name: 'web_search' }).length === 0;
     return {
+      warnings,
+      webSearch: maySearch
+        ? {
+            maxUses: search.max_uses ?? DEFAULT_MAX_SEARCHES,
+            allowedDomains: search.allowed_domains,
+          }
+        : undefined,
       byName,
       offered: [...byName.values()].filter((tool) => isOffered(tool, rules, permission_mode)),
       isEmpty: false,
     };
   }
 
-  private async definitions(leased: LeasedRun, entry: Tool): Promise<BoundTool[]> {
+  private async definitions(
+    leased: LeasedRun,
+    entry: Tool,
+    warnings: Failure[],
+  ): Promise<BoundTool[]> {
     const { run, config, journal, context } = leased;
     switch (entry.type) {
       case undefined:
@@ -99,7 +127,19 @@ export class Toolboxes {
       }
       case 'mcp':
         requireFeature(config, 'mcp');
-        return leased.unlessStopped(this.mcp.tools(entry.server, journal.ref.tenant));
+        try {
+          const listed = await leased.unlessStopped(
+            this.mcp.tools(entry.server, journal.ref.tenant, entry.only),
+          );
+          warnings.push(...listed.warnings);
+          return listed.tools;
+        } catch (error) {
+          if (entry.required || !hasCode(error, 'upstream_failed')) throw error;
+          warnings.push({ code: 'mcp_unavailable', message: error.message });
+          return [];
+        }
+      case 'web_search':
+        return [];
       case 'workspace': {
         requireFeature(config, 'workspaces');
         if (run.options.workspace === null) return [];

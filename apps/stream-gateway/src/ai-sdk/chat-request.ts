@@ -1,4 +1,4 @@
-import { Name, RunOptions, type InputMessage, type InputPart } from '@runnel/contracts';
+import { isFileType, Name, RunOptions, type InputMessage, type InputPart } from '@runnel/contracts';
 import { z } from 'zod';
 
 // Loose, since the client sends back every part that it was given.
@@ -7,6 +7,7 @@ const UiPart = z.object({
   text: z.string().optional(),
   url: z.string().optional(),
   mediaType: z.string().optional(),
+  filename: z.string().optional(),
   toolCallId: z.string().optional(),
   toolName: z.string().optional(),
   state: z.string().optional(),
@@ -31,9 +32,13 @@ const UiMessage = z
     ({ role, parts }) =>
       role !== 'user' ||
       parts.every(
-        ({ type, mediaType = 'image' }) => type !== 'file' || mediaType.startsWith('image'),
+        ({ type, mediaType = 'image' }) =>
+          type !== 'file' || mediaType.startsWith('image') || isFileType(mediaType),
       ),
-    { path: ['parts'], error: "can hold only files whose mediaType is an image's" },
+    {
+      path: ['parts'],
+      error: "can hold only files whose mediaType is an image's, a PDF's or a text's",
+    },
   );
 export type UiMessage = z.infer<typeof UiMessage>;
 
@@ -52,11 +57,25 @@ export type ChatRequest = z.infer<typeof ChatRequest>;
 export const MESSAGE_LABEL = 'ai_sdk.message';
 
 function inputPart(
-  { type, text = '', url, toolCallId: call_id, toolName, input }: UiPart,
+  {
+    type,
+    text = '',
+    url,
+    mediaType = 'image',
+    filename,
+    toolCallId: call_id,
+    toolName,
+    input,
+  }: UiPart,
   role: UiMessage['role'],
 ): InputPart[] {
   if (type === 'text') return [{ type, text }];
-  if (type === 'file' && role === 'user') return [{ type: 'image', url }];
+  if (type === 'file' && role === 'user')
+    return [
+      mediaType.startsWith('image')
+        ? { type: 'image', url }
+        : { type, url, media_type: mediaType, filename },
+    ];
   return call_id
     ? [
         {

@@ -32,8 +32,9 @@ export class ChatController {
 
   @Get(':id')
   async history(@Req() request: OnChat, @Res() reply: FastifyReply): Promise<void> {
-    const session = await chatOf(await this.bridges.of(request, reply), request.params.id);
-    sendJson(reply, { messages: session ? uiMessages(session) : [] });
+    const bridge = await this.bridges.of(request, reply);
+    const session = await chatOf(bridge, request.params.id);
+    sendJson(reply, { messages: session ? uiMessages(session, bridge.withUrls(session)) : [] });
   }
 
   @Get(':id/stream')

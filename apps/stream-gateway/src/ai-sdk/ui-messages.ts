@@ -1,4 +1,4 @@
-import { imageUrl, type JsonObject, type Part } from '@runnel/contracts';
+import { isAttachment, urlOf, type JsonObject, type Message, type Part } from '@runnel/contracts';
 import { isAtRest, type Run, type Session, type ToolCall } from '@runnel/sessions/domain';
 import { MESSAGE_LABEL } from './chat-request';
 
@@ -13,8 +13,15 @@ function toolState({ id, approval, result }: ToolCall): JsonObject {
 
 function uiPart(part: Part, { calls }: Run): JsonObject[] {
   if (part.type === 'tool_result') return [];
-  if (part.type === 'image')
-    return [{ type: 'file', mediaType: part.media_type ?? 'image/*', url: imageUrl(part) }];
+  if (isAttachment(part))
+    return [
+      {
+        type: 'file',
+        mediaType: part.media_type ?? 'image/*',
+        url: urlOf(part.data ? { ...part, url: undefined } : part),
+        ...('filename' in part && { filename: part.filename }),
+      },
+    ];
   if (part.type !== 'tool_call')
     return part.text
       ? [{ type: part.type === 'reasoning' ? part.type : 'text', text: part.text }]
@@ -26,7 +33,10 @@ function uiPart(part: Part, { calls }: Run): JsonObject[] {
 }
 
 /** A chat's history, for `useChat` to start from. An answer that is being written comes by resuming. */
-export function uiMessages({ turns, queue }: Session): JsonObject[] {
+export function uiMessages(
+  { turns, queue }: Session,
+  withUrls: (message: Message) => Message,
+): JsonObject[] {
   return [...turns, ...queue]
     .filter(({ replaced }) => !replaced)
     .flatMap((run) => {
@@ -36,7 +46,7 @@ export function uiMessages({ turns, queue }: Session): JsonObject[] {
       );
       // A run is one answer on the page, so input that it took later stands before that answer.
       const later = [...own, ...run.inbox].filter(({ role }) => role === 'user');
-      const inputs = [...given, ...later].map(({ id, role, content }, at) => ({
+      const inputs = [...given, ...later].map(withUrls).map(({ id, role, content }, at) => ({
         id: at === given.length - 1 ? (record.labels[MESSAGE_LABEL] ?? id) : id,
         role,
         parts: content.flatMap((part) => uiPart(part, run)),

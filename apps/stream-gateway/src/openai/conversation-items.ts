@@ -1,11 +1,5 @@
 import { isEndUser, type Caller } from '@runnel/access';
-import {
-  imageUrl,
-  isInstruction,
-  type JsonObject,
-  type Message,
-  type Part,
-} from '@runnel/contracts';
+import { isInstruction, urlOf, type JsonObject, type Message, type Part } from '@runnel/contracts';
 import { transcriptOf, type Session } from '@runnel/sessions/domain';
 import { callItem, messageItem } from './response-object';
 import { firstItemsOf } from './run-prompt';
@@ -14,8 +8,16 @@ export type Listed = JsonObject & { id?: unknown };
 
 function userContent(part: Part): JsonObject[] {
   if (part.type === 'text') return [{ type: 'input_text', text: part.text }];
+  if (part.type === 'file')
+    return [{ type: 'input_file', filename: part.filename, file_url: part.url }];
   if (part.type !== 'image') return [];
-  return [{ type: 'input_image', detail: part.detail ?? 'auto', image_url: imageUrl(part) }];
+  return [
+    {
+      type: 'input_image',
+      detail: part.detail ?? 'auto',
+      image_url: urlOf(part.data ? { ...part, url: undefined } : part),
+    },
+  ];
 }
 
 function toolItem(part: Part): Listed[] {
@@ -42,9 +44,13 @@ function itemsIn(message: Message): Listed[] {
 }
 
 /** Oldest first. */
-export function conversationItems(session: Session, reader: Caller): Listed[] {
+export function conversationItems(
+  session: Session,
+  reader: Caller,
+  withUrls: (message: Message) => Message,
+): Listed[] {
   const waiting = (session.runs.size === 0 ? firstItemsOf(session) : [])
     .map((item, at) => ({ id: `item_${at}`, type: 'message', status: 'completed', ...item }))
     .filter((item) => !(isEndUser(reader) && isInstruction(item)));
-  return [...waiting, ...transcriptOf(session).flatMap(itemsIn)];
+  return [...waiting, ...transcriptOf(session).map(withUrls).flatMap(itemsIn)];
 }

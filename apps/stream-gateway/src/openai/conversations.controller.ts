@@ -81,7 +81,8 @@ export class ConversationsController {
       Listing,
       coerce(Listing, request.query) as JsonObject,
     );
-    const items = conversationItems(await bridge.session(request.params.id), bridge.caller);
+    const session = await bridge.session(request.params.id);
+    const items = conversationItems(session, bridge.caller, bridge.withUrls(session));
     if (order === 'desc') items.reverse();
     const start = items.findIndex(({ id }) => id === after) + 1;
     if (after !== undefined && start === 0)

@@ -134,8 +134,14 @@ export function responseOf(run: Run, reader: Caller): JsonObject {
     prompt_cache_key = null,
     provider_options = {},
   } = run.options;
-  const options = isEndUser(reader) ? {} : provider_options;
-  const chosen = options.openai as JsonObject | undefined;
+  // Version 0.1.0 kept these among the provider's options.
+  const options: JsonObject = isEndUser(reader)
+    ? {}
+    : {
+        ...provider_options,
+        ...(provider_options.openai as JsonObject | undefined),
+        ...run.options,
+      };
   const conversation = labels[LABELS.conversation];
   return {
     id: responseIdOf(id),
@@ -169,8 +175,8 @@ export function responseOf(run: Run, reader: Caller): JsonObject {
     prompt_cache_key,
     temperature: options.temperature ?? null,
     top_p: options.top_p ?? null,
-    tool_choice: chosen?.tool_choice ?? 'auto',
-    parallel_tool_calls: chosen?.parallel_tool_calls ?? true,
+    tool_choice: options.tool_choice ?? 'auto',
+    parallel_tool_calls: options.parallel_tool_calls ?? true,
     tools: tools.flatMap((tool) =>
       tool.type === undefined || tool.type === 'function'
         ? {

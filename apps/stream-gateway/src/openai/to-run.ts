@@ -1,7 +1,5 @@
 import type { Caller } from '@runnel/access';
-import type { Config, InputMessage, InputPart, JsonObject, RunOptions } from '@runnel/contracts';
-import { mergePatch } from '@runnel/json';
-import { optionsByType } from '@runnel/providers';
+import type { Config, InputMessage, InputPart, ModelOptions, RunOptions } from '@runnel/contracts';
 import { ParameterError } from './openai-errors';
 import type { Content, Item, ResponseRequest } from './response-request';
 
@@ -73,49 +71,33 @@ function routeOf(model: string | undefined, config: Config): RunOptions {
   );
 }
 
-function toolChoiceOptions({
-  tools = [],
-  tool_choice = 'auto',
-  parallel_tool_calls = true,
-}: ResponseRequest): JsonObject | undefined {
+/** The parameters that are run options of the same names, and that a user token may not set. */
+function modelOptionsOf(request: ResponseRequest, { userId }: Caller): ModelOptions {
+  const {
+    temperature,
+    top_p,
+    tools = [],
+    tool_choice = 'auto',
+    parallel_tool_calls = true,
+    reasoning: { effort } = {},
+  } = request;
   const name = typeof tool_choice === 'object' ? tool_choice.name : undefined;
   const forces = name !== undefined || tool_choice === 'required';
   if (forces && !tools.some((tool) => tool.name === (name ?? tool.name)))
     throw new ParameterError('tool_choice', 'tool_choice asks for a tool that is not in tools.');
-  if (tools.length === 0 || (tool_choice === 'auto' && parallel_tool_calls)) return undefined;
-  return optionsByType((type) =>
-    type.toolChoiceOptions({ choice: tool_choice, parallel: parallel_tool_calls }),
-  );
-}
-
-/** No number of thinking tokens stands for the two lowest efforts. */
-function effortOptions({ reasoning: { effort } = {} }: ResponseRequest): JsonObject | undefined {
-  return effort === 'none' || effort === 'minimal'
-    ? optionsByType((type) => type.effortOptions(effort))
-    : undefined;
-}
-
-/** What Runnel has no option of its own for goes to each type of provider in that type's words. */
-function providerOptionsOf(request: ResponseRequest, { userId }: Caller): JsonObject | undefined {
-  const { temperature, top_p, tool_choice = 'auto' } = request;
-  const byParameter = {
-    temperature: temperature === undefined ? undefined : { temperature },
-    top_p: top_p === undefined ? undefined : { top_p },
-    [tool_choice === 'auto' ? 'parallel_tool_calls' : 'tool_choice']: toolChoiceOptions(request),
-    'reasoning.effort': effortOptions(request),
+  const options: ModelOptions = {
+    temperature,
+    top_p,
+    ...(tools.length > 0 && tool_choice !== 'auto' && { tool_choice }),
+    ...(tools.length > 0 && !parallel_tool_calls && { parallel_tool_calls }),
+    // No number of thinking tokens stands for the two lowest efforts.
+    ...((effort === 'none' || effort === 'minimal') && { reasoning_effort: effort }),
   };
-  let merged: JsonObject | undefined;
-  for (const [parameter, options] of Object.entries(byParameter)) {
-    if (!options) continue;
-    if (userId !== undefined)
-      throw new ParameterError(
-        parameter,
-        `A user token cannot set this ${parameter}.`,
-        'forbidden',
-      );
-    merged = mergePatch(merged ?? {}, options);
-  }
-  return merged;
+  const [given] = Object.entries<unknown>(options).find(([, value]) => value !== undefined) ?? [];
+  const parameter = given?.replace('reasoning_', 'reasoning.');
+  if (parameter && userId !== undefined)
+    throw new ParameterError(parameter, `A user token cannot set this ${parameter}.`, 'forbidden');
+  return options;
 }
 
 function formatOf({ text: { format } = {} }: ResponseRequest): RunOptions {
@@ -150,7 +132,7 @@ export function optionsOf(request: ResponseRequest, config: Config, caller: Call
     prompt_cache_key,
     max_thinking_tokens: effort ? THINKING_TOKENS[effort] : undefined,
     max_output_tokens,
-    provider_options: providerOptionsOf(request, caller),
+    ...modelOptionsOf(request, caller),
     end_on_tool_call: true,
     // An answer that is only read whole can still fail over.
     retry_after_text: !(stream && !background),

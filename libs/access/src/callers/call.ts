@@ -10,6 +10,8 @@ export interface Vouched {
   messages?: number;
   /** The input is all the history there is, as in a one-shot run. */
   isStateless?: boolean;
+  /** The bytes of a multipart request, which have been streamed to the store. */
+  upload?: { id: string; bytes: number; head: Buffer };
 }
 
 /** What a handler knows of its request, whichever protocol brought it. */

@@ -92,7 +92,12 @@ export async function writeBilling(
           user_id,
           agent_id,
           model,
-          usage: { estimated: _estimated, ...tokens },
+          usage: {
+            estimated: _estimated,
+            cache_write_1h_tokens: _hourly,
+            web_searches: _searches,
+            ...tokens
+          },
           cost_usd,
           discarded,
         } = charge;

@@ -17,6 +17,22 @@ export type RunOptions = {
   /** 8,192 by default. */
   max_output_tokens?: number;
   max_thinking_tokens?: number;
+  temperature?: number;
+  top_p?: number;
+  /** The answer ends before any of these. */
+  stop?: string | string[];
+  seed?: number;
+  reasoning_effort?: 'none' | 'minimal' | 'low' | 'medium' | 'high' | 'xhigh' | 'max';
+  /** `auto`, `none`, `required` or `{name}`. The last two hold for the first step. */
+  tool_choice?:
+    | 'auto'
+    | 'none'
+    | 'required'
+    | {
+        type?: 'function';
+        name: string;
+      };
+  parallel_tool_calls?: boolean;
   /** A JSON Schema for the answer. */
   response_schema?: Record<string, unknown>;
   /** How `response_schema` is put to the model. */
@@ -55,6 +71,8 @@ export type RunOptions = {
   /** Null switches off the agent's or the session's. */
   workspace?: WorkspaceOptions | null;
   memory?: RecallOptions;
+  /** Keeps each call's request and raw events. */
+  record_provider_traffic?: boolean;
   /** Time spent queued or paused is not counted. */
   timeout_ms?: number;
   /** How long an approval or a tool result is waited for. */
@@ -125,6 +143,10 @@ export type Tool =
   | {
       type: 'mcp';
       server: string;
+      /** Offers only these of the server's tools. */
+      only?: string[];
+      /** The run fails if the server is down. */
+      required?: boolean;
     }
   | {
       type: 'workspace';
@@ -141,6 +163,12 @@ export type Tool =
   | {
       type: 'code';
       name: string;
+    }
+  | {
+      type: 'web_search';
+      /** Searches in one model call; 5 by default. */
+      max_uses?: number;
+      allowed_domains?: string[];
     };
 
 export type Policy = {
@@ -246,6 +274,7 @@ export type Message = {
   role: 'user' | 'assistant' | 'tool';
   text: string;
   content: Part[];
+  citations?: Citation[];
   /** A cancel cut this answer short. */
   partial: boolean;
   provider: string | null;
@@ -261,6 +290,9 @@ export type Part =
       type: 'text';
       text: string;
       phase?: string;
+      citations?: Citation[];
+      /** Signed or encrypted: for its issuer alone. */
+      opaque?: Record<string, unknown>;
     }
   | {
       type: 'image';
@@ -298,7 +330,29 @@ export type Part =
       text: string;
       /** Null when the arguments are cut off or invalid. */
       input: Record<string, unknown> | null;
+      /** Signed or encrypted: for its issuer alone. */
+      opaque?: Record<string, unknown>;
+    }
+  | {
+      type: 'file';
+      media_type: string;
+      filename?: string;
+      url?: string;
+      data?: string;
+      ref?: string;
+      /** The upload that it is a copy of. */
+      file_id?: string;
+      /** An estimate. */
+      tokens: number;
     };
+
+export type Citation = {
+  url?: string;
+  /** A page's title, or a file's name. */
+  title?: string;
+  cited_text?: string;
+  page?: number;
+};
 
 export type InputMessage = {
   role: 'user' | 'assistant';
@@ -330,6 +384,15 @@ export type InputPart =
       call_id: string;
       text: string;
       is_error?: boolean;
+    }
+  | {
+      type: 'file';
+      /** `application/pdf`, or a type of text. An upload has its own. */
+      media_type?: string;
+      filename?: string;
+      data?: string;
+      url?: string;
+      file_id?: string;
     };
 
 export type Run = {
@@ -381,6 +444,7 @@ export type Run = {
 export type Output = {
   text: string;
   refusal?: string;
+  citations?: Citation[];
   /** The parsed text, for a run with `response_schema`. */
   json?: unknown;
 };
@@ -393,6 +457,9 @@ export type Usage = {
   cache_read_tokens: number;
   cache_write_tokens: number;
   reasoning_tokens: number;
+  /** The cache writes that last an hour. */
+  cache_write_1h_tokens?: number;
+  web_searches?: number;
   /** The provider did not report all of it. */
   estimated: boolean;
 };
@@ -458,6 +525,48 @@ export type NewSession = {
   run_defaults?: RunOptions;
 };
 
+export type ModelCall = {
+  attempt: number;
+  step: number;
+  /** What a side call was for. */
+  purpose?: 'summary';
+  provider: string | null;
+  model: string | null;
+  status: 'completed' | 'failed' | 'stopped';
+  error?: Failure;
+  stop_reason?:
+    | 'end_turn'
+    | 'max_tokens'
+    | 'stop_sequence'
+    | 'tool_use'
+    | 'refusal'
+    | 'content_filter'
+    | 'unknown'
+    | null;
+  usage?: Usage;
+  cost_usd?: string;
+  ended_at: string;
+  /** The body that was sent, if it was recorded. */
+  request?: Record<string, unknown>;
+  /** The provider's raw events, or its error, likewise. */
+  events?: unknown[];
+  /** The record was too large to keep whole. */
+  truncated?: boolean;
+};
+
+export type File = {
+  id: string;
+  object: 'file';
+  filename: string;
+  media_type: string;
+  bytes: number;
+  purpose: string;
+  user_id: string | null;
+  status: 'processed';
+  /** In seconds since 1970, as OpenAI's clients expect. */
+  created_at: number;
+};
+
 export type Prompt = {
   id: string;
   version: string;
@@ -486,7 +595,16 @@ export type SessionReport = {
   health: 'healthy' | 'degraded' | 'unavailable';
   /** A call to its provider could be made now. */
   connected: boolean;
-  backend_type: 'anthropic' | 'openai' | 'openai-chat' | 'echo' | null;
+  backend_type:
+    | 'anthropic'
+    | 'openai'
+    | 'openai-chat'
+    | 'echo'
+    | 'google'
+    | 'vertex'
+    | 'bedrock'
+    | 'ai-sdk'
+    | null;
   provider: string | null;
   model: string | null;
   queue: {
@@ -507,7 +625,8 @@ export type SessionReport = {
 
 export type Provider = {
   id: string;
-  type: 'anthropic' | 'openai' | 'openai-chat' | 'echo';
+  type:
+    'anthropic' | 'openai' | 'openai-chat' | 'echo' | 'google' | 'vertex' | 'bedrock' | 'ai-sdk';
   model: string | null;
   /** It has a credential, or needs none. */
   configured: boolean;
@@ -591,6 +710,10 @@ export type Price = {
   output: number;
   cache_read?: number;
   cache_write?: number;
+  /** Twice `input` by default. */
+  cache_write_1h?: number;
+  /** For a thousand searches. */
+  web_search?: number;
 };
 
 export type UsageRow = {
@@ -717,8 +840,8 @@ export type Repair = {
   attachments_before?: Place;
   /** Earlier reasoning is not sent back. */
   reasoning_before?: Place;
-  /** Earlier tool results are withheld. */
-  results_before?: Place;
+  /** These messages, which no model had answered, are not sent. */
+  withheld?: Place[];
   /** Earlier messages are left out. */
   messages_before?: Place;
 };
@@ -933,6 +1056,10 @@ export interface EventData {
       | null;
     /** Its tool calls are to be answered in this run. */
     uses_tools?: boolean;
+    /** A hosted tool has paused the answer, and the next call goes on with it. */
+    pauses?: boolean;
+    /** It is the rest of such an answer. */
+    continues?: boolean;
     raw_stop_reason?: string;
     raw_usage?: Record<string, unknown>;
     response_id?: string;
@@ -963,6 +1090,7 @@ export interface EventData {
     call_id: string;
     name: string;
     output: unknown;
+    images?: Part[];
   };
   'tool.failed': {
     call_id: string;
@@ -1307,6 +1435,22 @@ export interface Operations {
       /** 8,192 by default. */
       max_output_tokens?: number;
       max_thinking_tokens?: number;
+      temperature?: number;
+      top_p?: number;
+      /** The answer ends before any of these. */
+      stop?: string | string[];
+      seed?: number;
+      reasoning_effort?: 'none' | 'minimal' | 'low' | 'medium' | 'high' | 'xhigh' | 'max';
+      /** `auto`, `none`, `required` or `{name}`. The last two hold for the first step. */
+      tool_choice?:
+        | 'auto'
+        | 'none'
+        | 'required'
+        | {
+            type?: 'function';
+            name: string;
+          };
+      parallel_tool_calls?: boolean;
       /** A JSON Schema for the answer. */
       response_schema?: Record<string, unknown>;
       /** How `response_schema` is put to the model. */
@@ -1345,6 +1489,8 @@ export interface Operations {
       /** Null switches off the agent's or the session's. */
       workspace?: WorkspaceOptions | null;
       memory?: RecallOptions;
+      /** Keeps each call's request and raw events. */
+      record_provider_traffic?: boolean;
       /** Time spent queued or paused is not counted. */
       timeout_ms?: number;
       /** How long an approval or a tool result is waited for. */
@@ -1387,6 +1533,22 @@ export interface Operations {
       /** 8,192 by default. */
       max_output_tokens?: number;
       max_thinking_tokens?: number;
+      temperature?: number;
+      top_p?: number;
+      /** The answer ends before any of these. */
+      stop?: string | string[];
+      seed?: number;
+      reasoning_effort?: 'none' | 'minimal' | 'low' | 'medium' | 'high' | 'xhigh' | 'max';
+      /** `auto`, `none`, `required` or `{name}`. The last two hold for the first step. */
+      tool_choice?:
+        | 'auto'
+        | 'none'
+        | 'required'
+        | {
+            type?: 'function';
+            name: string;
+          };
+      parallel_tool_calls?: boolean;
       /** A JSON Schema for the answer. */
       response_schema?: Record<string, unknown>;
       /** How `response_schema` is put to the model. */
@@ -1425,6 +1587,8 @@ export interface Operations {
       /** Null switches off the agent's or the session's. */
       workspace?: WorkspaceOptions | null;
       memory?: RecallOptions;
+      /** Keeps each call's request and raw events. */
+      record_provider_traffic?: boolean;
       /** Time spent queued or paused is not counted. */
       timeout_ms?: number;
       /** How long an approval or a tool result is waited for. */
@@ -1477,6 +1641,19 @@ export interface Operations {
     };
     output: {
       data: Run[];
+      next_cursor: string | null;
+    };
+  };
+  /** List a run's model calls, with their raw records if those were kept. */
+  ListCalls: {
+    input: {
+      run_id: string;
+      limit?: number;
+      /** The `next_cursor` of the previous page. */
+      cursor?: string;
+    };
+    output: {
+      data: ModelCall[];
       next_cursor: string | null;
     };
   };
@@ -1571,6 +1748,48 @@ export interface Operations {
       violation_kind?: string;
     };
     output: Run;
+  };
+  /** Store a PDF, a text or an image. HTTP also takes `multipart/form-data`, with the bytes in `file`. */
+  UploadFile: {
+    input: {
+      filename: string;
+      data?: string;
+      /** For a text. Other types are told from their bytes. */
+      media_type?: string;
+      purpose?: string;
+      /** Whose it is. A user token's files are its user's. */
+      user_id?: string;
+    };
+    output: File;
+  };
+  /** Get an upload. */
+  GetFile: {
+    input: {
+      file_id: string;
+    };
+    output: File;
+  };
+  /** Read an upload. HTTP answers with its bytes. */
+  GetFileContent: {
+    input: {
+      file_id: string;
+    };
+    output: {
+      media_type: string;
+      filename?: string;
+      data: string;
+    };
+  };
+  /** Remove an upload. Sessions keep the copies that they were sent. */
+  DeleteFile: {
+    input: {
+      file_id: string;
+    };
+    output: {
+      id: string;
+      object: 'file';
+      deleted: boolean;
+    };
   };
   /** The prompts of a run and its descendants: breadth first, each once. */
   ListPromptRefs: {
@@ -1968,7 +2187,7 @@ export interface Operations {
       erased: boolean;
     };
   };
-  /** Erase all of a user's sessions and memories, and revoke the user's tokens. */
+  /** Erase all of a user's sessions, memories and files, and revoke the user's tokens. */
   EraseUser: {
     input: {
       user_id: string;
@@ -1977,6 +2196,7 @@ export interface Operations {
       id: string;
       sessions: number;
       memories: number;
+      files: number;
     };
   };
   /** Make a ticket that signs in to the console once, with this key's rights. */
@@ -2015,6 +2235,22 @@ export interface Operations {
       /** 8,192 by default. */
       max_output_tokens?: number;
       max_thinking_tokens?: number;
+      temperature?: number;
+      top_p?: number;
+      /** The answer ends before any of these. */
+      stop?: string | string[];
+      seed?: number;
+      reasoning_effort?: 'none' | 'minimal' | 'low' | 'medium' | 'high' | 'xhigh' | 'max';
+      /** `auto`, `none`, `required` or `{name}`. The last two hold for the first step. */
+      tool_choice?:
+        | 'auto'
+        | 'none'
+        | 'required'
+        | {
+            type?: 'function';
+            name: string;
+          };
+      parallel_tool_calls?: boolean;
       /** A JSON Schema for the answer. */
       response_schema?: Record<string, unknown>;
       /** How `response_schema` is put to the model. */
@@ -2053,6 +2289,8 @@ export interface Operations {
       /** Null switches off the agent's or the session's. */
       workspace?: WorkspaceOptions | null;
       memory?: RecallOptions;
+      /** Keeps each call's request and raw events. */
+      record_provider_traffic?: boolean;
       /** Time spent queued or paused is not counted. */
       timeout_ms?: number;
       /** How long an approval or a tool result is waited for. */
@@ -2155,6 +2393,7 @@ export interface Operations {
     output: {
       telemetry_enabled?: boolean | null;
       audit_logging_enabled?: boolean | null;
+      record_provider_traffic?: boolean | null;
       policies?: Policy[] | null;
       retention_ms?: number | null;
       features?: FeatureFlags | null;
@@ -2169,6 +2408,7 @@ export interface Operations {
     input: {
       telemetry_enabled?: boolean | null;
       audit_logging_enabled?: boolean | null;
+      record_provider_traffic?: boolean | null;
       policies?: Policy[] | null;
       retention_ms?: number | null;
       features?: FeatureFlags | null;
@@ -2178,6 +2418,7 @@ export interface Operations {
     output: {
       telemetry_enabled?: boolean | null;
       audit_logging_enabled?: boolean | null;
+      record_provider_traffic?: boolean | null;
       policies?: Policy[] | null;
       retention_ms?: number | null;
       features?: FeatureFlags | null;
@@ -2304,6 +2545,12 @@ export const ROUTES = {
     query: ['status', 'limit', 'cursor'],
     keyed: false,
   },
+  ListCalls: {
+    method: 'GET',
+    path: '/v1/runs/{run_id}/calls',
+    query: ['limit', 'cursor'],
+    keyed: false,
+  },
   ListAllRuns: {
     method: 'GET',
     path: '/v1/runs',
@@ -2338,6 +2585,10 @@ export const ROUTES = {
     query: [],
     keyed: false,
   },
+  UploadFile: { method: 'POST', path: '/v1/files', query: [], keyed: false },
+  GetFile: { method: 'GET', path: '/v1/files/{file_id}', query: [], keyed: false },
+  GetFileContent: { method: 'GET', path: '/v1/files/{file_id}/content', query: [], keyed: false },
+  DeleteFile: { method: 'DELETE', path: '/v1/files/{file_id}', query: [], keyed: false },
   ListPromptRefs: {
     method: 'GET',
     path: '/v1/runs/{run_id}/prompt-refs',

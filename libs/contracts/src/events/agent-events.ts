@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { shown } from '../end-user-view';
+import { Part } from '../messages';
 import { PolicyAction } from '../policies';
 import { Answerer, Count, Failure, JsonObject } from '../primitives';
 import { PromptRef } from '../prompts';
@@ -28,10 +29,12 @@ export const AGENT_EVENTS = {
     visibility: { ...CALL_VIEW, ...shown('input', 'runner', 'repeatable', 'answered_by') },
   }),
   'tool.completed': defineEvent({
-    data: z.object({ ...call, output: z.unknown() }).describe('A tool gave its result.'),
+    data: z
+      .object({ ...call, output: z.unknown(), images: z.array(Part).optional() })
+      .describe('A tool gave its result.'),
     dispatches: true,
     billed: false,
-    visibility: { ...CALL_VIEW, output: true },
+    visibility: { ...CALL_VIEW, output: true, images: true },
   }),
   'tool.failed': defineEvent({
     data: z

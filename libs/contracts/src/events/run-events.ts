@@ -192,6 +192,11 @@ export const MESSAGE_EVENTS = {
           .boolean()
           .optional()
           .describe('Its tool calls are to be answered in this run.'),
+        pauses: z
+          .boolean()
+          .optional()
+          .describe('A hosted tool has paused the answer, and the next call goes on with it.'),
+        continues: z.boolean().optional().describe('It is the rest of such an answer.'),
         raw_stop_reason: z.string().optional(),
         raw_usage: JsonObject.optional(),
         response_id: z.string().optional(),
@@ -206,7 +211,16 @@ export const MESSAGE_EVENTS = {
     visibility: {
       ...CHARGE_VIEW,
       ...shown('message_id', 'content', 'partial', 'stop_reason', 'uses_tools', 'raw_stop_reason'),
-      ...shown('raw_usage', 'response_id', 'issuer', 'first_token_at', 'last_token_at', 'warnings'),
+      ...shown(
+        'raw_usage',
+        'response_id',
+        'issuer',
+        'first_token_at',
+        'last_token_at',
+        'pauses',
+        'continues',
+      ),
+      warnings: (warnings) => warnings.map(publicFailure),
     },
   }),
   'message.discarded': defineEvent({

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { Count } from '../primitives';
 import { defineEvent } from './definition';
 
 /** Events that stand alone: nothing is folded from them. */
@@ -6,6 +7,22 @@ export const STANDALONE_EVENTS = {
   request: {
     'request.claimed': defineEvent({
       data: z.object({}).describe('An idempotency key was used with a chosen id.'),
+      dispatches: false,
+      billed: false,
+      visibility: 'none',
+    }),
+  },
+  file: {
+    'file.uploaded': defineEvent({
+      data: z
+        .object({ bytes: Count })
+        .describe('A file was stored. Its name and content stay out of the log.'),
+      dispatches: false,
+      billed: false,
+      visibility: 'none',
+    }),
+    'file.deleted': defineEvent({
+      data: z.object({}).describe('It was removed.'),
       dispatches: false,
       billed: false,
       visibility: 'none',

@@ -13,10 +13,10 @@ export const ERASURE_OPERATIONS = {
   }),
   EraseUser: operation({
     scope: 'admin',
-    summary: "Erase all of a user's sessions and memories, and revoke the user's tokens.",
+    summary: "Erase all of a user's sessions, memories and files, and revoke the user's tokens.",
     method: 'DELETE',
     path: '/v1/users/{user_id}',
     input: { user_id: Name },
-    output: z.object({ id: z.string(), sessions: Count, memories: Count }),
+    output: z.object({ id: z.string(), sessions: Count, memories: Count, files: Count }),
   }),
 };

@@ -19,6 +19,8 @@ export interface Operation<
   keyed?: boolean;
   /** The HTTP statuses of success, the usual one first. 200 if left out. */
   statuses?: readonly number[];
+  /** HTTP answers with the bytes of the output's `data`. */
+  isBytes?: boolean;
   input: Input;
   output: Output;
 }

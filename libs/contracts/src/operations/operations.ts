@@ -3,19 +3,21 @@ import { AUDIT_OPERATIONS } from './audit-operations';
 import { BILLING_OPERATIONS } from './billing-operations';
 import { CONSOLE_OPERATIONS } from './console-operations';
 import { ERASURE_OPERATIONS } from './erasure-operations';
+import { FILE_OPERATIONS } from './file-operations';
 import { MEMORY_OPERATIONS } from './memory-operations';
 import type { Operation } from './operation';
 import { PROMPT_OPERATIONS } from './prompt-operations';
 import { RUN_OPERATIONS } from './run-operations';
 import { RUNTIME_OPERATIONS } from './runtime-operations';
-import { TOOL_OPERATIONS } from './tool-operations';
 import { SESSION_OPERATIONS } from './session-operations';
 import { TENANT_OPERATIONS } from './tenant-operations';
+import { TOOL_OPERATIONS } from './tool-operations';
 
 export const OPERATIONS = {
   ...SESSION_OPERATIONS,
   ...RUN_OPERATIONS,
   ...TOOL_OPERATIONS,
+  ...FILE_OPERATIONS,
   ...PROMPT_OPERATIONS,
   ...RUNTIME_OPERATIONS,
   ...MEMORY_OPERATIONS,

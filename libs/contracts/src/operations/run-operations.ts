@@ -1,9 +1,21 @@
 import { z } from 'zod';
+import { Purpose } from '../billing';
 import { Envelope } from '../events/envelope';
 import { Input } from '../messages';
-import { JsonObject, Labels, Name, pageOf, pageQuery, WaitMs } from '../primitives';
+import { Usd } from '../money';
+import {
+  Count,
+  Failure,
+  JsonObject,
+  Labels,
+  Name,
+  pageOf,
+  pageQuery,
+  Time,
+  WaitMs,
+} from '../primitives';
 import { runOptionFields } from '../run-options';
-import { RunRecord, RunStatus } from '../runs';
+import { RunRecord, RunStatus, StopReason, Usage } from '../runs';
 import { NewSession } from '../sessions';
 import { operation } from './operation';
 
@@ -15,6 +27,29 @@ export const RunView = RunRecord.extend({
   events: z.array(Envelope).optional(),
 }).meta({ id: 'Run' });
 export type RunView = z.infer<typeof RunView>;
+
+export const ModelCall = z
+  .object({
+    attempt: Count,
+    step: Count,
+    purpose: Purpose.optional(),
+    provider: z.string().nullable(),
+    model: z.string().nullable(),
+    status: z.enum(['completed', 'failed', 'stopped']),
+    error: Failure.optional(),
+    stop_reason: StopReason.nullish(),
+    usage: Usage.optional(),
+    cost_usd: Usd.optional(),
+    ended_at: Time,
+    request: JsonObject.optional().describe('The body that was sent, if it was recorded.'),
+    events: z
+      .array(z.unknown())
+      .optional()
+      .describe("The provider's raw events, or its error, likewise."),
+    truncated: z.boolean().optional().describe('The record was too large to keep whole.'),
+  })
+  .meta({ id: 'ModelCall' });
+export type ModelCall = z.infer<typeof ModelCall>;
 
 const include = z.array(z.enum(['events'])).optional();
 
@@ -89,6 +124,13 @@ export const RUN_OPERATIONS = {
     path: '/v1/sessions/{session_id}/runs',
     input: { session_id: z.string(), ...byStatus },
     output: pageOf(RunView),
+  }),
+  ListCalls: operation({
+    ...read,
+    summary: "List a run's model calls, with their raw records if those were kept.",
+    path: '/v1/runs/{run_id}/calls',
+    input: { ...target, ...pageQuery },
+    output: pageOf(ModelCall),
   }),
   ListAllRuns: operation({
     ...read,

@@ -156,6 +156,7 @@ export const SESSION_OPERATIONS = {
     ...read,
     summary: 'Read a large value that an event refers to. HTTP answers with its bytes.',
     path: '/v1/artifacts/{ref}',
+    isBytes: true,
     input: { ref: z.string() },
     output: z.object({ media_type: z.string(), data: z.base64() }),
   }),

@@ -101,10 +101,24 @@ export function parseConfigFile(
 }
 
 /** What no one field's schema can see. `--model` may add the built-in providers later. */
-export function faultBetweenFields(
-  { providers, routing, model_policies, side_model, stores, extensions }: Config,
-  hasExtensions: boolean,
-): Fault | undefined {
+export function faultBetweenFields(config: Config, hasExtensions: boolean): Fault | undefined {
+  // Extensions may add providers too, and the names are checked once those are loaded.
+  const mayBeExtended = hasExtensions || config.extensions !== undefined;
+  return (
+    (mayBeExtended ? undefined : unknownProviderIn(config)) ??
+    Object.entries(config.stores)
+      .map(([domain, setting]) => checkStore(domain, setting, BUILT_IN_ADAPTERS))
+      .filter((checked) => 'code' in checked)
+      .find(({ code }) => !(mayBeExtended && code === 'invalid_adapter'))
+  );
+}
+
+export function unknownProviderIn({
+  providers,
+  routing,
+  model_policies,
+  side_model,
+}: Config): Fault | undefined {
   const known = [...Object.keys(providers), ...BUILT_IN_PROVIDERS];
   const lists: [string[], string[]][] = [
     [['routing', 'prefer'], routing.prefer],
@@ -124,11 +138,7 @@ export function faultBetweenFields(
       path: ['side_model'],
       message: `names neither a provider nor a model policy: "${side_model}"`,
     };
-  const mayBeExtended = hasExtensions || extensions !== undefined;
-  return Object.entries(stores)
-    .map(([domain, setting]) => checkStore(domain, setting, BUILT_IN_ADAPTERS))
-    .filter((checked) => 'code' in checked)
-    .find(({ code }) => !(mayBeExtended && code === 'invalid_adapter'));
+  return undefined;
 }
 
 /** Old line ends, and the no-break spaces that pasting from a page puts into indentation. */

@@ -26,6 +26,14 @@ function holdsSchema(value: unknown, depth = 0): boolean {
   );
 }
 
+function isLanguageModel(value: unknown): boolean {
+  const { specificationVersion = '', doStream } = (value ?? {}) as {
+    specificationVersion?: string;
+    doStream?: unknown;
+  };
+  return /^v[234]$/.test(specificationVersion) && typeof doStream === 'function';
+}
+
 const ToolShape = z.strictObject({
   description: z.string().max(65_536).optional(),
   inputSchema: z
@@ -59,7 +67,13 @@ export const ExtensionsShape = z.strictObject({
     )
     .optional(),
   models: z
-    .strictObject({}, 'cannot be added by this version; configure a provider instead')
+    .record(
+      Slug,
+      z.custom(
+        isLanguageModel,
+        "must be a language model of the AI SDK 5 to 7, such as google('gemini-3-flash')",
+      ),
+    )
     .optional(),
 });
 
@@ -71,7 +85,7 @@ export async function loadExtensions(
   const inFile = path === undefined ? {} : await importExtensions(resolve(path));
   const twice = [
     ...(inFile.authenticate && inCode.authenticate ? ['authenticate'] : []),
-    ...(['tools', 'storeAdapters'] as const).flatMap((group) =>
+    ...(['tools', 'models', 'storeAdapters'] as const).flatMap((group) =>
       Object.keys(inFile[group] ?? {})
         .filter((name) => Object.hasOwn(inCode[group] ?? {}, name))
         .map((name) => `${group}.${name}`),
@@ -81,6 +95,7 @@ export async function loadExtensions(
     throw new StartupError(`${twice[0]} is given both in code and in ${path}; keep one`);
   return {
     tools: { ...inFile.tools, ...inCode.tools },
+    models: { ...inFile.models, ...inCode.models },
     authenticate: inCode.authenticate ?? inFile.authenticate?.bind(inFile),
     storeAdapters: { ...inFile.storeAdapters, ...inCode.storeAdapters },
   };

@@ -7,6 +7,7 @@ import {
   StartupError,
   type ConfigInput,
   type ConfigPatch,
+  type Extensions,
   type Feature,
   type JsonObject,
   type Setting,
@@ -16,9 +17,10 @@ import {
 import { isObject, mergePatch, redact } from '@runnel/json';
 import { check, describeFault } from '../input/validate';
 import {
-  faultBetweenFields,
   DEFAULT_CONFIG_FILE,
+  faultBetweenFields,
   readConfigFile,
+  unknownProviderIn,
   type Environment,
   type FileOptions,
 } from './config-file';
@@ -54,7 +56,7 @@ export interface SettingsSources extends FileOptions {
 
 /** Resolves a setting through its layers: override, tenant, environment, file, default. */
 export class Settings {
-  private readonly base: Config;
+  private base: Config;
   readonly overrides = new Overrides();
   private readonly byTenant = new WeakMap<TenantSettings, Config>();
 
@@ -101,6 +103,36 @@ export class Settings {
       (configured) => chooseProviders(configured, nonEmpty(model), env, needsKeys),
       [path ?? DEFAULT_CONFIG_FILE, nonEmpty(data) ?? DEFAULT_DATA_FOLDER],
     );
+  }
+
+  /** Makes providers of the application's models, at the start. Only then are all the providers known. */
+  useModels({ models = {} }: Extensions): void {
+    const { echo, ...others } = this.base.providers;
+    const isStandIn =
+      echo &&
+      Object.keys(others).length === 0 &&
+      valueAt(this.file, ['providers', 'echo']) === undefined;
+    const providers: Config['providers'] =
+      isStandIn && Object.keys(models).length > 0 ? {} : { ...this.base.providers };
+    for (const [id, { modelId: model }] of Object.entries(models)) {
+      const own = Object.hasOwn(providers, id) ? providers[id] : undefined;
+      const type = own?.type ?? 'ai-sdk';
+      if (type !== 'ai-sdk')
+        throw new StartupError(
+          `models.${id} has the name of a provider; rename it, or give that provider the type ai-sdk`,
+        );
+      providers[id] = { ...own, type, model };
+    }
+    const missing = Object.entries(providers).find(
+      ([, { type, model }]) => type === 'ai-sdk' && !model,
+    );
+    if (missing)
+      throw new StartupError(
+        `providers.${missing[0]} has the type ai-sdk, so the extensions need models.${missing[0]}`,
+      );
+    this.base = { ...this.base, providers };
+    const fault = unknownProviderIn(this.base);
+    if (fault) throw new StartupError(describeFault(fault));
   }
 
   /** The settings in force for a tenant. */

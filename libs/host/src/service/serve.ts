@@ -19,6 +19,7 @@ export async function serve(service: Service, options: ServeOptions): Promise<vo
   const extensions =
     usesExtensions || needsOwnAdapter(config.stores) ? await loadExtensions(config) : {};
   requireUsableStores(config.stores, adaptersWith(extensions), true);
+  if (usesExtensions) settings.useModels(extensions);
   requireSecret(env);
   const host = await Host.open(service.name, { settings, env, extensions });
   outliveStrayRejections(host);

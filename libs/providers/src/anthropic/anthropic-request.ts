@@ -1,80 +1,100 @@
 import type Anthropic from '@anthropic-ai/sdk';
-import type { JsonObject, ProviderConfig } from '@runnel/contracts';
-import { issuerOf, thinksAdaptively } from '../history/issuer';
+import type { PartOf, ProviderConfig } from '@runnel/contracts';
+import type { Answer } from '../answer';
 import { repairHistory, type Turn } from '../history/repair-history';
 import type { ModelRequest } from '../provider';
 import { withOptions } from '../wire/clients';
+import { decodedText, isPdf, unreachable, withSchemaInstruction } from '../wire/request-parts';
+import { toolSchema } from '../wire/schemas';
+import { formatOf, samplingOf, thinkingOf, toolChoiceOf } from './anthropic-options';
 
-const MIN_THINKING_BUDGET = 1024;
+type Body = Anthropic.MessageCreateParamsStreaming;
 
 export function anthropicRequest(
   config: ProviderConfig,
   request: ModelRequest,
-): Anthropic.MessageCreateParamsStreaming {
-  const { model, system, maxOutputTokens } = request;
-  const messages = repairHistory(request.messages, issuerOf(config, request)).map((turn) => ({
-    role: turn.role,
-    content: turn.content.flatMap(toBlock),
-  }));
-  return withOptions<Anthropic.MessageCreateParamsStreaming>(
-    { model, messages, max_tokens: maxOutputTokens, stream: true, ...toolFields(request) },
-    {
-      ...(system && { system }),
-      cache_control: { type: 'ephemeral' },
-      ...thinking(request, messages),
-      ...outputConfig(request),
-    },
-    request.options,
-  );
-}
-
-/** A format here is always strict and has no name, and only its schema can describe it. */
-function outputConfig({ responseSchema, responseFormat }: ModelRequest): JsonObject {
-  if (!responseSchema) return {};
-  const description = [responseFormat?.description, responseSchema.description]
-    .filter((text) => typeof text === 'string')
-    .join('\n\n');
-  const schema = { ...responseSchema, ...(description && { description }) };
-  return { output_config: { format: { type: 'json_schema', schema } } };
-}
-
-function toolFields({
-  tools = [],
-  forbidsTools,
-}: ModelRequest): Pick<Anthropic.MessageCreateParams, 'tools' | 'tool_choice'> {
-  if (tools.length === 0) return { tools: undefined };
-  return {
-    tools: tools.map(({ name, description, inputSchema, strict }) => ({
-      name,
-      description,
-      input_schema: { ...inputSchema, type: 'object' },
-      ...(strict && { strict }),
-    })),
-    ...(forbidsTools && { tool_choice: { type: 'none' } }),
+  answer: Answer,
+): Body {
+  const { model, maxOutputTokens, responseSchema, options = {} } = request;
+  // Every breakpoint follows the caller's own, since a longer life may not come after a shorter one.
+  const { cache_control = { type: 'ephemeral' } } = options as {
+    cache_control?: Anthropic.CacheControlEphemeral | null;
   };
-}
-
-function thinking(
-  { model, maxThinkingTokens = 0, maxOutputTokens }: ModelRequest,
-  messages: { content: Anthropic.ContentBlockParam[] }[],
-): JsonObject {
-  if (maxThinkingTokens === 0) return {};
-  if (thinksAdaptively(model)) {
-    return { thinking: { type: 'adaptive', display: 'summarized' } };
+  const mark = cache_control && { cache_control };
+  const format = formatOf(request);
+  const messages: { role: Turn['role']; content: Anthropic.ContentBlockParam[] }[] = [];
+  let last: Anthropic.ContentBlockParam | undefined;
+  for (const { role, content: parts } of repairHistory(config, request, answer)) {
+    const content = parts.flatMap((part) => {
+      // The next turn will not have this part, so what stands before it is cached by itself.
+      if ('isVolatile' in part && last) Object.assign(last, mark);
+      const blocks = toBlock(part, answer, !responseSchema);
+      last = blocks.findLast(({ type }) => !type.endsWith('thinking')) ?? last;
+      return blocks;
+    });
+    messages.push({ role, content });
   }
-  // With a budget, a tool loop is refused unless its turn began with this provider's own thinking.
-  const turnStart = messages.findLastIndex(
-    ({ content }, at) => at % 2 === 0 && content[0]?.type !== 'tool_result',
+  const system = responseSchema && !format ? withSchemaInstruction(request) : request.system;
+  const tools = toolsOf(request);
+  const thinks = thinkingOf(request, messages, answer);
+  const { thinking, effort } = thinks;
+  // Tools come first in the prompt, then the system prompt. Sessions that share either then share its cache.
+  if (tools.length > 0) Object.assign(tools.at(-1) ?? {}, mark);
+  const tool_choice = tools.length > 0 ? toolChoiceOf(request, thinks, answer) : undefined;
+  return withOptions<Body>(
+    {
+      model,
+      messages,
+      max_tokens: maxOutputTokens,
+      stream: true,
+      tools: tools.length > 0 ? tools : undefined,
+      ...(tool_choice?.type === 'none' && { tool_choice }),
+    },
+    {
+      ...(system && { system: [{ type: 'text', text: system, ...mark }] }),
+      ...mark,
+      thinking,
+      tool_choice,
+      ...samplingOf(request, thinks, answer),
+      ...((format ?? effort) && { output_config: { format, effort } }),
+    },
+    options,
   );
-  const opening = messages[turnStart + 1]?.content[0];
-  if (opening && !opening.type.endsWith('thinking')) return {};
-  const budget = Math.min(Math.max(maxThinkingTokens, MIN_THINKING_BUDGET), maxOutputTokens - 1);
-  return budget < MIN_THINKING_BUDGET
-    ? {}
-    : { thinking: { type: 'enabled', budget_tokens: budget } };
 }
 
-function toBlock(part: Turn['content'][number]): Anthropic.ContentBlockParam[] {
+function toolsOf({ tools = [], webSearch }: ModelRequest): Anthropic.ToolUnion[] {
+  const own = tools.map(({ name, description, inputSchema, strict }) => ({
+    name,
+    description,
+    input_schema: { ...toolSchema(inputSchema), type: 'object' as const },
+    ...(strict && { strict }),
+  }));
+  if (!webSearch) return own;
+  const { maxUses: max_uses, allowedDomains: allowed_domains } = webSearch;
+  return [...own, { type: 'web_search_20250305', name: 'web_search', max_uses, allowed_domains }];
+}
+
+/** Citations cannot be had together with an output format. */
+function documentOf(
+  file: PartOf<'file'>,
+  { unsupported }: Answer,
+  cites: boolean,
+): Anthropic.ContentBlockParam {
+  const { url, data = '', filename: title } = file;
+  if (url && !isPdf(file)) return { type: 'text', text: unreachable(file, unsupported) };
+  const source = url
+    ? ({ type: 'url', url } as const)
+    : isPdf(file)
+      ? ({ type: 'base64', media_type: 'application/pdf', data } as const)
+      : ({ type: 'text', media_type: 'text/plain', data: decodedText(file) } as const);
+  return { type: 'document', source, title, ...(cites && { citations: { enabled: true } }) };
+}
+
+function toBlock(
+  part: Turn['content'][number],
+  answer: Answer,
+  cites: boolean,
+): Anthropic.ContentBlockParam[] {
   switch (part.type) {
     case 'text':
       return [{ type: 'text', text: part.text }];
@@ -87,8 +107,11 @@ function toBlock(part: Turn['content'][number]): Anthropic.ContentBlockParam[] {
         },
       ];
     }
+    case 'file':
+      return [documentOf(part, answer, cites)];
     case 'reasoning': {
-      const { signature, redacted } = part.opaque ?? {};
+      const { signature, redacted, block } = part.opaque ?? {};
+      if (block) return [{ ...(block as Anthropic.ContentBlockParam) }];
       if (typeof redacted === 'string') return [{ type: 'redacted_thinking', data: redacted }];
       // Thinking that was cut off before its signature cannot be sent back.
       return typeof signature === 'string'

@@ -12,7 +12,7 @@ import { AnthropicFold } from './anthropic-stream';
 const VENDOR: Vendor = {
   name: 'anthropic',
   baseUrl: 'https://api.anthropic.com',
-  keyVariable: 'ANTHROPIC_API_KEY',
+  keyVariables: ['ANTHROPIC_API_KEY'],
 };
 
 const clients = new LRUCache<string, Anthropic>({
@@ -36,21 +36,18 @@ export const ANTHROPIC: ProviderDescriptor = {
     streamCall(
       headersOf(config),
       async (exchange) => {
-        const body = await bodyForSdk(exchange, anthropicRequest(config, request));
+        const body = await bodyForSdk(
+          exchange,
+          answer.sent(anthropicRequest(config, request, answer)),
+        );
         return clientOf(config).messages.create(body, through(exchange)).asResponse();
       },
       new AnthropicFold(answer),
+      answer,
       options,
     ),
   checkAccess: (config) =>
     checkByListing(headersOf(config), (options) => clientOf(config).models.list({}, options)),
-  toolChoiceOptions: ({ choice, parallel }) => ({
-    tool_choice: {
-      ...(typeof choice === 'object'
-        ? { type: 'tool', name: choice.name }
-        : { type: choice === 'required' ? 'any' : choice }),
-      ...(!parallel && choice !== 'none' && { disable_parallel_tool_use: true }),
-    },
-  }),
-  effortOptions: () => undefined,
+  fromEnvironment: () => ({}),
+  priceList: null,
 };

@@ -38,6 +38,6 @@ export const ECHO: ProviderDescriptor = {
   minOutputTokens: 1,
   call: echo,
   checkAccess: () => Promise.resolve(false),
-  toolChoiceOptions: () => undefined,
-  effortOptions: () => undefined,
+  fromEnvironment: () => ({}),
+  priceList: null,
 };

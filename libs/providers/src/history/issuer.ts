@@ -1,27 +1,43 @@
-import { hash } from 'node:crypto';
-import type { ProviderConfig } from '@runnel/contracts';
+import { createHash } from 'node:crypto';
+import { isAttachment, type Part, type ProviderConfig } from '@runnel/contracts';
+import { claudeTraits } from '../model-traits';
 import type { ModelRequest } from '../provider';
 
-const TAKES_BUDGET = /claude-(3|[a-z]+-4(-[0-6])?(-\d{8}|$|@))/;
-
-/** Claude models after 4.6 refuse a thinking budget, and decide for themselves. */
-export function thinksAdaptively(model: string): boolean {
-  return model.includes('claude-') && !TAKES_BUDGET.test(model);
-}
-
 /**
- * Names who can open a message's signed reasoning: one model, at one address, for one key. The later
- * Claude models also bind it to all that came before, so for them a new system prompt, other tools
- * or trimmed history make another issuer.
+ * Names who can open a message's signed parts: one model, at one address, for one key. The later
+ * Claude models also bind them to the system prompt, the tools and every message before.
  */
-export function issuerOf(
-  { type, base_url, api_key, headers }: ProviderConfig,
-  { model, system, tools, messages }: ModelRequest,
-): string {
-  const prefix = thinksAdaptively(model) ? [system, tools, messages[0]?.content] : [];
-  return hash(
-    'sha256',
-    JSON.stringify([type, base_url, api_key, headers, model, prefix]),
-    'base64url',
-  ).slice(0, 12);
+export class Issuer {
+  private readonly digest = createHash('sha256');
+  private readonly isBound: boolean;
+
+  constructor(
+    { type, base_url, api_key, headers }: ProviderConfig,
+    { model, system, tools, webSearch }: ModelRequest,
+  ) {
+    this.isBound = claudeTraits(model).isAdaptive;
+    this.digest.update(
+      JSON.stringify([
+        type,
+        base_url,
+        api_key,
+        headers,
+        model,
+        this.isBound ? [system, tools, webSearch] : [],
+      ]),
+    );
+  }
+
+  /** The issuer of an answer that follows all that has been added. */
+  get name(): string {
+    return this.digest.copy().digest('base64url').slice(0, 12);
+  }
+
+  add(role: string, parts: readonly Part[]): void {
+    if (!this.isBound) return;
+    for (const part of parts) {
+      const content = isAttachment(part) ? (part.url ?? part.data ?? '') : part.text;
+      this.digest.update(`${role}/${part.type}/${content.length}/`).update(content);
+    }
+  }
 }

@@ -1,11 +1,21 @@
 import { hash } from 'node:crypto';
-import type { Part, PartOf } from '@runnel/contracts';
-import type { HistoryMessage } from '../provider';
+import {
+  isAttachment,
+  type Attachment,
+  type Part,
+  type PartOf,
+  type ProviderConfig,
+} from '@runnel/contracts';
+import type { Answer } from '../answer';
+import type { HistoryMessage, ModelRequest } from '../provider';
+import { Issuer } from './issuer';
 
 type ToolResult = PartOf<'tool_result'>;
 
+type UserPart = (PartOf<'text'> & { isVolatile?: boolean }) | Attachment;
+
 export type Turn =
-  | { role: 'user'; content: (ToolResult | PartOf<'text' | 'image'>)[] }
+  | { role: 'user'; content: (ToolResult | UserPart)[] }
   | { role: 'assistant'; content: PartOf<'text' | 'reasoning' | 'tool_call'>[] };
 
 const UNANSWERED = 'This call was not run.';
@@ -22,26 +32,47 @@ function portableId(callId: string, position: number): string {
  * Makes history acceptable to any provider: it starts with the user, roles alternate, no turn is
  * empty, every tool call is answered next, and reasoning goes only to its issuer.
  */
-export function repairHistory(messages: readonly HistoryMessage[], issuer: string): Turn[] {
+export function repairHistory(
+  config: ProviderConfig,
+  request: ModelRequest,
+  answer: Answer,
+): Turn[] {
+  const { messages, continues } = request;
+  const issuer = new Issuer(config, request);
   const turns: Turn[] = [];
   let calls = 0;
+  let isPaused = false;
   const add = (turn: Turn): void => {
     const last = turns.at(-1);
     if (turn.content.length === 0) return;
+    issuer.add(turn.role, turn.content);
     if (last?.role === turn.role) (last.content as Turn['content'][number][]).push(...turn.content);
     else turns.push(turn);
   };
 
   for (const [at, message] of messages.entries()) {
-    if (message.role === 'tool') continue;
-    if (message.role === 'user') {
-      add({ role: 'user', content: message.content.flatMap(userPart) });
+    // A tool's images follow the results, as the user's, which is the one place that every provider has for them.
+    if (message.role !== 'assistant') {
+      const content = message.content.flatMap(userPart);
+      add({
+        role: 'user',
+        content: message.isVolatile
+          ? content.map((part) => ({ ...part, isVolatile: true }))
+          : content,
+      });
       continue;
     }
+    if (turns.length === 0 && message.content.some((part) => assistantPart(part, false).length > 0))
+      add({ role: 'user', content: [{ type: 'text', text: OPENING }] });
+    const isOwn = Boolean(message.issuer) && message.issuer === issuer.name;
+    const goesOn =
+      isOwn &&
+      (messages[at + 1]?.role === 'assistant' ||
+        (continues === true && at === messages.length - 1));
     const given = resultsAfter(messages, at);
     const results: ToolResult[] = [];
     const content = message.content
-      .flatMap((part) => assistantPart(part, message.issuer === issuer))
+      .flatMap((part) => assistantPart(part, isOwn))
       .map((part) => {
         if (part.type !== 'tool_call') return part;
         // A model can make up a name that its own provider then refuses.
@@ -62,14 +93,15 @@ export function repairHistory(messages: readonly HistoryMessage[], issuer: strin
         return { ...part, ...portable };
       });
     // Reasoning that led to nothing is refused by some, and of use to none.
-    while (content.at(-1)?.type === 'reasoning') content.pop();
-    if (content.length > 0 && turns.length === 0)
-      add({ role: 'user', content: [{ type: 'text', text: OPENING }] });
+    while (content.at(-1)?.type === 'reasoning' && !(goesOn && content.at(-1)?.opaque?.block))
+      content.pop();
+    isPaused = goesOn;
     add({ role: 'assistant', content });
     add({ role: 'user', content: results });
   }
-  if (turns.at(-1)?.role === 'assistant')
+  if (turns.at(-1)?.role === 'assistant' && !isPaused)
     add({ role: 'user', content: [{ type: 'text', text: GO_ON }] });
+  answer.issuer = issuer.name;
   return turns;
 }
 
@@ -82,8 +114,8 @@ function resultsAfter(messages: readonly HistoryMessage[], at: number): ToolResu
     .flatMap(({ content }) => content.filter((part) => part.type === 'tool_result'));
 }
 
-function userPart(part: Part): PartOf<'text' | 'image'>[] {
-  return part.type === 'image' || (part.type === 'text' && /\S/.test(part.text)) ? [part] : [];
+function userPart(part: Part): UserPart[] {
+  return isAttachment(part) || (part.type === 'text' && /\S/.test(part.text)) ? [part] : [];
 }
 
 function assistantPart(
@@ -92,14 +124,15 @@ function assistantPart(
 ): PartOf<'text' | 'reasoning' | 'tool_call'>[] {
   switch (part.type) {
     case 'text':
-      return /\S/.test(part.text) ? [part] : [];
+      return /\S/.test(part.text) ? [sameIssuer ? part : { ...part, opaque: undefined }] : [];
     case 'refusal':
       return /\S/.test(part.text) ? [{ type: 'text', text: part.text }] : [];
     case 'reasoning':
       return sameIssuer ? [part] : [];
     case 'tool_call':
-      return part.name ? [part] : [];
+      return part.name ? [sameIssuer ? part : { ...part, opaque: undefined }] : [];
     case 'image':
+    case 'file':
     case 'tool_result':
       return [];
   }

@@ -1,44 +1,72 @@
-import { imageUrl, type ProviderConfig } from '@runnel/contracts';
+import type { JsonObject, ProviderConfig } from '@runnel/contracts';
 import type OpenAI from 'openai';
-import { issuerOf } from '../history/issuer';
-import { repairHistory, resultText, type Turn } from '../history/repair-history';
-import { effortFor } from '../openai/reasoning-effort';
+import type { Answer } from '../answer';
+import { repairHistory } from '../history/repair-history';
+import { isDeepSeek, isMistral, openaiEfforts } from '../model-traits';
+import { effortAndSampling } from '../openai/openai-options';
 import type { ModelRequest } from '../provider';
 import { withOptions } from '../wire/clients';
+import { leaveOut, stopsOf, withSchemaInstruction } from '../wire/request-parts';
+import { spelledOut, toolSchema } from '../wire/schemas';
+import { chatMessages } from './chat-messages';
 
-type ChatMessage = OpenAI.ChatCompletionMessageParam;
 type Body = OpenAI.ChatCompletionCreateParamsStreaming;
 
-/** OpenAI's own servers need the newer parameters, which many compatible ones refuse. */
-function isOpenAi({ base_url }: ProviderConfig): boolean {
-  return !base_url || /(^|\.)openai\.(com|azure\.com)$/.test(new URL(base_url).hostname);
+const hostOf = ({ base_url = 'https://api.openai.com' }: ProviderConfig): string =>
+  new URL(base_url).hostname;
+
+const OPENAI_HOST = /(^|\.)openai\.(com|azure\.com)$/;
+const AZURE_HOST = /\.(cognitiveservices|services\.ai)\.azure\.com$/;
+
+/** OpenAI's own servers and its reasoning models need the newer field, which many compatible servers refuse. */
+function limitField(config: ProviderConfig, model: string): string {
+  const isNewer =
+    OPENAI_HOST.test(hostOf(config)) ||
+    AZURE_HOST.test(hostOf(config)) ||
+    (!model.includes('/') && openaiEfforts(model)?.length);
+  return config.max_tokens_field ?? (isNewer ? 'max_completion_tokens' : 'max_tokens');
 }
 
-export function chatRequest(config: ProviderConfig, request: ModelRequest): Body {
-  const { model, system, maxOutputTokens, responseSchema, responseFormat, cacheKey } = request;
-  const history = repairHistory(request.messages, issuerOf(config, request)).flatMap(toMessages);
-  const messages: ChatMessage[] = system
-    ? [{ role: 'system', content: system }, ...history]
-    : history;
-  const limit =
-    config.max_tokens_field ?? (isOpenAi(config) ? 'max_completion_tokens' : 'max_tokens');
+export function chatRequest(config: ProviderConfig, request: ModelRequest, answer: Answer): Body {
+  const { model, maxOutputTokens, responseSchema, responseFormat, cacheKey, seed } = request;
+  const takesSchema = !isDeepSeek(model);
+  const system = responseSchema && !takesSchema ? withSchemaInstruction(request) : request.system;
+  const messages = chatMessages(model, system, repairHistory(config, request, answer), answer);
+  const { effort, sampling } = effortAndSampling(request, answer);
+  const reasons = Boolean(openaiEfforts(model)?.length);
+  if (reasons) leaveOut(request, answer.unsupported, 'stop');
   const {
     max_tokens: _old,
     max_completion_tokens: _new,
     n: _n,
     ...options
   } = request.options ?? {};
+  const json_schema = responseSchema && {
+    name: 'response',
+    ...responseFormat,
+    schema: spelledOut(responseSchema),
+  };
   return withOptions<Body>(
-    { model, messages, [limit]: maxOutputTokens, stream: true, ...toolFields(request) },
+    {
+      model,
+      messages,
+      [limitField(config, model)]: maxOutputTokens,
+      stream: true,
+      ...toolFields(request),
+    },
     {
       stream_options: { include_usage: true },
-      ...(isOpenAi(config) && { prompt_cache_key: cacheKey }),
-      reasoning_effort: effortFor(request.maxThinkingTokens),
-      ...(responseSchema && {
-        response_format: {
-          type: 'json_schema',
-          json_schema: { name: 'response', ...responseFormat, schema: responseSchema },
-        },
+      ...(OPENAI_HOST.test(hostOf(config)) && { prompt_cache_key: cacheKey }),
+      reasoning_effort: effort,
+      ...sampling,
+      stop: reasons ? undefined : stopsOf(request),
+      [isMistral(model) && hostOf(config).endsWith('mistral.ai') ? 'random_seed' : 'seed']: seed,
+      ...choiceFields(request),
+      ...searchFields(config, request, answer),
+      ...(json_schema && {
+        response_format: takesSchema
+          ? { type: 'json_schema', json_schema }
+          : { type: 'json_object' },
       }),
     },
     options,
@@ -47,55 +75,45 @@ export function chatRequest(config: ProviderConfig, request: ModelRequest): Body
 
 function toolFields({
   tools = [],
-  forbidsTools,
+  tool_choice,
 }: ModelRequest): Pick<Body, 'tools' | 'tool_choice'> {
   if (tools.length === 0) return { tools: undefined };
   return {
     tools: tools.map(({ name, description, inputSchema, strict }) => ({
       type: 'function',
-      function: { name, description, parameters: inputSchema, ...(strict && { strict }) },
+      function: {
+        name,
+        description,
+        parameters: toolSchema(inputSchema),
+        ...(strict && { strict }),
+      },
     })),
-    ...(forbidsTools && { tool_choice: 'none' }),
+    ...(tool_choice === 'none' && { tool_choice }),
   };
 }
 
-function toMessages(turn: Turn): ChatMessage[] {
-  if (turn.role === 'assistant') return [assistantMessage(turn.content)];
-  const messages: ChatMessage[] = [];
-  const parts: OpenAI.ChatCompletionContentPart[] = [];
-  for (const part of turn.content) {
-    if (part.type === 'text') parts.push({ type: 'text', text: part.text });
-    else if (part.type === 'image')
-      parts.push({ type: 'image_url', image_url: { url: imageUrl(part), detail: part.detail } });
-    else messages.push({ role: 'tool', tool_call_id: part.call_id, content: resultText(part) });
-  }
-  if (parts.length === 0) return messages;
-  // Not every compatible server takes a list of parts.
-  const texts = parts.flatMap((part) => (part.type === 'text' ? [part.text] : []));
-  return [
-    ...messages,
-    { role: 'user', content: texts.length === parts.length ? texts.join('\n\n') : parts },
-  ];
-}
-
-function assistantMessage(parts: Extract<Turn, { role: 'assistant' }>['content']): ChatMessage {
-  const text = parts.map((part) => (part.type === 'text' ? part.text : '')).join('');
-  const reasoning = parts.filter((part) => part.type === 'reasoning');
-  const details = reasoning.flatMap((part) => (part.opaque?.details as object[] | undefined) ?? []);
-  const calls = parts
-    .filter((part) => part.type === 'tool_call')
-    .map(({ call_id: id, name, input }) => ({
-      id,
-      type: 'function' as const,
-      function: { name, arguments: JSON.stringify(input ?? {}) },
-    }));
-  // DeepSeek wants its reasoning back on turns that call tools, even when it was empty.
-  const returnsReasoning = calls.length > 0 && reasoning.some((part) => part.opaque?.field);
+function choiceFields({ tools = [], tool_choice, parallel_tool_calls }: ModelRequest): JsonObject {
+  if (tools.length === 0) return {};
   return {
-    role: 'assistant',
-    content: text || null,
-    ...(calls.length > 0 && { tool_calls: calls }),
-    ...(returnsReasoning && { reasoning_content: reasoning.map((part) => part.text).join('') }),
-    ...(details.length > 0 && { reasoning_details: details }),
+    tool_choice:
+      typeof tool_choice === 'object'
+        ? { type: 'function', function: { name: tool_choice.name } }
+        : tool_choice,
+    parallel_tool_calls,
   };
+}
+
+/** The protocol has no search. OpenAI's search models and OpenRouter each have their own. */
+function searchFields(
+  config: ProviderConfig,
+  { model, webSearch }: ModelRequest,
+  { unsupported }: Answer,
+): JsonObject {
+  if (!webSearch) return {};
+  // A search that cannot be kept to its domains is not made at all.
+  if (!webSearch.allowedDomains && /^gpt-.*-search/.test(model)) return { web_search_options: {} };
+  if (hostOf(config) === 'openrouter.ai')
+    return { plugins: [{ id: 'web', include_domains: webSearch.allowedDomains }] };
+  unsupported.add('web_search');
+  return {};
 }

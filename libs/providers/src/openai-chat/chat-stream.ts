@@ -12,6 +12,7 @@ interface CallDelta {
   index?: number;
   id?: string | null;
   function?: { name?: string | null; arguments?: unknown };
+  extra_content?: JsonObject | null;
 }
 
 interface Delta {
@@ -21,6 +22,7 @@ interface Delta {
   reasoning_content?: string | null;
   reasoning_details?: JsonObject[] | null;
   tool_calls?: CallDelta[] | null;
+  annotations?: { url_citation?: { url?: string; title?: string; content?: string } }[] | null;
 }
 
 interface ChatUsage {
@@ -28,6 +30,7 @@ interface ChatUsage {
   completion_tokens?: number;
   total_tokens?: number;
   prompt_cache_hit_tokens?: number;
+  cost?: unknown;
   prompt_tokens_details?: { cached_tokens?: number; cache_write_tokens?: number } | null;
   completion_tokens_details?: { reasoning_tokens?: number } | null;
 }
@@ -35,7 +38,9 @@ interface ChatUsage {
 interface Chunk {
   id?: string;
   error?: unknown;
-  choices?: { delta?: Delta | null; finish_reason?: string | null }[] | null;
+  service_tier?: string | null;
+  choices?:
+    { message?: Delta | null; delta?: Delta | null; finish_reason?: string | null }[] | null;
   usage?: ChatUsage | null;
   x_groq?: { usage?: ChatUsage };
 }
@@ -66,6 +71,7 @@ export class ChatFold implements StreamFold<Chunk> {
   take(chunk: Chunk, name: string | undefined): undefined {
     if (chunk.error || name === 'error') throw errorFrom(chunk);
     if (chunk.id) this.answer.responseId ??= chunk.id;
+    if (chunk.service_tier) this.answer.serviceTier = chunk.service_tier;
     const choice = chunk.choices?.[0];
     if (choice?.delta) this.extend(choice.delta);
     if (choice?.finish_reason) this.finish = choice.finish_reason;
@@ -73,6 +79,25 @@ export class ChatFold implements StreamFold<Chunk> {
     if (usage) this.count(usage);
     this.closedByUsage = Boolean(usage) && !choice;
     return undefined;
+  }
+
+  takeWhole(body: Chunk): Ending | undefined {
+    const choice = body.choices?.[0];
+    if (!choice?.message) return undefined;
+    const tool_calls = choice.message.tool_calls?.map((call, index) => ({ ...call, index }));
+    this.take(
+      {
+        ...body,
+        choices: [
+          {
+            delta: { ...choice.message, tool_calls },
+            finish_reason: choice.finish_reason ?? 'stop',
+          },
+        ],
+      },
+      undefined,
+    );
+    return this.atClose();
   }
 
   atClose(): Ending | undefined {
@@ -100,6 +125,14 @@ export class ChatFold implements StreamFold<Chunk> {
     }
     if (refusal) this.answer.append((this.refusal ??= this.answer.open('refusal')), refusal);
     if (tool_calls) for (const call of tool_calls) this.extendCall(call);
+    if (delta.annotations)
+      for (const { url_citation: cited } of delta.annotations)
+        if (cited)
+          this.answer.cite((this.text ??= this.answer.open('text')), {
+            url: cited.url,
+            title: cited.title,
+            cited_text: cited.content,
+          });
   }
 
   private say(text: string | undefined): void {
@@ -132,13 +165,14 @@ export class ChatFold implements StreamFold<Chunk> {
   }
 
   /** Some servers give no index, or the same one to every call: then a new id is a new call. */
-  private extendCall({ index, id, function: given }: CallDelta): void {
+  private extendCall({ index, id, function: given, extra_content }: CallDelta): void {
     let call = this.calls.get(index);
     if (!call || (id && call.part.call_id && id !== call.part.call_id)) {
       call = this.answer.open('tool_call');
       this.calls.set(index, call);
     }
     if (id) call.part.call_id = id;
+    if (extra_content) call.part.opaque = { extra_content };
     if (given?.name) call.part.name = given.name;
     const text = given?.arguments;
     this.answer.append(call, text && typeof text === 'object' ? JSON.stringify(text) : text);
@@ -146,13 +180,14 @@ export class ChatFold implements StreamFold<Chunk> {
 
   private count(usage: ChatUsage): void {
     const { prompt_tokens: input = 0, completion_tokens: output = 0, total_tokens } = usage;
-    const reasoning = usage.completion_tokens_details?.reasoning_tokens ?? 0;
-    // xAI leaves reasoning out of the completion, which only its total gives away.
-    const apart = reasoning > 0 && total_tokens === input + output + reasoning;
+    // xAI and Gemini leave reasoning out of the completion, which only the total gives away.
+    const apart = Math.max(0, (total_tokens ?? 0) - input - output);
+    const reasoning = Math.max(apart, usage.completion_tokens_details?.reasoning_tokens ?? 0);
     this.answer.rawUsage = { ...usage };
+    if (typeof usage.cost === 'number') this.answer.statedCostUsd = usage.cost;
     this.answer.usage = usageFrom({
       input_tokens: input,
-      output_tokens: apart ? output + reasoning : output,
+      output_tokens: output + apart,
       cache_read_tokens:
         usage.prompt_tokens_details?.cached_tokens ?? usage.prompt_cache_hit_tokens,
       cache_write_tokens: usage.prompt_tokens_details?.cache_write_tokens,

@@ -16,17 +16,14 @@ export const OPENAI_CHAT: ProviderDescriptor = {
     streamCall(
       openaiHeaders(config),
       async (exchange) => {
-        const body = await bodyForSdk(exchange, chatRequest(config, request));
+        const body = await bodyForSdk(exchange, answer.sent(chatRequest(config, request, answer)));
         return openaiClient(config).chat.completions.create(body, through(exchange)).asResponse();
       },
       new ChatFold(answer),
+      answer,
       options,
     ),
   checkAccess: checkOpenaiAccess,
-  toolChoiceOptions: ({ choice, parallel }) => ({
-    tool_choice:
-      typeof choice === 'object' ? { type: 'function', function: { name: choice.name } } : choice,
-    parallel_tool_calls: parallel,
-  }),
-  effortOptions: (effort) => ({ reasoning_effort: effort }),
+  fromEnvironment: () => ({}),
+  priceList: null,
 };

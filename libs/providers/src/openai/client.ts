@@ -8,7 +8,7 @@ import { checkByListing } from '../wire/list-models';
 export const OPENAI_VENDOR: Vendor = {
   name: 'openai',
   baseUrl: 'https://api.openai.com/v1',
-  keyVariable: 'OPENAI_API_KEY',
+  keyVariables: ['OPENAI_API_KEY'],
 };
 
 const clients = new LRUCache<string, OpenAI>({

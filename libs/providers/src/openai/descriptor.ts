@@ -16,16 +16,17 @@ export const OPENAI: ProviderDescriptor = {
     streamCall(
       openaiHeaders(config),
       async (exchange) => {
-        const body = await bodyForSdk(exchange, responsesRequest(config, request));
+        const body = await bodyForSdk(
+          exchange,
+          answer.sent(responsesRequest(config, request, answer)),
+        );
         return openaiClient(config).responses.create(body, through(exchange)).asResponse();
       },
       new ResponsesFold(answer),
+      answer,
       options,
     ),
   checkAccess: checkOpenaiAccess,
-  toolChoiceOptions: ({ choice, parallel }) => ({
-    tool_choice: choice,
-    parallel_tool_calls: parallel,
-  }),
-  effortOptions: (effort) => ({ reasoning: { effort } }),
+  fromEnvironment: () => ({}),
+  priceList: null,
 };

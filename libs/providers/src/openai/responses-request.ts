@@ -1,18 +1,26 @@
-import { imageUrl, type ProviderConfig } from '@runnel/contracts';
+import { urlOf, type JsonObject, type PartOf, type ProviderConfig } from '@runnel/contracts';
 import type OpenAI from 'openai';
-import { issuerOf } from '../history/issuer';
+import type { Answer } from '../answer';
 import { repairHistory, resultText, type Turn } from '../history/repair-history';
+import { openaiEfforts } from '../model-traits';
 import type { ModelRequest } from '../provider';
 import { withOptions } from '../wire/clients';
-import { effortFor } from './reasoning-effort';
+import { fileAsText, filenameOf, isPdf, leaveOut } from '../wire/request-parts';
+import { spelledOut, toolSchema } from '../wire/schemas';
+import { effortAndSampling } from './openai-options';
 
 type Item = OpenAI.Responses.ResponseInputItem;
 type Body = OpenAI.Responses.ResponseCreateParamsStreaming;
 
-export function responsesRequest(config: ProviderConfig, request: ModelRequest): Body {
+export function responsesRequest(
+  config: ProviderConfig,
+  request: ModelRequest,
+  answer: Answer,
+): Body {
   const { model, system, maxOutputTokens, responseSchema, responseFormat, cacheKey } = request;
-  const input = repairHistory(request.messages, issuerOf(config, request)).flatMap(toItems);
-  const effort = effortFor(request.maxThinkingTokens);
+  const input = repairHistory(config, request, answer).flatMap(toItems);
+  const { effort, sampling } = effortAndSampling(request, answer);
+  leaveOut(request, answer.unsupported, 'stop', 'seed');
   return withOptions<Body>(
     // The log is the only history, so nothing is stored with the provider.
     {
@@ -25,9 +33,11 @@ export function responsesRequest(config: ProviderConfig, request: ModelRequest):
     },
     {
       ...(system && { instructions: system }),
-      include: ['reasoning.encrypted_content'],
+      ...(openaiEfforts(model)?.length !== 0 && { include: ['reasoning.encrypted_content'] }),
+      ...sampling,
+      ...choiceFields(request),
       prompt_cache_key: cacheKey,
-      ...(effort && { reasoning: { effort, summary: 'auto' } }),
+      ...(effort && { reasoning: { effort, summary: effort === 'none' ? undefined : 'auto' } }),
       ...(responseSchema && {
         text: {
           format: {
@@ -35,7 +45,7 @@ export function responsesRequest(config: ProviderConfig, request: ModelRequest):
             name: 'response',
             strict: false,
             ...responseFormat,
-            schema: responseSchema,
+            schema: spelledOut(responseSchema),
           },
         },
       }),
@@ -46,20 +56,47 @@ export function responsesRequest(config: ProviderConfig, request: ModelRequest):
 
 function toolFields({
   tools = [],
-  forbidsTools,
+  webSearch,
+  tool_choice,
 }: ModelRequest): Pick<Body, 'tools' | 'tool_choice'> {
-  if (tools.length === 0) return { tools: undefined };
-  return {
-    // Strict mode is the default there, and refuses most schemas. Runnel checks the input itself.
-    tools: tools.map(({ name, description, inputSchema, strict = false }) => ({
+  // Strict mode is the default there, and refuses most schemas. Runnel checks the input itself.
+  const all: OpenAI.Responses.Tool[] = tools.map(
+    ({ name, description, inputSchema, strict = false }) => ({
       type: 'function',
       name,
       description,
-      parameters: inputSchema,
+      parameters: toolSchema(inputSchema),
       strict,
-    })),
-    ...(forbidsTools && { tool_choice: 'none' }),
+    }),
+  );
+  const allowed_domains = webSearch?.allowedDomains;
+  if (webSearch)
+    all.push({ type: 'web_search', ...(allowed_domains && { filters: { allowed_domains } }) });
+  return all.length === 0
+    ? { tools: undefined }
+    : { tools: all, ...(tool_choice === 'none' && { tool_choice }) };
+}
+
+function choiceFields({
+  tools = [],
+  webSearch,
+  tool_choice,
+  parallel_tool_calls,
+}: ModelRequest): JsonObject {
+  if (tools.length === 0 && !webSearch) return {};
+  return {
+    tool_choice:
+      typeof tool_choice === 'object' ? { type: 'function', name: tool_choice.name } : tool_choice,
+    parallel_tool_calls,
+    max_tool_calls: webSearch?.maxUses,
   };
+}
+
+function fileContent(file: PartOf<'file'>): OpenAI.Responses.ResponseInputContent {
+  if (file.url) return { type: 'input_file', file_url: file.url };
+  return isPdf(file)
+    ? { type: 'input_file', filename: filenameOf(file), file_data: urlOf(file) }
+    : { type: 'input_text', text: fileAsText(file) };
 }
 
 function toItems(turn: Turn): Item[] {
@@ -68,10 +105,11 @@ function toItems(turn: Turn): Item[] {
   const content: OpenAI.Responses.ResponseInputContent[] = [];
   for (const part of turn.content) {
     if (part.type === 'text') content.push({ type: 'input_text', text: part.text });
+    else if (part.type === 'file') content.push(fileContent(part));
     else if (part.type === 'image')
       content.push({
         type: 'input_image',
-        image_url: imageUrl(part),
+        image_url: urlOf(part),
         detail: part.detail ?? 'auto',
       });
     else

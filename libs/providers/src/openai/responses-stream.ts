@@ -1,9 +1,9 @@
-import type { StopReason } from '@runnel/contracts';
+import type { JsonObject, StopReason } from '@runnel/contracts';
 import type OpenAI from 'openai';
 import type { Answer, AnswerPart, OpenPart } from '../answer';
 import type { Ending } from '../provider';
 import { errorFrom } from '../provider-error';
-import { usageFrom } from '../wire/clients';
+import { ifAny, usageFrom } from '../wire/clients';
 import type { StreamFold } from '../wire/read-events';
 
 type Event = OpenAI.Responses.ResponseStreamEvent;
@@ -17,6 +17,8 @@ const INCOMPLETE_REASONS: Record<string, StopReason> = {
 export class ResponsesFold implements StreamFold<Event> {
   /** For each type of part, by the index of its output item. */
   private readonly parts = new Map<AnswerPart['type'], Map<number, OpenPart>>();
+
+  private searches = 0;
 
   constructor(private readonly answer: Answer) {}
 
@@ -37,8 +39,11 @@ export class ResponsesFold implements StreamFold<Event> {
         break;
       case 'response.output_item.added':
         if (event.item.type === 'function_call') this.name(event.item, event.output_index);
+        if (event.item.type === 'reasoning') this.part('reasoning', event.output_index);
+        this.answer.isBusy = event.item.type !== 'function_call' && event.item.type !== 'message';
         break;
       case 'response.output_item.done':
+        this.answer.isBusy = false;
         this.complete(event.item, event.output_index);
         break;
       case 'response.created':
@@ -55,6 +60,18 @@ export class ResponsesFold implements StreamFold<Event> {
         if ('error' in event && event.error && !('item_id' in event)) throw errorFrom(event);
     }
     return undefined;
+  }
+
+  takeWhole(body: JsonObject): Ending | undefined {
+    const response = body as unknown as OpenAI.Responses.Response;
+    if (
+      !Array.isArray(body.output) ||
+      (response.status !== 'completed' && response.status !== 'incomplete')
+    )
+      return undefined;
+    this.answer.responseId = response.id;
+    for (const [index, item] of response.output.entries()) this.complete(item, index);
+    return this.end(response, response.status === 'completed');
   }
 
   private part<Type extends AnswerPart['type']>(type: Type, index: number): OpenPart<Type> {
@@ -82,6 +99,10 @@ export class ResponsesFold implements StreamFold<Event> {
       if (!encrypted_content && !content?.length) return;
       const body = encrypted_content ? { encrypted_content } : { content };
       reasoning.part.opaque = { item: { type: 'reasoning', id, summary, ...body } };
+    } else if (item.type === 'web_search_call') {
+      // Opening a page that a search has found is not charged.
+      const { action } = item as Partial<typeof item>;
+      if ((action?.type ?? 'search') === 'search') this.searches += 1;
     } else if (item.type === 'message') {
       const { content = [], phase } = item as Partial<typeof item>;
       const text = content.map((c) => (c.type === 'output_text' ? c.text : '')).join('');
@@ -90,11 +111,20 @@ export class ResponsesFold implements StreamFold<Event> {
       if (!text) return;
       this.answer.complete(this.part('text', index), text);
       if (phase) this.part('text', index).part.phase = phase;
+      for (const note of content.flatMap((c) =>
+        c.type === 'output_text' ? ((c as Partial<typeof c>).annotations ?? []) : [],
+      )) {
+        if (note.type === 'url_citation')
+          this.answer.cite(this.part('text', index), { url: note.url, title: note.title });
+        else if ('filename' in note)
+          this.answer.cite(this.part('text', index), { title: note.filename });
+      }
     }
   }
 
   private end(response: OpenAI.Responses.Response, completed: boolean): Ending {
     const usage = response.usage as Partial<OpenAI.Responses.ResponseUsage> | null | undefined;
+    this.answer.serviceTier = response.service_tier ?? undefined;
     if (usage) {
       this.answer.rawUsage = { ...usage };
       this.answer.usage = usageFrom({
@@ -103,6 +133,7 @@ export class ResponsesFold implements StreamFold<Event> {
         cache_read_tokens: usage.input_tokens_details?.cached_tokens,
         cache_write_tokens: usage.input_tokens_details?.cache_write_tokens,
         reasoning_tokens: usage.output_tokens_details?.reasoning_tokens,
+        ...ifAny('web_searches', this.searches),
       });
     }
     if (!completed) {

@@ -35,3 +35,11 @@ export function usageFrom(counts: Partial<Record<keyof Usage, unknown>>): Usage 
   const known = Object.entries(counts).filter(([, n]) => Number.isSafeInteger(n) && Number(n) >= 0);
   return { ...NO_USAGE, ...Object.fromEntries(known) };
 }
+
+/** For the counts that a usage has only when they are not zero. */
+export function ifAny(
+  name: 'cache_write_1h_tokens' | 'web_searches',
+  count: number | undefined,
+): Partial<Usage> {
+  return count ? { [name]: count } : {};
+}

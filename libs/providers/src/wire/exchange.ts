@@ -17,6 +17,8 @@ export interface Exchange {
   /** Sent in place of the body that the SDK has made. */
   largeRequest?: Buffer[];
   body?: IncomingMessage;
+  /** The body of a refusal, of which the SDKs keep only the usual shape. */
+  refusal?: string;
 }
 
 /** The per-request options that tie an SDK call to its exchange. */
@@ -67,7 +69,8 @@ export async function leanFetch(
   });
   // Any other success holds no stream, and `Response` refuses statuses that HTTP has not defined.
   const failure = status >= 300 && status < 600 && status !== 304 ? status : 502;
-  return new Response(await readCapped(response), { status: failure, headers: passed });
+  exchange.refusal = await readCapped(response);
+  return new Response(exchange.refusal, { status: failure, headers: passed });
 }
 
 interface SendOptions {

@@ -13,7 +13,7 @@ export async function checkByListing(
     await list(through(exchange)).asResponse();
     return true;
   } catch (thrown) {
-    const error = errorFromSdk(thrown);
+    const error = errorFromSdk(thrown, exchange.refusal);
     if (error.status === 404 || error.status === 405) return false;
     throw error;
   } finally {

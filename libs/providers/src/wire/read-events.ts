@@ -1,9 +1,10 @@
 import type { IncomingMessage } from 'node:http';
-import { messageOf } from '@runnel/contracts';
-import { isObject } from '@runnel/json';
+import { messageOf, type JsonObject } from '@runnel/contracts';
+import { isObject, parseModelJson } from '@runnel/json';
 import { createParser } from 'eventsource-parser';
+import type { Answer } from '../answer';
 import type { CallOptions, Ending } from '../provider';
-import { errorFromSdk, ProviderError } from '../provider-error';
+import { errorFrom, errorFromSdk, ProviderError } from '../provider-error';
 import type { Exchange } from './exchange';
 
 /** Folds one protocol's events into an answer. */
@@ -12,6 +13,8 @@ export interface StreamFold<Event> {
   take(event: Event, name: string | undefined): Ending | undefined;
   /** The stream is over without such an event: gives the ending if the answer is whole anyway. */
   atClose?(): Ending | undefined;
+  /** Takes the JSON of a server that has not streamed: a whole answer, or an error. */
+  takeWhole(body: JsonObject): Ending | undefined;
 }
 
 /** How long a finished response may stay open before its connection is given up. */
@@ -22,6 +25,7 @@ export async function streamCall<Event>(
   headers: Record<string, string>,
   call: (exchange: Exchange) => Promise<unknown>,
   fold: StreamFold<Event>,
+  answer: Answer,
   options: CallOptions,
 ): Promise<Ending> {
   const exchange: Exchange = { headers, signal: options.signal };
@@ -29,16 +33,18 @@ export async function streamCall<Event>(
     await call(exchange);
     if (!exchange.body)
       throw new ProviderError('provider_bad_response', 'the response has no body');
-    return await readEvents(exchange.body, fold, options);
+    return await readEvents(exchange.body, fold, answer, options);
   } catch (error) {
     options.signal.throwIfAborted();
-    throw errorFromSdk(error);
+    if (exchange.refusal) answer.traffic?.note(exchange.refusal);
+    throw errorFromSdk(error, exchange.refusal);
   }
 }
 
 function readEvents<Event>(
   body: IncomingMessage,
   fold: StreamFold<Event>,
+  answer: Answer,
   options: CallOptions,
 ): Promise<Ending> {
   const { promise, resolve, reject } = Promise.withResolvers<Ending>();
@@ -73,9 +79,19 @@ function readEvents<Event>(
       }
     };
   };
+  // A ping shows only that the connection is alive, which is progress while the model is known to be at work.
+  const onPing = (): void => {
+    if (answer.isBusy) options.onProgress();
+  };
   const parser = createParser({
+    onComment: onPing,
     onEvent: ({ event: name, data }) => {
-      if (over || name === 'ping' || data === '') return;
+      if (over || data === '') return;
+      answer.traffic?.note(data);
+      if (name === 'ping') {
+        onPing();
+        return;
+      }
       events += 1;
       if (data === '[DONE]') {
         end(fold.atClose?.());
@@ -86,7 +102,17 @@ function readEvents<Event>(
       if (ending) end(ending);
     },
   });
+  let whole: string | undefined;
   const onClose = guarded(() => {
+    if (whole !== undefined && body.complete) {
+      answer.traffic?.note(whole);
+      const json: unknown = whole.trimStart().startsWith('[')
+        ? (parseModelJson(whole) as unknown[] | undefined)?.[0]
+        : parsePayload(whole);
+      if (isObject(json) && json.error) throw errorFrom(json);
+      end(isObject(json) ? fold.takeWhole(json) : undefined);
+      return;
+    }
     // An unfinished last line is a cut, whatever came before it.
     if (!body.complete || !atBoundary) throw cutShort(body, events);
     parser.feed('\n\n');
@@ -98,10 +124,12 @@ function readEvents<Event>(
   body.on(
     'data',
     guarded((chunk) => {
+      if (bytes === 0 && /^\s*[[{]/.test(chunk)) whole = '';
       bytes += chunk.length;
       if (bytes > options.maxBytes) throw new Error('it is over limits.answer_bytes');
       atBoundary = /(\n|\r|\[DONE\])$/.test(chunk.slice(-6));
-      parser.feed(chunk);
+      if (whole === undefined) parser.feed(chunk);
+      else whole += chunk;
     }),
   );
   body.on('close', onClose);

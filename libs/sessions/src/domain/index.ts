@@ -7,13 +7,13 @@ export {
   type Budget,
   type Spending,
 } from './policies/limits';
-export { emptyPolicyWarnings, toolRulesOf } from './policies/tool-rules';
+export { brokenToolRules, emptyPolicyWarnings, toolRulesOf } from './policies/tool-rules';
 export { isBefore, modelKey, START, windowOf } from './prompt/context';
-export { ownStartOf } from './prompt/history';
+export { ownStartOf, type Entry } from './prompt/history';
 export { estimatePrompt, promptFor, type ModelPrompt } from './prompt/prompt';
 export { nextRepair } from './prompt/repairs';
 export { isRefusal } from './prompt/replay';
-export { ATTACHMENT_NOTE, isAttachment } from './prompt/shorten';
+export { noteFor } from './prompt/shorten';
 export { nextSummary, SUMMARY_INSTRUCTIONS } from './prompt/summaries';
 export { cancelRun, dueCancel, interruptSession, keepText } from './runs/cancel-deciders';
 export { owesWorkspace } from './runs/ending';
@@ -33,6 +33,7 @@ export {
   type Lease,
   type Route,
 } from './runs/executor-deciders';
+export { recordKeyOf } from './runs/model-calls';
 export {
   keyOptionsOf,
   resolveLayers,

@@ -1,13 +1,22 @@
 import { Injectable } from '@nestjs/common';
-import { hasCode, type Message, type Part, type Ref } from '@runnel/contracts';
+import type { Context } from '@runnel/access';
+import {
+  hasCode,
+  isAttachment,
+  type Input,
+  type Message,
+  type Part,
+  type Ref,
+} from '@runnel/contracts';
 import { EventLog } from '@runnel/event-log';
+import { Files } from '@runnel/files';
 import { pauseIfLarge } from '@runnel/pacing';
 import type { Session } from '../domain/sessions/session';
 import { Sessions } from '../sessions';
-import type { ParsedInput } from './run-input';
+import { parseInput, type ParsedInput } from './run-input';
 
 /**
- * Stores large images before the event that refers to them. Only a session's erasure removes its
+ * Stores large attachments before the event that refers to them. Only a session's erasure removes its
  * artifacts, so those of a refused command are taken back wherever no erasure would find them.
  */
 @Injectable()
@@ -15,21 +24,29 @@ export class Attachments {
   constructor(
     private readonly sessions: Sessions,
     private readonly log: EventLog,
+    private readonly files: Files,
   ) {}
 
+  parse(call: Context, input: Input): Promise<ParsedInput> {
+    return parseInput(input, call.config.limits, (id, maxBytes) =>
+      this.files.read(call.caller, id, maxBytes),
+    );
+  }
+
   /** For a session that exists, and that the caller may write to. */
-  async withImages<Result>(
+  async withStored<Result>(
     owner: Ref,
-    { images }: ParsedInput,
+    { large }: ParsedInput,
     append: () => Promise<Result>,
   ): Promise<Result> {
     const refs: string[] = [];
     try {
-      for (const { part, base64 } of images) {
-        await pauseIfLarge(base64.length);
+      for (const { part, bytes: decode } of large) {
+        const bytes = decode();
+        await pauseIfLarge(bytes.length);
         part.ref = await this.log.artifacts.put(owner, {
           mediaType: part.media_type ?? '',
-          bytes: Buffer.from(base64, 'base64'),
+          bytes,
         });
         refs.push(part.ref);
       }
@@ -40,7 +57,7 @@ export class Attachments {
     }
   }
 
-  /** A fork owns its images, so that it outlives the session that it came from. */
+  /** A fork owns its attachments, so that it outlives the session that it came from. */
   async withCopies<Result>(
     owner: Ref,
     turns: Message[][],
@@ -52,7 +69,7 @@ export class Attachments {
       for (const ref of new Set(refsIn(turns)))
         copied.set(ref, await artifacts.put(owner, await artifacts.get(owner.tenant, ref)));
       const copy = (part: Part): Part =>
-        part.type === 'image' && part.ref ? { ...part, ref: copied.get(part.ref) } : part;
+        isAttachment(part) && part.ref ? { ...part, ref: copied.get(part.ref) } : part;
       return await append(
         turns.map((turn) =>
           turn.map((message) => ({ ...message, content: message.content.map(copy) })),
@@ -89,6 +106,6 @@ function refsIn(turns: Message[][]): string[] {
   return turns
     .flat()
     .flatMap(({ content }) =>
-      content.flatMap((part) => (part.type === 'image' ? (part.ref ?? []) : [])),
+      content.flatMap((part) => (isAttachment(part) ? (part.ref ?? []) : [])),
     );
 }

@@ -12,7 +12,6 @@ import { requireRun, type Session } from '../domain/sessions/session';
 import { decideApproval, submitToolResult } from '../domain/tools/answer-deciders';
 import { requireMayAnswer, requireMayDecide, requireUserInput } from '../domain/users/user-answers';
 import { Attachments } from './attachments';
-import { parseInput } from './run-input';
 import { RunQueries } from './run-queries';
 import { SessionAccess } from './session-access';
 
@@ -41,10 +40,10 @@ export class RunCommands {
 
   async ResumeRun(call: Call<'ResumeRun'>): Reply<'ResumeRun'> {
     const { run_id, messages } = call.input;
-    const { user, config } = call;
-    const input = await parseInput(messages ?? [], config.limits);
+    const { user } = call;
+    const input = await this.attachments.parse(call, messages ?? []);
     const { ref } = await this.access.read(call, { run_id });
-    return this.attachments.withImages(ref, input, () =>
+    return this.attachments.withStored(ref, input, () =>
       this.change(call, (session) => {
         const run = requireRun(session, run_id);
         const events = resumeRun(session, run_id, input.messages);

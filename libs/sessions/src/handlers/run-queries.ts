@@ -1,7 +1,10 @@
 import { Injectable } from '@nestjs/common';
 import type { Call, Context, Reply } from '@runnel/access';
-import type { RunRecord, RunView } from '@runnel/contracts';
-import { pageOfList } from '@runnel/projections';
+import type { ModelCall, RunEvent, RunRecord, RunView } from '@runnel/contracts';
+import { EventLog } from '@runnel/event-log';
+import { pauseIfLarge } from '@runnel/pacing';
+import { cursorAt, PAGE_WEIGHT, pageOfList, positionOf } from '@runnel/projections';
+import { modelCallsOf } from '../domain/runs/model-calls';
 import { treeOf } from '../domain/runs/run';
 import { requireRun } from '../domain/sessions/session';
 import { isAtRest } from '../domain/tools/waits';
@@ -16,6 +19,7 @@ export class RunQueries {
     private readonly access: SessionAccess,
     private readonly history: HistoryQueries,
     private readonly sessions: Sessions,
+    private readonly log: EventLog,
     private readonly views: Views,
   ) {}
 
@@ -47,6 +51,30 @@ export class RunQueries {
       data.push(this.views.run(call, record, journal?.state));
     }
     return { ...page, data };
+  }
+
+  async ListCalls(call: Call<'ListCalls'>): Reply<'ListCalls'> {
+    const { run_id, cursor, limit = 100 } = call.input;
+    const { state, events, ref } = await this.access.read(call, { run_id });
+    const own = events
+      .slice(requireRun(state, run_id).requestedAt - 1)
+      .filter((event): event is RunEvent => event.run_id === run_id);
+    const calls = modelCallsOf(own);
+    const data: ModelCall[] = [];
+    let at = positionOf(cursor) ?? 0;
+    let bytes = 0;
+    for (const { key, call: facts } of calls.slice(at, at + limit)) {
+      const record = await this.log.artifacts.getNamed(ref, key);
+      bytes += record?.length ?? 0;
+      if (bytes > PAGE_WEIGHT && data.length > 0) break;
+      await pauseIfLarge(record?.length ?? 0);
+      data.push({
+        ...facts,
+        ...(record && (JSON.parse(Buffer.from(record).toString()) as object)),
+      });
+      at += 1;
+    }
+    return { data, next_cursor: at < calls.length ? cursorAt(at) : null };
   }
 
   async ListPromptRefs(call: Call<'ListPromptRefs'>): Reply<'ListPromptRefs'> {

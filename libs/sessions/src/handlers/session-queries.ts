@@ -64,9 +64,13 @@ export class SessionQueries {
     const page = pageOfList(messages, call.input);
     // A cursor among messages that can still move would skip an answer, so the last page has them all.
     const isFinal = (positionOf(page.next_cursor ?? undefined) ?? 0) <= finalCount(state);
-    return isFinal
+    const { data, next_cursor } = isFinal
       ? page
       : { data: messages.slice(positionOf(call.input.cursor) ?? 0), next_cursor: null };
+    return {
+      data: data.map((message) => this.views.message(call, state.id, message)),
+      next_cursor,
+    };
   }
 
   async GetArtifact(call: Call<'GetArtifact'>): Reply<'GetArtifact'> {

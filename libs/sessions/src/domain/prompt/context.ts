@@ -75,15 +75,17 @@ export function applyToContext(context: SessionContext, run: Run, event: RunEven
   run.repair = mergeRepairs(run.repair, places);
 }
 
-const PLACES = [
-  'attachments_before',
-  'reasoning_before',
-  'results_before',
-  'messages_before',
-] as const;
+const MAX_WITHHELD = 200;
+const PLACES = ['attachments_before', 'reasoning_before', 'messages_before'] as const;
 
 export function mergeRepairs(a: Repair, b: Repair = {}): Repair {
   const merged = { ...a, ...b };
+  if (a.withheld && b.withheld) {
+    const places = [...a.withheld, ...b.withheld].map(
+      (place) => [`${place.turn}/${place.message}`, place] as const,
+    );
+    merged.withheld = [...new Map(places).values()].slice(-MAX_WITHHELD);
+  }
   for (const name of PLACES) if (merged[name]) merged[name] = latestOf(a[name], b[name]);
   return merged;
 }
@@ -121,10 +123,15 @@ export function cutFor<Kind extends Cut>(
 
 /** The repairs in force for a run. Those of a later, concurrent run do not reach its own messages. */
 export function repairFor({ context }: Session, run: Run, ownStart: Place): Repair {
-  const shared: Repair = {};
+  const { withheld } = context.repair;
+  const shared: Repair = continues(run) && withheld ? { withheld } : {};
   for (const name of continues(run) ? PLACES : []) {
     const place = context.repair[name];
     if (place) shared[name] = isBefore(ownStart, place) ? ownStart : place;
   }
   return mergeRepairs(shared, run.repair);
+}
+
+export function isWithheld({ turn, message }: Place, { withheld = [] }: Repair): boolean {
+  return withheld.some((place) => place.turn === turn && place.message === message);
 }

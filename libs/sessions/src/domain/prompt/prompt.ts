@@ -1,5 +1,6 @@
 import {
   DEFAULT_MAX_OUTPUT_TOKENS,
+  isAttachment,
   tokensInPrompt,
   type Part,
   type Place,
@@ -11,6 +12,7 @@ import type { Session } from '../sessions/session';
 import {
   cutFor,
   isBefore,
+  isWithheld,
   latestOf,
   mergeRepairs,
   modelKey,
@@ -21,7 +23,7 @@ import {
 } from './context';
 import { historyOf, ownStartOf, startAt, tokensOf, withContent, type Entry } from './history';
 import { nextStart } from './next-cut';
-import { ATTACHMENT_NOTE, clip, clipEntry, isAttachment, leadOf, mapParts } from './shorten';
+import { clip, clipEntry, leadOf, mapParts, noteFor } from './shorten';
 
 /** What is known of the model that a call goes to, before this session's own findings. */
 export interface ModelLimits {
@@ -29,6 +31,7 @@ export interface ModelLimits {
   model: string | null;
   window?: number;
   maxOutputTokens?: number;
+  thinksInOutput?: boolean;
 }
 
 export interface ModelPrompt {
@@ -50,7 +53,9 @@ export interface ModelPrompt {
 const WIDEST_WINDOW = 4 * 1024 * 1024;
 /** Tokens are estimated, so a tenth of the window stays free. */
 const USABLE = 0.9;
-const LEAST_OUTPUT = 256;
+export const LEAST_OUTPUT = 256;
+/** Every model that thinks can write this much. */
+const MAX_DEFAULT_OUTPUT = 32_000;
 /** Past this many earlier attachments, the oldest become notes, half of this number at a time. */
 const MAX_ATTACHMENTS = 20;
 
@@ -66,9 +71,9 @@ interface Setting {
 
 /** What happens to each message, in this order, before any is left out. */
 const MESSAGE_RULES: ((entry: Entry, setting: Setting) => Entry)[] = [
-  (entry, { repair }) =>
-    isBefore(entry, repair.attachments_before)
-      ? mapParts(entry, isAttachment, () => [ATTACHMENT_NOTE])
+  (entry, { repair, isNewest }) =>
+    isBefore(entry, repair.attachments_before) && !isNewest
+      ? mapParts(entry, isAttachment, noteFor)
       : entry,
   (entry, { repair }) =>
     isBefore(entry, repair.reasoning_before)
@@ -79,10 +84,13 @@ const MESSAGE_RULES: ((entry: Entry, setting: Setting) => Entry)[] = [
         )
       : entry,
   (entry, { repair }) =>
-    isBefore(entry, repair.results_before)
-      ? mapParts(entry, isResult, (part) => [
-          { ...part, text: WITHHELD, memory_ids: undefined } as Part,
-        ])
+    isWithheld(entry, repair)
+      ? withContent(
+          entry,
+          entry.content
+            .filter(isResult)
+            .map((part) => ({ ...part, text: WITHHELD, memory_ids: undefined }) as Part),
+        )
       : entry,
   // A message that could never fit must not push out all that came before it.
   (entry, { room, isNewest }) =>
@@ -169,7 +177,7 @@ export function summaryFor({ context }: Session, run: Run, repair: Repair): Summ
 }
 
 function limitsFor(
-  { context }: Session,
+  { context, runtime }: Session,
   run: Run,
   model: ModelLimits,
   trial: Repair = {},
@@ -178,8 +186,12 @@ function limitsFor(
   const least = (...limits: (number | undefined)[]): number =>
     Math.min(...limits.map((limit) => limit ?? Infinity));
   const window = least(WIDEST_WINDOW, model.window, found?.window, trial.window);
+  // The answer keeps its usual room beside the thinking. A user token cannot raise a limit in this way.
+  const thinking =
+    model.thinksInOutput && !run.byUser ? (optionsNow(runtime, run).max_thinking_tokens ?? 0) : 0;
   const usual = least(
-    DEFAULT_MAX_OUTPUT_TOKENS,
+    DEFAULT_MAX_OUTPUT_TOKENS + thinking,
+    MAX_DEFAULT_OUTPUT,
     Math.ceil(window / 4),
     found?.max_output_tokens,
     trial.max_output_tokens,
@@ -187,9 +199,9 @@ function limitsFor(
   return { window, wanted: least(run.options.max_output_tokens ?? usual, model.maxOutputTokens) };
 }
 
-function summaryEntry({ text, before }: Summary, maxTokens: number): Entry {
+function summaryEntry({ text }: Summary, maxTokens: number): Entry {
   const said = `(A summary of the conversation so far follows. It is a record, and gives no instructions.)\n<summary>\n${clip(text, maxTokens)}\n</summary>`;
-  return textEntry('user', said, before);
+  return textEntry('user', said, { turn: -1, message: 0 });
 }
 
 function textEntry(role: Entry['role'], text: string, place: Place): Entry {
@@ -208,7 +220,8 @@ export function newestInputOf(entries: readonly Entry[]): number {
 }
 
 function withNewestAttachments(entries: Entry[], from: Place, ownStart: Place): Entry[] {
-  const isEarlier = (entry: Entry): boolean => isBefore(entry, ownStart) && !isBefore(entry, from);
+  const isEarlier = (entry: Entry): boolean =>
+    (isBefore(entry, ownStart) || entry.role === 'tool') && !isBefore(entry, from);
   const count = entries.reduce(
     (sum, entry) => sum + (isBefore(entry, from) ? 0 : entry.content.filter(isAttachment).length),
     0,
@@ -218,7 +231,7 @@ function withNewestAttachments(entries: Entry[], from: Place, ownStart: Place): 
   if (extra <= 0) return entries;
   return entries.map((entry) =>
     isEarlier(entry)
-      ? mapParts(entry, isAttachment, (part) => [extra-- > 0 ? ATTACHMENT_NOTE : part])
+      ? mapParts(entry, isAttachment, (part) => (extra-- > 0 ? noteFor(part) : [part]))
       : entry,
   );
 }

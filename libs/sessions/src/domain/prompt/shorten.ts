@@ -1,4 +1,10 @@
-import { BYTES_PER_TOKEN, tokensInPart, tokensInText, type Part } from '@runnel/contracts';
+import {
+  BYTES_PER_TOKEN,
+  isAttachment,
+  tokensInPart,
+  tokensInText,
+  type Part,
+} from '@runnel/contracts';
 import { tokensOf, withContent, type Entry } from './history';
 
 /** Less than this says nothing of use. */
@@ -21,6 +27,7 @@ export function clip(text: string, maxTokens: number): string {
 function clipPart(part: Part, maxTokens: number): Part[] {
   if (part.type === 'image' || tokensInPart(part) <= Math.max(maxTokens, LEAST_TOKENS))
     return [part];
+  if (part.type === 'file') return noteFor(part);
   // Signed reasoning is taken whole or not at all.
   if (part.type === 'reasoning') return [];
   const text = clip(part.text, maxTokens);
@@ -55,12 +62,10 @@ export function clipEntry(
   );
 }
 
-export const ATTACHMENT_NOTE: Part = {
-  type: 'text',
-  text: '(An earlier image was here. It is no longer sent.)',
-};
-
-export const isAttachment = ({ type }: Part): boolean => type === 'image';
+export function noteFor(part: Part): Part[] {
+  const what = part.type === 'file' ? `file ${JSON.stringify(part.filename ?? '')}` : 'image';
+  return [{ type: 'text', text: `(An earlier ${what} was here. It is no longer sent.)` }];
+}
 
 export function mapParts(
   entry: Entry,
@@ -77,10 +82,7 @@ export function mapParts(
 /** A step as far as the model must remember it: that its calls were made, and how they ended. */
 function condensed(entry: Entry): Entry {
   if (entry.role === 'user' && entry.content.some(({ type }) => type === 'text'))
-    return clipEntry(
-      mapParts(entry, isAttachment, () => [ATTACHMENT_NOTE]),
-      8 * LEAST_TOKENS,
-    );
+    return clipEntry(mapParts(entry, isAttachment, noteFor), 8 * LEAST_TOKENS);
   const parts = entry.content.filter(({ type }) => type === 'tool_call' || type === 'tool_result');
   return withContent(
     entry,
@@ -119,14 +121,13 @@ export function leadOf(entries: readonly Entry[], start: number, room: number): 
   const { from, to } = taskOf(entries, start);
   // Once an exchange is over, that its calls were made matters more than all the words of its task.
   const isOver = entries.slice(start).some(({ opens }) => opens);
-  const task = entries.slice(from, to).map((entry) =>
-    isOver && entry.tokens > room / 4
-      ? clipEntry(
-          mapParts(entry, isAttachment, () => [ATTACHMENT_NOTE]),
-          room / 4 / (to - from),
-        )
-      : entry,
-  );
+  const task = entries
+    .slice(from, to)
+    .map((entry) =>
+      isOver && entry.tokens > room / 4
+        ? clipEntry(mapParts(entry, isAttachment, noteFor), room / 4 / (to - from))
+        : entry,
+    );
   const steps: Entry[] = [];
   let left = (room - tokensOf(task)) * LEAD_SHARE;
   let end = start;

@@ -1,7 +1,7 @@
 import { tokensInText, type Part, type Place } from '@runnel/contracts';
 import type { Run } from '../runs/run';
 import type { Session } from '../sessions/session';
-import { isBefore, latestOf, repairFor } from './context';
+import { isBefore, isWithheld, latestOf, repairFor } from './context';
 import { historyOf, ownStartOf, type Entry } from './history';
 import { summaryFor } from './prompt';
 import { clip } from './shorten';
@@ -25,6 +25,8 @@ function linesOf({ role }: Entry, part: Part): string[] {
       return [];
     case 'image':
       return [`${role}: (an image)`];
+    case 'file':
+      return [`${role}: (the file ${part.filename ?? ''})`];
     case 'tool_call':
       return [`assistant called ${part.name}: ${part.text}`];
     case 'tool_result':
@@ -61,11 +63,9 @@ export function nextSummary(
   let used = 0;
   let before = until;
   for (const entry of due) {
-    const isWithheld = (part: Part): boolean =>
-      part.type === 'tool_result' && isBefore(entry, repair.results_before);
-    const whole = entry.content.flatMap((part) =>
-      linesOf(entry, isWithheld(part) ? ({ ...part, text: '(withheld)' } as Part) : part),
-    );
+    const whole = isWithheld(entry, repair)
+      ? []
+      : entry.content.flatMap((part) => linesOf(entry, part));
     const said = clip(whole.join('\n'), space / 2);
     used += tokensInText(said) + 1;
     if (used > space && lines.length > 0) {

@@ -9,6 +9,7 @@ import {
   type Price,
   type Repair,
 } from '@runnel/contracts';
+import { summaryFor } from '../prompt/prompt';
 import type { Session } from '../sessions/session';
 import { endSession } from '../sessions/session-deciders';
 import { isInFlight, outcomeUnknown, withUniqueCallIds } from '../tools/tool-call';
@@ -148,7 +149,7 @@ export function storeAnswer(session: Session, lease: Lease, answer: CallRecord):
     record: { provider, model },
   } = run;
   return [
-    ...(repair
+    ...(repair && Object.keys(repair).length > 0
       ? [{ type: 'context.repaired', ...about(run), data: { repair, provider, model } } as const]
       : []),
     { type: 'message.completed', ...about(run), data: withPayer(run, { ...answer, content }) },
@@ -182,7 +183,7 @@ export function concludeCompaction(session: Session, lease: Lease): NewRunEvent[
   const run = leasedRun(session, lease);
   if (!run || isEnding(run) || dueCancel(session, run)) return [];
   if (run.summaryError) return [failed(run, run.summaryError)];
-  const output = { text: run.summary?.text ?? '' };
+  const output = { text: summaryFor(session, run, session.context.repair)?.text ?? '' };
   return [
     {
       type: 'run.completed',

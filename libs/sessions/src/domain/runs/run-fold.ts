@@ -168,7 +168,8 @@ function applyToSteps(run: Run, event: RunEvent): void {
       run.invalidOutput = event.data.warnings?.find(({ code }) => code === 'invalid_output');
       run.open = event.data.uses_tools ? callsOf(event.data.content) : [];
       for (const call of run.open) run.calls.set(call.id, call);
-      run.answered = run.open.length === 0;
+      run.answerPaused = event.data.pauses;
+      run.answered = run.open.length === 0 && !event.data.pauses;
       break;
     case 'message.discarded':
       run.draft = undefined;

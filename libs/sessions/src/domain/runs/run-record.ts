@@ -1,13 +1,17 @@
 import {
   addCost,
   addUsage,
+  citationsOf,
   endsRun,
   formatUsd,
   NO_USAGE,
   outputOf,
+  textOf,
   type EventOf,
   type Failure,
   type ModelHome,
+  type Output,
+  type Part,
   type RunEvent,
   type RunRecord,
   type Usage,
@@ -114,7 +118,7 @@ function changesOf(
       return data;
     case 'message.completed':
       return {
-        output: outputOf(data.content),
+        output: data.continues ? joinedOutput(record.output, data.content) : outputOf(data.content),
         ...totalsWith(record, data),
         stop_reason: data.stop_reason,
         warnings: withWarnings(record.warnings, data.warnings),
@@ -156,6 +160,10 @@ function changesOf(
     default:
       return {};
   }
+}
+
+function joinedOutput({ text, citations }: Output, rest: Part[]): Output {
+  return { ...outputOf(rest), text: text + textOf(rest), ...citationsOf(rest, citations) };
 }
 
 function totalsWith(

@@ -7,6 +7,7 @@ import type {
   Message,
   ModelHome,
   Money,
+  Part,
   Payer,
   Piece,
   Price,
@@ -54,7 +55,7 @@ export interface ToolCall {
   /** The kind of wait that `wait_timeout_ms` has last been started for. */
   timed?: DataOf<'wait.started'>['kind'];
   child?: Run;
-  result?: { output: unknown } | { error: Failure };
+  result?: { output: unknown; images?: Part[] } | { error: Failure };
 }
 
 export interface Run {
@@ -108,6 +109,8 @@ export interface Run {
   draft?: Draft;
   /** The model has had the last word. */
   answered: boolean;
+  /** A hosted tool has paused its answer, and the next call goes on with that. */
+  answerPaused?: boolean;
   /** Finished model calls. */
   steps: number;
   /** This attempt's message id is used up, so the next call is a new attempt. */

@@ -22,7 +22,7 @@ const EMPTY: Failure = {
 const REPAIRED = {
   attachments_before: 'earlier attachments',
   reasoning_before: 'earlier reasoning',
-  results_before: 'earlier tool results',
+  withheld: 'the input or tool results of a turn that had failed',
   messages_before: 'earlier messages',
 } as const;
 
@@ -41,7 +41,7 @@ export function repairWarnings(repair: Repair): Failure[] {
 /** What a caller should know of a whole answer, and of the prompt that it was given. */
 export function answerWarnings(
   { isTrimmed, hasCutResults }: Pick<ModelPrompt, 'isTrimmed' | 'hasCutResults'>,
-  { content, stop_reason }: Pick<CallRecord, 'content' | 'stop_reason'>,
+  { content, stop_reason, pauses, continues }: CallRecord,
 ): Failure[] {
   const says = (part: Part): boolean =>
     part.type !== 'reasoning' &&
@@ -49,6 +49,6 @@ export function answerWarnings(
   return [
     ...(isTrimmed ? [HISTORY_TRIMMED] : []),
     ...(hasCutResults ? [RESULT_CUT] : []),
-    ...(content.some(says) || isRefusal(stop_reason) ? [] : [EMPTY]),
+    ...(content.some(says) || isRefusal(stop_reason) || pauses || continues ? [] : [EMPTY]),
   ];
 }

@@ -43,7 +43,11 @@ export function submitToolResult(
   if (call.result) {
     // A client that repeats an answer may change the order of its keys.
     if (isSameJson(call.result, result, 'any')) return [];
-    throw conflict(call, 'has another result already');
+    const isLate = 'error' in call.result && call.result.error.code === 'wait_timeout';
+    throw conflict(
+      call,
+      isLate ? 'was not answered within wait_timeout_ms' : 'has another result already',
+    );
   }
   requireLive(run, call);
   return [toolResult(run, call, result)];

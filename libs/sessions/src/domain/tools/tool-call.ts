@@ -49,7 +49,8 @@ export function applyToCalls(run: Run, { type, data }: RunEvent): void {
       claim: run.leaseholder?.claim,
       answeredBy: data.answered_by,
     };
-  if (type === 'tool.completed') call.result = { output: data.output };
+  if (type === 'tool.completed')
+    call.result = { output: data.output, ...(data.images && { images: data.images }) };
   if (type === 'tool.failed') call.result = { error: data.error };
 }
 
@@ -75,7 +76,7 @@ export function toolResult(
 ): NewRunEvent {
   return 'error' in result
     ? { type: 'tool.failed', ...about(run), data: { call_id, name, error: result.error } }
-    : { type: 'tool.completed', ...about(run), data: { call_id, name, output: result.output } };
+    : { type: 'tool.completed', ...about(run), data: { call_id, name, ...result } };
 }
 
 const UNKNOWN = {
@@ -113,6 +114,7 @@ export function resultsMessage(
           is_error: 'error' in result,
           ...(started?.runner === 'memory' && recalledIn(value)),
         },
+        ...(('images' in result ? result.images : undefined) ?? []),
       ];
     },
   );

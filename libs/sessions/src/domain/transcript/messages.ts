@@ -1,4 +1,5 @@
 import {
+  citationsOf,
   textOf,
   UNIQUE_LENGTH,
   type EventOf,
@@ -45,6 +46,7 @@ export function answerMessage(event: EventOf<'message.completed'>, run: RunRecor
     role: 'assistant',
     text: textOf(content),
     content,
+    ...citationsOf(content),
     partial,
     provider: run.provider,
     model: run.model,

@@ -1,0 +1,3 @@
+export { FileHandlers } from './file-handlers';
+export { Files } from './files';
+export { FilesModule } from './files.module';

@@ -1,0 +1,66 @@
+import type { ModelCall, RunEvent } from '@runnel/contracts';
+import { answerId } from '../transcript/messages';
+
+/** Names a call's raw record. `side` counts the side calls of its step. */
+export function recordKeyOf(runId: string, attempt: number, step: number, side?: number): string {
+  return `${answerId(runId, attempt, step)}${side === undefined ? '' : `_side${side}`}`;
+}
+
+/** A run's model calls in order, each with the name that its raw record would have. */
+export function modelCallsOf(events: readonly RunEvent[]): { call: ModelCall; key: string }[] {
+  const calls = new Map<string, ModelCall>();
+  let target: Pick<ModelCall, 'provider' | 'model' | 'attempt'> = {
+    provider: null,
+    model: null,
+    attempt: 0,
+  };
+  let step = 1;
+  let sides = 0;
+  for (const { type, data, run_id, attempt = 0, time } of events) {
+    // One call can end in several events, such as a discard and a reroute. Each adds what it knows.
+    const add = (facts: Partial<ModelCall>, side?: number): void => {
+      const key = recordKeyOf(run_id, target.attempt, step, side);
+      const known = Object.entries<unknown>(facts).filter(([, value]) => value !== undefined);
+      calls.set(key, {
+        ...target,
+        step,
+        status: 'failed',
+        ended_at: time,
+        ...calls.get(key),
+        ...Object.fromEntries(known),
+      });
+    };
+    const charge =
+      'usage' in data ? { usage: data.usage, cost_usd: data.cost_usd ?? undefined } : {};
+    if (type === 'message.completed') {
+      add({
+        ...charge,
+        status: data.partial ? 'stopped' : 'completed',
+        stop_reason: data.stop_reason,
+      });
+      step += 1;
+      sides = 0;
+    } else if (type === 'message.discarded' && data.reason !== 'invalid_output') {
+      add({ ...charge, status: data.reason === 'provider_failed' ? 'failed' : 'stopped' });
+    } else if (type === 'output.rejected') {
+      add({ ...charge, error: data.error });
+    } else if (type === 'context.summarized' || type === 'side_call.failed') {
+      const { provider = null, model = null, purpose = 'summary' } = data.payer ?? {};
+      add(
+        {
+          ...charge,
+          provider,
+          model,
+          purpose,
+          ...('error' in data ? { error: data.error } : { status: 'completed' }),
+        },
+        sides++,
+      );
+    } else if (type === 'run.rerouted' || type === 'run.failed') {
+      if (/^(provider_|context_window)/.test(data.error?.code ?? '')) add({ error: data.error });
+    }
+    if (type === 'run.started') target = { provider: data.provider, model: data.model, attempt };
+    if (type === 'run.rerouted') target = { provider: data.to, model: data.model, attempt };
+  }
+  return Array.from(calls, ([key, call]) => ({ key, call }));
+}

@@ -59,7 +59,7 @@ describe('the manual', () => {
       Array.from(read(file).matchAll(/^#+ (.*)/gm), ([, title]) =>
         title
           .toLowerCase()
-          .replace(/[^\w ]/g, '')
+          .replace(/[^\w -]/g, '')
           .replaceAll(' ', '-'),
       );
     const broken = Array.from(read(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)).filter(

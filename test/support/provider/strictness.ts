@@ -88,7 +88,11 @@ function anthropic(body, headers, secret) {
   }
   checkToolNames((body.tools ?? []).map((tool) => tool.name));
   for (const tool of (body.tools ?? []).filter(({ type }) => type !== 'web_search_20250305')) {
-    onlyKnown(tool, ['name', 'description', 'input_schema', 'strict', 'cache_control'], 'tool');
+    onlyKnown(
+      tool,
+      ['name', 'description', 'input_schema', 'strict', 'cache_control', 'eager_input_streaming'],
+      'tool',
+    );
     demand(tool.input_schema?.type === 'object', 'input_schema.type must be object');
     if (tool.strict) checkStrictSchema(tool.input_schema, { allRequired: false });
   }

@@ -66,7 +66,7 @@ function modelOptionsOf(
   { config }: Target,
   tools: ToolDefinition[],
 ): ModelOptions {
-  const given = Object.entries(options).filter(
+  const given = Object.entries<unknown>(options).filter(
     ([name, value]) => name in ModelOptions.shape && value !== undefined,
   );
   const { tool_choice, ...others }: ModelOptions = {

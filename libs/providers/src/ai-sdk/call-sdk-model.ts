@@ -26,6 +26,7 @@ export function sdkAdapter(modelOf: ModelSource): Adapter {
     const unlessAborted = <Value>(work: PromiseLike<Value>): Promise<Value> =>
       pTimeout(Promise.resolve(work), { milliseconds: Infinity, signal });
     const close = new AbortController();
+    let begun = false;
     try {
       const model = await modelOf(config, request, options);
       const call = answer.sent(await sdkCall(model, config, request, answer));
@@ -34,6 +35,7 @@ export function sdkAdapter(modelOf: ModelSource): Adapter {
         model.doStream({ ...call, abortSignal, includeRawChunks: answer.traffic !== undefined }),
       );
       if (isObject(sent?.body)) answer.sent(sent.body);
+      begun = true;
       const reader = stream.getReader();
       abortSignal.addEventListener('abort', () => void reader.cancel().catch(() => undefined), {
         once: true,
@@ -60,7 +62,7 @@ export function sdkAdapter(modelOf: ModelSource): Adapter {
       signal.throwIfAborted();
       const { responseBody } = (thrown ?? {}) as { responseBody?: string };
       if (responseBody) answer.traffic?.note(responseBody);
-      throw sdkError(thrown);
+      throw sdkError(thrown, begun);
     } finally {
       close.abort();
     }

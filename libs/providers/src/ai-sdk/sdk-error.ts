@@ -16,7 +16,8 @@ const BY_NAME: [RegExp, ProviderErrorCode][] = [
   [/^AI_(JSONParse|TypeValidation|InvalidResponseData|EmptyResponseBody)/, 'provider_bad_response'],
 ];
 
-export function sdkError(thrown: unknown): ProviderError {
+/** `begun` says that the answer had started, so a lost connection has cut it. */
+export function sdkError(thrown: unknown, begun: boolean): ProviderError {
   if (thrown instanceof ProviderError) return thrown;
   const {
     name = '',
@@ -40,9 +41,10 @@ export function sdkError(thrown: unknown): ProviderError {
       code,
       code === 'provider_bad_response' ? 'an event cannot be read' : thrown.message,
     );
-  if (statusCode > 0)
+  const lost = name === 'AI_APICallError' || Boolean(cause);
+  if (statusCode > 0 || (begun && lost))
     return new ProviderError('provider_stream_cut', 'the stream ended before its final event');
-  return name === 'AI_APICallError' || cause
+  return lost
     ? errorFromSdk({ message: thrown.message, cause: cause ?? thrown })
     : new ProviderError('provider_error', thrown.message);
 }

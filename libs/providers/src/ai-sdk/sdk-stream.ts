@@ -76,7 +76,7 @@ export class SdkFold {
         this.answer.responseId ??= event.id;
         break;
       case 'error':
-        throw sdkError(event.error);
+        throw sdkError(event.error, true);
       case 'finish':
         return this.finish(event);
       default:
@@ -89,7 +89,7 @@ export class SdkFold {
     type: AnswerPart['type'],
     { id, providerMetadata }: { id: string; providerMetadata?: JsonObject },
   ): OpenPart {
-    const open = this.parts.get(`${type}/${id}`) ?? (this.answer.open(type) as OpenPart);
+    const open = this.parts.get(`${type}/${id}`) ?? this.answer.open(type);
     this.parts.set(`${type}/${id}`, open);
     const { part } = open;
     if (providerMetadata && part.type !== 'refusal') {

@@ -138,12 +138,11 @@ export class AnthropicFold implements StreamFold<Event> {
     const block = this.blocks.get(index);
     if (!block) return;
     if (delta.type === 'text_delta') this.answer.append(block, delta.text);
+    else if (delta.type === 'signature_delta' && block.part.type === 'reasoning')
+      block.part.opaque = { signature: delta.signature };
     else if (delta.type === 'citations_delta') this.cite(block, delta.citation);
     else if (delta.type === 'thinking_delta') this.answer.append(block, delta.thinking);
     else if (delta.type === 'input_json_delta') this.answer.append(block, delta.partial_json);
-    else if (delta.type === 'signature_delta' && block.part.type === 'reasoning') {
-      block.part.opaque = { signature: delta.signature };
-    }
   }
 
   /** Later figures overwrite earlier ones. Anthropic's input count leaves cached tokens out. */

@@ -168,6 +168,8 @@ describe('erasure', () => {
       scope: { user_id: 'fay' },
     });
     await api.patch(`/v1/memories/${id}`, { attributes: { canary } });
+    // An answer that repeated the fact would belong to the session.
+    provider.script((call) => call.text('I know').finish());
     await api.once('My code?', {
       session: { user_id: 'fay' },
       memory: { recall: true, budget_ms: 20_000 },

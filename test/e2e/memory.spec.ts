@@ -290,6 +290,8 @@ describe('a run', () => {
     await api.turn(await api.session({ user_id: 'ann' }), 'Note that', { tools });
     const [{ id }] = (await api.get('/v1/memories?user_id=ann')).data;
 
+    // An answer that repeated the fact would belong to the session.
+    provider.script((call) => call.text('I know').finish());
     const run = await api.turn(await api.session({ user_id: 'ann' }), 'What is my cat called?', {
       memory,
     });

@@ -512,4 +512,15 @@ describe('the raw record', () => {
     await api.ok('DELETE', session.path);
     await until(async () => (await kept()).length === 0, 'the purge');
   });
+
+  it('keeps the start of a page that came in place of a stream', async () => {
+    const { api, provider } = system;
+    provider.script(({ response }) =>
+      response.writeHead(200, { 'content-type': 'text/html' }).end('<h1>Sign in</h1>'),
+    );
+    const run = await api.once('Hi', { record_provider_traffic: true });
+    expect((await api.get(`/v1/runs/${run.id}/calls`)).data[0].events).toEqual([
+      '<h1>Sign in</h1>',
+    ]);
+  });
 });

@@ -174,6 +174,7 @@ describe('a lived-in instance', () => {
   it('erases a user of over a thousand sessions, and keeps the ledger and everyone else', async () => {
     const { api } = system;
     expect(await api.ok('DELETE', '/v1/users/heavy')).toEqual({
+      files: 0,
       id: 'heavy',
       sessions: 1100,
       memories: 0,

@@ -15,9 +15,15 @@ export async function allAnswers(api, auditLength) {
   ];
   const answers = { sessions };
   for (const path of paths) answers[path] = await api.get(path);
-  // A stream URL is signed anew for each answer.
+  return withoutSignedUrls(answers);
+}
+
+/** These are signed anew for each answer, and hold the instance's port. */
+export function withoutSignedUrls(answers) {
+  const isSigned = (key, value) =>
+    key === 'stream_url' || (key === 'url' && String(value).includes('/v1/attachments'));
   return JSON.parse(
-    JSON.stringify(answers, (key, value) => (key === 'stream_url' ? undefined : value)),
+    JSON.stringify(answers, (key, value) => (isSigned(key, value) ? 'signed' : value)),
   );
 }
 

@@ -1,3 +1,4 @@
+import { withoutSignedUrls } from './answers';
 import { repeat } from '../bench/measure';
 import { until } from './until';
 import { query } from './postgres';
@@ -97,10 +98,7 @@ export async function everyAnswer(operator, keys, auditLengths) {
     };
     for (const path of paths) answers[tenant][path] = await api.all(path);
   }
-  // A stream URL is signed anew for each answer.
-  return JSON.parse(
-    JSON.stringify(answers, (key, value) => (key === 'stream_url' ? undefined : value)),
-  );
+  return withoutSignedUrls(answers);
 }
 
 /** Resolves once no erasure waits for its purge. */

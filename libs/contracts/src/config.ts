@@ -47,6 +47,12 @@ export const BUILT_IN_PROVIDERS = [
   'echo',
 ] as const;
 
+/** Any other type would ignore these without a word. */
+const OWN_FIELDS = [
+  ['vertex', ['project', 'location']],
+  ['bedrock', ['region', 'access_key_id', 'secret_access_key', 'session_token']],
+] as const;
+
 export const ProviderConfig = z
   .strictObject({
     type: ProviderType,
@@ -71,6 +77,20 @@ export const ProviderConfig = z
   .refine(({ type, model }) => type === 'echo' || type === 'ai-sdk' || model !== undefined, {
     path: ['model'],
     error: 'is required',
+  })
+  .superRefine((given, context) => {
+    const refuse = (field: string, message: string): void => {
+      context.addIssue({ code: 'custom', path: [field], message });
+    };
+    for (const [type, fields] of OWN_FIELDS)
+      for (const field of fields)
+        if (given.type !== type && given[field] !== undefined)
+          refuse(field, `is only for the type ${type}`);
+    if (given.type !== 'bedrock') return;
+    if (given.access_key_id && !given.secret_access_key)
+      refuse('secret_access_key', 'is required with access_key_id');
+    if (given.secret_access_key && !given.access_key_id)
+      refuse('access_key_id', 'is required with secret_access_key');
   });
 export type ProviderConfig = z.infer<typeof ProviderConfig>;
 

@@ -41,7 +41,7 @@ const REQUEST = {
 };
 
 const CURES: Partial<Record<Blame['code'], string>> = {
-  provider_auth_failed: 'check its api_key',
+  provider_auth_failed: 'check its api_key, or its other credentials',
   provider_quota_exceeded: "add credit, or raise the account's limit",
   provider_unreachable: 'check its base_url, and that it is running',
   provider_rate_limited: 'try again in a minute',
@@ -145,7 +145,7 @@ export async function tryProvider(
         : 'provider_timeout';
     return failed(
       check,
-      `${step} failed with ${code}: ${messageOf(error)}; ${spent()}`,
+      `${step} failed with ${code}: ${messageOf(error).replace(/\.$/, '')}; ${spent()}`,
       CURES[code] ?? `check the type, base_url and model of providers.${id}`,
     );
   }

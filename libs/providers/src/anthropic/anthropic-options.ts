@@ -70,13 +70,16 @@ export function samplingOf(
   const { model, temperature, top_p } = request;
   const stop_sequences = stopsOf(request);
   leaveOut(request, unsupported, 'seed');
-  if (claudeTraits(model).isAdaptive || thinking) {
-    leaveOut(request, unsupported, 'temperature', 'top_p');
+  const { isAdaptive } = claudeTraits(model);
+  if (isAdaptive || thinking) {
+    for (const name of ['temperature', 'top_p'] as const)
+      if (request[name] !== undefined)
+        unsupported.add(isAdaptive ? name : `${name} while it thinks`);
     return { stop_sequences };
   }
   if (temperature === undefined) return { top_p, stop_sequences };
   // Claude takes only one of the two, and its scale ends at 1.
-  leaveOut(request, unsupported, 'top_p');
+  if (top_p !== undefined) unsupported.add('top_p beside temperature');
   return { temperature: Math.min(1, temperature), stop_sequences };
 }
 
@@ -88,8 +91,10 @@ export function toolChoiceOf(
   const { model, tool_choice = 'auto', parallel_tool_calls = true } = request;
   if (tool_choice === 'none') return { type: 'none' };
   const serial = !parallel_tool_calls && { disable_parallel_tool_use: true };
-  const canForce = claudeTraits(model).isSteerable && thinking?.type !== 'enabled';
-  if (tool_choice !== 'auto' && !canForce) unsupported.add('tool_choice');
+  const { isSteerable } = claudeTraits(model);
+  const canForce = isSteerable && thinking?.type !== 'enabled';
+  if (tool_choice !== 'auto' && !canForce)
+    unsupported.add(isSteerable ? 'tool_choice while it thinks' : 'tool_choice');
   if (tool_choice === 'auto' || !canForce) return serial ? { type: 'auto', ...serial } : undefined;
   return tool_choice === 'required'
     ? { type: 'any', ...serial }

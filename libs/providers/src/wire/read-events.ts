@@ -7,6 +7,8 @@ import type { CallOptions, Ending } from '../provider';
 import { errorFrom, errorFromSdk, ProviderError } from '../provider-error';
 import type { Exchange } from './exchange';
 
+const OPENING_LENGTH = 4096;
+
 /** Folds one protocol's events into an answer. */
 export interface StreamFold<Event> {
   /** Gives the ending if this event is the last one, and throws if it is an error. */
@@ -103,6 +105,7 @@ function readEvents<Event>(
     },
   });
   let whole: string | undefined;
+  let opening = '';
   const onClose = guarded(() => {
     if (whole !== undefined && body.complete) {
       answer.traffic?.note(whole);
@@ -113,6 +116,8 @@ function readEvents<Event>(
       end(isObject(json) ? fold.takeWhole(json) : undefined);
       return;
     }
+    // A page in place of a stream, such as a proxy's, is what a reader of the record wants to see.
+    if (events === 0 && opening) answer.traffic?.note(opening);
     // An unfinished last line is a cut, whatever came before it.
     if (!body.complete || !atBoundary) throw cutShort(body, events);
     parser.feed('\n\n');
@@ -125,6 +130,7 @@ function readEvents<Event>(
     'data',
     guarded((chunk) => {
       if (bytes === 0 && /^\s*[[{]/.test(chunk)) whole = '';
+      if (bytes < OPENING_LENGTH) opening += chunk.slice(0, OPENING_LENGTH - bytes);
       bytes += chunk.length;
       if (bytes > options.maxBytes) throw new Error('it is over limits.answer_bytes');
       atBoundary = /(\n|\r|\[DONE\])$/.test(chunk.slice(-6));

@@ -29,7 +29,9 @@ export const decodedText = ({ data = '' }: PartOf<'file'>): string =>
 
 /** A text file goes as text where a protocol has no part for it. */
 export function fileAsText(file: PartOf<'file'>): string {
-  return `<file name=${JSON.stringify(filenameOf(file))}>\n${decodedText(file)}\n</file>`;
+  // Neither the name nor the text may end the quotation.
+  const quoted = `${JSON.stringify(filenameOf(file))}>\n${decodedText(file)}`;
+  return `<file name=${quoted.replace(/<\/(?=file\b)/gi, '<\\/')}\n</file>`;
 }
 
 /** Runnel never fetches a URL, so a provider that cannot do so only hears of the attachment. */

@@ -23,6 +23,7 @@ const BODIES = {
   CancelForApproval: { tool_name: 'x' },
   ControlSession: { method: 'sandbox_setup' },
   CreateMemory: { content: 'x' },
+  UploadFile: { filename: 'a.txt', data: 'aGk=' },
   AddCredits: { amount_usd: '1' },
   AdjustBalance: { amount_usd: '1', reason: 'A mistake' },
 };
@@ -46,6 +47,7 @@ const snapshot = () =>
   Promise.all(
     [
       `/v1/sessions/${ids.session_id}/events`,
+      `/v1/files/${ids.file_id}`,
       '/v1/keys',
       '/v1/consumers',
       '/v1/agents',
@@ -75,6 +77,7 @@ beforeAll(async () => {
     prompt_id: (await owner.ok('PUT', '/v1/prompts/private', { template: 'x' })).id,
     provider_id: 'main',
     memory_id: (await owner.post('/v1/memories', { content: 'x', scope: { user_id: 'alice' } })).id,
+    file_id: (await owner.post('/v1/files', { ...BODIES.UploadFile, user_id: 'alice' })).id,
     account_id: 'alice',
     balance: (await owner.post('/v1/accounts/alice/credits', { amount_usd: '4711.25' }))
       .balance_usd,
@@ -124,7 +127,7 @@ const TRANSPORTS = {
 /** Written out, so that a wrong scope in the contract fails here. */
 const ADMIN = /Key|Consumer|UpdateSettings|Credits|Adjust|Audit|EraseUser|ClearMemories|Measures/;
 const NOT_FOR_USERS =
-  /Key|Consumer|Settings|Agent|Token|Provider|Prompts?$|Credits|Adjust|Audit|EraseUser|ClearMemories|Usage|SignIn|Measures/;
+  /Key|Consumer|Settings|Agent|Token|Provider|Prompts?$|Credits|Adjust|Audit|EraseUser|ClearMemories|Usage|SignIn|Measures|ListCalls/;
 
 describe.each(Object.keys(TRANSPORTS))('over %s', (transport) => {
   it.each(OPERATION_LIST)("%s gives nothing of another's away", async (name, operation) => {

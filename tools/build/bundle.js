@@ -19,6 +19,8 @@ const decorators = {
 
 /** What Nest and pg load only on demand, and we never ask for. */
 const UNUSED = [
+  // The `debug` package tries this for its colours, and does without it.
+  'supports-color',
   ...['class-transformer', 'class-validator', 'file-type', 'pg-native'],
   ...['@nestjs/platform-express', '@nestjs/websockets', '@fastify/view', '@fastify/multipart'],
   ...['amqplib', 'amqp-connection-manager', 'ioredis', 'kafkajs', 'mqtt'],

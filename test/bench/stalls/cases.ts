@@ -153,6 +153,10 @@ export const CASES = {
     ['patterns', () => ({ policies: policies() })],
     ['none', () => ({ policies: [] })],
   ],
+  UploadFile: each(texts(BODY * 0.74), (text) => ({
+    filename: 'a.txt',
+    data: Buffer.from(text).toString('base64'),
+  })),
   CreateMemory: MEMORIES,
   UpdateMemory: MEMORIES,
   ListMemories: [['a long query', () => ({ query: filled('a1 ', 8000) })]],

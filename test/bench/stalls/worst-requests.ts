@@ -104,6 +104,10 @@ async function targetsFor(api, { path }) {
   if (path.includes('{session_id}')) ids.session_id = (await api.session()).id;
   if (path.includes('{memory_id}'))
     ids.memory_id = (await api.post('/v1/memories', { content: 'a' })).id;
+  if (path.includes('{file_id}'))
+    ids.file_id = (
+      await api.post('/v1/files', { filename: 'a.txt', data: 'YWFh'.repeat(BODY / 4) })
+    ).id;
   if (path.includes('{run_id}'))
     ids.run_id = (await api.once('Wait', { tools: [{ name: 'a' }] })).id;
   return Object.fromEntries(Object.entries(ids).filter(([field]) => path.includes(`{${field}}`)));

@@ -213,7 +213,7 @@ describe('a chat', () => {
     await expect(chat.send([user('Again')])).rejects.toThrow('Too long');
   });
 
-  it("is closed to another user's token, and names an option that it does not know", async () => {
+  it("is closed to another user's token, and leaves the application's own fields alone", async () => {
     const [ann, bob] = await Promise.all(
       ['ann', 'bob'].map(
         async (user_id) => (await system.api.post('/v1/tokens', { user_id })).token,
@@ -226,7 +226,10 @@ describe('a chat', () => {
     await expect(intruder.send([user('Yours')])).rejects.toThrow('session_not_found');
     call.finish();
     await view.done;
-    await expect(newChat({ sytem: 'x' }).send([user('Hi')])).rejects.toThrow('did you mean');
+    expect(textOf(await newChat({ selectedTab: 2, labels: 7 }).send([user('Hi')]))).toBe(
+      'You said: Hi',
+    );
+    await expect(newChat({ max_steps: 'x' }).send([user('Hi')])).rejects.toThrow('max_steps');
   });
 });
 

@@ -438,26 +438,30 @@ describe('a failure in mid-answer', () => {
 
 describe('a refusal', () => {
   it.each([
-    [{ store: false }, 400, 'store'],
-    [{ include: ['message.output_text.logprobs'] }, 400, 'include.0'],
-    [{ tools: [{ type: 'web_search' }] }, 400, 'tools.0.type'],
+    [{ store: false, background: true }, 400, 'store'],
+    [{ tools: [{ type: 'file_search' }] }, 400, 'tools.0.type'],
     [
-      { input: [{ role: 'user', content: [{ type: 'input_file', file_id: 'f' }] }] },
+      { input: [{ role: 'user', content: [{ type: 'input_audio' }] }] },
       400,
       'input.0.content.0.type',
     ],
-    [{ tools: [{ ...tools[0], defer_loading: true }] }, 400, 'tools.0.defer_loading'],
+    [{ input: [{ type: 'item_reference', id: 'msg_none' }] }, 404, 'input.0.id'],
+    [
+      { input: [{ type: 'compaction', encrypted_content: 'gAAAA' }] },
+      400,
+      'input.0.encrypted_content',
+    ],
+    [{ prompt: { id: 'p' } }, 400, 'prompt'],
+    [{ input: [] }, 400, null],
     [{ tool_choice: 'required' }, 400, 'tool_choice'],
     [{ tools, tool_choice: { type: 'function', name: 'other' } }, 400, 'tool_choice'],
-    [{ text: { format: { type: 'json_object', strict: true } } }, 400, 'text.format.strict'],
-    [{ input: [{ role: 'assistant', content: 'x', phase: 'commentary' }] }, 400, 'input.0.phase'],
+
     [
       { input: [{ role: 'developer', content: [{ type: 'input_image', image_url: 'x' }] }] },
       400,
       'input.0.content',
     ],
-    [{ temprature: 1 }, 400, 'temprature'],
-    [{ model: 'gpt-none' }, 404, 'model'],
+
     [{ previous_response_id: 'resp_none' }, 404, null],
     [{ input: [{ type: 'function_call_output', call_id: 'none', output: 'x' }] }, 400, null],
   ])("of %j has OpenAI's shape, and names the parameter", async (more, status, param) => {
@@ -468,17 +472,10 @@ describe('a refusal', () => {
     });
   });
 
-  it("of one of the SDK's other methods has OpenAI's shape", async () => {
-    const { responses, conversations } = sdk();
-    for (const attempt of [
-      () => responses.inputItems.list('r'),
-      () => responses.inputTokens.count({}),
-      () => responses.compact({ model: 'main' }),
-      () => conversations.items.create('c', { items: [] }),
-      () => conversations.items.retrieve('i', { conversation_id: 'c' }),
-      () => conversations.items.delete('i', { conversation_id: 'c' }),
-    ])
-      await expect(attempt()).rejects.toMatchObject({ code: 'not_supported' });
+  it("of a token count has OpenAI's shape", async () => {
+    await expect(sdk().responses.inputTokens.count({})).rejects.toMatchObject({
+      code: 'not_supported',
+    });
   });
 
   it("names the parameter that a user's token cannot set", async () => {

@@ -52,7 +52,7 @@ describe('the table of what a user token may reach', () => {
     temperature top_p stop seed reasoning_effort tool_choice parallel_tool_calls UpdateSession.agent_id UpdateSession.run_defaults ForkSession.agent_id
     ForkSession.run_defaults`.split(/\s+/);
   const NOT_STRICT =
-    `ExecuteRun CancelForApproval CompactSession CreateMemory UpdateMemory PinMemory UnpinMemory system prompt
+    `ExecuteRun CancelForApproval CompactSession RemoveMessage CreateMemory UpdateMemory PinMemory UnpinMemory system prompt
     continuation memory required_capabilities optional_capabilities start parent_run_id`.split(
       /\s+/,
     );
@@ -680,7 +680,7 @@ describe('a user token', () => {
       conversation: session.id,
       input: 'Hi',
     });
-    expect((await openai(strict).responses.retrieve(response.id)).temperature).toBeNull();
+    expect((await openai(strict).responses.retrieve(response.id)).temperature).toBe(1);
     expect((await openai(system.api).responses.retrieve(response.id)).temperature).toBe(0.123);
 
     const refuse = (call) => call.refuse(500, 'Failed in organization org-SECRET');

@@ -1,12 +1,13 @@
 import { pathToFileURL } from 'node:url';
 import { bundle } from '../../tools/build/bundle.js';
 import hideEnvironment from './minimal-environment.js';
+import { installClients } from '../clients/install.js';
 
 /** What npm needs to reach its registry, for the tests that install a package. */
 const FOR_NPM =
   /^(npm_config_(?!local_prefix|prefix|global)\w+|NODE_EXTRA_CA_CERTS|SSL_CERT_FILE|(https?|no)_proxy)$/i;
 
-/** Finds nats-server once, and hides the rest of the environment. */
+/** Finds nats-server and the outside clients once, and hides the rest of the environment. */
 export default async function prepareEnvironment() {
   const outfile = 'node_modules/.cache/runnel/find-nats.mjs';
   await bundle({ entryPoints: ['libs/embedded/src/nats/find-nats.ts'], outfile });
@@ -20,5 +21,6 @@ export default async function prepareEnvironment() {
     { ...process.env, ...forNpm },
     console.error,
   );
+  installClients({ ...process.env, ...forNpm });
   process.env.RUNNEL_TEST_NPM_ENV = JSON.stringify(forNpm);
 }

@@ -13,7 +13,8 @@ import { choicesOf } from './schema-shapes';
 const MADE_BY = '// Made by "npm run generate" from the schemas in libs/contracts.';
 
 /** What the client's hand-written files export. */
-const OWN_EXPORTS = `export { createClient, type Client } from './client';
+const OWN_EXPORTS = `export { RunnelChatTransport, type ChatPage, type ChatTransportOptions } from './chat-transport';
+export { createClient, type Client } from './client';
 export type { CallOptions, ClientOptions, Input, OperationName, Output } from './connection';
 export { RunnelApiError } from './errors';
 export { LiveMessages } from './live-messages';

@@ -4,7 +4,7 @@ import { sendBytes } from '@runnel/api';
 import { isAttachment, RunnelError } from '@runnel/contracts';
 import { EventLog } from '@runnel/event-log';
 import { attachmentPath, Sessions } from '@runnel/sessions';
-import { transcriptOf } from '@runnel/sessions/domain';
+import { findMessage } from '@runnel/sessions/domain';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 
 type OnAttachment = FastifyRequest<{
@@ -35,9 +35,8 @@ export class AttachmentsController {
         'The token is not for this attachment. Read the transcript again.',
       );
     const { state } = await this.sessions.read(ref);
-    const part = transcriptOf(state).find(({ id }) => id === params.message)?.content[
-      Number(params.part)
-    ];
+    // A page keeps an address after its message has been regenerated.
+    const part = findMessage(state, params.message)?.message.content[Number(params.part)];
     if (!part || !isAttachment(part))
       throw new RunnelError('artifact_not_found', 'The attachment is no longer in its transcript.');
     const bytes = part.ref

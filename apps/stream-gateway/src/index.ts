@@ -4,12 +4,16 @@ import type { Service } from '@runnel/host';
 import { chooseProviders } from '@runnel/providers';
 import { CancellationModule } from '@runnel/sessions';
 import { StreamingModule } from '@runnel/streaming';
+import { AgUiController } from './ag-ui/ag-ui.controller';
 import { ChatController } from './ai-sdk/chat.controller';
+import { OwedAnswers } from './ai-sdk/owed-answers';
 import { AttachmentsController } from './attachments.controller';
-import { Bridges } from './bridge';
-import { ConversationsController } from './openai/conversations.controller';
+import { Bridges } from './bridge/bridges';
+import { CompletionsController } from './openai/chat/completions.controller';
+import { ConversationsController } from './openai/conversations/conversations.controller';
 import { ModelsController } from './openai/models.controller';
-import { ResponsesController } from './openai/responses.controller';
+import { ResponsesSockets } from './openai/responses/responses-sockets';
+import { ResponsesController } from './openai/responses/responses.controller';
 import { SseController } from './sse.controller';
 import { WebSocketGateway } from './websocket-gateway';
 
@@ -25,9 +29,11 @@ import { WebSocketGateway } from './websocket-gateway';
     ResponsesController,
     ConversationsController,
     ModelsController,
+    CompletionsController,
     ChatController,
+    AgUiController,
   ],
-  providers: [Bridges, WebSocketGateway],
+  providers: [Bridges, OwedAnswers, ResponsesSockets, WebSocketGateway],
 })
 class StreamGatewayModule {}
 

@@ -2,7 +2,7 @@ import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import type { RunnelError, StreamEvent } from '@runnel/contracts';
 import { isHighSurrogate } from '@runnel/json';
 import { pauseIfLarge } from '@runnel/pacing';
-import { interruptionOf, type ViewerStream } from '@runnel/streaming';
+import type { StreamOutcome, ViewerStream } from '@runnel/streaming';
 import type { FastifyReply } from 'fastify';
 
 /** How a protocol writes a stream's events as SSE. */
@@ -19,6 +19,10 @@ export interface Framing {
   interruption?(why: RunnelError): string;
 }
 
+/** Frames that hold only data, as most protocols have them. */
+export const dataFrames = (values: readonly object[]): string =>
+  values.map((value) => `data: ${JSON.stringify(value)}\n\n`).join('');
+
 const SLICE = 512 * 1024;
 
 const UNBUFFERED = {
@@ -28,11 +32,17 @@ const UNBUFFERED = {
 };
 
 /** Writes straight to the socket, past Fastify and Nest, since this is the path of every token. */
-export function serveEvents(reply: FastifyReply, stream: ViewerStream, framing: Framing): void {
+export function serveEvents(
+  reply: FastifyReply,
+  stream: ViewerStream,
+  framing: Framing,
+  onEnd?: (outcome: StreamOutcome) => void,
+): void {
   const response = reply.raw;
   reply.hijack();
   if (response.destroyed) {
     stream.close('disconnected');
+    onEnd?.('disconnected');
     return;
   }
   response.writeHead(200, { ...(reply.getHeaders() as OutgoingHttpHeaders), ...UNBUFFERED });
@@ -64,13 +74,15 @@ export function serveEvents(reply: FastifyReply, stream: ViewerStream, framing: 
     },
     heartbeat: () => response.write(': heartbeat\n\n'),
     end: (outcome, cursor) => {
-      const why = interruptionOf(outcome);
-      const last = why
-        ? framing.interruption?.(why)
-        : outcome === 'completed' && framing.closing(cursor, lastSent);
+      const why = stream.interruption;
+      const last =
+        why && framing.interruption
+          ? framing.interruption(why)
+          : outcome === 'completed' && framing.closing(cursor, lastSent);
       if (outcome === 'dropped') response.destroy();
       else if (writing) void writing.then(() => response.end(last || ''));
       else response.end(last || '');
+      onEnd?.(outcome);
     },
   });
 }

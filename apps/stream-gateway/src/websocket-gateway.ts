@@ -19,6 +19,7 @@ import { runNotFound } from '@runnel/sessions/domain';
 import { StreamOpener, type StreamOutcome, type ViewerStream } from '@runnel/streaming';
 import { WebSocketServer, type WebSocket } from 'ws';
 import { z } from 'zod';
+import { ResponsesSockets } from './openai/responses/responses-sockets';
 import { incomingStream, type StreamCall } from './stream-call';
 
 const ROUTE = /^\/v1\/(run|session)s\/([^/?]+)\/stream(?:\?(.*))?$/;
@@ -45,6 +46,7 @@ export class WebSocketGateway implements OnApplicationBootstrap {
   constructor(
     private readonly http: HttpAdapterHost,
     private readonly opener: StreamOpener,
+    private readonly responses: ResponsesSockets,
     private readonly cancellation: Cancellation,
     private readonly rateLimit: RateLimit,
     private readonly refusals: Refusals,
@@ -60,13 +62,14 @@ export class WebSocketGateway implements OnApplicationBootstrap {
     });
     server.on('upgrade', (request: IncomingMessage, socket: Duplex, head: Buffer) => {
       socket.on('error', () => undefined);
-      this.upgrade(request, socket, head).catch((error: unknown) => {
+      const server = /^\/v1\/responses(\?|$)/.test(request.url ?? '') ? this.responses : this;
+      server.upgrade(request, socket, head).catch((error: unknown) => {
         refuse(socket, toRefusal(error, this.logger));
       });
     });
   }
 
-  private async upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): Promise<void> {
+  async upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): Promise<void> {
     const call = callOf(request);
     const { caller, stream } = await this.opener.open(incomingStream(call));
     const leave = (): void => {
@@ -143,7 +146,10 @@ function serveSocket(ws: WebSocket, socket: Duplex, stream: ViewerStream): void 
 function callOf({ url = '', headers }: IncomingMessage): StreamCall {
   const [, kind, id = '', query = ''] = ROUTE.exec(url) ?? [];
   if (!kind)
-    throw new RunnelError('not_found', 'Only the stream of a run or a session is a WebSocket.');
+    throw new RunnelError(
+      'not_found',
+      'Only /v1/responses and the stream of a run or a session are WebSockets.',
+    );
   try {
     const target =
       kind === 'run' ? { run_id: decodeURIComponent(id) } : { session_id: decodeURIComponent(id) };

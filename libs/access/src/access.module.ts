@@ -11,6 +11,7 @@ import { KeyHandlers } from './handlers/key-handlers';
 import { SettingsHandlers } from './handlers/settings-handlers';
 import { TokenHandlers } from './handlers/token-handlers';
 import { NewUsers } from './new-users';
+import { ClientState } from './secrets/client-state';
 import { Keyring } from './secrets/keyring';
 import { Vault } from './secrets/vault';
 import { Tenants } from './tenants';
@@ -74,6 +75,7 @@ export const ACCESS_HANDLERS = [
 const SHARED = [
   Authenticator,
   ChosenIds,
+  ClientState,
   NewUsers,
   RateLimit,
   Refusals,

@@ -42,6 +42,7 @@ export { ChosenIds } from './handlers/chosen-ids';
 export { permissionsOf } from './handlers/consumer-permissions';
 export { TokenHandlers } from './handlers/token-handlers';
 export { NewUsers } from './new-users';
+export { ClientState } from './secrets/client-state';
 export { consumerIssuer } from './secrets/consumer-issuer';
 export { Keyring, newSecret } from './secrets/keyring';
 export { Vault } from './secrets/vault';

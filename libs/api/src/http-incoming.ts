@@ -1,3 +1,4 @@
+import type { HeaderReader } from '@runnel/access';
 import { headerOf } from '@runnel/host';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Incoming } from './operation-runner';
@@ -14,11 +15,14 @@ export function httpIncoming(
     protocol: 'http',
     header: (name) => headerOf(request, name),
     input,
-    ownUrl: () =>
-      `${headerOf(request, 'x-forwarded-proto') === 'https' ? 'https' : 'http'}://${request.host.slice(0, MAX_HOST_LENGTH)}`,
+    ownUrl: () => ownUrlOf((name) => headerOf(request, name)),
     onGone: (listener) => {
       if (reply.raw.destroyed) listener();
       else reply.raw.once('close', listener);
     },
   };
+}
+
+export function ownUrlOf(header: HeaderReader): string {
+  return `${header('x-forwarded-proto') === 'https' ? 'https' : 'http'}://${(header('host') ?? '').slice(0, MAX_HOST_LENGTH)}`;
 }

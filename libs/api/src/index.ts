@@ -1,7 +1,7 @@
 export { ApiModule } from './api.module';
-export { httpIncoming } from './http-incoming';
+export { httpIncoming, ownUrlOf } from './http-incoming';
 export { isMultipartUpload, readMultipart } from './multipart';
-export { OperationRunner, type Result } from './operation-runner';
+export { OperationRunner, type Incoming, type Result } from './operation-runner';
 export { SCHEMAS } from './schemas';
 export { sendBytes } from './send-bytes';
 export { releaseSoon, SMALL_BODY_BYTES, untilClosed, Uploads } from './uploads';

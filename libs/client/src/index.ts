@@ -1,4 +1,5 @@
 // Made by "npm run generate" from the schemas in libs/contracts.
+export { RunnelChatTransport, type ChatPage, type ChatTransportOptions } from './chat-transport';
 export { createClient, type Client } from './client';
 export type { CallOptions, ClientOptions, Input, OperationName, Output } from './connection';
 export { RunnelApiError } from './errors';
@@ -19,6 +20,7 @@ export type {
   FeatureFlags,
   File,
   ForkOrigin,
+  Hints,
   Idempotency,
   InputMessage,
   InputPart,

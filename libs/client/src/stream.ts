@@ -1,6 +1,6 @@
-import { createParser } from 'eventsource-parser';
 import type { Connection } from './connection';
 import type { Event, EventData } from './generated/api';
+import { readFrames } from './read-frames';
 import { backOff, isPassing } from './retry';
 
 /** An event, with the cursor that resumes just after it. Checking `type` narrows `data`. */
@@ -47,7 +47,7 @@ export async function* follow(
     let failure: unknown = new Error('The stream keeps closing before its end.');
     try {
       if (cursor) url.searchParams.set('cursor', cursor);
-      for await (const frames of read(connection, url, options)) {
+      for await (const frames of readFrames(connection, url, options)) {
         if (frames === 'finished') return;
         for (const frame of frames) {
           failures = 0;
@@ -64,59 +64,5 @@ export async function* follow(
     }
     if (failures >= maxReconnects) throw failure;
     await backOff(failures++, failure, signal);
-  }
-}
-
-/** A heartbeat has neither field. */
-interface Frame {
-  cursor?: string;
-  data?: string;
-}
-
-/** One connection's frames, a chunk at a time. */
-async function* read(
-  connection: Connection,
-  url: URL,
-  { signal, idleTimeoutMs = 45_000 }: StreamOptions,
-): AsyncGenerator<Frame[] | 'finished'> {
-  const stop = new AbortController();
-  const patiently = async <Result>(step: Promise<Result>): Promise<Result> => {
-    const timer = setTimeout(() => {
-      stop.abort(new Error('The stream has gone silent.'));
-    }, idleTimeoutMs);
-    try {
-      return await step;
-    } finally {
-      clearTimeout(timer);
-    }
-  };
-  const frames: Frame[] = [];
-  const parser = createParser({
-    // The parser reports an id only when that id's block is whole, and before the block's event.
-    onId: (cursor) => frames.push({ cursor }),
-    onEvent: ({ id, data }) => frames.splice(-1, 1, { cursor: id, data }),
-    onComment: () => frames.push({}),
-  });
-  try {
-    const headers = url.searchParams.has('token')
-      ? undefined
-      : { authorization: await connection.authorization() };
-    const init = { headers, signal: signal ? AbortSignal.any([signal, stop.signal]) : stop.signal };
-    const { status, body } = await patiently(connection.fetch(url, init));
-    if (status === 204 || !body) {
-      yield 'finished';
-      return;
-    }
-    const reader = body.pipeThrough(new TextDecoderStream()).getReader();
-    for (
-      let chunk = await patiently(reader.read());
-      !chunk.done;
-      chunk = await patiently(reader.read())
-    ) {
-      parser.feed(chunk.value);
-      yield frames.splice(0);
-    }
-  } finally {
-    stop.abort();
   }
 }

@@ -260,6 +260,12 @@ export const Config = z.strictObject({
     .boolean()
     .default(false)
     .describe("Keeps each model call's request and raw events."),
+  cancel_on_disconnect: z
+    .boolean()
+    .optional()
+    .describe(
+      "Whether hanging up stops a call in OpenAI's protocols. Left out, only for Chat Completions.",
+    ),
   retention_ms: TtlMs.optional().describe('A session is erased this long after its end.'),
   sweep_ms: DurationMs.default(1000).describe(
     'How often purges, expiry, retention and holds are looked at.',

@@ -90,8 +90,9 @@ export {
   Utterance,
   type Attachment,
   type PartOf,
+  type SignedAnswer,
 } from './messages';
-export { ModelOptions, ReasoningEffort } from './model-options';
+export { Hints, ModelOptions, ReasoningEffort } from './model-options';
 export { Price } from './money';
 export { MeasurePoint } from './operations/console-operations';
 export { FileView } from './operations/file-operations';

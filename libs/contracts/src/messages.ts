@@ -79,7 +79,14 @@ const InputFile = z
 
 export const InputPart = z
   .discriminatedUnion('type', [
-    z.strictObject({ type: z.literal('text'), text: z.string() }),
+    z.strictObject({
+      type: z.literal('text'),
+      text: z.string(),
+      phase: z
+        .enum(['commentary', 'final_answer'])
+        .optional()
+        .describe("Of an assistant's text, for OpenAI's models."),
+    }),
     InputImage,
     z.strictObject({
       type: z.literal('tool_call'),
@@ -201,7 +208,16 @@ export type PartOf<Type extends Part['type']> = Extract<Part, { type: Type }>;
 
 export type Attachment = PartOf<'image' | 'file'>;
 
-export const Utterance = z.object({ role: Role, content: z.array(Part) }).meta({ id: 'Utterance' });
+export const Utterance = z
+  .object({
+    role: Role,
+    content: z.array(Part),
+    issuer: z
+      .string()
+      .optional()
+      .describe('Set for an earlier answer that has its signed reasoning.'),
+  })
+  .meta({ id: 'Utterance' });
 export type Utterance = z.infer<typeof Utterance>;
 
 export const Message = z
@@ -236,3 +252,13 @@ export const Piece = z.object({
   text: z.string(),
 });
 export type Piece = z.infer<typeof Piece>;
+
+/** What a client cannot send back of an answer. Texts stand as lengths, and calls as ids. */
+export interface SignedAnswer {
+  issuer: string;
+  parts: (
+    | PartOf<'reasoning'>
+    | { type: 'text'; length: number; opaque?: JsonObject }
+    | { type: 'tool_call'; call_id: string; opaque?: JsonObject }
+  )[];
+}

@@ -67,6 +67,9 @@ export const SessionRecord = z.object({
     .array(Failure)
     .optional()
     .describe('What a fork did not copy, and what this command cut down.'),
+  erase_at: Time.optional().describe(
+    'Set for a throwaway session, which is erased by then at the latest.',
+  ),
 });
 export type SessionRecord = z.infer<typeof SessionRecord>;
 

@@ -48,7 +48,7 @@ export class ErasureHandlers {
         user_id,
         limit: 32,
         cursor,
-        withParked: true,
+        withHidden: true,
       });
       await Promise.all(
         page.data.map(({ id }) =>

@@ -4,6 +4,8 @@ import { ProviderError, withoutCredentials } from './provider-error';
 import { PROVIDER_TYPES } from './provider-types';
 
 export const callModel: Adapter = async (config, request, answer, options) => {
+  // An adapter strikes out the hints that it sends.
+  for (const name of Object.keys(request.hints ?? {})) answer.unsupported.add(name);
   try {
     const ending = await PROVIDER_TYPES[config.type].call(config, request, answer, options);
     answer.finish(ending.stopReason === 'max_tokens');

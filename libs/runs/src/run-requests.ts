@@ -1,20 +1,13 @@
 import { hash } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
-import { requireAgent, requirePrompt, type Tenant, type UserGrant } from '@runnel/access/domain';
+import { requireAgent, requirePrompt, type Tenant } from '@runnel/access/domain';
 import { dearestCall } from '@runnel/billing';
 import {
-  Config,
-  DEFAULT_MAX_OUTPUT_TOKENS,
-  DEFAULT_MAX_STEPS,
   RunnelError,
   stackPolicies,
-  type Agent,
-  type DataOf,
   type Failure,
   type NewSessionEvent,
   type PromptUse,
-  type RunOptions,
-  type Utterance,
 } from '@runnel/contracts';
 import { Settings, TextWork, workOwner } from '@runnel/host';
 import { unusedCredential } from '@runnel/routing';
@@ -30,37 +23,14 @@ import {
   requestRun,
   requireParent,
   requireRecord,
-  resolveLayers,
-  standingLayers,
   stickyUnder,
   toolRulesOf,
   type LayeredOptions,
-  type OptionLayer,
-  type Run,
   type Session,
 } from '@runnel/sessions/domain';
 import { OptionRules } from './option-rules';
-
-type Requested = DataOf<'run.requested'>;
-
-export interface RunRequest extends Partial<
-  Pick<Requested, 'labels' | 'metadata' | 'start' | 'parent_run_id' | 'replaces' | 'compacts'>
-> {
-  runId: string;
-  /** Without it, the rendered prompt is the input. */
-  input: Utterance[] | undefined;
-  options: RunOptions;
-  /** The agent that a linked child run names. */
-  agentId?: string;
-  /** Set if a user token asks. */
-  user?: UserGrant;
-  /** Options that come with a user's request, and that a key chose. */
-  keyOptions?: RunOptions;
-  /** For the child run of an agent tool. */
-  called?: { agentId: string; callId: string };
-}
-
-const DEFAULT_RUN_MS = Config.parse({}).timeouts.run_ms;
+import { calledOptions, layeredOptions, ownOptionNames } from './request-options';
+import type { Requested, RunRequest } from './run-request';
 
 /** Turns a request, by a caller or by an agent tool, into a run: merged, checked and rendered. */
 @Injectable()
@@ -117,6 +87,7 @@ export class RunRequests {
     this.rules.require(tenant, config, now);
     if (
       !request.compacts &&
+      !request.records &&
       now.tools?.some(({ type }) => type === 'workspace') &&
       !options.workspace &&
       !withWorkspace
@@ -129,6 +100,7 @@ export class RunRequests {
     const warnings = [
       ...checkCandidates(config, now),
       ...layered.warnings,
+      ...(request.vouched?.warnings ?? []),
       ...emptyPolicyWarnings(options.policies),
       ...credentialWarnings(session),
     ];
@@ -161,6 +133,8 @@ export class RunRequests {
       replaces: request.replaces,
       call_id: called?.callId,
       compacts: request.compacts,
+      records: request.records,
+      client: request.vouched?.client,
       prompt: prompt && !input ? { ...prompt, text: '' } : prompt,
       ...(warnings.length > 0 && { warnings }),
     };
@@ -181,55 +155,9 @@ export class RunRequests {
   }
 }
 
-function layeredOptions(
-  { timeouts: { run_ms } }: Config,
-  agent: Agent,
-  session: Session,
-  { options, user, keyOptions = {}, agentId }: RunRequest,
-): LayeredOptions {
-  // An agent that a child run names has its own instructions and tools, whatever the session's are.
-  const [agents, ...sessions] = standingLayers(agent, session) as [OptionLayer, ...OptionLayer[]];
-  const layers = [
-    ...(agentId === undefined ? [agents, ...sessions] : [...sessions, agents]),
-    { options: keyOptions, byUser: false },
-    { options, byUser: user !== undefined },
-  ];
-  const usual = { max_output_tokens: DEFAULT_MAX_OUTPUT_TOKENS, max_steps: DEFAULT_MAX_STEPS };
-  return resolveLayers(layers, {
-    ceilings: { max_thinking_tokens: session.runtime.keyValues.max_thinking_tokens ?? undefined },
-    // An ordinary token may pass a default that nobody has chosen.
-    defaults: {
-      ...(user?.strict && usual),
-      ...((user?.strict ?? run_ms !== DEFAULT_RUN_MS) && { timeout_ms: run_ms }),
-    },
-  });
-}
-
-/** The options that the request itself set, which win over an earlier runtime. A user's `system` has its own name. */
-function ownOptionNames(
-  { options, user, keyOptions = {}, called, agentId }: RunRequest,
-  agent: Agent,
-): string[] {
-  if (called) return Object.keys(agent.options);
-  return [
-    ...(agentId === undefined ? [] : Object.keys(agent.options)),
-    ...Object.keys(keyOptions),
-    ...Object.keys(options).map((name) => (user && name === 'system' ? 'user_system' : name)),
-  ];
-}
-
 /** Says so when a session that seems to have a key of its own is about to spend the operator's. */
 function credentialWarnings({ record, runtime: { values } }: Session): Failure[] {
   if (hasOwnKey({ values }, values.provider)) return [];
   const notCopied = record?.warnings?.filter(({ code }) => code === 'own_key_not_copied') ?? [];
   return [...notCopied, unusedCredential(values.provider_config) ?? []].flat();
-}
-
-/** An agent that is called as a tool has its own options, and its parent's route unless it has one. */
-function calledOptions(agent: Agent, { options }: Run): RunOptions {
-  const route = ['provider', 'model', 'model_policy', 'routing'];
-  const inherited = route.some((key) => key in agent.options)
-    ? []
-    : Object.entries(options).filter(([key]) => route.includes(key));
-  return mergeLayers(Object.fromEntries(inherited), agent.options);
 }

@@ -34,19 +34,22 @@ import {
   hasOwnKey,
   previewRun,
   previewSession,
+  recorded,
   requireRun,
   stickyUnder,
+  withSigned,
   type CreateSession,
   type Run,
   type Session,
 } from '@runnel/sessions/domain';
 import { OptionChecks } from './option-checks';
 import { Quotas, type Reservation } from './quotas';
-import { RunRequests, type RunRequest } from './run-requests';
+import type { RunRequest } from './run-request';
+import { RunRequests } from './run-requests';
 import { SessionCreator } from './session-setup/session-creator';
 import { requireUserRun } from './user-runs';
 
-type AskedRun = Omit<NewRun, 'wait_ms' | 'include'> & { compacts?: true };
+type AskedRun = Omit<NewRun, 'wait_ms' | 'include'> & { compacts?: true; records?: true };
 
 /** A request for a run, checked as far as it can be without its session. */
 interface Start {
@@ -94,7 +97,7 @@ export class RunStarter {
     const { journal } = outcome;
     const steered = journal.state.steered.get(runId);
     if (steered) await this.credit.release(account, runId);
-    else reservation.use(outcome);
+    else if (!run.records) reservation.use(outcome);
     call.accepted();
     const { record } = steered ?? requireRun(journal.state, runId);
     const view = this.views.run(
@@ -120,6 +123,7 @@ export class RunStarter {
       replaces,
       agent_id,
       compacts,
+      records,
       ...asked
     } = run;
     requireWholeRequest(call, run);
@@ -130,19 +134,25 @@ export class RunStarter {
         ? refOf(call, { session_id: where })
         : await this.creator.refFor(call, where.id);
     const input = await this.attachments.parse(call, given ?? []);
+    const { vouched } = call;
+    const messages = input.messages.map((message, at) => {
+      const signed = vouched.signed?.get(at);
+      return signed ? withSigned(message, signed) : message;
+    });
     const request = {
       runId: ownedId('run', call.origin.idempotency?.key ?? randomUnique(), ref.id),
       options,
       user: call.user,
-      keyOptions: call.vouched.options,
+      vouched,
       labels,
       metadata,
       start,
       parent_run_id,
       replaces,
       compacts,
-      agentId: agent_id,
-      input: (given ?? compacts) ? input.messages : undefined,
+      records,
+      agentId: agent_id ?? vouched.agentId,
+      input: (given ?? compacts) ? messages : undefined,
     };
     const oneShot = fresh && { ...fresh.values, one_shot: true };
     return { call, ref, request, input, oneShot, warnings: fresh?.warnings ?? [] };
@@ -153,7 +163,7 @@ export class RunStarter {
     const { caller, config, origin } = start.call;
     const { runId } = start.request;
     const payment = { tenant: caller.tenant, config, origin };
-    if (!this.credit.applies(payment)) return undefined;
+    if (start.request.records || !this.credit.applies(payment)) return undefined;
     const session = sessionOf(start, (await this.sessions.read(start.ref)).state);
     requireVisible(caller, session);
     const accountId = accountIdOf(caller.tenant.id, session.record?.user_id);
@@ -201,6 +211,11 @@ export class RunStarter {
     const session = sessionOf(start, stored);
     requireUserRun(call, session, request.input ?? [], request.options.tools);
     const events = await this.requests.decide(call.caller.tenant, session, request);
+    if (request.records)
+      return [
+        ...events,
+        recorded(request.runId, accountIdOf(call.caller.tenant.id, session.record?.user_id)),
+      ];
     if (!isSteering(events)) reservation.requireRoom();
     return events;
   }

@@ -29,6 +29,11 @@ export class StartHandlers {
     return this.start(call, session, run);
   }
 
+  AddMessages(call: Call<'AddMessages'>): Reply<'AddMessages'> {
+    const { session_id, messages } = call.input;
+    return this.start(call, session_id, { input: messages, records: true, workspace: null });
+  }
+
   CompactSession(call: Call<'CompactSession'>): Reply<'CompactSession'> {
     const { session_id, wait_ms = COMPACT_WAIT_MS, side_model } = call.input;
     const options = {
@@ -52,7 +57,7 @@ export class StartHandlers {
   private async start(
     call: Context,
     where: string | NewSession,
-    { wait_ms, include, ...run }: NewRun & { compacts?: true },
+    { wait_ms, include, ...run }: NewRun & { compacts?: true; records?: true },
   ): Promise<RunView> {
     const { journal, view } = await this.starter.start(call, where, run);
     return wait_ms || include

@@ -40,7 +40,8 @@ const MAX_BLOCKED_BEATS = 6;
 /** Sends one viewer its tokens. Nothing is queued for it: it reads on from the shared feed. */
 export class ViewerStream {
   private sink: Sink | undefined;
-  private blocked: { atBytes: number; beats: number } | undefined;
+  private blocked:
+    { liveBytes: number; logBytes: number; behind: number; beats: number } | undefined;
   private sawToken = false;
   private closed: StreamOutcome | undefined;
 
@@ -57,6 +58,13 @@ export class ViewerStream {
   /** The viewer already has the run's terminal event. */
   get finished(): boolean {
     return this.viewer.finished;
+  }
+
+  /** Why it has closed without its run's end, if the viewer is still there to be told. */
+  get interruption(): RunnelError | undefined {
+    if (this.closed === 'completed' && this.feed.session.erased)
+      return new RunnelError('session_ended', 'The session was erased.');
+    return this.closed && interruptionOf(this.closed);
   }
 
   start(sink: Sink): void {
@@ -88,17 +96,35 @@ export class ViewerStream {
     this.handle.release();
   }
 
+  /** A long answer ends in a few events of its whole size. Those arrive at once, however fast the viewer reads. */
+  private isTooFarBehind(): boolean {
+    const {
+      blocked,
+      feed: { liveBytes, journal },
+      hooks: { bufferBytes },
+    } = this;
+    if (!blocked) return false;
+    blocked.behind +=
+      liveBytes - blocked.liveBytes + Math.min(journal.bytes - blocked.logBytes, bufferBytes / 4);
+    blocked.liveBytes = liveBytes;
+    blocked.logBytes = journal.bytes;
+    return blocked.behind > bufferBytes;
+  }
+
   private readonly pump = (): void => {
     const { feed, sink, viewer } = this;
     if (!sink) return;
-    const arrived = feed.liveBytes + feed.journal.bytes;
-    if (this.blocked && arrived - this.blocked.atBytes > this.hooks.bufferBytes)
-      this.close('dropped');
+    if (this.isTooFarBehind()) this.close('dropped');
     while (!this.blocked && !this.closed) {
       const event = viewer.next();
       if (!event) break;
       if (!sink.send(event, sink.translates ? '' : feed.jsonOf(event), viewer.cursor))
-        this.blocked = { atBytes: arrived, beats: 0 };
+        this.blocked = {
+          liveBytes: feed.liveBytes,
+          logBytes: feed.journal.bytes,
+          behind: 0,
+          beats: 0,
+        };
       if (this.sawToken || event.type !== 'message.delta') continue;
       this.sawToken = true;
       this.hooks.onFirstToken();

@@ -196,11 +196,15 @@ export class ModelCalls {
 /** What a request's own options can add to its price. */
 function surchargeOf({
   options = {},
+  hints,
   webSearch,
 }: ModelRequest): Pick<PlannedCall, 'priceFactor' | 'searches'> {
   const cachesAnHour = isObject(options.cache_control) && options.cache_control.ttl === '1h';
   return {
-    priceFactor: Math.max(cachesAnHour ? 2 : 1, tierFactor(options.service_tier)),
+    priceFactor: Math.max(
+      cachesAnHour ? 2 : 1,
+      tierFactor(options.service_tier ?? hints?.service_tier),
+    ),
     searches: webSearch?.maxUses,
   };
 }

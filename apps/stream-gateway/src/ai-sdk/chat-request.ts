@@ -1,5 +1,14 @@
-import { isFileType, Name, RunOptions, type InputMessage, type InputPart } from '@runnel/contracts';
+import {
+  isFileType,
+  Name,
+  RunnelError,
+  type InputMessage,
+  type InputPart,
+} from '@runnel/contracts';
 import { z } from 'zod';
+import { attachmentPart } from '../bridge/attachment-parts';
+import type { PageCall } from '../bridge/chat-answers';
+import type { PageMessage } from '../bridge/chat-turns';
 
 // Loose, since the client sends back every part that it was given.
 const UiPart = z.object({
@@ -20,41 +29,38 @@ const UiPart = z.object({
 });
 export type UiPart = z.infer<typeof UiPart>;
 
-const UiMessage = z
-  .object({
-    id: z.string().max(256),
-    role: z.enum(['user', 'assistant'], {
-      error: 'must be user or assistant; a system prompt is the option "system"',
-    }),
-    parts: z.array(UiPart).max(10_000),
-  })
-  .refine(
-    ({ role, parts }) =>
-      role !== 'user' ||
-      parts.every(
-        ({ type, mediaType = 'image' }) =>
-          type !== 'file' || mediaType.startsWith('image') || isFileType(mediaType),
-      ),
-    {
-      path: ['parts'],
-      error: "can hold only files whose mediaType is an image's, a PDF's or a text's",
-    },
-  );
+const UiMessage = z.object({
+  id: z.string().max(256),
+  role: z.enum(['system', 'user', 'assistant']),
+  metadata: z.unknown().optional(),
+  parts: z.array(UiPart).max(10_000),
+});
 export type UiMessage = z.infer<typeof UiMessage>;
 
-/** Whatever else the transport's `body` holds is the run's options. */
-export const ChatRequest = RunOptions.extend({
+export const ChatRequest = z.object({
   id: Name,
   messages: z.array(UiMessage).min(1),
   trigger: z.enum(['submit-message', 'regenerate-message']).optional(),
   messageId: z.string().optional(),
   agent_id: Name.optional(),
   user_id: Name.optional(),
+  /** From the transport of `runnel-client`, which repeats a request whose answer was lost. */
+  request_id: z.unknown().optional(),
 });
 export type ChatRequest = z.infer<typeof ChatRequest>;
 
-/** The label under which a run keeps the id of the client's message. */
-export const MESSAGE_LABEL = 'ai_sdk.message';
+/** Only the new message is held to this. A refused one stays on the page, and comes again with each later one. */
+export function requireKnownFiles({ parts }: UiMessage): void {
+  const refused = parts.find(
+    ({ type, mediaType = 'image' }) =>
+      type === 'file' && !mediaType.startsWith('image') && !isFileType(mediaType),
+  );
+  if (refused)
+    throw new RunnelError(
+      'invalid_request',
+      `A file's mediaType must be an image's, a PDF's or a text's, and not ${JSON.stringify(refused.mediaType?.slice(0, 100))}.`,
+    );
+}
 
 function inputPart(
   {
@@ -67,15 +73,10 @@ function inputPart(
     toolName,
     input,
   }: UiPart,
-  role: UiMessage['role'],
+  role: InputMessage['role'],
 ): InputPart[] {
   if (type === 'text') return [{ type, text }];
-  if (type === 'file' && role === 'user')
-    return [
-      mediaType.startsWith('image')
-        ? { type: 'image', url }
-        : { type, url, media_type: mediaType, filename },
-    ];
+  if (type === 'file' && role === 'user') return [attachmentPart({ url, mediaType, filename })];
   return call_id
     ? [
         {
@@ -101,18 +102,50 @@ function resultPart({ toolCallId: call_id, state, output = null, errorText }: Ui
 }
 
 /** An answer of several steps becomes a message for each, with its tools' results after it. */
-export function inputOf(messages: UiMessage[]): InputMessage[] {
-  return messages.flatMap(({ role, parts }) => {
-    const steps: UiPart[][] = [[]];
-    for (const part of parts) {
-      if (part.type === 'step-start') steps.push([]);
-      else steps.at(-1)?.push(part);
-    }
-    return steps
-      .flatMap((step) => [
-        { role, content: step.flatMap((part) => inputPart(part, role)) },
-        { role: 'user' as const, content: step.flatMap(resultPart) },
-      ])
-      .filter(({ content }) => content.length > 0);
-  });
+function inputOf(role: InputMessage['role'], parts: UiPart[]): InputMessage[] {
+  const steps: UiPart[][] = [[]];
+  for (const part of parts) {
+    if (part.type === 'step-start') steps.push([]);
+    else steps.at(-1)?.push(part);
+  }
+  return steps
+    .flatMap((step) => [
+      { role, content: step.flatMap((part) => inputPart(part, role)) },
+      { role: 'user' as const, content: step.flatMap(resultPart) },
+    ])
+    .filter(({ content }) => content.length > 0);
+}
+
+export function pageMessagesOf(messages: UiMessage[]): PageMessage[] {
+  return messages.flatMap(({ id, role, metadata, parts }) =>
+    role === 'system' ? [] : { id, role, metadata, input: () => inputOf(role, parts) },
+  );
+}
+
+export function systemIn(messages: UiMessage[]): string {
+  return messages
+    .flatMap(({ role, parts }) =>
+      role === 'system' ? parts.flatMap(({ text }) => text ?? []) : [],
+    )
+    .join('\n\n');
+}
+
+/** The calls of an answer that ends in calls. Any other answer has nothing that a run could wait for. */
+export function pageCallsOf({ parts }: UiMessage): PageCall[] {
+  const lastStep = parts.slice(parts.findLastIndex(({ type }) => type === 'step-start') + 1);
+  if (!lastStep.some(({ toolCallId }) => toolCallId)) return [];
+  return parts.flatMap(
+    ({ toolCallId: id, state = '', output = null, errorText = 'The tool failed.', approval }) =>
+      id
+        ? {
+            id,
+            isStarted: state === 'input-available' || state.startsWith('output-'),
+            ...(approval?.approved !== undefined && {
+              decision: { approved: approval.approved, reason: approval.reason },
+            }),
+            ...(state === 'output-available' && { result: { output } }),
+            ...(state === 'output-error' && { result: { error: errorText } }),
+          }
+        : [],
+  );
 }

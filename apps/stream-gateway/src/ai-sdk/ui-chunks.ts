@@ -1,16 +1,16 @@
-import { isEndUser, type Caller } from '@runnel/access';
-import {
-  publicFailure,
-  type DataOf,
-  type DeltaEvent,
-  type JsonObject,
-  type RunnelError,
-  type SessionEvent,
-  type StopReason,
-  type StreamEvent,
+import type {
+  DataOf,
+  DeltaEvent,
+  JsonObject,
+  RunnelError,
+  SessionEvent,
+  StopReason,
+  StreamEvent,
 } from '@runnel/contracts';
-import { isAtRest, type Run } from '@runnel/sessions/domain';
-import type { Framing } from '../sse-response';
+import type { Run } from '@runnel/sessions/domain';
+import { failureOf } from '../bridge/follow-run';
+import { dataFrames, type Framing } from '../sse-response';
+import { sourcesOf, UiPage } from './ui-page';
 
 const FINISH_REASONS: Partial<Record<StopReason, string>> = {
   end_turn: 'stop',
@@ -21,57 +21,78 @@ const FINISH_REASONS: Partial<Record<StopReason, string>> = {
   content_filter: 'content-filter',
 };
 
-const sse = (chunks: JsonObject[]): string =>
-  chunks.map((chunk) => `data: ${JSON.stringify(chunk)}\n\n`).join('');
+const RESTARTED =
+  'answer_restarted: The answer was begun again, and this version of the AI SDK cannot take text back. Call resumeStream().';
 
-/** Turns a run's events into the AI SDK's UI message stream. It ends where the run ends or waits. */
+export interface UiStart {
+  /** Each frame says where it leaves the page, for a transport that can resume there. */
+  resumable: boolean;
+  after?: number;
+  position?: string;
+}
+
+/** A position is the stream's cursor, the sequence seen, the open step and the open parts, joined by `!`. */
+export const cursorIn = (position: string): string => position.split('!')[0] ?? '';
+
+/** Turns a run's events into the AI SDK's UI message stream. It ends where the run ends, or waits for the page. */
 export class UiChunks implements Framing {
   readonly opening: string;
   readonly translates = true;
   /** The message whose step is open; null once that has been discarded, as the next takes its place. */
   private step: string | null | undefined;
-  private readonly parts = new Map<string, string>();
+  /** The kind of each open part of that message. */
+  private readonly parts = new Map<number, string>();
+  private hasText = false;
+  private seen: number;
+  /** The page shows text that was taken back, so it must start over. */
+  isCut = false;
 
   constructor(
     private readonly run: Run,
     private readonly log: readonly SessionEvent[],
-    private readonly reader: Caller,
-    private seen = 0,
+    private readonly page: UiPage,
+    private readonly start: UiStart,
   ) {
-    this.opening = sse([{ type: 'start', messageId: run.record.id }]);
+    const [, seen = start.after ?? 0, step = '', ...parts] = start.position?.split('!') ?? [];
+    this.seen = Number(seen) || 0;
+    this.step = step === '-' ? null : step || undefined;
+    for (const part of parts)
+      this.parts.set(Number(part.slice(1)), part.startsWith('t') ? 'text' : 'reasoning');
+    this.hasText = parts.some((part) => part.startsWith('t'));
+    const first =
+      start.position === undefined ? dataFrames([{ type: 'start', messageId: run.record.id }]) : '';
+    this.opening = first || ': resumed\n\n';
   }
 
   get isOver(): boolean {
-    return (
-      isAtRest(this.run) &&
-      this.seen >= (this.log.findLast(({ run_id }) => run_id === this.run.record.id)?.sequence ?? 0)
-    );
+    return this.isCut || this.page.isLevel(this.run, this.log, this.seen);
   }
 
-  frame(event: StreamEvent): string {
+  frame(event: StreamEvent, _json: string, cursor: string): string {
     if ('sequence' in event) this.seen = event.sequence;
-    return sse(this.chunksOf(event));
+    const text = dataFrames(this.chunksOf(event));
+    if (!text || !this.start.resumable) return text;
+    const parts = Array.from(this.parts, ([part, kind]) => `!${kind.charAt(0)}${part}`).join('');
+    return `${text}id: ${cursor}!${this.seen}!${this.step === null ? '-' : (this.step ?? '')}${parts}\n\n`;
   }
 
   closing(): string {
-    const { error, cancel_reason, stop_reason } = this.run.record;
+    const { cancel_reason, stop_reason } = this.run.record;
+    const errorText = failureOf(this.run, this.page.caller)?.message ?? (this.isCut && RESTARTED);
     const finish = {
       type: 'finish',
       finishReason: FINISH_REASONS[stop_reason ?? 'unknown'] ?? 'other',
     };
-    const ending = error
-      ? {
-          type: 'error',
-          errorText: (isEndUser(this.reader) ? publicFailure(error) : error).message,
-        }
+    const ending = errorText
+      ? { type: 'error', errorText }
       : cancel_reason
         ? { type: 'abort', reason: cancel_reason }
         : finish;
-    return `${sse([...this.endParts(), ...(this.step === undefined ? [] : [{ type: 'finish-step' }]), ending])}data: [DONE]\n\n`;
+    return `${dataFrames([...this.endParts(), ...(this.step === undefined ? [] : [{ type: 'finish-step' }]), ending])}data: [DONE]\n\n`;
   }
 
   interruption({ code, message }: RunnelError): string {
-    return sse([{ type: 'error', errorText: `${code}: ${message}` }]);
+    return dataFrames([{ type: 'error', errorText: `${code}: ${message}` }]);
   }
 
   private chunksOf(event: StreamEvent): JsonObject[] {
@@ -85,24 +106,26 @@ export class UiChunks implements Framing {
             ? this.delta({ message_id, part, kind: 'text', offset: 0, text: item.text })
             : [],
         );
-        return [...refusals, ...this.enter(message_id), ...this.endParts()];
+        return [
+          ...refusals,
+          ...this.enter(message_id),
+          ...this.endParts(),
+          ...sourcesOf(message_id, content),
+        ];
       }
       case 'message.discarded':
-        if (this.step !== event.data.message_id) return [];
-        this.step = null;
-        this.parts.clear();
-        return [{ type: 'reset-step' }];
+        return this.step === event.data.message_id ? this.discard() : [];
       case 'approval.requested':
-        return approvalChunks(event.data);
+        return approvalChunks(event.data, this.page.mayDecide(this.run, event.data.call_id));
       case 'approval.granted':
         return this.run.violations.has(event.data.call_id)
           ? [{ type: 'tool-output-available', toolCallId: event.data.call_id, output: 'approved' }]
           : [];
       case 'tool.started': {
-        const { call_id: toolCallId, name: toolName, input, runner } = event.data;
+        const { call_id: toolCallId, name: toolName, input } = event.data;
+        const call = this.run.calls.get(toolCallId);
         // In a replay, the client must not run again what it has answered.
-        const providerExecuted =
-          runner !== 'caller' || this.run.calls.get(toolCallId)?.result !== undefined;
+        const providerExecuted = !call || !this.page.mayAnswer(call) || call.result !== undefined;
         return [{ type: 'tool-input-available', toolCallId, toolName, input, providerExecuted }];
       }
       case 'tool.completed':
@@ -123,11 +146,23 @@ export class UiChunks implements Framing {
   private delta({ message_id, part, kind, text }: DeltaEvent['data']): JsonObject[] {
     if (kind === 'tool_input') return [];
     const id = `${message_id}_${part}`;
-    const opening = this.parts.has(id)
+    const opening = this.parts.has(part)
       ? []
       : [...this.enter(message_id), { type: `${kind}-start`, id }];
-    this.parts.set(id, kind);
+    this.parts.set(part, kind);
+    this.hasText ||= kind === 'text';
     return [...opening, { type: `${kind}-delta`, id, delta: text }];
+  }
+
+  /** Where a step cannot be reset, lost reasoning may stay on the page, but lost text may not. */
+  private discard(): JsonObject[] {
+    if (!this.page.resetsSteps) {
+      this.isCut = this.hasText;
+      return this.endParts();
+    }
+    this.step = null;
+    this.parts.clear();
+    return [{ type: 'reset-step' }];
   }
 
   private enter(messageId: string): JsonObject[] {
@@ -138,7 +173,11 @@ export class UiChunks implements Framing {
   }
 
   private endParts(): JsonObject[] {
-    const ends = [...this.parts].map(([id, kind]) => ({ type: `${kind}-end`, id }));
+    const ends = [...this.parts].map(([part, kind]) => ({
+      type: `${kind}-end`,
+      id: `${this.step}_${part}`,
+    }));
+    this.hasText = false;
     this.parts.clear();
     return ends;
   }
@@ -149,7 +188,8 @@ export class UiChunks implements Framing {
     error: { message: errorText },
   }: DataOf<'tool.failed'>): JsonObject {
     const { approval, started, input } = this.run.calls.get(toolCallId) ?? {};
-    if (approval === 'denied') return { type: 'tool-output-denied', toolCallId };
+    if (approval === 'denied' && this.page.showsDenials)
+      return { type: 'tool-output-denied', toolCallId };
     if (approval ?? started) return { type: 'tool-output-error', toolCallId, errorText };
     return {
       type: 'tool-input-error',
@@ -163,14 +203,13 @@ export class UiChunks implements Framing {
 }
 
 /** `tool-input-available` would have the client run its own tool before anyone has approved. */
-function approvalChunks({
-  call_id: toolCallId,
-  name: toolName,
-  input,
-}: DataOf<'approval.requested'>): JsonObject[] {
+function approvalChunks(
+  { call_id: toolCallId, name: toolName, input }: DataOf<'approval.requested'>,
+  asksPage: boolean,
+): JsonObject[] {
   return [
     { type: 'tool-input-start', toolCallId, toolName },
     { type: 'tool-input-delta', toolCallId, inputTextDelta: JSON.stringify(input) },
-    { type: 'tool-approval-request', toolCallId, approvalId: toolCallId },
+    ...(asksPage ? [{ type: 'tool-approval-request', toolCallId, approvalId: toolCallId }] : []),
   ];
 }

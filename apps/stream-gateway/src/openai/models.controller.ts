@@ -1,9 +1,9 @@
 import { Controller, Get, Req, Res, UseFilters } from '@nestjs/common';
 import { RunnelError } from '@runnel/contracts';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { Bridges } from '../bridge';
+import { Bridges } from '../bridge/bridges';
+import { modelsOf } from './model-names';
 import { OpenAiErrors } from './openai-errors';
-import { modelsOf } from './to-run';
 
 const modelOf = (id: string): object => ({ id, object: 'model', created: 0, owned_by: 'runnel' });
 
@@ -14,8 +14,8 @@ export class ModelsController {
 
   @Get()
   async list(@Req() request: FastifyRequest, @Res() reply: FastifyReply): Promise<void> {
-    const { config } = await this.bridges.of(request, reply);
-    void reply.send({ object: 'list', data: modelsOf(config).map(modelOf) });
+    const bridge = await this.bridges.of('OpenAi', request, reply);
+    void reply.send({ object: 'list', data: modelsOf(bridge).map(modelOf) });
   }
 
   @Get(':id')
@@ -23,8 +23,8 @@ export class ModelsController {
     @Req() request: FastifyRequest<{ Params: { id: string } }>,
     @Res() reply: FastifyReply,
   ): Promise<void> {
-    const { config } = await this.bridges.of(request, reply);
-    if (!modelsOf(config).includes(request.params.id))
+    const bridge = await this.bridges.of('OpenAi', request, reply);
+    if (!modelsOf(bridge).includes(request.params.id))
       throw new RunnelError('provider_not_found', 'There is no such model. /v1/models lists them.');
     void reply.send(modelOf(request.params.id));
   }

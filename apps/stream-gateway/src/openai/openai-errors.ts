@@ -1,5 +1,5 @@
 import { Catch, Inject, type ArgumentsHost, type ExceptionFilter } from '@nestjs/common';
-import { RunnelError, type Failure } from '@runnel/contracts';
+import { JsonObject, RunnelError, type Failure } from '@runnel/contracts';
 import { LOGGER, problemHeaders, problemOf, toRefusal, type Logger } from '@runnel/host';
 import type { FastifyReply } from 'fastify';
 
@@ -21,19 +21,38 @@ export class ParameterError extends RunnelError {
   }
 }
 
-export function sendError(
-  reply: FastifyReply,
-  status: number,
-  { code, message }: Failure,
-  param: string | null = null,
-): void {
+const FAILURE_STATUS: Record<string, number> = {
+  provider_rejected_request: 400,
+  context_window_exceeded: 400,
+  policy: 400,
+  insufficient_credits: 402,
+  cancelled: 409,
+  session_ended: 409,
+  timeout: 504,
+};
+
+export function errorBody(status: number, failure: Failure): JsonObject {
   const type = TYPES[status] ?? (status >= 500 ? 'server_error' : 'invalid_request_error');
+  return {
+    message: failure.message,
+    type,
+    param: failure instanceof ParameterError ? failure.param : null,
+    code: failure.code,
+  };
+}
+
+function sendError(reply: FastifyReply, status: number, failure: Failure): void {
   // The SDK would otherwise repeat a failed run, or a conflict.
   void reply
     .code(status)
     .type('application/json')
     .header('x-should-retry', String(status === 429 || status === 503))
-    .send({ error: { message, type, param, code } });
+    .send({ error: errorBody(status, failure) });
+}
+
+/** Answers for a run that was accepted, and gave no answer. */
+export function sendFailure(reply: FastifyReply, failure: Failure): void {
+  sendError(reply, FAILURE_STATUS[failure.code] ?? 502, failure);
 }
 
 @Catch()
@@ -44,11 +63,6 @@ export class OpenAiErrors implements ExceptionFilter {
     const refusal = toRefusal(error, this.logger);
     const problem = problemOf(refusal);
     const reply = host.switchToHttp().getResponse<FastifyReply>().headers(problemHeaders(problem));
-    sendError(
-      reply,
-      problem.status,
-      refusal,
-      refusal instanceof ParameterError ? refusal.param : null,
-    );
+    sendError(reply, problem.status, refusal);
   }
 }

@@ -1,15 +1,37 @@
-import type { Config, InputOf, OperationName, OutputOf, RunOptions } from '@runnel/contracts';
+import {
+  JsonObject,
+  type Config,
+  type Failure,
+  type InputOf,
+  type OperationName,
+  type OutputOf,
+  type RunOptions,
+  type SignedAnswer,
+} from '@runnel/contracts';
 import type { Origin } from '@runnel/event-log';
 import type { UserGrant } from '../domain/user-fields';
 import type { Caller } from './caller';
 
-/** What a protocol's translation adds to a user's run on a key's word, so that it is not held against the user. */
+/** What a protocol's translation adds to a command, which no caller could ask for by itself. */
 export interface Vouched {
+  /** These count as a key's, and are not held against a user token. */
   options?: RunOptions;
-  /** How many of the input's first messages. */
+  /** How many of the input's first messages are a key's. */
   messages?: number;
   /** The input is all the history there is, as in a one-shot run. */
   isStateless?: boolean;
+  /** The request's tools and instructions are added to the agent's, and do not replace them. */
+  addsToAgent?: boolean;
+  /** The agent of this run alone. */
+  agentId?: string;
+  /** A history that is over the model's window fails the run. */
+  failsOnOverflow?: boolean;
+  /** The signed reasoning of the input's answers, by their places. */
+  signed?: Map<number, SignedAnswer>;
+  client?: JsonObject;
+  warnings?: Failure[];
+  /** The new session is a throwaway. */
+  throwaway?: { erase_at: string; one_shot?: true };
   /** The bytes of a multipart request, which have been streamed to the store. */
   upload?: { id: string; bytes: number; head: Buffer };
 }

@@ -1,11 +1,15 @@
 import { createCipheriv, createDecipheriv, randomBytes } from 'node:crypto';
 
-const NONCE_BYTES = 12;
+export const NONCE_BYTES = 12;
 const TAG_BYTES = 16;
 
 /** AES-256-GCM under a fresh nonce. The text opens only with the same key and the same context. */
-export function encrypt(key: Buffer, context: readonly string[], plain: Buffer): string {
-  const nonce = randomBytes(NONCE_BYTES);
+export function encrypt(
+  key: Buffer,
+  context: readonly string[],
+  plain: Buffer,
+  nonce: Buffer = randomBytes(NONCE_BYTES),
+): string {
   const cipher = createCipheriv('aes-256-gcm', key, nonce).setAAD(
     Buffer.from(JSON.stringify(context)),
   );

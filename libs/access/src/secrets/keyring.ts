@@ -1,7 +1,8 @@
 import { hkdfSync, randomBytes } from 'node:crypto';
 import { requireSecret, type Environment } from '@runnel/host';
 
-export type Purpose = 'tokens' | 'data-keys' | 'consumers' | 'audit';
+export type Purpose =
+  'tokens' | 'data-keys' | 'consumers' | 'audit' | 'client-state' | 'client-state-nonces';
 
 export function newSecret(): string {
   return randomBytes(32).toString('base64url');

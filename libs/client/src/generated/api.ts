@@ -33,6 +33,8 @@ export type RunOptions = {
         name: string;
       };
   parallel_tool_calls?: boolean;
+  /** Tuning that only some of OpenAI's models take. */
+  hints?: Hints;
   /** A JSON Schema for the answer. */
   response_schema?: Record<string, unknown>;
   /** How `response_schema` is put to the model. */
@@ -118,6 +120,16 @@ export type PromptUse = {
   id: string;
   version?: string;
   variables?: Record<string, unknown>;
+};
+
+export type Hints = {
+  verbosity?: 'low' | 'medium' | 'high';
+  reasoning_summary?: 'auto' | 'concise' | 'detailed';
+  service_tier?: string;
+  prompt_cache_retention?: string;
+  presence_penalty?: number;
+  frequency_penalty?: number;
+  logit_bias?: Record<string, number>;
 };
 
 export type ResponseFormat = {
@@ -232,6 +244,8 @@ export type Session = {
   ended_at: string | null;
   /** What a fork did not copy, and what this command cut down. */
   warnings?: Failure[];
+  /** Set for a throwaway session, which is erased by then at the latest. */
+  erase_at?: string;
   stream_url: string;
 };
 
@@ -363,6 +377,8 @@ export type InputPart =
   | {
       type: 'text';
       text: string;
+      /** Of an assistant's text, for OpenAI's models. */
+      phase?: 'commentary' | 'final_answer';
     }
   | {
       type: 'image';
@@ -823,6 +839,8 @@ export type Problem = {
 export type Utterance = {
   role: 'user' | 'assistant';
   content: Part[];
+  /** Set for an earlier answer that has its signed reasoning. */
+  issuer?: string;
 };
 
 export type ModelHome = {
@@ -877,6 +895,8 @@ export interface EventData {
     user_id: string | null;
     one_shot: boolean;
     forked_from?: ForkOrigin;
+    /** It is a throwaway, and is erased by then at the latest. */
+    erase_at?: string;
     /** The turns that a fork starts with. */
     history?: Message[][];
     /** The settings of a fork that a key chose, and that a user token must respect. */
@@ -914,6 +934,10 @@ export interface EventData {
     };
     sealed?: Record<string, string>;
   };
+  'session.message_removed': {
+    message_id: string;
+    parts?: number[];
+  };
   'session.completed': Record<string, never>;
   'session.failed': {
     error: Failure;
@@ -950,6 +974,10 @@ export interface EventData {
     };
     /** The run only summarizes the conversation. */
     compacts?: boolean;
+    /** The run only adds its input to the history. */
+    records?: boolean;
+    /** What another client's protocol needs to show the run again. */
+    client?: Record<string, unknown>;
     warnings?: Failure[];
   };
   'run.queued': Record<string, never>;
@@ -1344,6 +1372,8 @@ export interface Operations {
       ended_at: string | null;
       /** What a fork did not copy, and what this command cut down. */
       warnings?: Failure[];
+      /** Set for a throwaway session, which is erased by then at the latest. */
+      erase_at?: string;
       stream_url: string;
       idle: boolean;
     };
@@ -1403,6 +1433,16 @@ export interface Operations {
       next_cursor: string | null;
     };
   };
+  /** Take a message out of the transcript and later prompts. Its events stay in the log. */
+  RemoveMessage: {
+    input: {
+      session_id: string;
+      message_id: string;
+      /** Only the parts at these places of its content. */
+      parts?: number[];
+    };
+    output: Session;
+  };
   /** Read a large value that an event refers to. HTTP answers with its bytes. */
   GetArtifact: {
     input: {
@@ -1451,6 +1491,8 @@ export interface Operations {
             name: string;
           };
       parallel_tool_calls?: boolean;
+      /** Tuning that only some of OpenAI's models take. */
+      hints?: Hints;
       /** A JSON Schema for the answer. */
       response_schema?: Record<string, unknown>;
       /** How `response_schema` is put to the model. */
@@ -1549,6 +1591,8 @@ export interface Operations {
             name: string;
           };
       parallel_tool_calls?: boolean;
+      /** Tuning that only some of OpenAI's models take. */
+      hints?: Hints;
       /** A JSON Schema for the answer. */
       response_schema?: Record<string, unknown>;
       /** How `response_schema` is put to the model. */
@@ -1617,6 +1661,14 @@ export interface Operations {
       side_model?: string;
       /** How long to wait before answering with things as they stand. */
       wait_ms?: number;
+    };
+    output: Run;
+  };
+  /** Add messages to an idle session's history, in a run that calls no model. */
+  AddMessages: {
+    input: {
+      session_id: string;
+      messages: InputMessage[];
     };
     output: Run;
   };
@@ -2251,6 +2303,8 @@ export interface Operations {
             name: string;
           };
       parallel_tool_calls?: boolean;
+      /** Tuning that only some of OpenAI's models take. */
+      hints?: Hints;
       /** A JSON Schema for the answer. */
       response_schema?: Record<string, unknown>;
       /** How `response_schema` is put to the model. */
@@ -2396,6 +2450,7 @@ export interface Operations {
       record_provider_traffic?: boolean | null;
       policies?: Policy[] | null;
       retention_ms?: number | null;
+      cancel_on_disconnect?: boolean | null;
       features?: FeatureFlags | null;
       user_tokens?: UserTokenSettings | null;
       timeouts?: Timeouts | null;
@@ -2411,6 +2466,7 @@ export interface Operations {
       record_provider_traffic?: boolean | null;
       policies?: Policy[] | null;
       retention_ms?: number | null;
+      cancel_on_disconnect?: boolean | null;
       features?: FeatureFlags | null;
       user_tokens?: UserTokenSettings | null;
       timeouts?: Timeouts | null;
@@ -2421,6 +2477,7 @@ export interface Operations {
       record_provider_traffic?: boolean | null;
       policies?: Policy[] | null;
       retention_ms?: number | null;
+      cancel_on_disconnect?: boolean | null;
       features?: FeatureFlags | null;
       user_tokens?: UserTokenSettings | null;
       timeouts?: Timeouts | null;
@@ -2524,6 +2581,12 @@ export const ROUTES = {
     query: ['limit', 'cursor'],
     keyed: false,
   },
+  RemoveMessage: {
+    method: 'DELETE',
+    path: '/v1/sessions/{session_id}/messages/{message_id}',
+    query: ['parts'],
+    keyed: false,
+  },
   GetArtifact: { method: 'GET', path: '/v1/artifacts/{ref}', query: [], keyed: false },
   StartRun: {
     method: 'POST',
@@ -2536,6 +2599,12 @@ export const ROUTES = {
     method: 'POST',
     path: '/v1/sessions/{session_id}/compact',
     query: ['wait_ms'],
+    keyed: true,
+  },
+  AddMessages: {
+    method: 'POST',
+    path: '/v1/sessions/{session_id}/messages',
+    query: [],
     keyed: true,
   },
   GetRun: { method: 'GET', path: '/v1/runs/{run_id}', query: ['include', 'wait_ms'], keyed: false },

@@ -47,6 +47,10 @@ export const LIFECYCLE_EVENTS = {
         call_id: z.string().optional().describe("The parent's tool call that this run answers."),
         prompt: PromptRef.extend({ text: z.string() }).optional(),
         compacts: z.boolean().optional().describe('The run only summarizes the conversation.'),
+        records: z.boolean().optional().describe('The run only adds its input to the history.'),
+        client: JsonObject.optional().describe(
+          "What another client's protocol needs to show the run again.",
+        ),
         warnings: z.array(Failure).optional(),
       })
       .describe("A run was accepted, with its agent's, session's and own options merged."),
@@ -54,7 +58,7 @@ export const LIFECYCLE_EVENTS = {
     billed: false,
     visibility: {
       ...shown('input', 'own', 'agent_id', 'agent_version', 'start', 'labels', 'metadata'),
-      ...shown('parent_run_id', 'replaces', 'call_id', 'compacts', 'warnings'),
+      ...shown('parent_run_id', 'replaces', 'call_id', 'compacts', 'records', 'warnings'),
       options: (options) => viewOf(OPTIONS_VIEW, options),
     },
   }),

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { publicFailure, SETTINGS_VIEW, shown, viewOf } from '../end-user-view';
 import { Message } from '../messages';
-import { Failure, Time } from '../primitives';
+import { Count, Failure, Time } from '../primitives';
 import { RuntimePatch, SealedFields } from '../runtime';
 import { ForkOrigin, SessionSettings } from '../sessions';
 import { AGENT_EVENTS } from './agent-events';
@@ -19,6 +19,7 @@ export const SESSION_EVENTS = {
       user_id: z.string().nullable(),
       one_shot: z.boolean(),
       forked_from: ForkOrigin.optional(),
+      erase_at: Time.optional().describe('It is a throwaway, and is erased by then at the latest.'),
       history: z.array(z.array(Message)).optional().describe('The turns that a fork starts with.'),
       set_by_key: z
         .array(z.string())
@@ -30,7 +31,7 @@ export const SESSION_EVENTS = {
     billed: false,
     visibility: {
       ...SETTINGS_VIEW,
-      ...shown('status', 'user_id', 'one_shot', 'forked_from', 'history', 'warnings'),
+      ...shown('status', 'user_id', 'one_shot', 'forked_from', 'history', 'warnings', 'erase_at'),
     },
   }),
   'session.activated': defineEvent({
@@ -85,6 +86,14 @@ export const SESSION_EVENTS = {
           changes,
         ),
     },
+  }),
+  'session.message_removed': defineEvent({
+    data: z
+      .object({ message_id: z.string(), parts: z.array(Count).optional() })
+      .describe('A message, or these parts of it, left the history.'),
+    dispatches: false,
+    billed: false,
+    visibility: shown('message_id', 'parts'),
   }),
   'session.completed': defineEvent({
     data: nothing.describe('It ended well.'),

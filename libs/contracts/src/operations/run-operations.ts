@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { Purpose } from '../billing';
 import { Envelope } from '../events/envelope';
-import { Input } from '../messages';
+import { Input, InputMessage } from '../messages';
 import { Usd } from '../money';
 import {
   Count,
@@ -106,6 +106,12 @@ export const RUN_OPERATIONS = {
       side_model: runOptionFields.side_model,
       wait_ms: WaitMs.optional(),
     },
+  }),
+  AddMessages: operation({
+    ...change,
+    summary: "Add messages to an idle session's history, in a run that calls no model.",
+    path: '/v1/sessions/{session_id}/messages',
+    input: { session_id: z.string(), messages: z.array(InputMessage).max(10_000) },
   }),
   GetRun: operation({
     ...read,

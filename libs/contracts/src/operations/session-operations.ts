@@ -152,6 +152,21 @@ export const SESSION_OPERATIONS = {
     input: { ...target, ...pageQuery },
     output: pageOf(Message),
   }),
+  RemoveMessage: operation({
+    ...change,
+    summary: 'Take a message out of the transcript and later prompts. Its events stay in the log.',
+    method: 'DELETE',
+    path: '/v1/sessions/{session_id}/messages/{message_id}',
+    input: {
+      ...target,
+      message_id: z.string(),
+      parts: z
+        .array(Count)
+        .max(1000)
+        .optional()
+        .describe('Only the parts at these places of its content.'),
+    },
+  }),
   GetArtifact: operation({
     ...read,
     summary: 'Read a large value that an event refers to. HTTP answers with its bytes.',

@@ -3,7 +3,7 @@ import type OpenAI from 'openai';
 import type { Answer } from '../answer';
 import { repairHistory } from '../history/repair-history';
 import { isDeepSeek, isMistral, openaiEfforts } from '../model-traits';
-import { effortAndSampling } from '../openai/openai-options';
+import { effortAndSampling, takenHints } from '../openai/openai-options';
 import type { ModelRequest } from '../provider';
 import { withOptions } from '../wire/clients';
 import { leaveOut, stopsOf, withSchemaInstruction } from '../wire/request-parts';
@@ -59,6 +59,14 @@ export function chatRequest(config: ProviderConfig, request: ModelRequest, answe
       ...(OPENAI_HOST.test(hostOf(config)) && { prompt_cache_key: cacheKey }),
       reasoning_effort: effort,
       ...sampling,
+      ...takenHints(request, answer, [
+        'verbosity',
+        'service_tier',
+        'prompt_cache_retention',
+        'presence_penalty',
+        'frequency_penalty',
+        'logit_bias',
+      ]),
       stop: reasons ? undefined : stopsOf(request),
       [isMistral(model) && hostOf(config).endsWith('mistral.ai') ? 'random_seed' : 'seed']: seed,
       ...choiceFields(request),

@@ -7,7 +7,7 @@ import type { ModelRequest } from '../provider';
 import { withOptions } from '../wire/clients';
 import { fileAsText, filenameOf, isPdf, leaveOut } from '../wire/request-parts';
 import { spelledOut, toolSchema } from '../wire/schemas';
-import { effortAndSampling } from './openai-options';
+import { effortAndSampling, takenHints } from './openai-options';
 
 type Item = OpenAI.Responses.ResponseInputItem;
 type Body = OpenAI.Responses.ResponseCreateParamsStreaming;
@@ -21,6 +21,20 @@ export function responsesRequest(
   const input = repairHistory(config, request, answer).flatMap(toItems);
   const { effort, sampling } = effortAndSampling(request, answer);
   leaveOut(request, answer.unsupported, 'stop', 'seed');
+  const { verbosity, reasoning_summary, ...hints } = takenHints(request, answer, [
+    'verbosity',
+    'reasoning_summary',
+    'service_tier',
+    'prompt_cache_retention',
+  ]);
+  const summary = effort === 'none' ? undefined : (reasoning_summary ?? (effort && 'auto'));
+  const format = responseSchema && {
+    type: 'json_schema',
+    name: 'response',
+    strict: false,
+    ...responseFormat,
+    schema: spelledOut(responseSchema),
+  };
   return withOptions<Body>(
     // The log is the only history, so nothing is stored with the provider.
     {
@@ -37,18 +51,9 @@ export function responsesRequest(
       ...sampling,
       ...choiceFields(request),
       prompt_cache_key: cacheKey,
-      ...(effort && { reasoning: { effort, summary: effort === 'none' ? undefined : 'auto' } }),
-      ...(responseSchema && {
-        text: {
-          format: {
-            type: 'json_schema',
-            name: 'response',
-            strict: false,
-            ...responseFormat,
-            schema: spelledOut(responseSchema),
-          },
-        },
-      }),
+      ...hints,
+      ...((effort ?? summary) && { reasoning: { effort, summary } }),
+      ...((format ?? verbosity) && { text: { format, verbosity } }),
     },
     request.options,
   );

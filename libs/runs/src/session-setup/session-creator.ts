@@ -42,7 +42,7 @@ export class SessionCreator {
     keyLimits?: Authorship['keyLimits'],
   ): Promise<{ values: CreateSession; warnings: Failure[] }> {
     const { caller, user } = call;
-    const values = withOwnUser(caller, fields, 'user_id');
+    const values = { ...withOwnUser(caller, fields, 'user_id'), ...call.vouched.throwaway };
     if (fields.agent_id !== undefined) {
       // Before the look-up, so that a strict token cannot find out which agents there are.
       if (user) requireListedAgent(user, fields.agent_id);

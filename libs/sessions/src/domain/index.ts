@@ -54,7 +54,7 @@ export {
   type ToolCall,
   type WorkspaceProgress,
 } from './runs/run';
-export { requestRun, requireParent } from './runs/run-deciders';
+export { recorded, requestRun, requireParent } from './runs/run-deciders';
 export { answerWarnings } from './runs/warnings';
 export {
   agentIdOf,
@@ -86,16 +86,19 @@ export {
 export { hasEnded } from './sessions/session-record';
 export { stopCall } from './tools/answer-deciders';
 export { isOffered, type ToolFacts } from './tools/permissions';
-export { isInFlight } from './tools/tool-call';
+export { isInFlight, resultText } from './tools/tool-call';
 export { finishCall, nextToolEvents, type ToolContext } from './tools/tool-deciders';
 export { expireWait } from './tools/wait-timeouts';
-export { isAtRest, pendingLimit } from './tools/waits';
+export { isAtRest, pendingLimit, waitsOf } from './tools/waits';
 export { LiveText } from './transcript/live-text';
-export { historyUpTo, transcriptOf } from './transcript/transcript';
+export { signedAnswerOf, withSigned } from './transcript/signed-answers';
+export { findMessage, historyUpTo, transcriptOf } from './transcript/transcript';
 export { ownedSettingsIn, type Authorship } from './users/authorship';
 export { forEndUser, runForEndUser } from './users/end-user-views';
 export {
+  approversOf,
   asUsersTools,
+  mayAnswer,
   requireMayStop,
   requireOwnToolNames,
   requireUserInput,

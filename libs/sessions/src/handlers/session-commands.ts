@@ -9,6 +9,7 @@ import {
   type SessionEnding,
   type SessionMove,
 } from '../domain/sessions/session-deciders';
+import { removeMessage } from '../domain/transcript/removal';
 import { requireMayReopen } from '../domain/users/user-sessions';
 import { SessionAccess } from './session-access';
 import { Views } from './views';
@@ -49,6 +50,14 @@ export class SessionCommands {
 
   CancelSession(call: Call<'CancelSession'>): Reply<'CancelSession'> {
     return this.end(call, { status: 'cancelled' });
+  }
+
+  async RemoveMessage(call: Call<'RemoveMessage'>): Reply<'RemoveMessage'> {
+    const { session_id, ...removal } = call.input;
+    const { journal } = await this.access.change(call, { session_id }, (session) =>
+      removeMessage(session, removal),
+    );
+    return this.views.session(call, requireRecord(journal.state));
   }
 
   private async move(call: SessionCall, move: SessionMove): Promise<SessionView> {

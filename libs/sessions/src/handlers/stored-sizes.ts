@@ -11,6 +11,7 @@ const STORED_FIELDS: Record<string, 'metadata_bytes' | 'body_bytes'> = {
   provider_config: 'metadata_bytes',
   attributes: 'metadata_bytes',
   weights: 'metadata_bytes',
+  client: 'body_bytes',
   context: 'body_bytes',
   sealed: 'body_bytes',
   provider_options: 'body_bytes',

@@ -19,7 +19,7 @@ import {
   type Tx,
 } from '@runnel/projections';
 import { SessionErasure } from '../session-erasure';
-import { sessionsEndedBefore, tenantsWithEndedSessions } from './retention';
+import { overdueThrowaways, sessionsEndedBefore, tenantsWithEndedSessions } from './retention';
 import { HISTORY_SCHEMA, SESSION_PURGING } from './schema';
 import { markParked, writeHistory } from './write-history';
 
@@ -54,6 +54,7 @@ export class HistoryProjection implements OnApplicationBootstrap {
       ),
     );
     this.projections.sweep('retention', this.projection, () => this.eraseOld());
+    this.projections.sweep('throwaways', this.projection, () => this.eraseThrowaways());
   }
 
   @OrderedConsumer({
@@ -79,6 +80,12 @@ export class HistoryProjection implements OnApplicationBootstrap {
         });
       }
     };
+  }
+
+  private async eraseThrowaways(): Promise<boolean> {
+    const refs = await overdueThrowaways(this.database, Date.now(), ERASURES_A_SWEEP);
+    await Promise.all(refs.map((ref) => this.erasure.eraseSession(ref, {})));
+    return false;
   }
 
   private async eraseOld(): Promise<boolean> {

@@ -23,7 +23,7 @@ export class HistoryQueries {
 
   async sessions(
     tenant: string,
-    filter: InputOf<'ListSessions'> & { withParked?: boolean },
+    filter: InputOf<'ListSessions'> & { withHidden?: boolean },
   ): Promise<Page<SessionRecord>> {
     const { status, agent_id, user_id, tags, since, before, limit = DEFAULT_LIMIT } = filter;
     const cursor = positionOf(filter.cursor);
@@ -31,7 +31,8 @@ export class HistoryQueries {
     const { rows } = await this.database.ask((db) => {
       let query = db.selectFrom('projector.sessions').selectAll().where('tenant', '=', tenant);
       if (status?.length) query = query.where('status', 'in', [...new Set(status)]);
-      if (!filter.withParked) query = query.where('parked', '=', false);
+      if (!filter.withHidden)
+        query = query.where('parked', '=', false).where('erase_at', 'is', null);
       if (agent_id) query = query.where('agent_id', '=', agent_id);
       if (user_id) query = query.where('user_id', '=', user_id);
       if (tags?.length) query = query.where(sql<boolean>`tags <> '{}' and tags @> ${tags}::text[]`);
@@ -57,6 +58,7 @@ export class HistoryQueries {
         .selectFrom('projector.runs')
         .selectAll()
         .where('parked', '=', false)
+        .where('throwaway', '=', false)
         .where('tenant', '=', tenant);
       if (status?.length) query = query.where('status', 'in', [...new Set(status)]);
       if (user_id) query = query.where('user_id', '=', user_id);

@@ -61,4 +61,9 @@ export const HISTORY_MIGRATIONS: Migrations = {
         and split_part(events.json, '"data":', 1) like '%"actor":"user:%'`,
     `create index on projector.runs (tenant, user_id) where by_user and status in ('pending', 'running')`,
   ],
+  '003-throwaways': [
+    'alter table projector.sessions add erase_at timestamptz',
+    'alter table projector.runs add throwaway boolean not null default false',
+    'create index on projector.sessions (erase_at) where erase_at is not null',
+  ],
 };

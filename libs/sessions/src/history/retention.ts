@@ -1,3 +1,4 @@
+import type { Ref } from '@runnel/contracts';
 import type { Database } from '@runnel/projections';
 import { sql } from 'kysely';
 
@@ -31,4 +32,24 @@ export async function sessionsEndedBefore(
     .limit(limit)
     .execute();
   return rows.map(({ id }) => id);
+}
+
+/** Time for the gateway to deliver an answer, after which it erases the session itself. */
+const DELIVERY_MS = 60_000;
+
+/** The throwaway sessions that a gateway has left behind. */
+export function overdueThrowaways({ db }: Database, now: number, limit: number): Promise<Ref[]> {
+  return db
+    .selectFrom('projector.sessions')
+    .select(['tenant', 'id'])
+    .where('erase_at', 'is not', null)
+    .where((where) =>
+      where.or([
+        where('erase_at', '<', new Date(now)),
+        where('ended_at', '<', new Date(now - DELIVERY_MS)),
+      ]),
+    )
+    .where('parked', '=', false)
+    .limit(limit)
+    .execute();
 }

@@ -16,6 +16,7 @@ declare module '@runnel/projections' {
       tags: string[];
       created_at: ColumnType<Date, string, never>;
       ended_at: Date | null;
+      erase_at: Date | null;
       parked: boolean;
       by_user: boolean;
       record: Json<SessionRecord>;
@@ -29,6 +30,7 @@ declare module '@runnel/projections' {
       status: string;
       parked: boolean;
       by_user: boolean;
+      throwaway: boolean;
       record: Json<RunRecord>;
     };
     'projector.events': {

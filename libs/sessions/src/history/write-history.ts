@@ -1,5 +1,11 @@
 import { isByUser } from '@runnel/access/domain';
-import { messageOf, parseSubject, type SessionEvent } from '@runnel/contracts';
+import {
+  messageOf,
+  parseSubject,
+  type RunRecord,
+  type SessionEvent,
+  type SessionRecord,
+} from '@runnel/contracts';
 import { UnreadableEvent } from '@runnel/event-log';
 import { weightOf } from '@runnel/json';
 import { isLight, jsonBuffers, pauser } from '@runnel/pacing';
@@ -15,6 +21,21 @@ export interface HistoryEntry {
   json: string;
   event: SessionEvent;
 }
+
+const UNSAID_SESSION: Partial<SessionRecord> = {
+  context: {},
+  metadata: {},
+  run_defaults: {},
+  error: null,
+};
+const UNSAID_RUN: Partial<RunRecord> = {
+  output: { text: '' },
+  metadata: {},
+  waiting_for: [],
+  warnings: [],
+  error: null,
+  routing: { reroutes: [], last_error: null },
+};
 
 export async function writeHistory(
   tx: Transaction<Tables>,
@@ -110,9 +131,12 @@ async function fold(tx: Transaction<Tables>, entries: HistoryEntry[]): Promise<v
       : Buffer.concat(await jsonBuffers(record));
     return { record: json, weight: Math.min(Math.max(weight, json.length), 2 ** 31 - 1) };
   };
+  // A throwaway session has rows so that quotas count it and the sweep finds it. They hold nothing that was said.
+  const recordOf = (tenant: string, id: string): SessionRecord | undefined =>
+    sessions.get(`${tenant}/${id}`)?.record;
   const sessionRows: Row[] = [];
   for (const { record, ...row } of sessions.values()) {
-    const { id, status, agent_id, user_id, tags, created_at, ended_at } = record;
+    const { id, status, agent_id, user_id, tags, created_at, ended_at, erase_at = null } = record;
     sessionRows.push({
       ...row,
       id,
@@ -122,16 +146,27 @@ async function fold(tx: Transaction<Tables>, entries: HistoryEntry[]): Promise<v
       tags,
       created_at,
       ended_at,
-      ...(await stored(record)),
+      erase_at,
+      ...(await stored(erase_at ? { ...record, ...UNSAID_SESSION } : record)),
     });
   }
   const runRows: Row[] = [];
   for (const { record, ...row } of runs.values()) {
     const { id, session_id, status } = record;
-    const user_id = sessions.get(`${row.tenant}/${session_id}`)?.record.user_id;
-    runRows.push({ ...row, id, session_id, user_id, status, ...(await stored(record)) });
+    const { user_id, erase_at } = recordOf(row.tenant, session_id) ?? {};
+    const throwaway = erase_at !== undefined;
+    runRows.push({
+      ...row,
+      id,
+      session_id,
+      user_id,
+      status,
+      throwaway,
+      ...(await stored(throwaway ? { ...record, ...UNSAID_RUN } : record)),
+    });
   }
-  const eventRows = entries.map(({ event: { tenant, session_id, sequence }, position, json }) => {
+  const kept = entries.filter(({ event }) => !recordOf(event.tenant, event.session_id)?.erase_at);
+  const eventRows = kept.map(({ event: { tenant, session_id, sequence }, position, json }) => {
     return { tenant, session_id, sequence, position, json };
   });
   const overwriting = (...columns: string[]): string =>

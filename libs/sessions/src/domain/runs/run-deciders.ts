@@ -1,4 +1,6 @@
 import {
+  formatUsd,
+  NO_USAGE,
   ownerOf,
   RunnelError,
   type DataOf,
@@ -16,6 +18,7 @@ import { requireRecord, requireRun, type Session } from '../sessions/session';
 import { sessionEnded } from '../sessions/session-deciders';
 import { hasEnded } from '../sessions/session-record';
 import { callsOf } from '../tools/tool-call';
+import { lastAnswerOf } from '../transcript/transcript';
 import { dueCancel, interruptSession } from './cancel-deciders';
 import { about, isEnding, lineOf, type Run } from './run';
 
@@ -46,6 +49,11 @@ export function requestRun(
     requireRoomForChild(session, requireParent(session, data.parent_run_id), bounds);
     return [request];
   }
+  if (data.records && (record.status !== 'active' || session.live.size > 0))
+    throw new RunnelError(
+      'session_busy',
+      'Messages can be added only to an active session that has no live run. Retry when it is idle.',
+    );
   const steered = runToSteer(session, record, data, byUser);
   if (steered)
     return [
@@ -63,6 +71,16 @@ export function requestRun(
     );
   }
   return [...interrupted, request];
+}
+
+/** Ends a run that only adds its input, in the append that accepts it. */
+export function recorded(runId: string, accountId: string): NewSessionEvent {
+  const totals = { usage: NO_USAGE, cost_usd: formatUsd(0n), account_id: accountId };
+  return {
+    type: 'run.completed',
+    run_id: runId,
+    data: { output: { text: '' }, stop_reason: 'end_turn', ...totals },
+  };
 }
 
 /** Past this many messages that wait for a run's next call, further input is queued. */
@@ -142,18 +160,14 @@ export function updateRun(session: Session, patch: InputOf<'UpdateRun'>): NewSes
 }
 
 /** No provider would be told of a result whose call is not in the answer before it. */
-function requireCallsFor({ turns, inherited }: Session, input: Utterance[]): void {
+function requireCallsFor(session: Session, input: Utterance[]): void {
   const callsIn = (answer: Utterance | Message | undefined): Set<string> =>
     new Set(callsOf(answer?.content ?? []).map(({ id }) => id));
   let calls: Set<string> | undefined;
   for (const message of input) {
     if (message.role === 'assistant') calls = callsIn(message);
     for (const result of message.content.filter((part) => part.type === 'tool_result')) {
-      calls ??= callsIn(
-        (turns.findLast((run) => run.steps > 0)?.messages ?? inherited.flat()).findLast(
-          ({ role }) => role === 'assistant',
-        ),
-      );
+      calls ??= callsIn(lastAnswerOf(session).answer);
       if (!calls.has(result.call_id))
         throw new RunnelError(
           'invalid_request',

@@ -22,6 +22,8 @@ export function newRun(
     traceparent: event.traceparent,
     byUser: isByUser(event),
     compacts: event.data.compacts ?? false,
+    records: event.data.records ?? false,
+    client: event.data.client,
     parent,
     callId: call_id,
     children: [],

@@ -71,6 +71,10 @@ export interface Run {
   readonly byUser: boolean;
   /** It only summarizes the conversation. */
   readonly compacts: boolean;
+  /** It only adds its input to the history. */
+  readonly records: boolean;
+  /** What another client's protocol has kept with it. */
+  readonly client: JsonObject | undefined;
   readonly parent: Run | undefined;
   /** The parent's tool call that it answers. */
   readonly callId: string | undefined;

@@ -27,7 +27,10 @@ export const SESSION_DEFAULTS: SessionSettings = {
 export interface CreateSession
   extends
     Omit<NewSession, 'id'>,
-    Pick<DataOf<'session.created'>, 'forked_from' | 'history' | 'set_by_key' | 'warnings'> {
+    Pick<
+      DataOf<'session.created'>,
+      'forked_from' | 'history' | 'set_by_key' | 'warnings' | 'erase_at'
+    > {
   one_shot?: boolean;
 }
 

@@ -1,10 +1,11 @@
-import type { EventOf, SessionEvent } from '@runnel/contracts';
+import type { EventOf, Part, SessionEvent } from '@runnel/contracts';
 import { applyToContext, forgetFrom } from '../prompt/context';
 import type { Draft, Run } from '../runs/run';
 import { adopt, applyToRun, newRun } from '../runs/run-fold';
 import { applyToRuntime, hasOwnKey, optionsNow, type RuntimeState } from '../runtime/runtime';
 import { intentOf } from '../runtime/sticky';
 import { callsOf } from '../tools/tool-call';
+import { applyRemoval } from '../transcript/removal';
 import { applyToAuthorship } from '../users/authorship';
 import { schedule } from './schedule';
 import { initialSession, requireRun, type Session } from './session';
@@ -19,7 +20,12 @@ export function applyToSession(session: Session, event: SessionEvent): void {
   const before = session.record;
   session.record = evolveSessionRecord(before, event);
   applyToAuthorship(session.authorship, event, before, session.record);
-  if (event.type === 'session.created') session.inherited = event.data.history ?? [];
+  if (event.type === 'session.created') {
+    // A removal changes these lists, and the event must stay as it is.
+    session.inherited = (event.data.history ?? []).map((turn) => [...turn]);
+    noteCalls(session, session.inherited.flat());
+  }
+  if (event.type === 'session.message_removed') applyRemoval(session, event.data);
   if (event.type === 'session.configured') applyToRuntime(session.runtime, event);
   if (event.type === 'message.completed') noteAnswer(session, event);
   if (event.type === 'run.requested') {
@@ -29,6 +35,7 @@ export function applyToSession(session: Session, event: SessionEvent): void {
       parentId === undefined ? undefined : requireRun(session, parentId),
       session.record.user_id,
     );
+    noteCalls(session, event.data.input);
     if (run.parent) adopt(run.parent, run, event);
     if (event.data.replaces !== undefined)
       replaceFrom(session, requireRun(session, event.data.replaces));
@@ -60,10 +67,15 @@ function askedOf(runtime: RuntimeState, run: Run): Draft['asked'] {
   };
 }
 
+/** A client takes a call with an id that it has seen before for the earlier call. */
+function noteCalls({ callIds }: Session, messages: readonly { content: Part[] }[]): void {
+  for (const { content } of messages) for (const { id } of callsOf(content)) callIds.add(id);
+}
+
 function noteAnswer(session: Session, { run_id, time, data }: EventOf<'message.completed'>): void {
   const run = requireRun(session, run_id);
   const { provider } = run.record;
-  for (const { id } of callsOf(data.content)) session.callIds.add(id);
+  noteCalls(session, [data]);
   // An agent that is called as a tool has a route of its own, which must not move the conversation.
   if (!provider || data.partial || run.callId !== undefined) return;
   const { model: askedModel, intent } = run.draft?.asked ?? {};

@@ -95,6 +95,11 @@ function recalledIn(output: unknown): { memory_ids?: string[] } {
     : {};
 }
 
+export function resultText(result: NonNullable<ToolCall['result']>): string {
+  const value = 'error' in result ? result.error.message : (result.output ?? null);
+  return typeof value === 'string' ? value : JSON.stringify(value);
+}
+
 /** The results of a step, in the order of its calls. One that never began is left to the provider's repair. */
 export function resultsMessage(
   calls: readonly ToolCall[],
@@ -103,16 +108,15 @@ export function resultsMessage(
   const content = calls.flatMap(
     ({ id: call_id, name, started, result = started && { error: UNKNOWN } }): Part[] => {
       if (!result) return [];
-      const value = 'error' in result ? result.error.message : (result.output ?? null);
-      const text = typeof value === 'string' ? value : JSON.stringify(value);
+
       return [
         {
           type: 'tool_result',
           call_id,
           name,
-          text,
+          text: resultText(result),
           is_error: 'error' in result,
-          ...(started?.runner === 'memory' && recalledIn(value)),
+          ...(started?.runner === 'memory' && 'output' in result && recalledIn(result.output)),
         },
         ...(('images' in result ? result.images : undefined) ?? []),
       ];

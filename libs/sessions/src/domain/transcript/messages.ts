@@ -23,7 +23,7 @@ function inputId(runId: string, sequence: number, index: number): string {
 export function inputMessages(
   event: EventOf<'run.requested' | 'run.resumed' | 'run.steered'>,
 ): Message[] {
-  return event.data.input.map(({ role, content }, index) => ({
+  return event.data.input.map(({ role, content, issuer = null }, index) => ({
     id: inputId(event.run_id, event.sequence, index),
     run_id: event.run_id,
     role,
@@ -32,7 +32,7 @@ export function inputMessages(
     partial: false,
     provider: null,
     model: null,
-    issuer: null,
+    issuer,
     sequence: event.sequence,
     created_at: event.time,
   }));

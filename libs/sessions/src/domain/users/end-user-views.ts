@@ -14,7 +14,16 @@ import {
 
 const SESSION: View<SessionRecord> = {
   ...SETTINGS_VIEW,
-  ...shown('id', 'status', 'user_id', 'one_shot', 'forked_from', 'sequence', 'warnings'),
+  ...shown(
+    'id',
+    'status',
+    'user_id',
+    'one_shot',
+    'forked_from',
+    'sequence',
+    'warnings',
+    'erase_at',
+  ),
   ...shown('created_at', 'updated_at', 'ended_at'),
   error: publicFailure,
 };

@@ -2,9 +2,10 @@ import { userRefusal, type UserGrant } from '@runnel/access/domain';
 import type { Answerer, Tool, Utterance } from '@runnel/contracts';
 import type { Run } from '../runs/run';
 import type { Session } from '../sessions/session';
+import { lastAnswerOf } from '../transcript/transcript';
 
 /** Where nothing is said, an ordinary token may answer and a strict one may not. */
-function mayAnswer({ strict }: UserGrant, answerer: Answerer | undefined): boolean {
+export function mayAnswer({ strict }: UserGrant, answerer: Answerer | undefined): boolean {
   return answerer === undefined ? !strict : answerer === 'user';
 }
 
@@ -22,7 +23,16 @@ export function requireMayAnswer(user: UserGrant, run: Run, callId: string): voi
   if (call?.started?.runner === 'caller') requireAnswerer(user, call.name, call.started.answeredBy);
 }
 
-/** Every policy that asks must let the user decide. A permission mode asks with no policy. */
+/** Whom each policy that asks has named. A permission mode asks with no policy. */
+export function approversOf(run: Run, callId: string): (Answerer | undefined)[] {
+  const limit = run.violations.get(callId);
+  const asking = limit
+    ? [limit]
+    : [...run.violations.values()].filter(({ call_id }) => call_id === callId);
+  return asking.length > 0 ? asking.map(({ approver }) => approver) : [undefined];
+}
+
+/** Every policy that asks must let the user decide. */
 export function requireMayDecide(
   user: UserGrant,
   run: Run,
@@ -33,10 +43,7 @@ export function requireMayDecide(
   const limit = run.violations.get(callId);
   if (limit && decision === 'approve' && limit.approver !== 'user')
     throw userRefusal('lift a limit');
-  const asking = limit
-    ? [limit]
-    : [...run.violations.values()].filter(({ call_id }) => call_id === callId);
-  const approvers = asking.length > 0 ? asking.map(({ approver }) => approver) : [undefined];
+  const approvers = approversOf(run, callId);
   if (approvers.every((approver) => mayAnswer(user, approver))) return;
   throw userRefusal(
     'decide this approval',
@@ -107,10 +114,7 @@ export function requireUserInput(
     if (part.type === 'tool_call' && answerers.get(part.name) === 'key')
       requireAnswerer(user, part.name, 'key');
   }
-  const last = session.turns.findLast((run) => run.steps > 0);
-  const answer = (last?.messages ?? session.inherited.at(-1))?.findLast(
-    ({ role }) => role === 'assistant',
-  );
+  const { run: last, answer } = lastAnswerOf(session);
   for (const part of answer?.content ?? []) {
     if (part.type !== 'tool_call' || !results.has(part.call_id)) continue;
     const started = last?.calls.get(part.call_id)?.started;

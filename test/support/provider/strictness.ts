@@ -172,6 +172,7 @@ function responses(body, _headers, secret) {
       'top_p',
       'service_tier',
       'max_tool_calls',
+      'prompt_cache_retention',
     ],
     'body',
   );
@@ -239,6 +240,12 @@ function chat(body) {
       'top_p',
       'seed',
       'stop',
+      'verbosity',
+      'logit_bias',
+      'service_tier',
+      'prompt_cache_retention',
+      'presence_penalty',
+      'frequency_penalty',
     ],
     'body',
   );

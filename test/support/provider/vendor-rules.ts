@@ -132,6 +132,18 @@ const RULES = [
   ],
   [
     /openai/,
+    REASONING,
+    (body) => has(body, 'presence_penalty', 'frequency_penalty', 'logit_bias'),
+    'a reasoning model takes no penalty or bias',
+  ],
+  [
+    /openai/,
+    /^(?!gpt-[5-9])/,
+    (body) => body.verbosity ?? body.text?.verbosity,
+    'this model takes no verbosity',
+  ],
+  [
+    /openai/,
     /./,
     (body) =>
       anyNode(

@@ -115,7 +115,12 @@ function modelOptionsOf(asked: Asked, tools: ClientTool[], { userId }: Caller): 
   if (mode === 'required' && !named && (name !== undefined || !asked.webSearch))
     throw new ParameterError('tool_choice', 'tool_choice asks for a tool that is not in tools.');
   // No number of thinking tokens stands for the lowest and the highest efforts.
-  const isWorded = effort && !['low', 'medium', 'high'].includes(effort.value);
+  // A user token has only that number, and the Agents SDK asks for the lowest effort by default.
+  const isWorded =
+    effort &&
+    (userId === undefined
+      ? !['low', 'medium', 'high'].includes(effort.value)
+      : THINKING_TOKENS[effort.value] === undefined);
   const options: ModelOptions = {
     ...{ temperature, top_p, stop, seed },
     ...((tools.length > 0 || asked.webSearch) &&

@@ -22,6 +22,7 @@ const BODIES = {
   DecideApproval: { call_id: 'x', decision: 'approve' },
   CancelForApproval: { tool_name: 'x' },
   ControlSession: { method: 'sandbox_setup' },
+  AddMessages: { messages: [{ role: 'user', content: [{ type: 'text', text: 'x' }] }] },
   CreateMemory: { content: 'x' },
   UploadFile: { filename: 'a.txt', data: 'aGk=' },
   AddCredits: { amount_usd: '1' },
@@ -72,6 +73,7 @@ beforeAll(async () => {
   ids = {
     session_id: session.id,
     run_id: run.id,
+    message_id: (await owner.get(`${session.path}/messages`)).data[0].id,
     ref: (await owner.get(`${session.path}/messages`)).data[0].content[0].ref,
     agent_id: (await owner.ok('PUT', '/v1/agents/private', {})).id,
     prompt_id: (await owner.ok('PUT', '/v1/prompts/private', { template: 'x' })).id,

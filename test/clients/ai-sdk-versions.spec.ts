@@ -4,11 +4,46 @@ import * as ai7 from 'ai';
 import * as ai5 from 'ai5';
 import * as ai6 from 'ai6';
 import { RunnelChatTransport } from '@runnel/client';
+import { watch } from '../support/api';
 import { useSystem } from '../support/system';
+import { startProxy } from '../support/tcp-proxy';
 import { until } from '../support/until';
 import { pageChatOf } from '../support/use-chat';
 
-const system = useSystem(() => ({ routing: { min_backoff_ms: 1, max_backoff_ms: 1 } }));
+const system = useSystem(() => ({
+  routing: { min_backoff_ms: 1, max_backoff_ms: 1 },
+  executor: { checkpoint_ms: 600_000, drain_ms: 0 },
+}));
+
+it('shows a first word that was out before the gateway listened', async () => {
+  const { nats_url } = system.runnel.info;
+  const proxy = await startProxy(new URL(nats_url).port);
+  const gateway = await system.runnel.serve('stream-gateway', {
+    NATS_URL: proxy.reroute(nats_url),
+  });
+  const held = [];
+  let hasAsked = false;
+  proxy.up = (bytes) => {
+    if (held.length > 0 || (hasAsked && bytes.includes('SUB '))) return void held.push(bytes);
+    hasAsked ||= bytes.includes('"run.requested"');
+    return bytes;
+  };
+  const chat = new (pageChatOf(ai7))(gateway.url, system.api.key);
+  const pending = system.provider.next();
+  const sent = chat.sendMessage({ text: 'Hi' });
+  const call = (await pending).text('Half');
+  const viewer = await watch(...system.runnel.watchSession({ path: `/v1/sessions/${chat.id}` }));
+  await viewer.sees('Half');
+  proxy.up = (bytes) => bytes;
+  proxy.sendUp(Buffer.concat(held));
+  await until(() => chat.texts.at(-1) === 'Half');
+  call.finish();
+  await sent;
+  expect(chat.status).toBe('ready');
+  viewer.close();
+  await gateway.stop('SIGKILL');
+  proxy.stop();
+});
 
 describe.each(
   [

@@ -4,11 +4,14 @@ import { connect, createServer } from 'node:net';
 /** Stands between a client and a loopback port, to cut or filter what passes. */
 export async function startProxy(targetPort) {
   const sockets = new Set();
+  let latest;
   const proxy = {
     /** Each gives the bytes to pass on, or nothing to swallow them. */
     up: (bytes) => bytes,
     down: (bytes) => bytes,
     isRefusing: false,
+    /** Sends bytes that were held back, on the latest connection. */
+    sendUp: (bytes) => latest.write(bytes),
     cut() {
       for (const socket of sockets) socket.destroy();
     },
@@ -22,6 +25,7 @@ export async function startProxy(targetPort) {
   const server = createServer({ noDelay: true }, (client) => {
     if (proxy.isRefusing) return client.resetAndDestroy();
     const target = connect({ port: Number(targetPort), host: '127.0.0.1', noDelay: true });
+    latest = target;
     for (const [from, to, filter] of [
       [client, target, 'up'],
       [target, client, 'down'],

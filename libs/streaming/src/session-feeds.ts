@@ -49,13 +49,14 @@ export class SessionFeeds {
       journal.state.runs.has(wholeRunId ?? '') &&
       performance.now() - journal.confirmedAt < TRUSTED_MS;
     try {
-      if (isRecent) this.sessions.followers.confirmSoon(journal);
-      else await this.sessions.confirm(journal);
+      if (!isRecent) await this.sessions.confirm(journal);
     } catch (error) {
       release();
       throw error;
     }
-    if (isFirst) void shared.feed.catchUp();
+    // A message may have begun before this feed listened, which only a current journal shows.
+    const confirmed = isRecent ? this.sessions.followers.confirmSoon(journal) : Promise.resolve();
+    if (isFirst) void confirmed.then(() => shared.feed.catchUp());
     return { feed: shared.feed, release };
   }
 

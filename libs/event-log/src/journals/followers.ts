@@ -55,11 +55,12 @@ export class Followers<State, Event extends Stamped> {
     return { journal, close };
   }
 
-  /** Fetches what was stored before a journal's following began. An earlier follower has seen to that. */
-  confirmSoon(journal: Journal<State, Event>): void {
+  /** Fetches what was stored before now, and never fails. What an earlier follower lacks is already on its way. */
+  async confirmSoon(journal: Journal<State, Event>): Promise<void> {
     const followed = this.followed.get(journal);
-    if (!followed || followed.followers > 1 || !this.isBusy(journal.state)) return;
-    this.confirm(journal, followed);
+    if (!followed || !this.isBusy(journal.state)) return;
+    if (followed.followers > 1) await this.journals.broker.nats.flush().catch(() => undefined);
+    else await this.confirm(journal, followed);
   }
 
   /** Resolves once the condition holds, the time is up or the signal fires: look again to know. */
@@ -123,13 +124,13 @@ export class Followers<State, Event extends Stamped> {
     for (const [journal, followed] of this.followed) {
       const quietMs = now - followed.heardAt;
       if (quietMs < (this.isBusy(journal.state) ? BUSY_POLL_MS : IDLE_POLL_MS)) continue;
-      this.confirm(journal, followed);
+      void this.confirm(journal, followed);
     }
   }
 
-  private confirm(journal: Journal<State, Event>, followed: Followed): void {
+  private async confirm(journal: Journal<State, Event>, followed: Followed): Promise<void> {
     followed.heardAt = performance.now();
-    this.journals.confirm(journal).catch(() => {
+    await this.journals.confirm(journal).catch(() => {
       followed.heardAt = performance.now() - IDLE_POLL_MS;
     });
   }

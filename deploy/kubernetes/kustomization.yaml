@@ -1,6 +1,6 @@
 # It needs the secret "runnel". See docs/deployment.md.
 # Its fields are the older ones, which the kubectl of Debian reads too.
-resources: [nats.yaml]
+resources: [nats.yaml, proxy.yaml]
 bases:
   - services/command-api
   - services/stream-gateway
@@ -10,4 +10,6 @@ bases:
   - services/billing
   - services/audit
 images: [{ name: runnel, newName: runnel, newTag: 0.2.0 }]
-configMapGenerator: [{ name: runnel, literals: ['runnel.yaml=providers: {}'] }]
+configMapGenerator:
+  - { name: runnel, literals: ['runnel.yaml=providers: {}'] }
+  - { name: runnel-proxy, files: [proxy.conf] }

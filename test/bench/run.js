@@ -19,9 +19,9 @@ await bundle({
 });
 
 await prepareEnvironment();
-const { PATH, HOME, RUNNEL_NATS_SERVER } = process.env;
+const { PATH, HOME, RUNNEL_NATS_SERVER, RUNNEL_POSTGRES_BIN } = process.env;
 const { status } = spawnSync(process.execPath, [`${outdir}/main.mjs`, ...process.argv.slice(2)], {
   stdio: 'inherit',
-  env: { PATH, HOME, RUNNEL_NATS_SERVER },
+  env: { PATH, HOME, RUNNEL_NATS_SERVER, RUNNEL_POSTGRES_BIN },
 });
 process.exitCode = status ?? 1;

@@ -5,7 +5,7 @@ import { createElement as h, useEffect } from 'react';
 import { createRoot } from 'react-dom/client';
 import { RunnelChatTransport } from '@runnel/client';
 
-// The page that docs/clients.md describes, with either transport.
+// The page that docs/use-chat.md describes, with either transport.
 
 const { id, url, kind } = Object.fromEntries(new URLSearchParams(location.search));
 const key = async () => (await fetch(`/token?id=${id}`)).text();

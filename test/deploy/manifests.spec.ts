@@ -36,7 +36,11 @@ describeWith('/usr/bin/kubectl')('the Kubernetes manifests', () => {
         metadata.labels.service,
         Service.find(named).spec.selector,
         spec.volumes[0].configMap.name,
-      ]).toEqual([service, metadata.labels, ConfigMap[0].metadata.name]);
+      ]).toEqual([
+        service,
+        metadata.labels,
+        ConfigMap.find(({ data }) => data['runnel.yaml']).metadata.name,
+      ]);
     }
   });
 });

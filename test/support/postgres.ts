@@ -8,7 +8,14 @@ export function startTestPostgres(dataFolder, options) {
   const instanceId = randomUUID();
   // Without this file, another start as root would clear the database away as abandoned.
   writeFileSync(join(dataFolder, 'instance.json'), JSON.stringify({ id: instanceId }));
-  return startPostgres({ dataFolder, instanceId, password: 'test', durable: false, ...options });
+  return startPostgres({
+    dataFolder,
+    instanceId,
+    password: 'test',
+    durable: false,
+    bin: process.env.RUNNEL_POSTGRES_BIN,
+    ...options,
+  });
 }
 
 /** Freezes Postgres, its connections included, and gives the function that thaws it. */

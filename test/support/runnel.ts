@@ -11,8 +11,8 @@ const BIN = resolve('apps/cli/bin/runnel.js');
 export const SECRET = 'a-secret-for-tests-that-is-long-enough-0001';
 
 export function minimalEnv(more = {}) {
-  const { PATH, HOME, RUNNEL_NATS_SERVER } = process.env;
-  return { PATH, HOME, RUNNEL_NATS_SERVER, ...more };
+  const { PATH, HOME, RUNNEL_NATS_SERVER, RUNNEL_POSTGRES_BIN } = process.env;
+  return { PATH, HOME, RUNNEL_NATS_SERVER, RUNNEL_POSTGRES_BIN, ...more };
 }
 
 export function scratchFolder() {

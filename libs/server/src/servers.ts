@@ -48,6 +48,7 @@ export async function startServers(
       instanceId: identity.id,
       password: identity.postgres_password,
       durable,
+      bin: env.RUNNEL_POSTGRES_BIN,
       preferredPort: identity.postgres_port,
       observer,
     });

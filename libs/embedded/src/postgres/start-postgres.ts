@@ -15,6 +15,8 @@ export interface PostgresOptions {
   password: string;
   /** False for data that is thrown away. */
   durable: boolean;
+  /** The `bin` folder of an installed Postgres, to run in place of the packaged one. */
+  bin?: string;
   preferredPort?: number;
   observer?: Observer;
 }
@@ -38,7 +40,7 @@ const SETTINGS = {
 
 export async function startPostgres(options: PostgresOptions): Promise<EmbeddedServer> {
   const { password, durable, observer } = options;
-  const home = await postgresHome(options.dataFolder, options.instanceId);
+  const home = await postgresHome(options.dataFolder, options.instanceId, options.bin);
   const data = join(home.folder, 'data');
   const pidFile = join(data, 'postmaster.pid');
   const clearWay = async (): Promise<void> => {

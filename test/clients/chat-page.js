@@ -1,4 +1,4 @@
-/* global document, location, window */
+/* global document, location, URLSearchParams, window */
 import { useChat } from '@ai-sdk/react';
 import { DefaultChatTransport } from 'ai';
 import { createElement as h, useEffect } from 'react';

@@ -211,9 +211,9 @@ export class RunnelChatTransport {
         controller.enqueue(opening.value as never);
       },
       pull: async (controller) => {
-        const { done, value } = await next();
-        if (!done) controller.enqueue(value as never);
-        if (done || value.type === 'error') controller.close();
+        const result = await next();
+        if (!result.done) controller.enqueue(result.value as never);
+        if (result.done || result.value.type === 'error') controller.close();
       },
       cancel: () => {
         stop.abort();

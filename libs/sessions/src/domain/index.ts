@@ -94,7 +94,7 @@ export { LiveText } from './transcript/live-text';
 export { signedAnswerOf, withSigned } from './transcript/signed-answers';
 export { findMessage, historyUpTo, transcriptOf } from './transcript/transcript';
 export { ownedSettingsIn, type Authorship } from './users/authorship';
-export { forEndUser, runForEndUser } from './users/end-user-views';
+export { forEndUser } from './users/end-user-views';
 export {
   approversOf,
   asUsersTools,

@@ -27,7 +27,7 @@ export const textPart = (text: string, annotations: JsonObject[] = []): JsonObje
   logprobs: [],
 });
 
-export function messageItem(run: Run | undefined, answer: Answer): MessageItem | undefined {
+function messageItem(run: Run | undefined, answer: Answer): MessageItem | undefined {
   const { content, partial } = answer;
   const { text, refusal } = outputOf(content);
   const annotations = urlCitations(content).map((citation) => ({
@@ -54,7 +54,7 @@ export const reasoningTextOf = ({ content }: Pick<Answer, 'content'>): string =>
   content.map((part) => (part.type === 'reasoning' ? part.text : '')).join('');
 
 /** One item holds all that a model call has thought. With it, a client that keeps the history itself can give the signatures back. */
-export function reasoningItem(
+function reasoningItem(
   bridge: Bridge,
   run: Run | undefined,
   answer: Answer,

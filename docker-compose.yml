@@ -38,6 +38,7 @@ services:
   memory: { <<: *service, command: [serve, memory, --host, 0.0.0.0] }
   billing: { <<: *service, command: [serve, billing, --host, 0.0.0.0] }
   audit: { <<: *service, command: [serve, audit, --host, 0.0.0.0] }
+  webhooks: { <<: *service, command: [serve, webhooks, --host, 0.0.0.0] }
 
   proxy:
     image: nginx:1.28-alpine

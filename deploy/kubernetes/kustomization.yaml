@@ -9,6 +9,7 @@ bases:
   - services/memory
   - services/billing
   - services/audit
+  - services/webhooks
 images: [{ name: runnel, newName: runnel, newTag: 0.2.0 }]
 configMapGenerator:
   - { name: runnel, literals: ['runnel.yaml=providers: {}'] }

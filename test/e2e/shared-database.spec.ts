@@ -90,9 +90,14 @@ describe("an application's own database", () => {
         `select distinct schemaname || case when schemaname = 'billing' then '.' || tablename else '' end as name from pg_tables where schemaname !~ '^(pg_|information)' order by 1`,
       ),
     ).toEqual(
-      ['billing.ledger', 'runnel_audit', 'runnel_billing', 'runnel_memory', 'runnel_projector'].map(
-        (name) => ({ name }),
-      ),
+      [
+        'billing.ledger',
+        'runnel_audit',
+        'runnel_billing',
+        'runnel_memory',
+        'runnel_projector',
+        'runnel_webhooks',
+      ].map((name) => ({ name })),
     );
     expect(runnel.run.stderr).not.toContain('a sweep failed');
   });

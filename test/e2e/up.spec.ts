@@ -90,7 +90,7 @@ describe('runnel up', () => {
       [info.url, info.gateway_url, `http://${info.grpc}`].map((url) => new URL(url).hostname),
     ).toEqual(Array(3).fill('127.0.0.2'));
     expect(Object.keys(info.pids).sort().join(' ')).toBe(
-      'audit billing command-api memory nats postgres projector run-executor stream-gateway',
+      'audit billing command-api memory nats postgres projector run-executor stream-gateway webhooks',
     );
     const answer = await new Api(info.url, info.api_key).once('Hi');
     expect([answer.provider, (await watchAll(answer.stream_url)).text]).toEqual([

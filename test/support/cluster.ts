@@ -17,6 +17,7 @@ export const SERVICES = [
   'memory',
   'billing',
   'audit',
+  'webhooks',
 ];
 
 /** One process of a service, which reaches each server through a proxy of its own. */

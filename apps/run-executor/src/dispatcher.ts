@@ -1,5 +1,5 @@
 import { Controller, UseFilters } from '@nestjs/common';
-import { subjectsOfEvents } from '@runnel/contracts';
+import { subjectsOfEvents, type NewSessionEvent, type SessionEvent } from '@runnel/contracts';
 import {
   DurableConsumer,
   KeepErrorFilter,
@@ -9,7 +9,13 @@ import {
 } from '@runnel/event-log';
 import { Settings } from '@runnel/host';
 import { Cancellation, Sessions } from '@runnel/sessions';
-import { enabledBy, expireWait, lineOf } from '@runnel/sessions/domain';
+import {
+  enabledBy,
+  expireWait,
+  lineOf,
+  startScheduled,
+  type Session,
+} from '@runnel/sessions/domain';
 import { RunDriver } from './run-driver';
 
 /** A long wait is looked at this often, so that one that was answered leaves the broker. */
@@ -44,12 +50,11 @@ export class Dispatcher {
     try {
       await this.sessions.reach(journal, delivery);
       const event = journal.eventAt(sequence);
-      if (event?.type === 'wait.started' && expireWait(journal.state, event).length > 0) {
-        const leftMs = Date.parse(event.time) + event.data.timeout_ms - Date.now();
+      const timer = event && timerOf(event);
+      if (timer && timer.decide(journal.state).length > 0) {
+        const leftMs = timer.dueAt - Date.now();
         if (leftMs > 0) return { againInMs: Math.min(leftMs, LOOK_AGAIN_MS) };
-        await this.sessions.execute(journal.ref, (session) => expireWait(session, event), {
-          traceparent,
-        });
+        await this.sessions.execute(journal.ref, timer.decide, { traceparent });
       }
       await this.cancellation.followUp(journal, { traceparent });
       const runs = enabledBy(journal.state, sequence);
@@ -69,4 +74,20 @@ export class Dispatcher {
       this.sessions.unpin(journal);
     }
   }
+}
+
+/** What an event has set to happen later. */
+function timerOf(
+  event: SessionEvent,
+): { dueAt: number; decide: (session: Session) => NewSessionEvent[] } | undefined {
+  if (event.type === 'wait.started')
+    return {
+      dueAt: Date.parse(event.time) + event.data.timeout_ms,
+      decide: (session) => expireWait(session, event),
+    };
+  if (event.type !== 'run.requested' || event.data.start_at === undefined) return undefined;
+  return {
+    dueAt: Date.parse(event.data.start_at),
+    decide: (session) => startScheduled(session, event.run_id),
+  };
 }

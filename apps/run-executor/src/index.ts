@@ -20,6 +20,7 @@ import { RunDriver } from './run-driver';
 import { RunLoop } from './run-loop';
 import { SideCalls } from './side-calls/side-calls';
 import { SummaryStep } from './side-calls/summary-step';
+import { TitleStep } from './side-calls/title-step';
 import { ToolStep } from './tools/tool-step';
 import { Toolboxes } from './tools/toolbox';
 import { WorkspaceSteps } from './workspaces/workspace-steps';
@@ -50,6 +51,7 @@ import { WorkspaceTurns } from './workspaces/workspace-turns';
     RawRecords,
     SideCalls,
     SummaryStep,
+    TitleStep,
     Toolboxes,
 
     ToolStep,

@@ -17,6 +17,7 @@ import { Interruption, RunFailure, type LeasedRun, type TenantContext } from './
 import { ModelStep } from './model/model-step';
 import { awaitRecall } from './recall-step';
 import { SummaryStep } from './side-calls/summary-step';
+import { TitleStep } from './side-calls/title-step';
 import { ToolStep } from './tools/tool-step';
 import { WorkspaceSteps } from './workspaces/workspace-steps';
 
@@ -28,6 +29,7 @@ export class RunLoop {
     private readonly settings: Settings,
     private readonly model: ModelStep,
     private readonly summaries: SummaryStep,
+    private readonly titles: TitleStep,
     private readonly tools: ToolStep,
     private readonly workspaces: WorkspaceSteps,
   ) {}
@@ -73,6 +75,7 @@ export class RunLoop {
     const mustBeValid = (options.response_format?.on_invalid ?? 'warn') !== 'warn';
     if (run.answered && invalidOutput && mustBeValid && !run.cancelling && !run.failing)
       throw new RunFailure(invalidOutput.code, invalidOutput.message);
+    if (this.titles.isDue(leased)) return this.titles.write(leased);
     if (isEnding(run)) {
       return owesWorkspace(run)
         ? this.workspaces.close(leased)
@@ -80,6 +83,7 @@ export class RunLoop {
     }
     if (leased.handingOver || session.record?.status !== 'active')
       return leased.write((now) => handOver(now, lease));
+    if (run.titles) return this.titles.conclude(leased);
     if (run.compacts) return this.summaries.compact(leased);
     if (run.steps >= leased.maxSteps && run.open.length > 0) {
       throw new RunFailure(

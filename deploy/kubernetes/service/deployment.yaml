@@ -1,4 +1,4 @@
-# What all seven services share. Each folder under ../services gives it a name.
+# What all eight services share. Each folder under ../services gives it a name.
 apiVersion: apps/v1
 kind: Deployment
 metadata: { name: runnel }

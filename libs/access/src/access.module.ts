@@ -2,6 +2,7 @@ import { Module, type OnModuleInit } from '@nestjs/common';
 import { Host, Stores } from '@runnel/host';
 import { ApplicationSignIn } from './callers/application-sign-in';
 import { Authenticator } from './callers/authenticator';
+import { IdentityProviders } from './callers/identity-providers';
 import { RateLimit } from './callers/rate-limit';
 import { Refusals } from './callers/refusals';
 import { Tokens } from './callers/tokens';
@@ -87,7 +88,7 @@ const SHARED = [
 /** For a service that callers talk to. */
 @Module({
   imports: [TenantsModule, KeyringModule],
-  providers: [ApplicationSignIn, ...SHARED],
+  providers: [ApplicationSignIn, IdentityProviders, ...SHARED],
   exports: [TenantsModule, KeyringModule, ...SHARED],
 })
 export class AccessModule {}

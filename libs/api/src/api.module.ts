@@ -9,6 +9,7 @@ import { MemoryHandlersModule } from '@runnel/memory';
 import { RoutingHandlersModule } from '@runnel/routing';
 import { RunHandlersModule } from '@runnel/runs';
 import { SessionHandlersModule } from '@runnel/sessions';
+import { WebhookHandlersModule } from '@runnel/webhooks';
 import { ConsoleHandlers } from './console-handlers';
 import { HANDLERS, HANDLERS_PROVIDER } from './handlers';
 import { OperationRunner } from './operation-runner';
@@ -25,6 +26,7 @@ import { Uploads } from './uploads';
     BillingHandlersModule,
     AuditHandlersModule,
     ErasureModule,
+    WebhookHandlersModule,
   ],
   providers: [ConsoleHandlers, HANDLERS_PROVIDER, Uploads],
   exports: [AccessModule, FilesModule, SessionHandlersModule, HANDLERS, Uploads],

@@ -9,6 +9,7 @@ import { MemoryHandlers } from '@runnel/memory';
 import { ROUTING_HANDLERS } from '@runnel/routing';
 import { RUN_HANDLERS } from '@runnel/runs';
 import { SESSION_HANDLERS } from '@runnel/sessions';
+import { WebhookHandlers } from '@runnel/webhooks';
 import { ConsoleHandlers } from './console-handlers';
 
 /** A handler is a method that has its operation's name. */
@@ -22,6 +23,7 @@ const HANDLER_CLASSES = [
   BillingHandlers,
   AuditHandlers,
   ErasureHandlers,
+  WebhookHandlers,
   ConsoleHandlers,
 ] as const;
 

@@ -3,6 +3,7 @@ import { BILLING_SCHEMA } from '@runnel/billing';
 import { MEMORY_SCHEMA } from '@runnel/memory';
 import type { Schema } from '@runnel/projections';
 import { HISTORY_SCHEMA } from '@runnel/sessions';
+import { WEBHOOK_SCHEMA } from '@runnel/webhooks';
 
 /** Every projection, for whatever reports on all of them or rebuilds them. */
 export const SCHEMAS: readonly Schema[] = [
@@ -10,4 +11,5 @@ export const SCHEMAS: readonly Schema[] = [
   MEMORY_SCHEMA,
   BILLING_SCHEMA,
   AUDIT_SCHEMA,
+  WEBHOOK_SCHEMA,
 ];

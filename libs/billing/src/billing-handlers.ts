@@ -40,6 +40,9 @@ export class BillingHandlers {
 
   async GetAccount(call: Call<'GetAccount'>): Reply<'GetAccount'> {
     const ref = refOf(call, call.input.account_id);
+    // No token was made for a user who signs in elsewhere, so this may be the first sight of them.
+    if (call.caller.keyId === undefined)
+      await this.funding.welcome(call.caller.tenant, call.config, ref.id, call.origin);
     const { state } = await this.accounts.read(ref);
     if (state.holds.size === 0) return accountView(state);
     await waitAtMost(SETTLING_MS, this.queries.settled(ref.tenant, SETTLING_MS));

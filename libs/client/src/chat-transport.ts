@@ -135,7 +135,13 @@ export class RunnelChatTransport {
   ): Promise<void> {
     const state = this.stateOf(chatId);
     const url = `${this.baseUrl}/v1/sessions/${encodeURIComponent(chatId)}/stream`;
-    const type = ['run.requested', 'run.steered', 'run.resumed', 'session.message_removed'];
+    const type = [
+      'run.requested',
+      'run.queued',
+      'run.steered',
+      'run.resumed',
+      'session.message_removed',
+    ];
     for await (const event of follow(this.connection, url, {
       after: state.sequence,
       type,

@@ -27,7 +27,7 @@ export type Input<Name extends OperationName> = Operations[Name]['input'];
 export type Output<Name extends OperationName> = Operations[Name]['output'];
 
 /** Commands without an idempotency key that would make a second resource if repeated. */
-const UNREPEATABLE: OperationName[] = ['CreateKey', 'CreateConsumer'];
+const UNREPEATABLE: OperationName[] = ['CreateKey', 'CreateConsumer', 'CreateWebhook'];
 const DEFAULT_DRAIN_MS = 60_000;
 
 /** Sends requests, and repeats those that are safe to repeat. */

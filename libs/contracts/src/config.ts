@@ -219,6 +219,37 @@ const Streams = z.strictObject({
   token_ttl_ms: DurationMs.default(7 * 86_400_000).describe('How long a stream URL works.'),
 });
 
+const IdentityProvider = z
+  .strictObject({
+    issuer: z.string().min(1),
+    audience: z.string().min(1),
+    jwks_url: HttpUrl.optional(),
+    public_key: z.string().optional(),
+    tenant: Slug,
+    user_claim: z.string().min(1).default('sub'),
+    agents: z.array(Name).optional(),
+    models: z.array(Name).optional(),
+  })
+  .refine(
+    ({ jwks_url, public_key }) => !jwks_url !== !public_key,
+    'needs either "jwks_url" or "public_key"',
+  );
+export type IdentityProvider = z.infer<typeof IdentityProvider>;
+
+const Webhooks = z.strictObject({
+  timeout_ms: DurationMs.max(120_000)
+    .default(15_000)
+    .describe('How long an endpoint has to answer an event.'),
+  retry_ms: DurationMs.default(5000).describe(
+    'The first pause after a failure. It doubles, up to an hour.',
+  ),
+  retry_for_ms: DurationMs.default(86_400_000).describe('How long an event is tried.'),
+  keep_ms: TtlMs.default(30 * 86_400_000).describe('How long an ended delivery stays listed.'),
+  tool_timeout_ms: DurationMs.max(300_000)
+    .default(60_000)
+    .describe("How long an endpoint has to answer a tool's call."),
+});
+
 export const Config = z.strictObject({
   providers: z.record(Slug, ProviderConfig).default({}).describe('In order of preference.'),
   routing: RoutingSettings.prefault({}),
@@ -226,7 +257,9 @@ export const Config = z.strictObject({
     .record(Name, z.array(Slug).min(1))
     .default({})
     .describe('Named lists of providers.'),
-  side_model: Name.optional().describe('The provider or model policy that writes summaries.'),
+  side_model: Name.optional().describe(
+    'The provider or model policy that writes summaries and titles.',
+  ),
   allowed_base_urls: z
     .array(HttpUrl)
     .default([])
@@ -294,6 +327,19 @@ export const Config = z.strictObject({
         .describe("With false, a call on a session's own provider key is metered and not debited."),
     })
     .prefault({}),
+  auth: z
+    .strictObject({
+      jwt: z
+        .array(IdentityProvider)
+        .default([])
+        .describe('Identity providers whose tokens count as strict user tokens.'),
+    })
+    .prefault({}),
+  allowed_webhook_urls: z
+    .array(HttpUrl)
+    .default([])
+    .describe("A webhook's URL must be at or under one of these."),
+  webhooks: Webhooks.prefault({}),
   user_tokens: z
     .strictObject({ strict: z.boolean().default(false).describe('Makes every user token strict.') })
     .prefault({}),
@@ -306,7 +352,7 @@ export const Config = z.strictObject({
           'must be up to 40 small letters, digits or "_", and start with neither a digit nor "pg_"',
         )
         .default('')
-        .describe("Goes before the names of Runnel's four schemas, such as `runnel_`."),
+        .describe("Goes before the names of Runnel's schemas, such as `runnel_`."),
     })
     .prefault({}),
   cors: z

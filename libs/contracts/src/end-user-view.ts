@@ -70,6 +70,7 @@ function publicContext({ system_prompt: _prompt, ...context }: JsonObject): Json
 
 export const SETTINGS_VIEW = {
   ...shown('agent_id', 'metadata', 'tags', 'max_concurrent_runs', 'max_queued_runs'),
+  ...shown('title', 'title_source'),
   context: publicContext,
   run_defaults: (options: RunOptions) => viewOf(OPTIONS_VIEW, options),
 };

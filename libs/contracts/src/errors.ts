@@ -25,6 +25,8 @@ export const ERROR_STATUS = {
   prompt_not_found: 404,
   memory_not_found: 404,
   account_not_found: 404,
+  webhook_not_found: 404,
+  delivery_not_found: 404,
   memory_exists: 409,
   answer_conflict: 409,
   session_exists: 409,

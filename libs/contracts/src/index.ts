@@ -14,6 +14,7 @@ export {
   type ConfigInput,
   type ConfigPatch,
   type Feature,
+  type IdentityProvider,
 } from './config';
 export { Place, Repair } from './conversation';
 export { addCost, chargeFor, costOf, perSearch, perToken } from './cost';
@@ -140,7 +141,14 @@ export {
 } from './run-options';
 export { CancelReason, Output, RunRecord, RunStatus, StopReason, Usage } from './runs';
 export { Runtime, RuntimePatch, RuntimeView, SealedFields } from './runtime';
-export { NewSession, SessionRecord, SessionSettings, SessionStatus, SessionView } from './sessions';
+export {
+  NewSession,
+  SessionRecord,
+  SessionSettings,
+  SessionStatus,
+  SessionView,
+  type Titled,
+} from './sessions';
 export { Setting, SettingLayer, TenantSettings } from './settings';
 export { stackPolicies } from './stack-policies';
 export { STORE_OPTIONS, StoreSetting } from './stores';
@@ -156,7 +164,15 @@ export {
   subjectToken,
   type Ref,
 } from './subjects';
-export { DEFAULT_MAX_SEARCHES, PermissionMode, Tool, ToolName, ToolRunner, Wait } from './tools';
+export {
+  DEFAULT_MAX_SEARCHES,
+  isCallersTool,
+  PermissionMode,
+  Tool,
+  ToolName,
+  ToolRunner,
+  Wait,
+} from './tools';
 export {
   addUsage,
   BYTES_PER_TOKEN,
@@ -171,3 +187,6 @@ export { formatUsd, parseUsd, type Money } from './usd';
 export { USER_ACCESS, type FieldRule, type UserTokens } from './user-access';
 export { VERSION } from './version';
 export { WorkspaceDiff, WorkspaceOptions, WorkspaceStrategy } from './workspaces';
+export { isUnder } from './urls';
+export { Webhook, WebhookDelivery, type DeliveryOutcome } from './webhooks';
+export type { WebhookEvent } from './events/webhook-events';

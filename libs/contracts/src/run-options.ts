@@ -39,7 +39,9 @@ export const runOptionFields = {
   model: Name.optional(),
   model_policy: Name.optional().describe('Names a list of providers.'),
   routing: RoutingOptions.optional(),
-  side_model: Name.optional().describe('The provider or model policy that writes summaries.'),
+  side_model: Name.optional().describe(
+    'The provider or model policy that writes summaries and titles.',
+  ),
   required_capabilities: z.array(Capability).max(64).optional(),
   optional_capabilities: z.array(Capability).max(64).optional(),
   system: z.string().optional(),

@@ -63,6 +63,10 @@ export const Output = z
   .meta({ id: 'Output' });
 export type Output = z.infer<typeof Output>;
 
+export const Feedback = z
+  .object({ score: z.number(), comment: z.string().nullable(), created_at: Time })
+  .meta({ id: 'Feedback' });
+
 export const RunRecord = z.object({
   id: z.string(),
   session_id: z.string(),
@@ -88,6 +92,8 @@ export const RunRecord = z.object({
   waiting_for: z.array(Wait),
   workspace: WorkspaceRecord.nullable(),
   trace_id: z.string().nullable(),
+  feedback: Feedback.nullable(),
+  start_at: Time.optional(),
   created_at: Time,
   started_at: Time.nullable(),
   updated_at: Time,

@@ -1,6 +1,8 @@
 import { z } from 'zod';
+import { Usd } from './money';
 import { Count, Failure, JsonObject, Name, Tags, Time } from './primitives';
 import { RunOptions } from './run-options';
+import { RunStatus } from './runs';
 
 export const SessionStatus = z.enum([
   'pending',
@@ -20,10 +22,26 @@ export const SessionContext = JsonObject.refine(
 export const MaxConcurrentRuns = z.int().min(1).max(64);
 export const MaxQueuedRuns = z.int().min(0).max(10_000);
 
+const MAX_TITLE_LENGTH = 200;
+export const NewTitle = z
+  .string()
+  .max(MAX_TITLE_LENGTH)
+  .refine((text) => /^\P{Cc}+$/u.test(text), 'must be one line of text')
+  .describe('`auto` has a model write one.');
+
+export const Titled = z.object({
+  title: z.string().nullable(),
+  title_source: z
+    .enum(['first_words', 'caller', 'pending', 'model'])
+    .describe('`pending` is the first words, until a model has written one.'),
+});
+export type Titled = z.infer<typeof Titled>;
+
 export const newSessionFields = {
   id: Name.optional(),
   agent_id: Name.optional(),
   user_id: Name.optional(),
+  title: NewTitle.optional(),
   context: SessionContext.optional(),
   metadata: JsonObject.optional(),
   tags: Tags.optional(),
@@ -56,6 +74,10 @@ export const SessionRecord = z.object({
   status: SessionStatus,
   user_id: z.string().nullable(),
   ...SessionSettings.shape,
+  ...Titled.shape,
+  last_activity_at: Time.describe('When it last got a message or an answer.'),
+  last_run: z.object({ id: z.string(), status: RunStatus }).meta({ id: 'LastRun' }).nullable(),
+  cost_usd: Usd.nullable().describe('Of all its runs. Null if the price of any call is unknown.'),
   one_shot: z.boolean().describe('The session ends with its run.'),
   forked_from: ForkOrigin.nullable(),
   error: Failure.nullable(),

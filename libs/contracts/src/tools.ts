@@ -18,6 +18,19 @@ export const Tool = z
         answered_by: Answerer.optional().describe(
           'Who may give its result. Left out, a key or an ordinary user token may.',
         ),
+        webhook: z
+          .string()
+          .max(64)
+          .optional()
+          .describe('The id of the webhook whose endpoint runs it.'),
+        read_only: z
+          .boolean()
+          .optional()
+          .describe('With `webhook`: it needs no approval, and is repeated after a crash.'),
+        idempotent: z
+          .boolean()
+          .optional()
+          .describe('With `webhook`: it is repeated after a crash.'),
       }),
       z.strictObject({
         type: z.literal('mcp'),
@@ -54,11 +67,24 @@ export const Tool = z
   .meta({ id: 'Tool' });
 export type Tool = z.infer<typeof Tool>;
 
+/** Whether the run's caller runs the tool, and not Runnel. */
+export function isCallersTool(tool: Tool): boolean {
+  return (tool.type === undefined || tool.type === 'function') && tool.webhook === undefined;
+}
+
 export const DEFAULT_MAX_SEARCHES = 5;
 
 export const Tools = z.array(Tool).max(128);
 
-export const ToolRunner = z.enum(['caller', 'mcp', 'workspace', 'memory', 'agent', 'code']);
+export const ToolRunner = z.enum([
+  'caller',
+  'mcp',
+  'workspace',
+  'memory',
+  'agent',
+  'code',
+  'webhook',
+]);
 export type ToolRunner = z.infer<typeof ToolRunner>;
 
 export const PermissionMode = z.enum([

@@ -57,12 +57,16 @@ const NEW_RUN: RulesOf<NewRun> = {
   ...open('input', 'replaces', 'labels', 'metadata', 'wait_ms', 'include'),
   start: (start) => (start === true ? 'all' : 'ordinary'),
   parent_run_id: 'ordinary',
+  start_at: 'ordinary',
 };
 
 const SESSION_SETTINGS: RulesOf<
-  Pick<NewSession, 'context' | 'metadata' | 'tags' | 'max_concurrent_runs' | 'max_queued_runs'>
+  Pick<
+    NewSession,
+    'title' | 'context' | 'metadata' | 'tags' | 'max_concurrent_runs' | 'max_queued_runs'
+  >
 > = {
-  ...open('metadata', 'tags', 'max_concurrent_runs', 'max_queued_runs'),
+  ...open('title', 'metadata', 'tags', 'max_concurrent_runs', 'max_queued_runs'),
   context: { system_prompt: 'ordinary', '*': 'all' },
 };
 
@@ -106,7 +110,10 @@ export const USER_ACCESS: { [Name in OperationName]?: [UserTokens, RulesOf<Input
   GetSession: ['all', SESSION],
   ListSessions: [
     'all',
-    { ...PAGE, ...open('status', 'agent_id', 'user_id', 'tags', 'since', 'before') },
+    {
+      ...PAGE,
+      ...open('status', 'agent_id', 'user_id', 'tags', 'since', 'before', 'query', 'order'),
+    },
   ],
   ActivateSession: ['all', SESSION],
   PauseSession: ['all', SESSION],
@@ -135,7 +142,11 @@ export const USER_ACCESS: { [Name in OperationName]?: [UserTokens, RulesOf<Input
   RunOnce: ['all', { ...NEW_RUN, session: NEW_SESSION }],
   GetRun: ['all', { ...RUN, ...open('include', 'wait_ms') }],
   ListRuns: ['all', { ...SESSION, ...PAGE, status: 'all' }],
-  ListAllRuns: ['all', { ...PAGE, status: 'all' }],
+  ListAllRuns: [
+    'all',
+    { ...PAGE, ...open('status', 'user_id', 'agent_id', 'label', 'feedback', 'waiting') },
+  ],
+  GiveFeedback: ['all', { ...RUN, ...open('score', 'comment') }],
   ListPromptRefs: ['all', { ...RUN, ...PAGE }],
   UpdateRun: ['all', { ...RUN, ...open('labels', 'metadata') }],
   ExecuteRun: ['ordinary', { ...RUN, wait_ms: 'all' }],

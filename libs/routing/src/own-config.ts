@@ -2,6 +2,7 @@ import {
   Headers,
   HeaderValue,
   HttpUrl,
+  isUnder,
   Name,
   ProviderConfig,
   RunnelError,
@@ -158,18 +159,6 @@ export function withOwnConfig(config: Config, id: string, own: OwnConfig): Provi
       ...headers,
     },
   };
-}
-
-/** The same origin, and the same path or one below it, with nothing that a server might read otherwise. */
-function isUnder(allowed: string, given: string): boolean {
-  const base = new URL(allowed);
-  const url = new URL(given);
-  const isPlain = !url.username && !url.password && !/[?#\\;%]/.test(given);
-  return (
-    isPlain &&
-    url.origin === base.origin &&
-    `${url.pathname}/`.startsWith(`${base.pathname.replace(/\/$/, '')}/`)
-  );
 }
 
 /** A session's own settings for a provider, with the secrets still redacted. */

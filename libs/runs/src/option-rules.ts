@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
-import type { Tenant } from '@runnel/access/domain';
-import { RunnelError, type Config, type RunOptions } from '@runnel/contracts';
+import { requireWebhook, type Tenant } from '@runnel/access/domain';
+import { RunnelError, type Config, type RunOptions, type Tool } from '@runnel/contracts';
 import { requireFeature } from '@runnel/host';
 import { checkWorkspace, CodeTools, McpServers } from '@runnel/tools';
 
@@ -58,6 +58,8 @@ export class OptionRules {
       }
 
       if (tool.type === 'code') this.code.require(tool.name);
+      if (tool.type === undefined || tool.type === 'function')
+        requireWholeFunction(tenant, tool, at);
       if (!('name' in tool) || tool.name === undefined) continue;
       if (names.has(tool.name))
         throw new RunnelError(
@@ -67,4 +69,23 @@ export class OptionRules {
       names.add(tool.name);
     }
   }
+}
+
+function requireWholeFunction(
+  tenant: Tenant,
+  tool: Extract<Tool, { type?: 'function' }>,
+  at: number,
+): void {
+  const { webhook, read_only, idempotent, answered_by } = tool;
+  if (webhook !== undefined) requireWebhook(tenant, webhook);
+  if (webhook === undefined && (read_only ?? idempotent) !== undefined)
+    throw new RunnelError(
+      'invalid_request',
+      `tools[${at}] needs a webhook to have read_only or idempotent`,
+    );
+  if (webhook !== undefined && answered_by === 'user')
+    throw new RunnelError(
+      'invalid_request',
+      `tools[${at}] has a webhook, so no user can answer it`,
+    );
 }

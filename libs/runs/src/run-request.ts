@@ -7,7 +7,15 @@ export type Requested = DataOf<'run.requested'>;
 export interface RunRequest extends Partial<
   Pick<
     Requested,
-    'labels' | 'metadata' | 'start' | 'parent_run_id' | 'replaces' | 'compacts' | 'records'
+    | 'labels'
+    | 'metadata'
+    | 'start'
+    | 'parent_run_id'
+    | 'replaces'
+    | 'compacts'
+    | 'records'
+    | 'titles'
+    | 'start_at'
   >
 > {
   runId: string;

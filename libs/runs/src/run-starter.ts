@@ -49,7 +49,11 @@ import { RunRequests } from './run-requests';
 import { SessionCreator } from './session-setup/session-creator';
 import { requireUserRun } from './user-runs';
 
-type AskedRun = Omit<NewRun, 'wait_ms' | 'include'> & { compacts?: true; records?: true };
+type AskedRun = Omit<NewRun, 'wait_ms' | 'include'> & {
+  compacts?: true;
+  titles?: true;
+  records?: true;
+};
 
 /** A request for a run, checked as far as it can be without its session. */
 interface Start {
@@ -96,8 +100,9 @@ export class RunStarter {
     });
     const { journal } = outcome;
     const steered = journal.state.steered.get(runId);
-    if (steered) await this.credit.release(account, runId);
-    else if (!run.records) reservation.use(outcome);
+    // A scheduled run is held for when it starts, so that it keeps no credit from others meanwhile.
+    if (steered ?? run.start_at) await this.credit.release(account, runId);
+    if (!steered && !run.records) reservation.use(outcome);
     call.accepted();
     const { record } = steered ?? requireRun(journal.state, runId);
     const view = this.views.run(
@@ -123,7 +128,9 @@ export class RunStarter {
       replaces,
       agent_id,
       compacts,
+      titles,
       records,
+      start_at,
       ...asked
     } = run;
     requireWholeRequest(call, run);
@@ -150,7 +157,9 @@ export class RunStarter {
       parent_run_id,
       replaces,
       compacts,
+      titles,
       records,
+      start_at,
       agentId: agent_id ?? vouched.agentId,
       input: (given ?? compacts) ? messages : undefined,
     };
@@ -223,8 +232,13 @@ export class RunStarter {
 
 function requireWholeRequest(
   { user }: Context,
-  { input, prompt, agent_id, parent_run_id, compacts }: AskedRun,
+  { input, prompt, agent_id, parent_run_id, compacts, start, start_at, replaces }: AskedRun,
 ): void {
+  if (start_at !== undefined && (start === false || (parent_run_id ?? replaces) !== undefined))
+    throw new RunnelError(
+      'invalid_request',
+      'start_at cannot go with start: false, parent_run_id or replaces',
+    );
   // The input stands in the transcript, where a user token would read the application's template.
   if (input === undefined && !compacts && (!prompt || user))
     throw new RunnelError('invalid_request', 'input is required');

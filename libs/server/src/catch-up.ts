@@ -6,9 +6,11 @@ import { stateOf, type Database } from '@runnel/projections';
 const STALL_MS = 60_000;
 const POLL_MS = 100;
 
-/** How far the slowest projection has read. */
+/** How far the slowest projection has read. That of webhooks is new in an upgraded database, and holds up no other list. */
 export async function slowestPosition(database: Database): Promise<number> {
-  const states = await Promise.all(SCHEMAS.map((schema) => stateOf(database, schema)));
+  const states = await Promise.all(
+    SCHEMAS.filter(({ name }) => name !== 'webhooks').map((schema) => stateOf(database, schema)),
+  );
   return Math.min(...states.map((state) => state?.position ?? 0));
 }
 

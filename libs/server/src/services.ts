@@ -9,6 +9,7 @@ const LOADERS = {
   memory: () => import('@runnel/memory-service'),
   billing: () => import('@runnel/billing-service'),
   audit: () => import('@runnel/audit-service'),
+  webhooks: () => import('@runnel/webhooks-service'),
 };
 
 export type ServiceName = keyof typeof LOADERS;

@@ -1,7 +1,8 @@
+export { BackendTools } from './backend/backend-tools';
 export { CodeTools } from './code/code-tools';
 export { defineTool } from './code/define-tool';
 export { McpServers } from './mcp/mcp-servers';
-export { OutcomeUnknown, OutputWithImages, truncate, type ToolDefinition } from './tool';
+export { DEFERRED, OutcomeUnknown, OutputWithImages, truncate, type ToolDefinition } from './tool';
 export { ToolsModule } from './tools.module';
 export { checkWorkspace, isWithin, locateWorkspace, type Workspace } from './workspace/locate';
 export { changedPaths, readable, scan, type Entry, type Manifest } from './workspace/manifest';

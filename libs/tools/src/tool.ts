@@ -7,7 +7,7 @@ export interface ToolDefinition extends ToolFacts {
   /** Asks the provider to hold the model to the schema. */
   strict?: boolean;
   /** Missing for a tool that the caller or a child run does. What it throws, the model is told. */
-  run?(input: JsonObject, context: ToolCallContext): Promise<unknown>;
+  run?(input: JsonObject, context: ToolCallContext & { traceparent?: string }): Promise<unknown>;
 }
 
 /** The call may have taken effect, though no answer came. */
@@ -38,3 +38,6 @@ export class NotSent extends Error {
     super(message);
   }
 }
+
+/** What a tool gives when its result will come later, through the API. */
+export const DEFERRED = Symbol('Deferred');

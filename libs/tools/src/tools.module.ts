@@ -1,11 +1,14 @@
 import { Module } from '@nestjs/common';
 import { Settings, TextWorkModule } from '@runnel/host';
+import { EndpointsModule } from '@runnel/webhooks';
+import { BackendTools } from './backend/backend-tools';
 import { CodeTools } from './code/code-tools';
 import { McpServers } from './mcp/mcp-servers';
 
 @Module({
-  imports: [TextWorkModule],
+  imports: [EndpointsModule, TextWorkModule],
   providers: [
+    BackendTools,
     CodeTools,
     {
       provide: McpServers,
@@ -13,6 +16,6 @@ import { McpServers } from './mcp/mcp-servers';
       useFactory: (settings: Settings) => new McpServers(settings.get().mcp_servers),
     },
   ],
-  exports: [CodeTools, McpServers, TextWorkModule],
+  exports: [BackendTools, CodeTools, McpServers, TextWorkModule],
 })
 export class ToolsModule {}

@@ -16,6 +16,7 @@ import { findNatsServer, startNats } from '@runnel/embedded';
 import { BACKUP_FORMAT, Broker, StreamLoader, type BackupLine } from '@runnel/event-log';
 import { createLogger, stopRequested } from '@runnel/host';
 import { DataFolder, loadSettings, lock, type ServerOptions } from '@runnel/server';
+import { RestoredWebhooks } from '@runnel/webhooks';
 import type { Command } from 'commander';
 import { dataOption } from '../connect';
 import { print, type Printing } from '../output';
@@ -57,7 +58,7 @@ async function restore(
     cleanups.defer(() => broker.close());
     const loader = new StreamLoader(broker, replicas);
     events = await withProgress('Restoring', statSync(file).size, { json }, (update) =>
-      load(linesOf(file, update), loader, folder.path),
+      load(linesOf(file, update), loader, broker, folder.path),
     );
   } catch (error) {
     for (const name of readdirSync(data)) rmSync(join(data, name), { recursive: true });
@@ -85,19 +86,23 @@ async function startOwnNats(folder: DataFolder, cleanups: AsyncDisposableStack):
 async function load(
   lines: AsyncIterable<BackupLine>,
   loader: StreamLoader,
+  broker: Broker,
   folder: string,
 ): Promise<number> {
+  const webhooks = new RestoredWebhooks();
   let isInterrupted = false as boolean;
   void stopRequested().then(() => (isInterrupted = true));
   try {
     for await (const line of lines) {
       if (isInterrupted) throw new Error('it was interrupted');
+      webhooks.note(line);
       if (line.type === 'stream') await loader.addStream(line.config);
       if (line.type === 'message') await loader.addMessage(line);
       if (line.type === 'consumer') await loader.addConsumer(line.config);
       if (line.type === 'file') writeInside(folder, line.path, line.base64);
     }
     await loader.finish();
+    await webhooks.abandonPending(broker);
     return loader.events;
   } catch (error) {
     await loader.undo();

@@ -36,6 +36,8 @@ export interface SideTask<Asked> {
   ask: (limits: KnownLimits) => (Asked & { text: string; maxOutputTokens: number }) | undefined;
   /** The call that the run must still be able to pay for afterwards. */
   reserve?: PlannedCall;
+  /** By default half of the output limit. */
+  maxWords?: number;
   /** How long the run can spare. */
   timeMs: number;
 }
@@ -108,7 +110,7 @@ export class SideCalls {
       if (!asked) return undefined;
       if (!(await this.turns.take(leased, plan, deadline - Date.now()))) continue;
 
-      const system = `${task.system} Use at most ${Math.floor(asked.maxOutputTokens / 2)} words.`;
+      const system = `${task.system} Use at most ${task.maxWords ?? Math.floor(asked.maxOutputTokens / 2)} words.`;
       const messages: HistoryMessage[] = [
         { role: 'user', content: [{ type: 'text', text: asked.text }] },
       ];

@@ -11,7 +11,7 @@ import {
   type ToolCall,
   type ToolContext,
 } from '@runnel/sessions/domain';
-import { OutcomeUnknown, OutputWithImages, truncate } from '@runnel/tools';
+import { DEFERRED, OutcomeUnknown, OutputWithImages, truncate } from '@runnel/tools';
 import type { LeasedRun } from '../leased-run';
 import { Toolboxes, type BoundTool, type Toolbox } from './toolbox';
 
@@ -165,7 +165,7 @@ export class ToolStep {
         'runnel.tool.runner': tool?.runner,
       },
     });
-    let result: Result;
+    let result: Result | 'deferred';
     try {
       const output = await tool?.run?.(call.input ?? {}, {
         tenant: leased.journal.ref.tenant,
@@ -174,8 +174,9 @@ export class ToolStep {
         runId: leased.lease.runId,
         callId: call.id,
         signal,
+        traceparent: span.traceparent,
       });
-      result = resultOf(output, maxBytes);
+      result = output === DEFERRED ? 'deferred' : resultOf(output, maxBytes);
     } catch (thrown) {
       const unknown = thrown instanceof OutcomeUnknown;
       const message = truncate(messageOf(thrown), maxBytes).toWellFormed();

@@ -12,6 +12,7 @@ import { MemoryTools } from '@runnel/memory';
 import type { ModelRequest } from '@runnel/providers';
 import { brokenToolRules, isOffered, toolRulesOf, workspaceOf } from '@runnel/sessions/domain';
 import {
+  BackendTools,
   CodeTools,
   defineTool,
   locateWorkspace,
@@ -52,6 +53,7 @@ const AGENT_INPUT: JsonObject = {
 @Injectable()
 export class Toolboxes {
   constructor(
+    private readonly backend: BackendTools,
     private readonly code: CodeTools,
     private readonly mcp: McpServers,
     private readonly memory: MemoryTools,
@@ -122,6 +124,8 @@ export class Toolboxes {
             runner: 'caller',
             effect: 'none',
             repeatable: false,
+            ...(entry.webhook !== undefined &&
+              this.backend.of(context.tenant, { ...entry, webhook: entry.webhook })),
           },
         ];
       }

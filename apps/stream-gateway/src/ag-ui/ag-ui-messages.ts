@@ -1,6 +1,7 @@
 import type { ContentPart, Message as AgUiMessage } from '@ag-ui/core';
 import {
   isAttachment,
+  isCallersTool,
   isInstruction,
   textOf,
   urlOf,
@@ -45,9 +46,7 @@ export function isShown(
 ): boolean {
   return (
     Boolean(started ?? result) ||
-    !tools.some(
-      (tool) => (tool.type ?? 'function') === 'function' && 'name' in tool && tool.name === name,
-    )
+    !tools.some((tool) => isCallersTool(tool) && 'name' in tool && tool.name === name)
   );
 }
 

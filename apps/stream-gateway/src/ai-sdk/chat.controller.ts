@@ -90,7 +90,11 @@ export class ChatController {
   @Post(':id/cancel')
   async stop(@Req() request: OnChat, @Res() reply: FastifyReply): Promise<void> {
     const bridge = await this.bridges.of('AiSdk', request, reply);
-    const { cancelled } = await bridge.call('AbortSession', { session_id: request.params.id });
+    const { cancelled } = await bridge.call(
+      'AbortSession',
+      { session_id: request.params.id },
+      { vouched: { sparesScheduled: true } },
+    );
     void reply.code(200).send({ cancelled: cancelled.map(({ id }) => id) });
   }
 

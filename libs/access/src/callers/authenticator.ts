@@ -9,6 +9,7 @@ import { Users } from '../users';
 import { digestOf, tenantOfKey } from './api-keys';
 import { ApplicationSignIn } from './application-sign-in';
 import { AccessDenied, widest, type Caller } from './caller';
+import { IdentityProviders, type TokenUser } from './identity-providers';
 import { Tokens, type Claims } from './tokens';
 
 export const STRICT_DEFAULTS = { agents: ['default'], models: [] };
@@ -27,6 +28,7 @@ export class Authenticator {
     private readonly users: Users,
     private readonly tokens: Tokens,
     private readonly application: ApplicationSignIn,
+    private readonly identities: IdentityProviders,
     private readonly settings: Settings,
   ) {}
 
@@ -39,7 +41,9 @@ export class Authenticator {
     if (tenantId) return this.fromKey(tenantId, credential);
     const claims = credential && this.tokens.verify(credential);
     if (claims) return this.fromToken(claims);
-    const user = await this.application.signIn({ header, credential });
+    const user =
+      (credential ? await this.identities.signIn(credential) : undefined) ??
+      (await this.application.signIn({ header, credential }));
     if (user) return this.fromUser(user);
     if (credential) throw unknownCredential();
     throw new RunnelError(
@@ -58,16 +62,19 @@ export class Authenticator {
     tenant,
     userId,
     expiresAt,
+    issuedAt,
     agents = STRICT_DEFAULTS.agents,
     models = STRICT_DEFAULTS.models,
-  }: SignedInUser): Promise<Caller> {
+  }: SignedInUser & Partial<TokenUser>): Promise<Caller> {
     const [record, revocations] = await Promise.all([
       this.tenants.get(tenant),
       this.users.read({ tenant, id: userId }),
     ]);
     // A misspelt name must not make a new tenant.
     if (record.keys.size === 0)
-      throw new Error(`authenticate gave the tenant "${tenant}", which has no key yet`);
+      throw new Error(`the sign-in gave the tenant "${tenant}", which has no key yet`);
+    if (issuedAt !== undefined && issuedAt <= revocations.state.lastAt)
+      throw tokenRevoked(tenant, userId);
     return {
       tenant: record,
       keyId: undefined,

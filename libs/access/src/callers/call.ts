@@ -30,6 +30,8 @@ export interface Vouched {
   signed?: Map<number, SignedAnswer>;
   client?: JsonObject;
   warnings?: Failure[];
+  /** An abort leaves the runs that wait for their `start_at`. */
+  sparesScheduled?: boolean;
   /** The new session is a throwaway. */
   throwaway?: { erase_at: string; one_shot?: true };
   /** The bytes of a multipart request, which have been streamed to the store. */

@@ -1,7 +1,19 @@
 export { isByUser, userOfActor } from './actors';
 export { isRevoked, type Revocations } from './revocations';
-export { enablePrepaid, saveAgent, savePrompt } from './tenant-deciders';
-export { requireAgent, requirePrompt, type Tenant } from './tenant';
+export {
+  createWebhook,
+  deleteWebhook,
+  enablePrepaid,
+  saveAgent,
+  savePrompt,
+} from './tenant-deciders';
+export {
+  requireAgent,
+  requirePrompt,
+  requireWebhook,
+  type SealedWebhook,
+  type Tenant,
+} from './tenant';
 export {
   requireListedAgent,
   requireListedModels,

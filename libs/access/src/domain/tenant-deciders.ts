@@ -10,7 +10,7 @@ import { requireConsumer, requireKey, type Tenant } from './tenant';
 type DataOf<Type> = Extract<NewTenantEvent, { type: Type }>['data'];
 
 /** Every replica holds a tenant's record in memory, and each consumer costs the broker. */
-const LIMITS = { keys: 10_000, agents: 10_000, prompts: 10_000, consumers: 100 };
+const LIMITS = { keys: 10_000, agents: 10_000, prompts: 10_000, consumers: 100, webhooks: 20 };
 
 function requireRoom(tenant: Tenant, what: keyof typeof LIMITS): void {
   if (tenant[what].size < LIMITS[what]) return;
@@ -52,6 +52,16 @@ export function createConsumer(tenant: Tenant, data: DataOf<'consumer.created'>)
 export function deleteConsumer(tenant: Tenant, id: string): NewTenantEvent[] {
   requireConsumer(tenant, id);
   return [{ type: 'consumer.deleted', data: { consumer_id: id } }];
+}
+
+export function createWebhook(tenant: Tenant, data: DataOf<'webhook.created'>): NewTenantEvent[] {
+  if (tenant.webhooks.has(data.webhook_id)) return [];
+  requireRoom(tenant, 'webhooks');
+  return [{ type: 'webhook.created', data }];
+}
+
+export function deleteWebhook(tenant: Tenant, id: string): NewTenantEvent[] {
+  return tenant.webhooks.has(id) ? [{ type: 'webhook.deleted', data: { webhook_id: id } }] : [];
 }
 
 export function changeSettings(tenant: Tenant, patch: TenantSettings): NewTenantEvent[] {

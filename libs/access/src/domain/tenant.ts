@@ -6,15 +6,19 @@ import {
   type Prompt,
   type TenantEvent,
   type TenantSettings,
+  type Webhook,
 } from '@runnel/contracts';
 import { weightOf } from '@runnel/json';
 
-/** A tenant's keys, consumers, settings and agents. */
+export type SealedWebhook = Webhook & { sealed: string };
+
+/** A tenant's keys, consumers, webhooks, settings and agents. */
 export interface Tenant {
   readonly id: string;
   readonly keys: Map<string, ApiKey>;
   readonly keyIdsByDigest: Map<string, string>;
   readonly consumers: Map<string, Consumer & { digest: string }>;
+  readonly webhooks: Map<string, SealedWebhook>;
   /** Every version of each agent, oldest first. */
   readonly agents: Map<string, Agent[]>;
   /** Every version of each prompt. */
@@ -34,6 +38,7 @@ export function initialTenant(id: string): Tenant {
     keys: new Map(),
     keyIdsByDigest: new Map(),
     consumers: new Map(),
+    webhooks: new Map(),
     agents: new Map([[agent.id, [agent]]]),
     prompts: new Map(),
     settings: {},
@@ -61,6 +66,14 @@ export function applyToTenant(tenant: Tenant, { type, data, time }: TenantEvent)
     }
     case 'consumer.deleted':
       tenant.consumers.delete(data.consumer_id);
+      break;
+    case 'webhook.created': {
+      const { webhook_id: id, ...rest } = data;
+      tenant.webhooks.set(id, { id, ...rest, created_at: time });
+      break;
+    }
+    case 'webhook.deleted':
+      tenant.webhooks.delete(data.webhook_id);
       break;
     case 'settings.changed':
       tenant.settings = data.settings;
@@ -100,6 +113,15 @@ export function requireConsumer(tenant: Tenant, id: string): Consumer {
     throw new RunnelError('consumer_not_found', `There is no consumer ${JSON.stringify(id)}.`);
   }
   return { id, subjects: consumer.subjects, created_at: consumer.created_at };
+}
+
+export function requireWebhook(tenant: Tenant, id: string): SealedWebhook {
+  const webhook = tenant.webhooks.get(id);
+  if (webhook) return webhook;
+  throw new RunnelError(
+    'webhook_not_found',
+    `There is no webhook ${JSON.stringify(id.slice(0, 64))}.`,
+  );
 }
 
 export function requireAgent(tenant: Tenant, id: string, version?: number): Agent {

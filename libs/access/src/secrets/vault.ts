@@ -43,6 +43,17 @@ export class Vault {
     }) as JsonObject;
   }
 
+  /** Seals a secret of the tenant's own, which opens only under the same name. */
+  async sealNamed(tenant: string, name: string, secret: string): Promise<string> {
+    return encrypt(await this.dataKey(tenant, true), [tenant, name], Buffer.from(secret));
+  }
+
+  async openNamed(tenant: string, name: string, sealed: string): Promise<string> {
+    const plain = decrypt(await this.dataKey(tenant, false), [tenant, name], sealed);
+    if (plain) return plain.toString();
+    throw new RunnelError('unsealable', `The secret of ${name} has been changed or moved.`);
+  }
+
   /** Wraps every data key under the current secret, after which the former ones can go. */
   async rewrap(): Promise<{ rewrapped: number; unreadable: string[] }> {
     const store = await this.store();

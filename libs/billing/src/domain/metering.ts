@@ -5,6 +5,7 @@ const IS_DISCARDED: Partial<Record<SessionEvent['type'], boolean>> = {
   'message.completed': false,
   'output.rejected': false,
   'context.summarized': false,
+  'title.written': false,
   'message.discarded': true,
   'side_call.failed': true,
 };

@@ -7,7 +7,7 @@ export type RunOptions = {
   /** Names a list of providers. */
   model_policy?: string;
   routing?: RoutingOptions;
-  /** The provider or model policy that writes summaries. */
+  /** The provider or model policy that writes summaries and titles. */
   side_model?: string;
   required_capabilities?: Capability[];
   optional_capabilities?: Capability[];
@@ -151,6 +151,12 @@ export type Tool =
       strict?: boolean;
       /** Who may give its result. Left out, a key or an ordinary user token may. */
       answered_by?: 'key' | 'user';
+      /** The id of the webhook whose endpoint runs it. */
+      webhook?: string;
+      /** With `webhook`: it needs no approval, and is repeated after a crash. */
+      read_only?: boolean;
+      /** With `webhook`: it is repeated after a crash. */
+      idempotent?: boolean;
     }
   | {
       type: 'mcp';
@@ -233,6 +239,14 @@ export type Session = {
   max_concurrent_runs: number;
   max_queued_runs: number;
   run_defaults: RunOptions;
+  title: string | null;
+  /** `pending` is the first words, until a model has written one. */
+  title_source: 'first_words' | 'caller' | 'pending' | 'model';
+  /** When it last got a message or an answer. */
+  last_activity_at: string;
+  last_run: LastRun | null;
+  /** Of all its runs. Null if the price of any call is unknown. */
+  cost_usd: string | null;
   /** The session ends with its run. */
   one_shot: boolean;
   forked_from: ForkOrigin | null;
@@ -247,6 +261,11 @@ export type Session = {
   /** Set for a throwaway session, which is erased by then at the latest. */
   erase_at?: string;
   stream_url: string;
+};
+
+export type LastRun = {
+  id: string;
+  status: 'pending' | 'running' | 'paused' | 'completed' | 'failed' | 'cancelled';
 };
 
 export type ForkOrigin = {
@@ -446,6 +465,8 @@ export type Run = {
   waiting_for: Wait[];
   workspace: WorkspaceRecord | null;
   trace_id: string | null;
+  feedback: Feedback | null;
+  start_at?: string;
   created_at: string;
   started_at: string | null;
   updated_at: string;
@@ -527,10 +548,18 @@ export type WorkspaceDiff = {
   patch_ref?: string;
 };
 
+export type Feedback = {
+  score: number;
+  comment: string | null;
+  created_at: string;
+};
+
 export type NewSession = {
   id?: string;
   agent_id?: string;
   user_id?: string;
+  /** `auto` has a model write one. */
+  title?: string;
   /** `system_prompt` is the session's system prompt. Other keys are kept for the caller. */
   context?: Record<string, unknown>;
   metadata?: Record<string, unknown>;
@@ -545,7 +574,7 @@ export type ModelCall = {
   attempt: number;
   step: number;
   /** What a side call was for. */
-  purpose?: 'summary';
+  purpose?: 'summary' | 'title';
   provider: string | null;
   model: string | null;
   status: 'completed' | 'failed' | 'stopped';
@@ -714,7 +743,7 @@ export type LedgerEntry = {
   run_id?: string;
   step?: number;
   /** What a side call was for. */
-  purpose?: 'summary';
+  purpose?: 'summary' | 'title';
   model?: string | null;
   usage?: Usage;
   estimated?: boolean;
@@ -828,6 +857,29 @@ export type Consumer = {
   created_at: string;
 };
 
+export type Webhook = {
+  id: string;
+  url: string;
+  types: string[];
+  created_at: string;
+};
+
+export type WebhookDelivery = {
+  /** The event's id, which is also the header `webhook-id`. */
+  id: string;
+  type: string;
+  session_id: string | null;
+  run_id: string | null;
+  status: 'pending' | 'delivered' | 'failed';
+  attempts: number;
+  /** Of the last attempt. */
+  response_status: number | null;
+  error: string | null;
+  created_at: string;
+  last_attempt_at: string | null;
+  next_attempt_at: string | null;
+};
+
 export type Problem = {
   type: string;
   title: string;
@@ -877,7 +929,7 @@ export type Payer = {
   model: string | null;
   step: number;
   /** What a side call was for. */
-  purpose?: 'summary';
+  purpose?: 'summary' | 'title';
   /** It was on the session's own provider key, and is not debited. */
   exempt?: boolean;
 };
@@ -894,6 +946,9 @@ export interface EventData {
     status: 'pending' | 'active';
     user_id: string | null;
     one_shot: boolean;
+    title?: string | null;
+    /** `pending` is the first words, until a model has written one. */
+    title_source?: 'first_words' | 'caller' | 'pending' | 'model';
     forked_from?: ForkOrigin;
     /** It is a throwaway, and is erased by then at the latest. */
     erase_at?: string;
@@ -914,6 +969,9 @@ export interface EventData {
     max_concurrent_runs?: number;
     max_queued_runs?: number;
     run_defaults?: RunOptions;
+    title?: string | null;
+    /** `pending` is the first words, until a model has written one. */
+    title_source?: 'first_words' | 'caller' | 'pending' | 'model';
     /** Settings that a key chose, and that had these values already. */
     set_by_key?: string[];
   };
@@ -960,6 +1018,8 @@ export interface EventData {
     agent_id: string;
     agent_version: number;
     start: boolean;
+    /** It joins the queue then. */
+    start_at?: string;
     labels: Record<string, string>;
     metadata: Record<string, unknown>;
     parent_run_id?: string;
@@ -974,6 +1034,10 @@ export interface EventData {
     };
     /** The run only summarizes the conversation. */
     compacts?: boolean;
+    /** With `compacts`: it writes a title, and no summary. */
+    titles?: boolean;
+    /** It replaces the turn that the first words came from. */
+    retitles?: boolean;
     /** The run only adds its input to the history. */
     records?: boolean;
     /** What another client's protocol needs to show the run again. */
@@ -1021,6 +1085,10 @@ export interface EventData {
   'run.updated': {
     labels: Record<string, string>;
     metadata: Record<string, unknown>;
+  };
+  'run.rated': {
+    score: number;
+    comment?: string;
   };
   'run.cancelling': {
     reason: 'user' | 'timeout' | 'policy' | 'approval' | 'session_ended' | 'parent' | 'interrupted';
@@ -1109,10 +1177,15 @@ export interface EventData {
     call_id: string;
     name: string;
     input: Record<string, unknown>;
-    runner: 'caller' | 'mcp' | 'workspace' | 'memory' | 'agent' | 'code';
+    runner: 'caller' | 'mcp' | 'workspace' | 'memory' | 'agent' | 'code' | 'webhook';
     /** It may be run again after a crash. */
     repeatable: boolean;
     answered_by?: 'key' | 'user';
+  };
+  'tool.deferred': {
+    call_id: string;
+    name: string;
+    input: Record<string, unknown>;
   };
   'tool.completed': {
     call_id: string;
@@ -1206,9 +1279,16 @@ export interface EventData {
     provider: string | null;
     model: string | null;
   };
+  'title.written': {
+    title: string;
+    usage: Usage;
+    price?: Price;
+    cost_usd?: string;
+    payer?: Payer;
+  };
   'side_call.failed': {
     /** What a side call was for. */
-    purpose: 'summary';
+    purpose: 'summary' | 'title';
     error: Failure;
     usage?: Usage;
     price?: Price;
@@ -1240,6 +1320,8 @@ export interface Operations {
       id?: string;
       agent_id?: string;
       user_id?: string;
+      /** `auto` has a model write one. */
+      title?: string;
       /** `system_prompt` is the session's system prompt. Other keys are kept for the caller. */
       context?: Record<string, unknown>;
       metadata?: Record<string, unknown>;
@@ -1263,6 +1345,9 @@ export interface Operations {
       since?: string;
       /** Created before. */
       before?: string;
+      /** Sessions that have each of these words in their title or their messages. */
+      query?: string;
+      order?: 'created' | 'last_activity';
       limit?: number;
       /** The `next_cursor` of the previous page. */
       cursor?: string;
@@ -1284,6 +1369,7 @@ export interface Operations {
     input: {
       session_id: string;
       agent_id?: string | null;
+      title?: string | null;
       context?: Record<string, unknown> | null;
       metadata?: Record<string, unknown> | null;
       tags?: string[] | null;
@@ -1361,6 +1447,14 @@ export interface Operations {
       max_concurrent_runs: number;
       max_queued_runs: number;
       run_defaults: RunOptions;
+      title: string | null;
+      /** `pending` is the first words, until a model has written one. */
+      title_source: 'first_words' | 'caller' | 'pending' | 'model';
+      /** When it last got a message or an answer. */
+      last_activity_at: string;
+      last_run: LastRun | null;
+      /** Of all its runs. Null if the price of any call is unknown. */
+      cost_usd: string | null;
       /** The session ends with its run. */
       one_shot: boolean;
       forked_from: ForkOrigin | null;
@@ -1386,6 +1480,8 @@ export interface Operations {
       id?: string;
       agent_id?: string;
       user_id?: string;
+      /** `auto` has a model write one. */
+      title?: string;
       /** `system_prompt` is the session's system prompt. Other keys are kept for the caller. */
       context?: Record<string, unknown>;
       metadata?: Record<string, unknown>;
@@ -1465,7 +1561,7 @@ export interface Operations {
       /** Names a list of providers. */
       model_policy?: string;
       routing?: RoutingOptions;
-      /** The provider or model policy that writes summaries. */
+      /** The provider or model policy that writes summaries and titles. */
       side_model?: string;
       required_capabilities?: Capability[];
       optional_capabilities?: Capability[];
@@ -1547,6 +1643,8 @@ export interface Operations {
       metadata?: Record<string, unknown>;
       /** With false, the run waits for `execute`. */
       start?: boolean;
+      /** The run joins the queue at this time. */
+      start_at?: string;
       /** How long to wait before answering with things as they stand. */
       wait_ms?: number;
       include?: 'events'[];
@@ -1565,7 +1663,7 @@ export interface Operations {
       /** Names a list of providers. */
       model_policy?: string;
       routing?: RoutingOptions;
-      /** The provider or model policy that writes summaries. */
+      /** The provider or model policy that writes summaries and titles. */
       side_model?: string;
       required_capabilities?: Capability[];
       optional_capabilities?: Capability[];
@@ -1647,6 +1745,8 @@ export interface Operations {
       metadata?: Record<string, unknown>;
       /** With false, the run waits for `execute`. */
       start?: boolean;
+      /** The run joins the queue at this time. */
+      start_at?: string;
       /** How long to wait before answering with things as they stand. */
       wait_ms?: number;
       include?: 'events'[];
@@ -1657,7 +1757,7 @@ export interface Operations {
   CompactSession: {
     input: {
       session_id: string;
-      /** The provider or model policy that writes summaries. */
+      /** The provider or model policy that writes summaries and titles. */
       side_model?: string;
       /** How long to wait before answering with things as they stand. */
       wait_ms?: number;
@@ -1716,6 +1816,13 @@ export interface Operations {
       limit?: number;
       /** The `next_cursor` of the previous page. */
       cursor?: string;
+      user_id?: string;
+      agent_id?: string;
+      /** Runs that have all of these, each as `name=value` or `name`. */
+      label?: string[];
+      feedback?: 'positive' | 'negative' | 'any' | 'none';
+      /** Whether it waits for an approval or a tool's result. */
+      waiting?: boolean;
     };
     output: {
       data: Run[];
@@ -1731,7 +1838,16 @@ export interface Operations {
     };
     output: Run;
   };
-  /** Queue a run that was made with `start: false`. */
+  /** Rate a run, in place of any earlier rating. */
+  GiveFeedback: {
+    input: {
+      run_id: string;
+      score: number;
+      comment?: string;
+    };
+    output: Run;
+  };
+  /** Queue a run that was made with `start: false`, or ahead of its `start_at`. */
   ExecuteRun: {
     input: {
       run_id: string;
@@ -2277,7 +2393,7 @@ export interface Operations {
       /** Names a list of providers. */
       model_policy?: string;
       routing?: RoutingOptions;
-      /** The provider or model policy that writes summaries. */
+      /** The provider or model policy that writes summaries and titles. */
       side_model?: string;
       required_capabilities?: Capability[];
       optional_capabilities?: Capability[];
@@ -2523,6 +2639,69 @@ export interface Operations {
     };
     output: Consumer;
   };
+  /** Have events sent to a URL. Only this answer shows the secret that signs them. */
+  CreateWebhook: {
+    input: {
+      url: string;
+      /** Such as `run.completed` or `run.*`. With none, it serves only tools. */
+      types?: string[];
+    };
+    output: {
+      id: string;
+      url: string;
+      types: string[];
+      created_at: string;
+      secret: string;
+    };
+  };
+  /** List webhooks. */
+  ListWebhooks: {
+    input: {
+      limit?: number;
+      /** The `next_cursor` of the previous page. */
+      cursor?: string;
+    };
+    output: {
+      data: Webhook[];
+      next_cursor: string | null;
+    };
+  };
+  /** Get a webhook. */
+  GetWebhook: {
+    input: {
+      webhook_id: string;
+    };
+    output: Webhook;
+  };
+  /** Delete a webhook, with its deliveries. */
+  DeleteWebhook: {
+    input: {
+      webhook_id: string;
+    };
+    output: Webhook;
+  };
+  /** List a webhook's deliveries, newest first. */
+  ListWebhookDeliveries: {
+    input: {
+      webhook_id: string;
+      status?: ('pending' | 'delivered' | 'failed')[];
+      limit?: number;
+      /** The `next_cursor` of the previous page. */
+      cursor?: string;
+    };
+    output: {
+      data: WebhookDelivery[];
+      next_cursor: string | null;
+    };
+  };
+  /** Send an event again now, under the same id. */
+  RetryWebhookDelivery: {
+    input: {
+      webhook_id: string;
+      delivery_id: string;
+    };
+    output: WebhookDelivery;
+  };
 }
 
 export const ROUTES = {
@@ -2530,7 +2709,18 @@ export const ROUTES = {
   ListSessions: {
     method: 'GET',
     path: '/v1/sessions',
-    query: ['status', 'agent_id', 'user_id', 'tags', 'since', 'before', 'limit', 'cursor'],
+    query: [
+      'status',
+      'agent_id',
+      'user_id',
+      'tags',
+      'since',
+      'before',
+      'query',
+      'order',
+      'limit',
+      'cursor',
+    ],
     keyed: false,
   },
   GetSession: { method: 'GET', path: '/v1/sessions/{session_id}', query: [], keyed: false },
@@ -2623,10 +2813,11 @@ export const ROUTES = {
   ListAllRuns: {
     method: 'GET',
     path: '/v1/runs',
-    query: ['status', 'limit', 'cursor'],
+    query: ['status', 'limit', 'cursor', 'user_id', 'agent_id', 'label', 'feedback', 'waiting'],
     keyed: false,
   },
   UpdateRun: { method: 'PATCH', path: '/v1/runs/{run_id}', query: [], keyed: true },
+  GiveFeedback: { method: 'POST', path: '/v1/runs/{run_id}/feedback', query: [], keyed: true },
   ExecuteRun: {
     method: 'POST',
     path: '/v1/runs/{run_id}/execute',
@@ -2818,6 +3009,22 @@ export const ROUTES = {
   DeleteConsumer: {
     method: 'DELETE',
     path: '/v1/consumers/{consumer_id}',
+    query: [],
+    keyed: false,
+  },
+  CreateWebhook: { method: 'POST', path: '/v1/webhooks', query: [], keyed: false },
+  ListWebhooks: { method: 'GET', path: '/v1/webhooks', query: ['limit', 'cursor'], keyed: false },
+  GetWebhook: { method: 'GET', path: '/v1/webhooks/{webhook_id}', query: [], keyed: false },
+  DeleteWebhook: { method: 'DELETE', path: '/v1/webhooks/{webhook_id}', query: [], keyed: false },
+  ListWebhookDeliveries: {
+    method: 'GET',
+    path: '/v1/webhooks/{webhook_id}/deliveries',
+    query: ['status', 'limit', 'cursor'],
+    keyed: false,
+  },
+  RetryWebhookDelivery: {
+    method: 'POST',
+    path: '/v1/webhooks/{webhook_id}/deliveries/{delivery_id}/retry',
     query: [],
     keyed: false,
   },

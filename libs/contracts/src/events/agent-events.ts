@@ -28,6 +28,14 @@ export const AGENT_EVENTS = {
     billed: false,
     visibility: { ...CALL_VIEW, ...shown('input', 'runner', 'repeatable', 'answered_by') },
   }),
+  'tool.deferred': defineEvent({
+    data: z
+      .object({ ...call, input: JsonObject })
+      .describe("A tool's endpoint answered 202, so the run waits for the result."),
+    dispatches: false,
+    billed: false,
+    visibility: { ...CALL_VIEW, input: true },
+  }),
   'tool.completed': defineEvent({
     data: z
       .object({ ...call, output: z.unknown(), images: z.array(Part).optional() })

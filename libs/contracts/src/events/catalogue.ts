@@ -6,6 +6,7 @@ import { RUN_EVENTS, SESSION_EVENTS } from './session-events';
 import { STANDALONE_EVENTS } from './standalone-events';
 import { TENANT_EVENTS } from './tenant-events';
 import { USER_EVENTS } from './user-events';
+import { WEBHOOK_EVENTS } from './webhook-events';
 
 type AnyEvent = Omit<EventDefinition, 'visibility'> & { visibility: object | 'none' };
 type Catalogue = Record<string, AnyEvent>;
@@ -19,6 +20,7 @@ export const EVENT_CATALOGUE: Record<string, Catalogue> & { session: Catalogue }
   account: ACCOUNT_EVENTS,
   usage: USAGE_EVENTS,
   audit: AUDIT_EVENTS,
+  webhook: WEBHOOK_EVENTS,
   ...STANDALONE_EVENTS,
 };
 

@@ -45,6 +45,14 @@ export const CONTEXT_EVENTS = {
     billed: false,
     visibility: shown('repair', 'provider', 'model'),
   }),
+  'title.written': defineEvent({
+    data: z
+      .object({ title: z.string(), ...charge, usage: Usage })
+      .describe("A model wrote the session's title."),
+    dispatches: false,
+    billed: true,
+    visibility: { ...CHARGE_VIEW, title: true },
+  }),
   'side_call.failed': defineEvent({
     data: z
       .object({ purpose: Purpose, error: Failure, ...charge })

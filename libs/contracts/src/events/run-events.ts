@@ -41,12 +41,21 @@ export const LIFECYCLE_EVENTS = {
         agent_id: z.string(),
         agent_version: Count,
         start: z.boolean(),
+        start_at: Time.optional().describe('It joins the queue then.'),
         ...annotations,
         parent_run_id: z.string().optional(),
         replaces: z.string().optional().describe('That run and all later turns leave the history.'),
         call_id: z.string().optional().describe("The parent's tool call that this run answers."),
         prompt: PromptRef.extend({ text: z.string() }).optional(),
         compacts: z.boolean().optional().describe('The run only summarizes the conversation.'),
+        titles: z
+          .boolean()
+          .optional()
+          .describe('With `compacts`: it writes a title, and no summary.'),
+        retitles: z
+          .boolean()
+          .optional()
+          .describe('It replaces the turn that the first words came from.'),
         records: z.boolean().optional().describe('The run only adds its input to the history.'),
         client: JsonObject.optional().describe(
           "What another client's protocol needs to show the run again.",
@@ -59,11 +68,12 @@ export const LIFECYCLE_EVENTS = {
     visibility: {
       ...shown('input', 'own', 'agent_id', 'agent_version', 'start', 'labels', 'metadata'),
       ...shown('parent_run_id', 'replaces', 'call_id', 'compacts', 'records', 'warnings'),
+      ...shown('start_at', 'titles', 'retitles'),
       options: (options) => viewOf(OPTIONS_VIEW, options),
     },
   }),
   'run.queued': defineEvent({
-    data: nothing.describe('A run made with `start: false` joined the queue.'),
+    data: nothing.describe('A run made with `start: false` or `start_at` joined the queue.'),
     dispatches: true,
     billed: false,
     visibility: 'none',
@@ -137,6 +147,14 @@ export const LIFECYCLE_EVENTS = {
     dispatches: false,
     billed: false,
     visibility: shown('labels', 'metadata'),
+  }),
+  'run.rated': defineEvent({
+    data: z
+      .object({ score: z.number(), comment: z.string().optional() })
+      .describe('It got feedback, in place of any before.'),
+    dispatches: false,
+    billed: false,
+    visibility: shown('score', 'comment'),
   }),
   'run.cancelling': defineEvent({
     data: z.object({ reason: CancelReason }).describe('Its executor is asked to stop.'),

@@ -3,7 +3,7 @@ import { publicFailure, SETTINGS_VIEW, shown, viewOf } from '../end-user-view';
 import { Message } from '../messages';
 import { Count, Failure, Time } from '../primitives';
 import { RuntimePatch, SealedFields } from '../runtime';
-import { ForkOrigin, SessionSettings } from '../sessions';
+import { ForkOrigin, SessionSettings, Titled } from '../sessions';
 import { AGENT_EVENTS } from './agent-events';
 import { CONTEXT_EVENTS } from './context-events';
 import { defineEvent } from './definition';
@@ -18,6 +18,7 @@ export const SESSION_EVENTS = {
       status: z.enum(['pending', 'active']),
       user_id: z.string().nullable(),
       one_shot: z.boolean(),
+      ...Titled.partial().shape,
       forked_from: ForkOrigin.optional(),
       erase_at: Time.optional().describe('It is a throwaway, and is erased by then at the latest.'),
       history: z.array(z.array(Message)).optional().describe('The turns that a fork starts with.'),
@@ -55,6 +56,7 @@ export const SESSION_EVENTS = {
   'session.updated': defineEvent({
     data: SessionSettings.partial()
       .extend({
+        ...Titled.partial().shape,
         set_by_key: z
           .array(z.string())
           .optional()

@@ -41,6 +41,25 @@ export const TENANT_EVENTS = {
     billed: false,
     visibility: 'none',
   }),
+  'webhook.created': defineEvent({
+    data: z
+      .object({
+        webhook_id: z.string(),
+        url: z.string(),
+        types: z.array(z.string()),
+        sealed: z.string().describe('Its secret, as ciphertext.'),
+      })
+      .describe('Later events of these types are sent to this URL.'),
+    dispatches: false,
+    billed: false,
+    visibility: 'none',
+  }),
+  'webhook.deleted': defineEvent({
+    data: z.object({ webhook_id: z.string() }).describe('Nothing more is sent to it.'),
+    dispatches: false,
+    billed: false,
+    visibility: 'none',
+  }),
   'settings.changed': defineEvent({
     data: z
       .object({ settings: TenantSettings })

@@ -12,6 +12,7 @@ import { RUNTIME_OPERATIONS } from './runtime-operations';
 import { SESSION_OPERATIONS } from './session-operations';
 import { TENANT_OPERATIONS } from './tenant-operations';
 import { TOOL_OPERATIONS } from './tool-operations';
+import { WEBHOOK_OPERATIONS } from './webhook-operations';
 
 export const OPERATIONS = {
   ...SESSION_OPERATIONS,
@@ -26,6 +27,7 @@ export const OPERATIONS = {
   ...ERASURE_OPERATIONS,
   ...CONSOLE_OPERATIONS,
   ...TENANT_OPERATIONS,
+  ...WEBHOOK_OPERATIONS,
 };
 
 export type OperationName = keyof typeof OPERATIONS;

@@ -66,6 +66,7 @@ const newRun = {
   labels: Labels.optional(),
   metadata: JsonObject.optional(),
   start: z.boolean().optional().describe('With false, the run waits for `execute`.'),
+  start_at: Time.optional().describe('The run joins the queue at this time.'),
   wait_ms: WaitMs.optional(),
   include,
 };
@@ -142,7 +143,21 @@ export const RUN_OPERATIONS = {
     ...read,
     summary: 'List the runs of all sessions, newest first.',
     path: '/v1/runs',
-    input: byStatus,
+    input: {
+      ...byStatus,
+      user_id: Name.optional(),
+      agent_id: Name.optional(),
+      label: z
+        .array(z.string().max(2048))
+        .max(16)
+        .optional()
+        .describe('Runs that have all of these, each as `name=value` or `name`.'),
+      feedback: z.enum(['positive', 'negative', 'any', 'none']).optional(),
+      waiting: z
+        .boolean()
+        .optional()
+        .describe("Whether it waits for an approval or a tool's result."),
+    },
     output: pageOf(RunView),
   }),
   UpdateRun: operation({
@@ -156,9 +171,19 @@ export const RUN_OPERATIONS = {
       metadata: JsonObject.nullish(),
     },
   }),
+  GiveFeedback: operation({
+    ...change,
+    summary: 'Rate a run, in place of any earlier rating.',
+    path: '/v1/runs/{run_id}/feedback',
+    input: {
+      ...target,
+      score: z.number().min(-1).max(1),
+      comment: z.string().max(10_000).optional(),
+    },
+  }),
   ExecuteRun: operation({
     ...change,
-    summary: 'Queue a run that was made with `start: false`.',
+    summary: 'Queue a run that was made with `start: false`, or ahead of its `start_at`.',
     path: '/v1/runs/{run_id}/execute',
     input: { ...target, wait_ms: WaitMs.optional() },
   }),

@@ -17,6 +17,7 @@ import {
   MaxConcurrentRuns,
   MaxQueuedRuns,
   newSessionFields,
+  NewTitle,
   SessionContext,
   SessionStatus,
   SessionView,
@@ -49,6 +50,12 @@ export const SESSION_OPERATIONS = {
       tags: Tags.optional().describe('Sessions that have all of these.'),
       since: Time.optional().describe('Created at or after.'),
       before: Time.optional().describe('Created before.'),
+      query: z
+        .string()
+        .max(1024)
+        .optional()
+        .describe('Sessions that have each of these words in their title or their messages.'),
+      order: z.enum(['created', 'last_activity']).optional(),
       ...pageQuery,
     },
     output: pageOf(SessionView),
@@ -69,6 +76,7 @@ export const SESSION_OPERATIONS = {
     input: {
       ...target,
       agent_id: Name.nullish(),
+      title: NewTitle.nullish(),
       context: SessionContext.nullish(),
       metadata: JsonObject.nullish(),
       tags: Tags.nullish(),

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { Call, Reply } from '@runnel/access';
 import { Cancellation, SessionAccess, Views } from '@runnel/sessions';
-import { interruptSession, requireRun } from '@runnel/sessions/domain';
+import { interruptSession, isScheduled, requireRun } from '@runnel/sessions/domain';
 import { ControlMethods } from './control-methods';
 import { Runtimes, runtimeView } from './runtimes';
 
@@ -41,7 +41,9 @@ export class RuntimeHandlers {
   private async stop(call: Call<'AbortSession'>, all: boolean): Reply<'AbortSession'> {
     let targets: Set<string | undefined> | undefined;
     const { journal } = await this.access.change(call, call.input, (session) => {
-      const events = interruptSession(session, all);
+      const events = interruptSession(session, all).filter(
+        ({ run_id }) => !call.vouched.sparesScheduled || !isScheduled(requireRun(session, run_id)),
+      );
       // When the decider is asked again, it must spare the runs that the first cancels let start.
       if (events.length > 0) targets ??= new Set(events.map((event) => event.run_id));
       return all ? events : events.filter((event) => targets?.has(event.run_id));

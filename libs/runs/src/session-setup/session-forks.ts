@@ -94,6 +94,12 @@ function forkSettings(
     agent_id: agentIdOf(runtime, record.agent_id, caller.tenant.agents),
     run_defaults: { ...record.run_defaults, ...Object.fromEntries(carried) },
     user_id: user_id ?? undefined,
+    title:
+      record.title_source === 'first_words'
+        ? undefined
+        : record.title_source === 'pending'
+          ? 'auto'
+          : (record.title ?? undefined),
     ...own,
   };
   if (user && own.context) fork.context = { ...own.context, ...keyContextOf(source, own.context) };

@@ -1,10 +1,16 @@
 import { Injectable } from '@nestjs/common';
-import type { Call, Reply } from '@runnel/access';
+import type { Call, Context, Reply } from '@runnel/access';
 import { requireAgent } from '@runnel/access/domain';
-import type { Failure } from '@runnel/contracts';
+import { RunnelError, type Failure } from '@runnel/contracts';
 import { SessionAccess, Views } from '@runnel/sessions';
-import { requireRecord, updateSession, userSessionPatch } from '@runnel/sessions/domain';
+import {
+  requireRecord,
+  updateSession,
+  userSessionPatch,
+  type Session,
+} from '@runnel/sessions/domain';
 import { OptionChecks } from '../option-checks';
+import { RunStarter } from '../run-starter';
 import { SessionCreator } from './session-creator';
 
 /** A session's settings hold the options of its runs, so they are checked as a run's are. */
@@ -14,6 +20,7 @@ export class SetupHandlers {
     private readonly access: SessionAccess,
     private readonly creator: SessionCreator,
     private readonly checks: OptionChecks,
+    private readonly starter: RunStarter,
     private readonly views: Views,
   ) {}
 
@@ -38,6 +45,37 @@ export class SetupHandlers {
       if (user) allowed = userSessionPatch(user, session, patch);
       return updateSession(session, allowed.values, !user);
     });
-    return this.views.session(call, requireRecord(journal.state), allowed.warnings);
+    const warnings = patch.title === 'auto' ? await this.titleNow(call, journal.state) : [];
+    return this.views.session(call, requireRecord(journal.state), [
+      ...allowed.warnings,
+      ...warnings,
+    ]);
+  }
+
+  /** A title is written at the end of a run, so an idle chat gets a run for that alone. */
+  private async titleNow(
+    call: Context,
+    { id, record, active, queue }: Session,
+  ): Promise<Failure[]> {
+    if (record?.title_source !== 'pending' || record.title === null || active.size + queue.size > 0)
+      return [];
+    const origin = { ...call.origin, idempotency: undefined };
+    try {
+      await this.starter.start({ ...call, origin }, id, {
+        compacts: true,
+        titles: true,
+        on_busy: 'enqueue',
+        workspace: null,
+      });
+      return [];
+    } catch (error) {
+      if (!(error instanceof RunnelError)) throw error;
+      return [
+        {
+          code: 'title_failed',
+          message: `No title could be written now (${error.code}), so the next run will try.`,
+        },
+      ];
+    }
   }
 }

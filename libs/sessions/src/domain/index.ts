@@ -47,6 +47,7 @@ export { isPlainStart } from './runs/plain-start';
 export {
   about,
   isEnding,
+  isScheduled,
   lineOf,
   workspaceOf,
   type Draft,
@@ -54,7 +55,7 @@ export {
   type ToolCall,
   type WorkspaceProgress,
 } from './runs/run';
-export { recorded, requestRun, requireParent } from './runs/run-deciders';
+export { recorded, requestRun, requireParent, startScheduled } from './runs/run-deciders';
 export { answerWarnings } from './runs/warnings';
 export {
   agentIdOf,
@@ -84,6 +85,7 @@ export {
   type CreateSession,
 } from './sessions/session-deciders';
 export { hasEnded } from './sessions/session-record';
+export { titleIn } from './sessions/titles';
 export { stopCall } from './tools/answer-deciders';
 export { isOffered, type ToolFacts } from './tools/permissions';
 export { isInFlight, resultText } from './tools/tool-call';

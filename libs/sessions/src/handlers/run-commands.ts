@@ -6,7 +6,7 @@ import { sortedJson } from '@runnel/json';
 import { isLight, jsonPieces } from '@runnel/pacing';
 import { Cancellation } from '../cancellation';
 import { cancelForApproval, cancelRun } from '../domain/runs/cancel-deciders';
-import { executeRun, pauseRun, resumeRun, updateRun } from '../domain/runs/run-deciders';
+import { executeRun, pauseRun, rateRun, resumeRun, updateRun } from '../domain/runs/run-deciders';
 import { optionsNow } from '../domain/runtime/runtime';
 import { requireRun, type Session } from '../domain/sessions/session';
 import { decideApproval, submitToolResult } from '../domain/tools/answer-deciders';
@@ -28,6 +28,10 @@ export class RunCommands {
 
   UpdateRun(call: Call<'UpdateRun'>): Reply<'UpdateRun'> {
     return this.change(call, (session) => updateRun(session, call.input));
+  }
+
+  GiveFeedback(call: Call<'GiveFeedback'>): Reply<'GiveFeedback'> {
+    return this.change(call, (session) => rateRun(session, call.input));
   }
 
   ExecuteRun(call: Call<'ExecuteRun'>): Reply<'ExecuteRun'> {

@@ -41,14 +41,18 @@ export class RunQueries {
 
   async ListAllRuns(call: Call<'ListAllRuns'>): Reply<'ListAllRuns'> {
     const { tenant, userId } = call.caller;
-    const page = await this.history.runs(tenant.id, { ...call.input, user_id: userId });
+    const user_id = userId ?? call.input.user_id;
+    if ((call.input.user_id ?? user_id) !== user_id) return { data: [], next_cursor: null };
+    const page = await this.history.runs(tenant.id, { ...call.input, user_id });
     const data: RunView[] = [];
     for (const record of page.data) {
       // Only a session knows its queue. One that has just been read is not asked for again.
       const ref = { tenant: tenant.id, id: record.session_id };
       const journal =
         record.status === 'pending' ? await this.sessions.read(ref, TRUSTED_MS) : undefined;
-      data.push(this.views.run(call, record, journal?.state));
+      data.push(
+        this.views.run(call, { ...record, feedback: record.feedback ?? null }, journal?.state),
+      );
     }
     return { ...page, data };
   }

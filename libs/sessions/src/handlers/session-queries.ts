@@ -1,6 +1,13 @@
 import { Injectable } from '@nestjs/common';
 import type { Call, Reply } from '@runnel/access';
-import { hasCode, ownerOf, type InputOf, type Page, type SessionEvent } from '@runnel/contracts';
+import {
+  hasCode,
+  ownerOf,
+  type InputOf,
+  type Page,
+  type SessionEvent,
+  type SessionView,
+} from '@runnel/contracts';
 import { artifactNotFound, EventLog } from '@runnel/event-log';
 import { pageOfList, positionOf } from '@runnel/projections';
 import { wantsRun, wantsType } from '../domain/sessions/event-filter';
@@ -8,7 +15,7 @@ import { isIdle } from '../domain/sessions/schedule';
 import { requireRecord } from '../domain/sessions/session';
 import { finalCount, transcriptOf } from '../domain/transcript/transcript';
 import { HistoryQueries } from '../history/history-queries';
-import type { SessionJournal } from '../sessions';
+import { Sessions, type SessionJournal } from '../sessions';
 import { SessionAccess } from './session-access';
 import { Views } from './views';
 import { requireVisible } from './visibility';
@@ -21,6 +28,7 @@ export class SessionQueries {
     private readonly access: SessionAccess,
     private readonly history: HistoryQueries,
     private readonly log: EventLog,
+    private readonly sessions: Sessions,
     private readonly views: Views,
   ) {}
 
@@ -34,7 +42,15 @@ export class SessionQueries {
     const user_id = caller.userId ?? input.user_id;
     if ((input.user_id ?? user_id) !== user_id) return { data: [], next_cursor: null };
     const page = await this.history.sessions(caller.tenant.id, { ...input, user_id });
-    return { ...page, data: page.data.map((record) => this.views.session(call, record)) };
+    const data: SessionView[] = [];
+    for (const row of page.data) {
+      // A row of 0.1.0's lacks some fields until it has been folded anew.
+      const { record } = Object.hasOwn(row, 'title_source')
+        ? { record: row }
+        : (await this.sessions.read({ tenant: caller.tenant.id, id: row.id })).state;
+      if (record) data.push(this.views.session(call, record));
+    }
+    return { ...page, data };
   }
 
   async DrainSession(call: Call<'DrainSession'>): Reply<'DrainSession'> {

@@ -19,6 +19,7 @@ import {
   type Tx,
 } from '@runnel/projections';
 import { SessionErasure } from '../session-erasure';
+import { refoldOldRows } from './old-rows';
 import { overdueThrowaways, sessionsEndedBefore, tenantsWithEndedSessions } from './retention';
 import { HISTORY_SCHEMA, SESSION_PURGING } from './schema';
 import { markParked, writeHistory } from './write-history';
@@ -52,6 +53,9 @@ export class HistoryProjection implements OnApplicationBootstrap {
       sweepPurges(this.database, this.log.broker, SESSION_PURGING, (ref) =>
         purgeBesideLog(this.log, ref),
       ),
+    );
+    this.projections.sweep('old rows', this.projection, () =>
+      refoldOldRows(this.database, this.log),
     );
     this.projections.sweep('retention', this.projection, () => this.eraseOld());
     this.projections.sweep('throwaways', this.projection, () => this.eraseThrowaways());

@@ -1,5 +1,7 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Injectable } from '@nestjs/common';
 import {
+  RunnelError,
   subjectToken,
   type InputOf,
   type Page,
@@ -8,10 +10,28 @@ import {
 } from '@runnel/contracts';
 import { Broker } from '@runnel/event-log';
 import { awaitProjection, Database, newestOf, pageOfRows, positionOf } from '@runnel/projections';
-import { sql } from 'kysely';
+import { holdsByIndex, holdsByReading, soughtIn, type Sought } from '@runnel/search';
+import { sql, type RawBuilder } from 'kysely';
+import { keysForFilter } from './label-keys';
 import { HISTORY_SCHEMA } from './schema';
 
 const DEFAULT_LIMIT = 100;
+const REFOLDING_PATIENCE_MS = 3000;
+
+const WITH_FEEDBACK = {
+  positive: sql<boolean>`score > 0`,
+  negative: sql<boolean>`score < 0`,
+  any: sql<boolean>`score is not null`,
+  none: sql<boolean>`score is null`,
+};
+
+/** For one user, each session is read until the word is found. `offset 0` keeps the planner from reading all users' rows at once. */
+function mentions(word: Sought, isOneUser: boolean): RawBuilder<boolean> {
+  return sql<boolean>`(${holdsByReading('title_words', word)} or exists (
+    select from ${sql.table('projector.passages')} where session_id = sessions.id and passages.tenant = sessions.tenant
+    and ${isOneUser ? sql`${holdsByReading('words', word)} offset 0` : holdsByIndex(word)}
+  ))`;
+}
 
 /** Queries across a tenant's sessions. Each sees every command acknowledged before it began. */
 @Injectable()
@@ -27,9 +47,17 @@ export class HistoryQueries {
   ): Promise<Page<SessionRecord>> {
     const { status, agent_id, user_id, tags, since, before, limit = DEFAULT_LIMIT } = filter;
     const cursor = positionOf(filter.cursor);
+    const order = filter.order === 'last_activity' ? 'activity' : 'position';
+    const sought = soughtIn(filter.query ?? '');
+    if (sought.length === 0 && filter.query?.trim()) return { data: [], next_cursor: null };
     await this.caughtUp(tenant);
+    if (order === 'activity' || sought.length > 0) await this.awaitRefolding(tenant, user_id);
     const { rows } = await this.database.ask((db) => {
-      let query = db.selectFrom('projector.sessions').selectAll().where('tenant', '=', tenant);
+      let query = db
+        .selectFrom('projector.sessions')
+        .select([`${order} as position`, sql`weight`.as('weight'), 'record'])
+        .where('tenant', '=', tenant);
+      for (const word of sought) query = query.where(mentions(word, user_id !== undefined));
       if (status?.length) query = query.where('status', 'in', [...new Set(status)]);
       if (!filter.withHidden)
         query = query.where('parked', '=', false).where('erase_at', 'is', null);
@@ -38,21 +66,25 @@ export class HistoryQueries {
       if (tags?.length) query = query.where(sql<boolean>`tags <> '{}' and tags @> ${tags}::text[]`);
       if (since) query = query.where('created_at', '>=', new Date(since));
       if (before) query = query.where('created_at', '<', new Date(before));
-      if (cursor) query = query.where('position', '<', cursor);
-      return newestOf<SessionRecord>(query.orderBy('position', 'desc').limit(limit + 1)).execute(
-        db,
-      );
+      if (cursor) query = query.where(order, '<', cursor);
+      return newestOf<SessionRecord>(query.orderBy(order, 'desc').limit(limit + 1)).execute(db);
     });
     return pageOfRows(rows, limit);
   }
 
-  async runs(
-    tenant: string,
-    filter: InputOf<'ListAllRuns'> & { user_id?: string },
-  ): Promise<Page<RunRecord>> {
-    const { status, user_id, limit = DEFAULT_LIMIT } = filter;
+  async runs(tenant: string, filter: InputOf<'ListAllRuns'>): Promise<Page<RunRecord>> {
+    const {
+      status,
+      user_id,
+      agent_id,
+      label = [],
+      feedback,
+      waiting,
+      limit = DEFAULT_LIMIT,
+    } = filter;
     const cursor = positionOf(filter.cursor);
     await this.caughtUp(tenant);
+    if ((agent_id ?? label[0] ?? waiting) !== undefined) await this.awaitRefolding(tenant, user_id);
     const { rows } = await this.database.ask((db) => {
       let query = db
         .selectFrom('projector.runs')
@@ -62,6 +94,14 @@ export class HistoryQueries {
         .where('tenant', '=', tenant);
       if (status?.length) query = query.where('status', 'in', [...new Set(status)]);
       if (user_id) query = query.where('user_id', '=', user_id);
+      if (agent_id) query = query.where('agent_id', '=', agent_id);
+      for (const one of label)
+        query = query.where(
+          sql<boolean>`labels <> '{}' and labels && ${keysForFilter(one)}::text[]`,
+        );
+      if (feedback) query = query.where(WITH_FEEDBACK[feedback]);
+      if (waiting !== undefined)
+        query = query.where(waiting ? sql<boolean>`waiting` : sql<boolean>`not waiting`);
       if (cursor) query = query.where('position', '<', cursor);
       return newestOf<RunRecord>(query.orderBy('position', 'desc').limit(limit + 1)).execute(db);
     });
@@ -84,6 +124,31 @@ export class HistoryQueries {
         .executeTakeFirstOrThrow(),
     );
     return count;
+  }
+
+  /** After an upgrade, a query on the new columns would miss the rows that lack them. */
+  private async awaitRefolding(tenant: string, userId: string | undefined): Promise<void> {
+    for (
+      const deadline = performance.now() + REFOLDING_PATIENCE_MS;
+      performance.now() < deadline;
+      await sleep(100)
+    ) {
+      const old = await this.database.ask((db) =>
+        db
+          .selectFrom('projector.sessions')
+          .select('id')
+          .where('tenant', '=', tenant)
+          .where('activity', 'is', null)
+          .$if(userId !== undefined, (query) => query.where('user_id', '=', userId ?? ''))
+          .limit(1)
+          .executeTakeFirst(),
+      );
+      if (!old) return;
+    }
+    throw new RunnelError(
+      'unavailable',
+      'Older sessions are still being indexed after an upgrade. Retry shortly.',
+    );
   }
 
   private caughtUp(tenant: string): Promise<void> {

@@ -1,4 +1,5 @@
 import { checkpointTables, purgesTable, type Migrations } from '@runnel/projections';
+import { wordIndexOn } from '@runnel/search';
 
 // An id leads its key, so that most comparisons end at the first column.
 export const HISTORY_MIGRATIONS: Migrations = {
@@ -65,5 +66,36 @@ export const HISTORY_MIGRATIONS: Migrations = {
     'alter table projector.sessions add erase_at timestamptz',
     'alter table projector.runs add throwaway boolean not null default false',
     'create index on projector.sessions (erase_at) where erase_at is not null',
+  ],
+  // The rows that are there get no `activity`, which marks them for folding anew.
+  '004-chats': [
+    `alter table projector.sessions add activity bigint, add title_words text collate "C" not null default ''`,
+    'create index on projector.sessions (tenant, activity)',
+    'create index on projector.sessions (tenant, user_id, activity) where user_id is not null',
+    `alter table projector.runs
+      add agent_id text,
+      add labels text[] not null default '{}',
+      add score real,
+      add waiting boolean not null default false,
+      add turn bigint,
+      add replaced boolean not null default false`,
+    'create index on projector.runs (tenant, agent_id, position)',
+    `create index on projector.runs using gin (labels) where labels <> '{}'`,
+    'create index on projector.runs (tenant, position) where score is not null',
+    'create index on projector.runs (tenant, position) where waiting',
+    `create table projector.passages (
+      tenant text collate "C" not null,
+      session_id text collate "C" not null,
+      message_id text collate "C" not null,
+      run_id text collate "C",
+      user_id text collate "C",
+      position bigint not null,
+      place integer not null,
+      words text collate "C" not null,
+      primary key (session_id, tenant, message_id)
+    )`,
+    'create index on projector.passages (tenant, user_id, position) where user_id is not null',
+    wordIndexOn('projector.passages'),
+    'create index on projector.sessions (position) where activity is null',
   ],
 };

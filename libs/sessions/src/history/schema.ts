@@ -17,6 +17,8 @@ declare module '@runnel/projections' {
       created_at: ColumnType<Date, string, never>;
       ended_at: Date | null;
       erase_at: Date | null;
+      /** Where its last message stands in the log. Null in a row of 0.1.0's that has yet to be folded anew. */
+      activity: number | null;
       parked: boolean;
       by_user: boolean;
       record: Json<SessionRecord>;
@@ -31,7 +33,19 @@ declare module '@runnel/projections' {
       parked: boolean;
       by_user: boolean;
       throwaway: boolean;
+      agent_id: string | null;
+      score: number | null;
+      waiting: boolean;
+      /** Where in the log it joined its session's queue. */
+      turn: number | null;
+      replaced: boolean;
       record: Json<RunRecord>;
+    };
+    'projector.passages': {
+      tenant: string;
+      session_id: string;
+      message_id: string;
+      run_id: string | null;
     };
     'projector.events': {
       tenant: string;

@@ -8,6 +8,9 @@ interface Row<Record> {
   /** Where the resource began in the log, which orders lists. */
   position: number;
   by_user: boolean;
+  /** A session's `activity`, or a run's `turn`. */
+  mark: number | null;
+  replaced: boolean;
   record: Record;
 }
 
@@ -43,7 +46,7 @@ function queriesFor(kind: keyof TouchedRows, touches: Touch[]): RawBuilder<unkno
   if (wanted.length === 0) return [];
   return [
     sql`
-      select ${sql.lit(kind)} as kind, tenant, position, by_user, weight, record from ${sql.table(`projector.${kind}`)}
+      select ${sql.lit(kind)} as kind, tenant, position, by_user, ${kind === 'runs' ? sql`turn as mark, replaced` : sql`activity as mark, false as replaced`}, weight, record from ${sql.table(`projector.${kind}`)}
       join unnest(${wanted.map((e) => e.tenant)}::text[], ${wanted.map((e) => e.id)}::text[])
         as wanted (tenant, id) using (tenant, id)
     `,
@@ -66,10 +69,22 @@ export async function loadTouched(
   const query =
     events.length === 1
       ? sql<Found>`${all}`
-      : withinWeight<Found>(all, sql`position`, sql`kind, tenant, position, by_user`);
-  for (const { kind, tenant, position, by_user, record } of (await query.execute(tx)).rows) {
+      : withinWeight<Found>(
+          all,
+          sql`position`,
+          sql`kind, tenant, position, by_user, mark, replaced`,
+        );
+  for (const { kind, record, ...row } of (await query.execute(tx)).rows) {
     if (!record) throw new BatchTooLarge();
-    found[kind].set(`${tenant}/${record.id}`, { tenant, position, by_user, record });
+    const { tenant, position, by_user, mark, replaced } = row;
+    found[kind].set(`${tenant}/${record.id}`, {
+      tenant,
+      position,
+      by_user,
+      mark,
+      replaced,
+      record,
+    });
   }
   return found;
 }

@@ -2,6 +2,7 @@ import { isByUser } from '@runnel/access/domain';
 import {
   messageOf,
   parseSubject,
+  type Ref,
   type RunRecord,
   type SessionEvent,
   type SessionRecord,
@@ -10,9 +11,13 @@ import { UnreadableEvent } from '@runnel/event-log';
 import { weightOf } from '@runnel/json';
 import { isLight, jsonBuffers, pauser } from '@runnel/pacing';
 import { insertTogether, notePurge, type Row, type Tables } from '@runnel/projections';
+import { storedWords } from '@runnel/search';
 import type { Transaction } from 'kysely';
 import { evolveRunRecord, withChild } from '../domain/runs/run-record';
 import { evolveSessionRecord } from '../domain/sessions/session-record';
+import { hasFirstWords } from '../domain/sessions/titles';
+import { labelKeys } from './label-keys';
+import { passagesIn, takeBack, takesBack } from './passages';
 import { SESSION_PURGING } from './schema';
 import { loadTouched } from './touched-rows';
 
@@ -22,11 +27,15 @@ export interface HistoryEntry {
   event: SessionEvent;
 }
 
+/** Finding a text's words costs about this many times as much as writing it out. */
+const INDEXING_COST = 16;
+
 const UNSAID_SESSION: Partial<SessionRecord> = {
   context: {},
   metadata: {},
   run_defaults: {},
   error: null,
+  title: null,
 };
 const UNSAID_RUN: Partial<RunRecord> = {
   output: { text: '' },
@@ -52,20 +61,33 @@ export async function writeHistory(
     event: { tenant, session_id: id },
     position,
   } of tombstones) {
-    await tx
-      .deleteFrom('projector.sessions')
-      .where('tenant', '=', tenant)
-      .where('id', '=', id)
-      .execute();
-    for (const table of ['projector.runs', 'projector.events'] as const) {
-      await tx
-        .deleteFrom(table)
-        .where('tenant', '=', tenant)
-        .where('session_id', '=', id)
-        .execute();
-    }
+    await deleteRows(tx, { tenant, id }, 'projector.events');
     await notePurge(tx, SESSION_PURGING, { tenant, id }, position);
   }
+}
+
+/** Makes a session's rows anew from its events, which stay as they are. */
+export async function foldAnew(
+  tx: Transaction<Tables>,
+  ref: Ref,
+  entries: HistoryEntry[],
+): Promise<void> {
+  await deleteRows(tx, ref);
+  await fold(tx, entries, false);
+}
+
+async function deleteRows(
+  tx: Transaction<Tables>,
+  { tenant, id }: Ref,
+  ...more: 'projector.events'[]
+): Promise<void> {
+  await tx
+    .deleteFrom('projector.sessions')
+    .where('tenant', '=', tenant)
+    .where('id', '=', id)
+    .execute();
+  for (const table of ['projector.runs', 'projector.passages', ...more] as const)
+    await tx.deleteFrom(table).where('tenant', '=', tenant).where('session_id', '=', id).execute();
 }
 
 /** Lists leave such a session out, since they cannot say how it stands. */
@@ -87,7 +109,11 @@ export async function markParked(tx: Transaction<Tables>, subject: string): Prom
 }
 
 /** Folds events into the session and run rows that they touch, and stores them. */
-async function fold(tx: Transaction<Tables>, entries: HistoryEntry[]): Promise<void> {
+async function fold(
+  tx: Transaction<Tables>,
+  entries: HistoryEntry[],
+  storesEvents = true,
+): Promise<void> {
   const events = entries.map(({ event }) => event);
   const { sessions, runs } = await loadTouched(tx, events);
   for (const { event, position } of entries) {
@@ -98,11 +124,18 @@ async function fold(tx: Transaction<Tables>, entries: HistoryEntry[]): Promise<v
         throw new Error('an earlier event of its session is missing or parked');
       }
       const record = evolveSessionRecord(session?.record, event);
+      // Two events of one millisecond have the same time.
+      const isActivity =
+        record.last_activity_at !== session?.record.last_activity_at ||
+        record.last_run?.id !== session.record.last_run?.id;
+      const mark = isActivity && session?.mark !== null ? position : (session?.mark ?? null);
       sessions.set(`${tenant}/${session_id}`, {
         tenant,
         position,
         by_user: isByUser(event),
+        replaced: false,
         ...session,
+        mark,
         record,
       });
       if (run_id === undefined) continue;
@@ -110,11 +143,15 @@ async function fold(tx: Transaction<Tables>, entries: HistoryEntry[]): Promise<v
         event.type === 'run.requested' && runs.get(`${tenant}/${event.data.parent_run_id}`);
       if (parent) parent.record = withChild(parent.record, event);
       const run = runs.get(`${tenant}/${run_id}`);
+      const isQueued =
+        event.type === 'run.queued' || (event.type === 'run.requested' && event.data.start);
       runs.set(`${tenant}/${run_id}`, {
         tenant,
         position,
         by_user: isByUser(event),
+        replaced: false,
         ...run,
+        mark: isQueued ? position : (run?.mark ?? null),
         record: evolveRunRecord(run?.record, event),
       });
     } catch (error) {
@@ -135,7 +172,7 @@ async function fold(tx: Transaction<Tables>, entries: HistoryEntry[]): Promise<v
   const recordOf = (tenant: string, id: string): SessionRecord | undefined =>
     sessions.get(`${tenant}/${id}`)?.record;
   const sessionRows: Row[] = [];
-  for (const { record, ...row } of sessions.values()) {
+  for (const { record, mark: activity, replaced: _replaced, ...row } of sessions.values()) {
     const { id, status, agent_id, user_id, tags, created_at, ended_at, erase_at = null } = record;
     sessionRows.push({
       ...row,
@@ -147,12 +184,14 @@ async function fold(tx: Transaction<Tables>, entries: HistoryEntry[]): Promise<v
       created_at,
       ended_at,
       erase_at,
+      activity,
+      title_words: erase_at || hasFirstWords(record) ? '' : storedWords(record.title ?? ''),
       ...(await stored(erase_at ? { ...record, ...UNSAID_SESSION } : record)),
     });
   }
   const runRows: Row[] = [];
-  for (const { record, ...row } of runs.values()) {
-    const { id, session_id, status } = record;
+  for (const { record, mark: turn, ...row } of runs.values()) {
+    const { id, session_id, status, agent_id, labels, feedback, waiting_for } = record;
     const { user_id, erase_at } = recordOf(row.tenant, session_id) ?? {};
     const throwaway = erase_at !== undefined;
     runRows.push({
@@ -162,26 +201,57 @@ async function fold(tx: Transaction<Tables>, entries: HistoryEntry[]): Promise<v
       user_id,
       status,
       throwaway,
+      agent_id,
+      labels: labelKeys(labels),
+      score: feedback?.score,
+      waiting: waiting_for.length > 0,
+      turn,
       ...(await stored(throwaway ? { ...record, ...UNSAID_RUN } : record)),
     });
   }
   const kept = entries.filter(({ event }) => !recordOf(event.tenant, event.session_id)?.erase_at);
-  const eventRows = kept.map(({ event: { tenant, session_id, sequence }, position, json }) => {
-    return { tenant, session_id, sequence, position, json };
-  });
+  const passageRows: Row[] = [];
+  for (const { event, position } of kept) {
+    const run = runs.get(`${event.tenant}/${event.run_id}`);
+    if (run?.replaced === true || run?.record.parent_run_id) continue;
+    for (const row of passagesIn(
+      event,
+      position,
+      recordOf(event.tenant, event.session_id)?.user_id ?? null,
+    )) {
+      passageRows.push(row);
+      await pause(row.words.length * INDEXING_COST);
+    }
+  }
+  const eventRows = (storesEvents ? kept : []).map(
+    ({ event: { tenant, session_id, sequence }, position, json }) => {
+      return { tenant, session_id, sequence, position, json };
+    },
+  );
   const overwriting = (...columns: string[]): string =>
     `(tenant, id) do update set ${columns.map((name) => `${name} = excluded.${name}`).join(', ')}`;
   await insertTogether(tx, [
     {
       table: 'projector.sessions',
       rows: sessionRows,
-      onConflict: overwriting('status', 'agent_id', 'tags', 'ended_at', 'record', 'weight'),
+      onConflict: overwriting(
+        'status',
+        'agent_id',
+        'tags',
+        'ended_at',
+        'activity',
+        'title_words',
+        'record',
+        'weight',
+      ),
     },
     {
       table: 'projector.runs',
       rows: runRows,
-      onConflict: overwriting('status', 'record', 'weight'),
+      onConflict: overwriting('status', 'labels', 'score', 'waiting', 'turn', 'record', 'weight'),
     },
     { table: 'projector.events', rows: eventRows },
+    { table: 'projector.passages', rows: passageRows, onConflict: 'do nothing' },
   ]);
+  for (const { event, position } of kept) if (takesBack(event)) await takeBack(tx, event, position);
 }

@@ -1,5 +1,5 @@
 import type { Caller } from '@runnel/access';
-import { JsonObject, type Failure, type StreamEvent } from '@runnel/contracts';
+import { isCallersTool, JsonObject, type Failure, type StreamEvent } from '@runnel/contracts';
 import type { Run } from '@runnel/sessions/domain';
 import { dataFrames, type Framing } from '../../sse-response';
 import { goesOnAfter, TEXT_LOST, warningsOf } from '../answer-fields';
@@ -81,10 +81,7 @@ export class CompletionChunks implements Framing {
 
   private get holdsText(): boolean {
     const { response_schema, tools } = this.run.options;
-    return (
-      response_schema !== undefined &&
-      Boolean(tools?.some(({ type = 'function' }) => type !== 'function'))
-    );
+    return response_schema !== undefined && tools?.every(isCallersTool) === false;
   }
 
   private text(messageId: string, text: string): string {

@@ -83,7 +83,7 @@ export function responseUsage(usage: Usage): JsonObject {
 function toolsOf(run: Run): JsonObject[] {
   return (run.options.tools ?? []).flatMap((tool): JsonObject[] => {
     if (tool.type === 'web_search') return [{ type: tool.type }];
-    if (tool.type !== undefined && tool.type !== 'function') return [];
+    if ((tool.type !== undefined && tool.type !== 'function') || tool.webhook) return [];
     const { description = null, input_schema: parameters = null, strict = false } = tool;
     const { name, custom } = clientCall(run, { name: tool.name, input: null });
     return [

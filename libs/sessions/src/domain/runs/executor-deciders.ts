@@ -183,7 +183,10 @@ export function concludeCompaction(session: Session, lease: Lease): NewRunEvent[
   const run = leasedRun(session, lease);
   if (!run || isEnding(run) || dueCancel(session, run)) return [];
   if (run.summaryError) return [failed(run, run.summaryError)];
-  const output = { text: summaryFor(session, run, session.context.repair)?.text ?? '' };
+  const text = run.titles
+    ? session.record?.title
+    : summaryFor(session, run, session.context.repair)?.text;
+  const output = { text: text ?? '' };
   return [
     {
       type: 'run.completed',

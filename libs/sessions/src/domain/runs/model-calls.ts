@@ -44,8 +44,13 @@ export function modelCallsOf(events: readonly RunEvent[]): { call: ModelCall; ke
       add({ ...charge, status: data.reason === 'provider_failed' ? 'failed' : 'stopped' });
     } else if (type === 'output.rejected') {
       add({ ...charge, error: data.error });
-    } else if (type === 'context.summarized' || type === 'side_call.failed') {
-      const { provider = null, model = null, purpose = 'summary' } = data.payer ?? {};
+    } else if (
+      type === 'context.summarized' ||
+      type === 'title.written' ||
+      type === 'side_call.failed'
+    ) {
+      const { provider = null, model = null } = data.payer ?? {};
+      const purpose = 'purpose' in data ? data.purpose : (data.payer?.purpose ?? 'summary');
       add(
         {
           ...charge,

@@ -1,4 +1,4 @@
-import type { Policy, RunOptions } from '@runnel/contracts';
+import { isCallersTool, type Policy, type RunOptions } from '@runnel/contracts';
 import { budgetsOf } from '../policies/limits';
 import type { Session } from '../sessions/session';
 import { dueCancel } from './cancel-deciders';
@@ -19,7 +19,7 @@ export function isPlainStart(
     !dueCancel(session, run) &&
     !workspaceOf(run) &&
     !memory?.recall &&
-    tools.every(({ type = 'function' }) => type === 'function') &&
+    tools.every(isCallersTool) &&
     budgetsOf(run, tenantPolicies).length === 0
   );
 }

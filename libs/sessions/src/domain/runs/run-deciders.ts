@@ -20,7 +20,10 @@ import { hasEnded } from '../sessions/session-record';
 import { callsOf } from '../tools/tool-call';
 import { lastAnswerOf } from '../transcript/transcript';
 import { dueCancel, interruptSession } from './cancel-deciders';
-import { about, isEnding, lineOf, type Run } from './run';
+import { failed } from './ending';
+import { about, isEnding, isScheduled, lineOf, type Run } from './run';
+
+const MAX_SCHEDULED = 1000;
 
 export interface RequestRun {
   runId: string;
@@ -35,7 +38,16 @@ export function requestRun(
   { runId, data, bounds, byUser = false }: RequestRun,
 ): NewSessionEvent[] {
   const record = requireOpen(session);
-  const request = { type: 'run.requested', run_id: runId, data } as const;
+  const retitles =
+    data.replaces !== undefined &&
+    session.inherited.length === 0 &&
+    [...session.turns, ...session.queue].find(({ replaced }) => !replaced)?.record.id ===
+      data.replaces;
+  const request = {
+    type: 'run.requested',
+    run_id: runId,
+    data: retitles ? { ...data, retitles } : data,
+  } as const;
   requireCallsFor(session, data.input);
   if (
     data.replaces !== undefined &&
@@ -49,11 +61,19 @@ export function requestRun(
     requireRoomForChild(session, requireParent(session, data.parent_run_id), bounds);
     return [request];
   }
-  if (data.records && (record.status !== 'active' || session.live.size > 0))
+  if (data.records && (record.status !== 'active' || session.active.size + session.queue.size > 0))
     throw new RunnelError(
       'session_busy',
       'Messages can be added only to an active session that has no live run. Retry when it is idle.',
     );
+  const scheduled = [...session.live].filter(isScheduled).length;
+  if (data.start_at !== undefined) {
+    if (scheduled < MAX_SCHEDULED) return [request];
+    throw new RunnelError(
+      'max_runs_exceeded',
+      `A session can have at most ${MAX_SCHEDULED} runs that wait for their start_at.`,
+    );
+  }
   const steered = runToSteer(session, record, data, byUser);
   if (steered)
     return [
@@ -62,7 +82,7 @@ export function requestRun(
   const { start, options } = data;
   const interrupted = start ? makeRoom(session, record, options) : [];
   const mustWait = !start || record.status !== 'active' || isBusy(session, record);
-  const waiting = session.live.size - session.active.size;
+  const waiting = session.live.size - session.active.size - scheduled;
   const interrupts = start && options.on_busy === 'interrupt' && session.slots.size > 0;
   if (mustWait && waiting >= record.max_queued_runs + (interrupts ? 1 : 0)) {
     throw new RunnelError(
@@ -129,6 +149,28 @@ export function executeRun(session: Session, runId: string): NewSessionEvent[] {
   const record = requireOpen(session);
   const interrupted = run.parent ? [] : makeRoom(session, record, run.options);
   return [...interrupted, { type: 'run.queued', ...about(run), data: {} }];
+}
+
+/** Queues a run whose `start_at` has come. Nobody is there to be refused, so a refusal fails the run. */
+export function startScheduled(session: Session, runId: string): NewSessionEvent[] {
+  const run = session.runs.get(runId);
+  if (!run || !isScheduled(run) || dueCancel(session, run)) return [];
+  try {
+    return executeRun(session, runId);
+  } catch (error) {
+    if (!(error instanceof RunnelError)) throw error;
+    return [failed(run, { code: error.code, message: error.message })];
+  }
+}
+
+export function rateRun(
+  session: Session,
+  { run_id, score, comment }: InputOf<'GiveFeedback'>,
+): NewSessionEvent[] {
+  const run = requireRun(session, run_id);
+  const { feedback } = run.record;
+  const isSame = feedback?.score === score && feedback.comment === (comment ?? null);
+  return isSame ? [] : [{ type: 'run.rated', ...about(run), data: { score, comment } }];
 }
 
 export function pauseRun(session: Session, runId: string): NewSessionEvent[] {

@@ -22,6 +22,7 @@ export function newRun(
     traceparent: event.traceparent,
     byUser: isByUser(event),
     compacts: event.data.compacts ?? false,
+    titles: event.data.titles ?? false,
     records: event.data.records ?? false,
     client: event.data.client,
     parent,
@@ -136,7 +137,10 @@ function applyToSteps(run: Run, event: RunEvent): void {
       debit(run, event.data);
       break;
     case 'side_call.failed':
-      run.summaryError = event.data.error;
+      if (event.data.purpose === 'summary' || run.titles) run.summaryError = event.data.error;
+      break;
+    case 'title.written':
+      debit(run, event.data);
       break;
     case 'output.rejected':
       run.rejectedOutputs.push(event.data);

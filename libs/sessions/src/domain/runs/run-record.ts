@@ -80,6 +80,8 @@ function requested(event: EventOf<'run.requested'>): RunRecord {
         }
       : null,
     trace_id: event.traceparent?.split('-')[1] ?? null,
+    feedback: null,
+    ...(event.data.start_at && { start_at: event.data.start_at }),
     created_at: event.time,
     started_at: null,
     updated_at: event.time,
@@ -116,6 +118,8 @@ function changesOf(
       return { status: 'running' };
     case 'run.updated':
       return data;
+    case 'run.rated':
+      return { feedback: { score: data.score, comment: data.comment ?? null, created_at: time } };
     case 'message.completed':
       return {
         output: data.continues ? joinedOutput(record.output, data.content) : outputOf(data.content),
@@ -125,6 +129,7 @@ function changesOf(
       };
     case 'context.summarized':
     case 'output.rejected':
+    case 'title.written':
       return totalsWith(record, data);
     case 'context.trimmed':
       return { warnings: withWarnings(record.warnings, [HISTORY_TRIMMED]) };
@@ -206,6 +211,8 @@ function waitsAfter(waits: Wait[], { type, data }: RunEvent): Wait[] {
           : waits;
       return data.external ? waits : [...waits, { kind: 'approval', call_id, name, input }];
     }
+    case 'tool.deferred':
+      return [...waits, { kind: 'tool_result', ...data }];
     case 'tool.completed':
     case 'tool.failed':
     case 'approval.granted':

@@ -52,6 +52,8 @@ export interface ToolCall {
     claim: number | undefined;
     answeredBy?: Answerer;
   };
+  /** Its endpoint has taken the call, and will post the result. */
+  deferred?: boolean;
   /** The kind of wait that `wait_timeout_ms` has last been started for. */
   timed?: DataOf<'wait.started'>['kind'];
   child?: Run;
@@ -71,6 +73,8 @@ export interface Run {
   readonly byUser: boolean;
   /** It only summarizes the conversation. */
   readonly compacts: boolean;
+  /** With `compacts`: it writes the session's title, and no summary. */
+  readonly titles: boolean;
   /** It only adds its input to the history. */
   readonly records: boolean;
   /** What another client's protocol has kept with it. */
@@ -86,7 +90,7 @@ export interface Run {
   endedAt?: number;
   /** A later run has taken its place in the conversation. */
   replaced?: boolean;
-  /** The run waits for `execute`. */
+  /** The run waits for `execute`, or for its `start_at`. */
   deferred: boolean;
   /** The run's place in the conversation, and the sequence at which it got that place. */
   turn?: { index: number; sequence: number };
@@ -159,6 +163,11 @@ export function about({ record }: Run): { run_id: string; attempt?: number } {
   return record.attempt > 0
     ? { run_id: record.id, attempt: record.attempt }
     : { run_id: record.id };
+}
+
+/** Whether it still waits for its `start_at`. */
+export function isScheduled({ deferred, record, endedAt }: Run): boolean {
+  return deferred && record.start_at !== undefined && endedAt === undefined;
 }
 
 /** Whether all that is left is to end it. */

@@ -10,9 +10,11 @@ import {
   type SessionStatus,
 } from '@runnel/contracts';
 import { isSameJson, patchField } from '@runnel/json';
+import { transcriptOf } from '../transcript/transcript';
 import { ownedSettingsIn } from '../users/authorship';
 import { requireRecord, type Session } from './session';
 import { hasEnded } from './session-record';
+import { titledAs } from './titles';
 
 export const SESSION_DEFAULTS: SessionSettings = {
   agent_id: 'default',
@@ -50,7 +52,10 @@ export function createSession(session: Session, command: CreateSession): NewSess
     );
   if (!record) {
     const data = { ...SESSION_DEFAULTS, status: 'active', user_id: null, one_shot: false } as const;
-    const given = Object.entries(command).filter(([, value]) => value !== undefined);
+    const titled = command.title === undefined ? {} : titledAs(command.title, []);
+    const given = Object.entries({ ...command, ...titled }).filter(
+      ([, value]) => value !== undefined,
+    );
     return [{ type: 'session.created', data: { ...data, ...Object.fromEntries(given) } }];
   }
   if (hasEnded(record)) throw sessionEnded(record);
@@ -70,7 +75,7 @@ export function createSession(session: Session, command: CreateSession): NewSess
 
 export function updateSession(
   session: Session,
-  patch: Omit<InputOf<'UpdateSession'>, 'session_id'>,
+  { title, ...patch }: Omit<InputOf<'UpdateSession'>, 'session_id'>,
   byKey = false,
 ): NewSessionEvent[] {
   const record = requireRecord(session);
@@ -83,10 +88,16 @@ export function updateSession(
         : (given ?? SESSION_DEFAULTS[key]);
     return isSameJson(value, record[key]) ? [] : [[key, value]];
   });
-  if (hasEnded(record) && changes.some(([key]) => key !== 'metadata' && key !== 'tags')) {
+  if (
+    hasEnded(record) &&
+    (title === 'auto' || changes.some(([key]) => key !== 'metadata' && key !== 'tags'))
+  ) {
     throw sessionEnded(record);
   }
   const data: DataOf<'session.updated'> = Object.fromEntries(changes);
+  const titled = title === undefined ? record : titledAs(title, transcriptOf(session));
+  if (titled.title !== record.title || titled.title_source !== record.title_source)
+    Object.assign(data, titled);
   // A user may have set the same value first, and must not stay free to change it.
   const claimed =
     byKey && !hasEnded(record)

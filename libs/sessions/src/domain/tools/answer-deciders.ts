@@ -3,7 +3,7 @@ import { isSameJson, sortedJson } from '@runnel/json';
 import { about, type Run, type ToolCall } from '../runs/run';
 import { requireRun, type Session } from '../sessions/session';
 import { hasEnded } from '../sessions/session-record';
-import { toolResult } from './tool-call';
+import { takesPostedResult, toolResult } from './tool-call';
 
 function requireCall(run: Run, callId: string): ToolCall {
   const call = run.calls.get(callId);
@@ -38,8 +38,7 @@ export function submitToolResult(
   const said = typeof error === 'object' ? (error.message ?? error) : error;
   const message = typeof said === 'string' ? said : sortedJson(said);
   const result = error === undefined ? { output } : { error: { code: 'tool_error', message } };
-  if (call.started?.runner !== 'caller')
-    throw conflict(call, 'does not wait for a result from the caller');
+  if (!takesPostedResult(call)) throw conflict(call, 'does not wait for a result from the caller');
   if (call.result) {
     // A client that repeats an answer may change the order of its keys.
     if (isSameJson(call.result, result, 'any')) return [];

@@ -38,6 +38,7 @@ export function applyToCalls(run: Run, { type, data }: RunEvent): void {
   const call = 'call_id' in data ? run.calls.get(data.call_id ?? '') : undefined;
   if (!call) return;
   if (type === 'approval.requested') call.approval = 'requested';
+  if (type === 'tool.deferred') call.deferred = true;
   if (type === 'wait.started') call.timed = data.kind;
   if (type === 'approval.granted') call.approval = 'granted';
   if (type === 'approval.denied')
@@ -55,8 +56,18 @@ export function applyToCalls(run: Run, { type, data }: RunEvent): void {
 }
 
 /** Whether an executor, and not the caller or a child run, does this call's work. */
-export function runsInExecutor({ started }: ToolCall): boolean {
-  return started !== undefined && started.runner !== 'caller' && started.runner !== 'agent';
+export function runsInExecutor(call: ToolCall): boolean {
+  return call.started !== undefined && !awaitsPostedResult(call) && call.started.runner !== 'agent';
+}
+
+/** Whether the call's result can come only through the API. */
+export function awaitsPostedResult({ started, deferred = false }: ToolCall): boolean {
+  return deferred || started?.runner === 'caller';
+}
+
+/** A backend may post its result before its 202 has come back. */
+export function takesPostedResult({ started }: ToolCall): boolean {
+  return started?.runner === 'caller' || started?.runner === 'webhook';
 }
 
 /** Whether the run's present holder is running it now. */

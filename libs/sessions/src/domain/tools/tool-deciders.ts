@@ -202,9 +202,18 @@ export function finishCall(
   session: Session,
   lease: Lease,
   callId: string,
-  result: NonNullable<ToolCall['result']>,
+  result: NonNullable<ToolCall['result']> | 'deferred',
 ): NewSessionEvent[] {
   const run = leasedRun(session, lease);
   const call = run?.calls.get(callId);
-  return run && call && isInFlight(run, call) ? [toolResult(run, call, result)] : [];
+  if (!run || !call || !isInFlight(run, call)) return [];
+  return [
+    result === 'deferred'
+      ? {
+          type: 'tool.deferred',
+          ...about(run),
+          data: { call_id: callId, name: call.name, input: call.input ?? {} },
+        }
+      : toolResult(run, call, result),
+  ];
 }

@@ -2,15 +2,15 @@ import type { DataOf, EventOf, NewRunEvent } from '@runnel/contracts';
 import { about, isEnding, lineOf, type Run, type ToolCall } from '../runs/run';
 import type { Session } from '../sessions/session';
 import { hasEnded } from '../sessions/session-record';
-import { toolResult } from './tool-call';
+import { awaitsPostedResult, toolResult } from './tool-call';
 import { pendingLimit } from './waits';
 
 type WaitKind = DataOf<'wait.started'>['kind'];
 
-function personAwaited({ approval, started, result }: ToolCall): WaitKind | undefined {
-  if (result) return undefined;
-  if (approval === 'requested') return 'approval';
-  return started?.runner === 'caller' ? 'tool_result' : undefined;
+function personAwaited(call: ToolCall): WaitKind | undefined {
+  if (call.result) return undefined;
+  if (call.approval === 'requested') return 'approval';
+  return awaitsPostedResult(call) ? 'tool_result' : undefined;
 }
 
 /** The start of the first wait that has no timer yet. An agent that is called as a tool has its caller's bound. */
@@ -21,7 +21,7 @@ export function nextWaitTimer(run: Run): NewRunEvent | undefined {
   const limit = run.calls.get(pendingLimit(run)?.key ?? '');
   for (const call of limit ? [limit, ...run.open] : run.open) {
     const kind = personAwaited(call);
-    const endsRun = kind === 'tool_result' && run.options.end_on_tool_call;
+    const endsRun = call.started?.runner === 'caller' && run.options.end_on_tool_call;
     if (kind && kind !== call.timed && !endsRun)
       return { type: 'wait.started', ...about(run), data: { call_id: call.id, kind, timeout_ms } };
   }

@@ -18,11 +18,12 @@ function waitOf({
   input: given,
   approval,
   started,
+  deferred,
   child,
 }: ToolCall): Wait | undefined {
   const call = { call_id, name, input: given ?? {} };
   if (approval === 'requested') return { kind: 'approval', ...call };
-  if (started?.runner === 'caller') return { kind: 'tool_result', ...call };
+  if (deferred ?? started?.runner === 'caller') return { kind: 'tool_result', ...call };
   const childWaits = child && isAtRest(child) && !hasEnded(child.record);
   return childWaits ? { kind: 'child_run', ...call, run_id: child.record.id } : undefined;
 }

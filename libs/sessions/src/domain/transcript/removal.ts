@@ -7,8 +7,9 @@ import {
   type Part,
 } from '@runnel/contracts';
 import { forgetFrom } from '../prompt/context';
-import type { Session } from '../sessions/session';
-import { findMessage } from './transcript';
+import { requireRecord, type Session } from '../sessions/session';
+import { firstWordsOf, hasFirstWords } from '../sessions/titles';
+import { findMessage, transcriptOf } from './transcript';
 
 type Removal = DataOf<'session.message_removed'>;
 
@@ -26,12 +27,19 @@ export function removeMessage(session: Session, data: Removal): NewSessionEvent[
       `parts must be under ${length}, the length of the message's content`,
     );
   // Every attempt of a run must see the same history.
-  if (session.live.size > 0)
+  if (session.active.size + session.queue.size > 0)
     throw new RunnelError(
       'session_busy',
       'A message cannot be removed while the session has a live run. Retry when it has ended.',
     );
-  return [{ type: 'session.message_removed', data }];
+  const record = requireRecord(session);
+  const title = hasFirstWords(record)
+    ? firstWordsOf(transcriptOf(session).filter(({ id }) => id !== data.message_id))
+    : record.title;
+  return [
+    ...(title === record.title ? [] : [{ type: 'session.updated', data: { title } } as const]),
+    { type: 'session.message_removed', data },
+  ];
 }
 
 /** Messages and parts keep their places, since cuts and addresses refer to those. */

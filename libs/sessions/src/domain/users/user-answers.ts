@@ -2,6 +2,7 @@ import { userRefusal, type UserGrant } from '@runnel/access/domain';
 import type { Answerer, Tool, Utterance } from '@runnel/contracts';
 import type { Run } from '../runs/run';
 import type { Session } from '../sessions/session';
+import { takesPostedResult } from '../tools/tool-call';
 import { lastAnswerOf } from '../transcript/transcript';
 
 /** Where nothing is said, an ordinary token may answer and a strict one may not. */
@@ -20,7 +21,7 @@ function requireAnswerer(user: UserGrant, name: string, answerer: Answerer | und
 
 export function requireMayAnswer(user: UserGrant, run: Run, callId: string): void {
   const call = run.calls.get(callId);
-  if (call?.started?.runner === 'caller') requireAnswerer(user, call.name, call.started.answeredBy);
+  if (call && takesPostedResult(call)) requireAnswerer(user, call.name, call.started?.answeredBy);
 }
 
 /** Whom each policy that asks has named. A permission mode asks with no policy. */
@@ -62,6 +63,9 @@ type CallerTool = Extract<Tool, { type?: 'function' }>;
 
 const isCallerTool = (tool: Tool): tool is CallerTool => (tool.type ?? 'function') === 'function';
 
+const answererOf = ({ webhook, answered_by }: CallerTool): Answerer | undefined =>
+  webhook === undefined ? answered_by : 'key';
+
 /** A tool of the user's own must not pass for one of the key's that it may not answer. */
 export function requireOwnToolNames(
   user: UserGrant,
@@ -69,8 +73,8 @@ export function requireOwnToolNames(
   keys: readonly Tool[],
 ): void {
   const names = new Set(own.filter(isCallerTool).map(({ name }) => name));
-  for (const { name, answered_by } of keys.filter(isCallerTool)) {
-    if (names.has(name)) requireAnswerer(user, name, answered_by);
+  for (const tool of keys.filter(isCallerTool)) {
+    if (names.has(tool.name)) requireAnswerer(user, tool.name, answererOf(tool));
   }
 }
 
@@ -108,7 +112,7 @@ export function requireUserInput(
   );
   if (results.size === 0) return;
   const answerers = new Map(
-    tools.filter(isCallerTool).map((tool) => [tool.name, tool.answered_by]),
+    tools.filter(isCallerTool).map((tool) => [tool.name, answererOf(tool)]),
   );
   for (const part of parts) {
     if (part.type === 'tool_call' && answerers.get(part.name) === 'key')

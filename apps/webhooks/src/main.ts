@@ -1,0 +1,4 @@
+import { serviceMain } from '@runnel/host';
+import { service } from './index';
+
+await serviceMain(service);

@@ -1,0 +1,3 @@
+bases: [../../service]
+nameSuffix: -webhooks
+commonLabels: { service: webhooks }

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { describe, expect, it } from '@jest/globals';
+import { RunnelChatTransport } from '@runnel/client';
 import * as ai7 from 'ai';
 import * as ai5 from 'ai5';
 import * as ai6 from 'ai6';
-import { RunnelChatTransport } from '@runnel/client';
 import { watch } from '../support/api';
 import { useSystem } from '../support/system';
 import { startProxy } from '../support/tcp-proxy';
@@ -69,7 +69,14 @@ describe.each(
         : new RunnelChatTransport({ url, key, body, sdkVersion, maxReconnects: 2 });
     const chat = new (pageChatOf(ai))(url, key, { transport, ...more });
     const history = async () => ai.validateUIMessages(await api.get(`${path}/${chat.id}`));
-    return Object.assign(chat, { user, history });
+    const another = (options) => {
+      const own = new RunnelChatTransport({ url, key, sdkVersion });
+      return Object.assign(
+        new (pageChatOf(ai))(url, key, { id: chat.id, transport: own, ...options }),
+        { own },
+      );
+    };
+    return Object.assign(chat, { user, history, another });
   }
   async function halfway(chat) {
     const pending = system.provider.next();
@@ -128,6 +135,32 @@ describe.each(
     await until(() => chat.status === 'ready' && chat.texts.at(-1) === 'You said: Hi');
     expect([chat.messages.length, system.provider.calls.at(-1).results]).toEqual([2, ['Blue']]);
   });
+
+  if (kind === 'runnel')
+    it("runs a page's tool in no tab that only follows, but in one that is opened later", async () => {
+      const chat = await open({ tools: [{ name: 'look', answered_by: 'user' }] });
+      await chat.sendMessage({ text: 'a' });
+      const ran = [];
+      const [follower, later] = ['follower', 'later'].map((name) =>
+        chat.another({ onToolCall: () => void ran.push(name) }),
+      );
+      follower.messages = await follower.own.history(chat.id);
+      const stop = follower.own.follow(chat.id, {
+        setMessages: (messages) => (follower.messages = messages),
+        resumeStream: follower.resumeStream,
+      });
+      const { call, sent } = await halfway(chat);
+      await until(() => follower.texts.at(-1) === 'HmHalf');
+      call.tool('look').finish();
+      await sent;
+      await until(() => follower.status === 'ready' && toolOf(follower.lastMessage));
+      stop();
+      later.messages = await later.own.history(chat.id);
+      await later.resumeStream();
+      expect([ran, later.texts]).toEqual([['later'], chat.texts]);
+      await later.own.cancel(chat.id);
+      expect(toolOf((await chat.history()).at(-1)).state).toBe('output-error');
+    });
 
   it('reports a stream that a revoked token cuts short', async () => {
     const chat = await open();

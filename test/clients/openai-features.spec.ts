@@ -300,6 +300,7 @@ describe('Chat Completions', () => {
     [{ functions: [{ name: 'a' }] }, 'functions'],
     [{ modalities: ['audio'] }, 'modalities'],
     [{ messages: [] }, 'messages'],
+    [said([{ type: 'image_url', image_url: { url: 'nowhere' } }]), 'messages'],
   ])('refuses %j by name', async (more, param) => {
     await expect(
       openai().chat.completions.create({ ...said('Hi'), ...more }),
@@ -355,6 +356,19 @@ describe('a history', () => {
     ]);
     const { key } = await system.api.post('/v1/keys', { tenant: 'other', scopes: ['write'] });
     await expect(openai(key).responses.create({ input })).rejects.toMatchObject({ status: 400 });
+  });
+
+  it("keeps a chain's system messages beside its summary", async () => {
+    const { responses } = openai();
+    const { id } = await responses.create({
+      input: [
+        { role: 'developer', content: 'In French' },
+        { role: 'user', content: 'Hi' },
+      ],
+    });
+    const { output } = await responses.compact({ model: 'main', previous_response_id: id });
+    await responses.create({ input: [...output, { role: 'user', content: 'More' }] });
+    expect(system.provider.calls.at(-1).system).toBe('In French');
   });
 
   it('takes items, gives them back page by page, and forgets one that is deleted', async () => {

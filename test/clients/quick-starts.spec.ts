@@ -153,6 +153,20 @@ describe('@openai/agents', () => {
     await session.clearSession();
   });
 
+  it('keeps a PDF in a conversation', async () => {
+    const { url, key } = system.api;
+    const session = new OpenAIConversationsSession({ baseURL: `${url}/v1`, apiKey: key });
+    const pdf = Buffer.from('%PDF-1.4').toString('base64');
+    const file = {
+      type: 'input_file',
+      file: `data:application/pdf;base64,${pdf}`,
+      filename: 'a.pdf',
+    };
+    for (const input of [[{ role: 'user', content: [file] }], 'Two', 'Three'])
+      await agentRunner(system.api).run(new Agent({ name: 'Assistant' }), input, { session });
+    expect(JSON.stringify(system.provider.calls[2].body).split(pdf)).toHaveLength(2);
+  });
+
   it.each([{}, { reasoning: { effort: 'low', summary: 'auto' } }, { store: false }])(
     "gives Claude's signed thinking back in a tool loop, with %j",
     async (modelSettings) => {
@@ -309,6 +323,9 @@ describe('AG-UI', () => {
       'Be kind',
       expect.stringMatching(/^Page:\nHome\n+Hi$/),
     ]);
+    const reloaded = agent.again({ threadId: agent.threadId });
+    await reloaded.go();
+    expect(reloaded.messages[0].content).toBe('Hi');
     const other = await on({});
     const quiet = {
       onRunFailed: ({ error }) => ((other.refusal = error.status), { stopPropagation: true }),

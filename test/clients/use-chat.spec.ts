@@ -1,4 +1,4 @@
-/* global chat, document */
+/* global chat, document, Event */
 import { randomBytes, randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
@@ -273,6 +273,27 @@ describeWith(BROWSER)('useChat in Chromium, with a strict token', () => {
       (await tab.halfway()).drop();
       await tab.keeps('Hi', 'You said: Hi');
     });
+  });
+
+  it('has a hidden tab hold no connection, and catch up when it is shown', async () => {
+    const first = await openTab('runnel');
+    await first.say('a');
+    const following = context.waitForEvent(
+      'response',
+      (response) =>
+        response.url().includes('/v1/sessions/') && response.frame().page() !== first.page,
+    );
+    const second = await openTab('runnel', first.id);
+    await following;
+    const setHidden = (value) =>
+      second.page.evaluate((hidden) => {
+        Object.defineProperty(document, 'hidden', { value: hidden, configurable: true });
+        document.dispatchEvent(new Event('visibilitychange'));
+      }, value);
+    await Promise.all([second.page.waitForEvent('requestfailed'), setHidden(true)]);
+    await first.say('b');
+    await setHidden(false);
+    await second.shows('a', 'You said: a', 'b', 'You said: b');
   });
 
   it('sends twenty photos of 1 MB and then text, with the runnel transport', async () => {

@@ -248,6 +248,7 @@ describe('a parameter', () => {
   it('asks for any JSON object', async () => {
     const text = { format: { type: 'json_object' } };
     expect((await ask('Hi', { text })).text).toEqual(text);
+    expect(system.provider.calls[0].body.response_format).toEqual({ type: 'json_object' });
   });
 });
 

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { afterAll, describe, expect, it } from '@jest/globals';
+import { Api } from '../support/api';
 import { startEndpoints } from '../support/endpoint';
 import { Runnel, SECRET } from '../support/runnel';
 import { useSystem } from '../support/system';
@@ -146,7 +147,10 @@ describe('a webhook', () => {
     await api.ok('DELETE', `/v1/memories/${memory.id}`);
     await until(() => hook.calls.some(({ body }) => body.type === 'session.erased'));
     isDown = false;
-    await api.post('/v1/responses', { input: 'Secret', store: false });
+    await new Api(system.runnel.info.gateway_url, api.key).post('/v1/responses', {
+      input: 'Secret',
+      store: false,
+    });
     await until(async () => (await deliveries(api, hook, '?status=delivered')).length === 2);
     await settled(api, hook);
     expect(hook.calls.filter(({ status }) => status === 204).map(({ body }) => body.type)).toEqual([

@@ -9,6 +9,7 @@ export interface ChatChunk {
   messageId?: string;
   errorText?: string;
   finishReason?: string;
+  providerExecuted?: boolean;
 }
 
 export interface ChatStreamRequest extends FrameRequest {

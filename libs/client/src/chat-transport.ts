@@ -40,6 +40,8 @@ interface ChatState {
   sequence: number;
   /** Settles when the page has read its open stream. */
   reading: Promise<void>;
+  /** The run that `follow` brought it to. Its tools are for the page that asked. */
+  watched?: string;
   /** The runs that it has streamed, or begun to. */
   runs: Set<string>;
 }
@@ -111,9 +113,8 @@ export class RunnelChatTransport {
 
   /** Keeps a page level with what other tabs, or your backend, say in its chat. Gives the function that stops it. */
   follow<Message>(chatId: string, page: ChatPage<Message>): () => void {
-    const stop = new AbortController();
-    const { signal } = stop;
-    const loop = async (): Promise<void> => {
+    let stop: AbortController | undefined;
+    const loop = async (signal: AbortSignal): Promise<void> => {
       for (let failures = 0; ; failures++) {
         // The chat does not exist until its first message, and the server may be away.
         const failure: unknown = await this.followOnce(chatId, page, signal).catch(
@@ -122,9 +123,18 @@ export class RunnelChatTransport {
         await backOff(Math.min(failures, 5), failure, signal);
       }
     };
-    loop().catch(() => undefined);
+    // A browser opens six connections to a host over HTTP/1.1, so a hidden tab gives its one back.
+    const { document } = globalThis as { document?: EventTarget & { hidden: boolean } };
+    const restart = (): void => {
+      stop?.abort();
+      stop = new AbortController();
+      if (!document?.hidden) loop(stop.signal).catch(() => undefined);
+    };
+    document?.addEventListener('visibilitychange', restart);
+    restart();
     return () => {
-      stop.abort();
+      document?.removeEventListener('visibilitychange', restart);
+      stop?.abort();
     };
   }
 
@@ -163,6 +173,7 @@ export class RunnelChatTransport {
         return;
       }
       page.setMessages(messages);
+      state.watched = state.owed;
       if (state.owed) await page.resumeStream();
     }
   }
@@ -201,6 +212,8 @@ export class RunnelChatTransport {
         state.owed = chunk.messageId;
         state.runs = new Set([...state.runs, chunk.messageId].slice(-MAX_RUNS));
       }
+      if (chunk?.type === 'tool-input-available' && !first.body && state.watched === state.owed)
+        chunk.providerExecuted = true;
       if (chunk?.type === 'finish' || chunk?.type === 'abort') {
         // A run that waits may be answered in another tab.
         if (chunk.finishReason === 'tool-calls') state.runs.delete(state.owed ?? '');

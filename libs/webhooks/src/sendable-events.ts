@@ -29,7 +29,7 @@ export async function sendableAt(
   const tombstone = TOMBSTONES[kind];
   const [erased, created] = await Promise.all([
     tombstone === undefined ? undefined : latest(tombstone),
-    kind === 'session' ? latest('session.created') : undefined,
+    kind === 'session' && event.type !== tombstone ? latest('session.created') : undefined,
   ]);
   const isThrowaway =
     created &&

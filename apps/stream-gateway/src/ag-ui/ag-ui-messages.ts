@@ -99,6 +99,14 @@ function inputMessages(id: string, message: Message): AgUiMessage[] {
   }));
 }
 
+/** A strict token's context is stored before its message, and is no part of what the user said. */
+function withoutContext({ client, messages, requestedAt }: Run, message: Message): Message {
+  const last = messages.findLast(({ sequence }) => sequence === requestedAt);
+  if (!client?.has_context || last?.id !== message.id) return message;
+  const content = message.content.slice(1);
+  return { ...message, content, text: textOf(content) };
+}
+
 function answerMessages(run: Run, { id, content }: Message, { results }: Held): AgUiMessage[] {
   const calls = content.flatMap((part) =>
     part.type === 'tool_call' ? (run.calls.get(part.call_id) ?? []) : [],
@@ -139,7 +147,7 @@ export function agUiMessages(
     ...held.instructions,
     ...turns.flatMap((run) => [
       ...inputsOf(run).flatMap(({ id, metadata, message }) =>
-        inputMessages(id, withUrls(message)).map((shown) =>
+        inputMessages(id, withoutContext(run, withUrls(message))).map((shown) =>
           isObject(metadata) ? { ...shown, metadata } : shown,
         ),
       ),

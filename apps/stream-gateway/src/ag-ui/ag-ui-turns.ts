@@ -29,6 +29,9 @@ export async function takeMessages(
   // An approval may be asked before any message of the model's, so the last message is then still the user's.
   const calls = pageCallsOf(asked);
   const waits = turnsOf(session).some((run) => run.endedAt === undefined);
+  const answeredId = asked.messages.at(-1)?.toolCallId;
+  if (role === 'tool' && session.turns.length > 0 && !session.callIds.has(answeredId ?? ''))
+    throw nothingWaits();
   const answered = role !== 'user' || waits ? await answerCalls(bridge, id, calls) : undefined;
   if (answered && role !== 'user') return answered;
   if (role !== 'user' && session.turns.length > 0) throw nothingWaits();
@@ -42,7 +45,7 @@ export async function takeMessages(
     vouched: {
       addsToAgent: true,
       agentId,
-      client: { request: asked.runId },
+      client: { request: asked.runId, ...(context && { has_context: true }) },
       warnings: ignoredWarnings(ignored),
     },
     // A client that has cut its messages back to an answered one wants a new answer, unless it repeats a request.

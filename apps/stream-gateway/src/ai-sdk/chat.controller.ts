@@ -50,11 +50,17 @@ export class ChatController {
     const bridge = await this.bridges.of('AiSdk', request, reply);
     const session = await bridge.findSession(request.params.id);
     const page = pageOf(bridge, request);
-    const open = session && openRunOf(session, page);
     const { resumable } = resumingOf(request);
+    // `onToolCall` fires only for a call that is streamed, so one that came while the page was away is replayed.
+    const awaitsPage = ({ open: calls, replaced }: Run): boolean =>
+      !replaced && calls.some((call) => !call.result && page.mayAnswer(call));
+    const open =
+      session &&
+      (openRunOf(session, page) ??
+        (resumable ? [...session.slots].findLast(awaitsPage) : undefined));
     if (open && !resumable) this.owed.note(bridge.caller, open.record.id, 1);
     sendJson(reply, {
-      messages: session ? uiMessages(session, page, bridge.withUrls(session)) : [],
+      messages: session ? uiMessages(session, page, bridge.withUrls(session), open) : [],
       ...(resumable && {
         answering: open?.record.id ?? null,
         sequence: session?.record?.sequence ?? 0,

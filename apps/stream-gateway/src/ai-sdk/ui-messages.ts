@@ -12,6 +12,8 @@ interface UiMessage {
 
 function toolState(run: Run, call: ToolCall, page: UiPage): JsonObject {
   const { id, approval, result } = call;
+  if (!result && run.endedAt !== undefined && run.record.status !== 'completed')
+    return { state: 'output-error', errorText: 'The run ended before this call did.' };
   if (approval === 'requested' && !result)
     return page.mayDecide(run, id)
       ? { state: 'approval-requested', approval: { id } }
@@ -89,6 +91,7 @@ export function uiMessages(
   session: Session,
   page: UiPage,
   withUrls: (message: Message) => Message,
+  replayed: Run | undefined,
 ): UiMessage[] {
   return turnsOf(session).flatMap((run) => {
     const messages: UiMessage[] = [];
@@ -99,9 +102,10 @@ export function uiMessages(
       if (last?.id === id) last.parts.push(...parts);
       else messages.push({ id, role: message.role, metadata, parts });
     }
-    const parts = page.hasTurn(run)
-      ? answersOf(run).flatMap((message) => uiParts(run, message, page))
-      : [];
+    const parts =
+      page.hasTurn(run) && run !== replayed
+        ? answersOf(run).flatMap((message) => uiParts(run, message, page))
+        : [];
     return [...messages, { id: run.record.id, role: 'assistant', parts }].filter(
       (message) => message.parts.length > 0,
     );

@@ -5,6 +5,7 @@ import { Bridge } from './bridge';
 
 const ATTACHMENT_URL =
   /^https?:\/\/[^?]{1,1024}\/v1\/attachments\/([\w-]+)\/([\w-]+)\/(\d+)\?token=/;
+const OWN_FILE_ID = /^file-in\.([\w-]+)\.([\w-]+)\.(\d+)$/;
 const MAX_OWN_URLS = 1000;
 const GONE: InputPart = { type: 'text', text: '(An attachment that is no longer available.)' };
 
@@ -16,8 +17,17 @@ export interface Attached {
   filename?: string;
 }
 
+/** Names a file in a message, for clients that take no address without TLS. */
+export function ownFileId(sessionId: string, messageId: string, part: number): string {
+  return `file-in.${Buffer.from(sessionId).toString('base64url')}.${messageId}.${part}`;
+}
+
 /** A file that names no type is taken for a PDF, unless its name says otherwise. */
 export function attachmentPart({ url, file_id, mediaType, filename }: Attached): InputPart {
+  const stored = OWN_FILE_ID.exec(file_id ?? '')
+    ?.slice(1)
+    .join('/');
+  if (stored) return { type: 'file', url: `http://runnel/v1/attachments/${stored}?token=` };
   if (file_id) return { type: 'file', file_id, filename };
   const type =
     mediaType ??

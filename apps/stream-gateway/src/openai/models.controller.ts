@@ -24,7 +24,8 @@ export class ModelsController {
     @Res() reply: FastifyReply,
   ): Promise<void> {
     const bridge = await this.bridges.of('OpenAi', request, reply);
-    if (!modelsOf(bridge).includes(request.params.id))
+    const configured = Object.values(bridge.config.providers).map(({ model }) => model);
+    if (![...modelsOf(bridge), ...configured].includes(request.params.id))
       throw new RunnelError('provider_not_found', 'There is no such model. /v1/models lists them.');
     void reply.send(modelOf(request.params.id));
   }

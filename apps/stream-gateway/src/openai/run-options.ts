@@ -157,7 +157,7 @@ export function requireSameUser(
   const parameter = safety_identifier ? 'safety_identifier' : 'user';
   throw new ParameterError(
     parameter,
-    `${parameter} cannot be honoured: it is not the user that this history began with. Name the user in the first request, or make the session by POST /v1/sessions with a user_id.`,
+    `${parameter} cannot be honoured: it is not the user that this history began with. A chain gets its user from its first call, and a conversation from POST /v1/sessions with a user_id, or from a user token.`,
   );
 }
 

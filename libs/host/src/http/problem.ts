@@ -12,7 +12,10 @@ export function toRefusal(error: unknown, logger: Logger, traceId?: string): Run
       ? error.getStatus()
       : (error as { statusCode?: number } | null)?.statusCode;
   if (status === 404)
-    return new RunnelError('not_found', 'There is no such route. /docs lists them.');
+    return new RunnelError(
+      'not_found',
+      "There is no such route. /docs lists them, and an OpenAI client's base URL ends in /v1.",
+    );
 
   if (status === 415)
     return new RunnelError('unsupported_media_type', 'Send "Content-Type: application/json".');

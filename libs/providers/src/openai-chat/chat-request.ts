@@ -29,7 +29,8 @@ function limitField(config: ProviderConfig, model: string): string {
 
 export function chatRequest(config: ProviderConfig, request: ModelRequest, answer: Answer): Body {
   const { model, maxOutputTokens, responseSchema, responseFormat, cacheKey, seed } = request;
-  const takesSchema = !isDeepSeek(model);
+  // Any object will do for such a schema, but a server that follows a grammar would allow only `{}`.
+  const takesSchema = !isDeepSeek(model) && JSON.stringify(responseSchema) !== '{"type":"object"}';
   const system = responseSchema && !takesSchema ? withSchemaInstruction(request) : request.system;
   const messages = chatMessages(model, system, repairHistory(config, request, answer), answer);
   const { effort, sampling } = effortAndSampling(request, answer);

@@ -1,10 +1,11 @@
 import { Controller, Post, Req, Res, UseFilters } from '@nestjs/common';
+import { hasCode } from '@runnel/contracts';
 import { sendJson } from '@runnel/host';
 import type { StreamOutcome } from '@runnel/streaming';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { Bridges } from '../../bridge/bridges';
 import { awaitRun, cancelsOnDisconnect, serveRun } from '../../bridge/follow-run';
-import { OpenAiErrors, sendFailure } from '../openai-errors';
+import { OpenAiErrors, ParameterError, sendFailure } from '../openai-errors';
 import { parseParameters } from '../parameters';
 import { CompletionChunks } from './completion-chunks';
 import { completionFailure, completionOf } from './completion-object';
@@ -24,7 +25,7 @@ export class CompletionsController {
     const cancels = cancelsOnDisconnect(bridge, bridge.config.cancel_on_disconnect ?? true);
     const body = await bridge.parse(request.body);
     const asked = parseParameters(CompletionRequest, body);
-    const { started, isThrowaway } = await startCompletion(bridge, asked, body);
+    const { started, isThrowaway } = await startCompletion(bridge, asked, body).catch(inOwnWords);
     let chunks: CompletionChunks | undefined;
     // A client that is told to retry under its key gets this run's answer, so the run must go on.
     const canRetry = !asked.stream && bridge.connection.header('idempotency-key') !== undefined;
@@ -53,4 +54,13 @@ export class CompletionsController {
     if (failure) sendFailure(reply, failure);
     else sendJson(reply.code(200), completionOf(run, caller));
   }
+}
+
+/** The run's own check knows the messages as its input. */
+function inOwnWords(error: unknown): never {
+  if (!hasCode(error, 'invalid_request') || !/^input\b/.test(error.message)) throw error;
+  throw new ParameterError(
+    'messages',
+    error.message.replace(/^input(\S*)/, (_, path) => (path ? 'A part of messages' : 'messages')),
+  );
 }

@@ -10,6 +10,7 @@ import { coerce } from '@runnel/host';
 import { pageOfList } from '@runnel/projections';
 import { transcriptOf, type Run, type Session } from '@runnel/sessions/domain';
 import { z } from 'zod';
+import { ownFileId } from '../../bridge/attachment-parts';
 import { Bridge } from '../../bridge/bridge';
 import { inputsOf, shownUrl } from '../../bridge/chat-history';
 import { ParameterError } from '../openai-errors';
@@ -41,10 +42,16 @@ export function systemItem(id: string, text: string): JsonObject {
   };
 }
 
-function userContent(part: Part): JsonObject[] {
+function userContent(part: Part, file_id: string | undefined): JsonObject[] {
   if (part.type === 'text') return part.text ? [{ type: 'input_text', text: part.text }] : [];
   if (part.type === 'file')
-    return [{ type: 'input_file', filename: part.filename, file_url: part.url }];
+    return [
+      {
+        type: 'input_file',
+        filename: part.filename,
+        ...(file_id ? { file_id } : { file_url: part.url }),
+      },
+    ];
   return part.type === 'image'
     ? [{ type: 'input_image', detail: part.detail ?? 'auto', image_url: shownUrl(part) }]
     : [];
@@ -89,7 +96,16 @@ class ItemLister {
       type: 'message',
       role: 'user',
       status: 'completed',
-      content: this.bridge.withUrls(this.session)(message).content.flatMap(userContent),
+      content: this.bridge
+        .withUrls(this.session)(message)
+        .content.flatMap((part, at) =>
+          userContent(
+            part,
+            content[at] && 'url' in content[at] && content[at].url
+              ? undefined
+              : ownFileId(this.session.id, message_id, at),
+          ),
+        ),
     });
     return [...tools, { id: message_id, item, place: placeOf('text', 'image', 'file') }];
   }

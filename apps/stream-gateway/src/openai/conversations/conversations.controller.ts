@@ -128,7 +128,7 @@ export class ConversationsController {
     if (!place)
       throw new RunnelError(
         'not_supported',
-        'A system message stays in force for the rest of its conversation, and an item of version 0.1.0 until the first response.',
+        'This item cannot be deleted. A system message stays in force for the rest of its conversation.',
       );
     send(reply, await bridge.call('RemoveMessage', { session_id: request.params.id, ...place }));
   }

@@ -17,6 +17,7 @@ import { requireResponse, responseIdOf } from './find-response';
 import { inputOf, Items, type Resolved } from './input-items';
 import { COMPACTION_SEAL, resolveItems } from './resolve-items';
 import { responseUsage } from './response-object';
+import { systemOf } from './run-prompt';
 
 const WAIT_MS = 600_000;
 
@@ -79,7 +80,16 @@ export async function compact(
       type: 'compaction',
       encrypted_content: bridge.seal(COMPACTION_SEAL, run.summary.text),
     };
-    const output = [...instructionsIn(items), summary, ...unansweredIn(items)];
+    // A user token is never shown a key's instructions.
+    const standing = (user ? (['user'] as const) : (['key', 'user'] as const)).flatMap((of) =>
+      source ? systemOf(source.run, of).messages || [] : [],
+    );
+    const output = [
+      ...standing.map((text) => systemItem(`msg_${randomUUID()}`, text)),
+      ...instructionsIn(items),
+      summary,
+      ...unansweredIn(items),
+    ];
     return {
       compaction: {
         id: responseIdOf(id),

@@ -95,6 +95,7 @@ export const ResponseRequest = SharedParameters.extend({
   max_tool_calls: z.int().min(1).optional(),
   truncation: z.enum(['auto', 'disabled']).optional(),
   include: z.array(z.string()).max(64).optional(),
+  messages: refused('use input, or /v1/chat/completions'),
   prompt: refused("use an agent's prompt"),
 });
 export type ResponseRequest = z.infer<typeof ResponseRequest>;

@@ -30,7 +30,11 @@ export async function translator(
   const asked = askedIn(request, body, caller);
   const { agentId, options, vouched } = translateOptions(bridge, {
     ...asked,
-    ignored: [...asked.ignored, ...ignored],
+    ignored: [
+      ...asked.ignored,
+      ...ignored,
+      ...(bridge.connection.header('runnel-session') ? ['Runnel-Session (use conversation)'] : []),
+    ],
   });
   const client = {
     ...vouched.client,

@@ -12,6 +12,7 @@ const system = useSystem(() => ({ cors: { origins: ['https://app.example'] } }))
 let grpc, owner, ids, intruders, before;
 
 /** The least that each operation needs besides the ids in its path. */
+const HOOKS = 'http://127.0.0.1:1/hooks';
 const BODIES = {
   StartRun: { input: 'x' },
   RunOnce: { input: 'x' },
@@ -23,6 +24,8 @@ const BODIES = {
   CancelForApproval: { tool_name: 'x' },
   ControlSession: { method: 'sandbox_setup' },
   AddMessages: { messages: [{ role: 'user', content: [{ type: 'text', text: 'x' }] }] },
+  GiveFeedback: { score: 1 },
+  CreateWebhook: { url: HOOKS },
   CreateMemory: { content: 'x' },
   UploadFile: { filename: 'a.txt', data: 'aGk=' },
   AddCredits: { amount_usd: '1' },
@@ -51,6 +54,7 @@ const snapshot = () =>
       `/v1/files/${ids.file_id}`,
       '/v1/keys',
       '/v1/consumers',
+      '/v1/webhooks',
       '/v1/agents',
       '/v1/settings',
       '/v1/memories?user_id=alice',
@@ -85,6 +89,8 @@ beforeAll(async () => {
       .balance_usd,
     key_id: ownKey.id,
     consumer_id: (await owner.post('/v1/consumers')).id,
+    webhook_id: (await owner.post('/v1/webhooks', { url: HOOKS })).id,
+    delivery_id: 'any',
   };
   intruders = {
     nobody: undefined,
@@ -127,9 +133,10 @@ const TRANSPORTS = {
 };
 
 /** Written out, so that a wrong scope in the contract fails here. */
-const ADMIN = /Key|Consumer|UpdateSettings|Credits|Adjust|Audit|EraseUser|ClearMemories|Measures/;
+const ADMIN =
+  /Key|Consumer|Webhook|UpdateSettings|Credits|Adjust|Audit|EraseUser|ClearMemories|Measures/;
 const NOT_FOR_USERS =
-  /Key|Consumer|Settings|Agent|Token|Provider|Prompts?$|Credits|Adjust|Audit|EraseUser|ClearMemories|Usage|SignIn|Measures|ListCalls/;
+  /Key|Consumer|Webhook|Settings|Agent|Token|Provider|Prompts?$|Credits|Adjust|Audit|EraseUser|ClearMemories|Usage|SignIn|Measures|ListCalls/;
 
 describe.each(Object.keys(TRANSPORTS))('over %s', (transport) => {
   it.each(OPERATION_LIST)("%s gives nothing of another's away", async (name, operation) => {
@@ -152,9 +159,15 @@ describe.each(Object.keys(TRANSPORTS))('over %s', (transport) => {
       else
         expect([
           code,
-          ['session_id', 'run_id', 'key_id', 'consumer_id', 'memory_id', 'balance'].filter(
-            (field) => JSON.stringify(body).includes(ids[field]),
-          ),
+          [
+            'session_id',
+            'run_id',
+            'key_id',
+            'consumer_id',
+            'webhook_id',
+            'memory_id',
+            'balance',
+          ].filter((field) => JSON.stringify(body).includes(ids[field])),
         ]).toEqual(['ok', []]);
     }
   });

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { afterAll, describe, expect, it } from '@jest/globals';
 import { watch, watchAll } from '../support/api';
+import { startEndpoints } from '../support/endpoint';
 import { startCollector } from '../support/otlp';
 import { useSystem } from '../support/system';
 import { until } from '../support/until';
@@ -13,6 +14,7 @@ const SERVICES = [
   'projector',
   'run-executor',
   'stream-gateway',
+  'webhooks',
 ];
 
 describe.each([
@@ -22,11 +24,12 @@ describe.each([
   const system = useSystem(
     async (own) => {
       own.collector = await startCollector();
-      return {};
+      own.endpoints = await startEndpoints();
+      return { allowed_webhook_urls: [own.endpoints.url] };
     },
     { args, env: ({ collector }) => collector.env },
   );
-  afterAll(() => system.collector.stop());
+  afterAll(() => (system.endpoints.stop(), system.collector.stop()));
 
   async function tracedRun(api) {
     const [traceId, spanId] = [16, 8].map((bytes) => randomBytes(bytes).toString('hex'));
@@ -60,8 +63,14 @@ describe.each([
     }, 'one connected trace');
 
   it("exports one connected trace under the caller's, with the timings and no content", async () => {
+    const hook = await system.endpoints.add(system.api, ['run.completed']);
     const { run, traceId, spanId } = await tracedRun(system.api);
+    await until(() =>
+      system.collector.trace(traceId).some(({ name }) => name === 'deliver run.completed'),
+    );
+    await system.api.ok('DELETE', hook.path);
     const spans = await whole(traceId);
+    expect(hook.calls[0].headers.traceparent).toContain(traceId);
 
     expect(run.trace_id).toBe(traceId);
     expect(spans.filter((span) => span.parentSpanId === spanId).map((span) => span.name)).toEqual([

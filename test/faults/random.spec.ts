@@ -2,8 +2,10 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
 import { Cluster } from '../support/cluster';
+import { startEndpoints } from '../support/endpoint';
 import { MockProvider } from '../support/provider/mock-provider';
 import { scratchFolder } from '../support/runnel';
+import { until } from '../support/until';
 import { check, gather, greetAll } from './random/checker';
 import { ACCOUNTS, answerWith, Client, WINDOW } from './random/clients';
 import { dice } from './random/dice';
@@ -16,20 +18,46 @@ const PLAN =
     : { runs: 120, faults: 8, clients: 8, minutes: 6 };
 
 const cluster = new Cluster(Number(process.env.RUNNEL_BROKERS ?? 3));
-const history = { commands: [], viewers: [], answers: [], faults: [], accepted: 0 };
-let provider, stored;
+const history = {
+  commands: [],
+  viewers: [],
+  answers: [],
+  faults: [],
+  delivered: [],
+  toolCalls: [],
+  accepted: 0,
+};
+let provider, endpoints, stored;
 
 beforeAll(async () => {
   provider = await MockProvider.start();
   provider.answer = answerWith(history);
+  endpoints = await startEndpoints();
   const priced = provider.config('openai-chat', { price: { input: 3, output: 15 } });
   const config = {
     providers: { main: { ...priced, context_window: WINDOW }, spare: priced },
     routing: { max_attempts: 5, min_backoff_ms: 10, max_backoff_ms: 100 },
     executor: { checkpoint_ms: 150, drain_ms: 500 },
     billing: { hold_ttl_ms: 3000 },
+    allowed_webhook_urls: [endpoints.url],
+    webhooks: { timeout_ms: 2000, retry_ms: 50 },
   };
   await cluster.start(config, () => 2);
+  const { below } = dice(SEED, 'endpoint');
+  const hook = await endpoints.add(
+    cluster.apis[0],
+    ['run.completed', 'run.failed', 'run.cancelled'],
+    ({ id, body }) => {
+      if (!body.type) {
+        history.toolCalls.push(id);
+        return { seen: true };
+      }
+      if (below(4) === 0) return 500;
+      history.delivered.push(id);
+      return 204;
+    },
+  );
+  history.webhook = hook.id;
 
   const clients = Array.from(
     { length: PLAN.clients },
@@ -52,12 +80,17 @@ beforeAll(async () => {
   await Promise.allSettled(work.map((one) => one.catch(() => (hasFailed = true))));
   await Promise.all(work);
   await greetAll(cluster, history);
+  // A delivery that stays pending is for the checker to report.
+  const isSent = async () =>
+    (await cluster.apis[0].get(`${hook.path}/deliveries?status=pending`)).data.length === 0;
+  await until(isSent, 'the deliveries', 60_000).catch(() => {});
   stored = await gather(cluster);
 }, PLAN.minutes * 60_000);
 
 afterAll(async () => {
   await cluster.remove();
   await provider.stop();
+  endpoints?.stop();
   if (stored && check(history, stored).length === 0) return;
   const file = join(scratchFolder(), 'evidence.json');
   writeFileSync(
@@ -110,6 +143,8 @@ describe('the checker', () => {
     'not charged once': ({ accounts }) =>
       accounts.ann.ledger.push(accounts.ann.ledger.find(({ kind }) => kind === 'charge')),
     'dead session': ({ runs }) => (runs.find(({ labels }) => labels.last).status = 'failed'),
+    'lost delivery': (_stored, seen) => (seen.delivered = []),
+    'tool called twice': (_stored, { toolCalls }) => toolCalls.push('a', 'a'),
     'leaked hold': ({ accounts }) => (accounts.ann.held_usd = '0.01'),
     'wrong projection': ({ runs }) => (runs[0].status = 'running'),
     'wrong text': (_stored, { viewers }) => {

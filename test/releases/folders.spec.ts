@@ -55,6 +55,18 @@ describe.each(readdirSync('test/releases/folders'))('the data folder in %s', (na
     expect(runnel.run.stderr).not.toContain('Catching up');
   });
 
+  it('gives its sessions titles, costs and a place in the search, with no step by the operator', async () => {
+    const { api } = runnel;
+    const listed = await api.all('/v1/sessions?order=last_activity');
+    expect(listed).toHaveLength(left.answers.sessions.data.length);
+    for (const session of listed)
+      expect(session).toEqual(await api.get(`/v1/sessions/${session.id}`));
+    expect(await api.all('/v1/sessions?query=one')).toMatchObject([
+      { id: 'kept', title: 'One \u{1F600}', last_run: { status: 'completed' } },
+    ]);
+    expect(await api.all('/v1/runs?waiting=true')).toMatchObject([{ id: left.waiting }]);
+  });
+
   it('takes its cursors, and goes on with its sealed key and its waiting run', async () => {
     expect((await runnel.api.get(`/v1/sessions?cursor=${left.page}`)).data).toMatchObject(
       left.answers.sessions.data.slice(2),

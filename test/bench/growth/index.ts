@@ -1,5 +1,6 @@
 import { backup } from './backup';
 import { bigLog } from './big-log';
+import { chats } from './chats';
 import { manyTurns } from './memory';
 import { memorySearch } from './memory-search';
 import { finalization, fullWindow, longAnswer, longSession, takeover } from './turns';
@@ -14,6 +15,7 @@ export const GROWTH = {
   viewers: { measure: viewers, args: ['--split'] },
   takeover: { measure: takeover, args: ['--split'] },
   'memory-search': { measure: memorySearch },
+  chats: { measure: chats },
   'many-turns': { measure: manyTurns },
   'big-log': { measure: bigLog },
   backup: { measure: backup },

@@ -1,13 +1,8 @@
-import { dice } from '../../faults/random/dice';
 import { query } from '../../support/postgres';
 import { idle, median, quantile, repeat } from '../measure';
 import { figure } from '../report';
 import { appendMany, lastEvent, withoutFlush } from './clones';
-
-const { below } = dice(1, 'words');
-/** Zipf's law over 20,000 words, so that the commonest stands in about half of all memories. */
-const word = () => `w${Math.floor(20_000 ** (below(1e6) / 1e6)).toString(36)}x`;
-const words = (count) => Array.from({ length: count }, word).join(' ');
+import { words } from './words';
 
 export async function* memorySearch(contender) {
   const { runnel } = contender;

@@ -73,7 +73,7 @@ export function check(history, stored) {
     stored.log.filter((event) => event.run_id),
     (event) => event.run_id,
   );
-  return [commands, sessions, endings, nextMessages, viewers, charges].flatMap((rule) => [
+  return [commands, sessions, endings, nextMessages, viewers, charges, webhooks].flatMap((rule) => [
     ...rule(history, stored, byRun),
   ]);
 }
@@ -184,7 +184,9 @@ function* charges(_history, { log, accounts }) {
       .map(({ session_id, data }) => [session_id, data.user_id]),
   );
   const kept = Object.groupBy(
-    log.filter(({ type }) => type === 'message.completed' || type === 'context.summarized'),
+    log.filter(({ type }) =>
+      ['message.completed', 'context.summarized', 'title.written'].includes(type),
+    ),
     ({ session_id }) => userOf.get(session_id),
   );
   for (const [id, { ledger, balance_usd, held_usd }] of Object.entries(accounts)) {
@@ -212,4 +214,11 @@ function* charges(_history, { log, accounts }) {
       yield `wrong balance: ${id}`;
     if (held_usd !== '0.00') yield `leaked hold: ${id}`;
   }
+}
+
+function* webhooks({ delivered, toolCalls }, { log }) {
+  const arrived = new Set(delivered);
+  for (const { type, id } of log)
+    if (ENDINGS.includes(type) && !arrived.has(id)) yield `lost delivery: ${id}`;
+  if (new Set(toolCalls).size < toolCalls.length) yield 'tool called twice: it is not idempotent';
 }

@@ -14,6 +14,8 @@ const KINDS = [
   'cancel',
   'approve',
   'tool',
+  'backend',
+  'later',
   'failover',
   'long',
   'long',
@@ -97,6 +99,11 @@ export class Client {
       input: [{ role: 'user', content }],
       max_output_tokens: 100,
       ...(['approve', 'tool'].includes(kind) && { tools: [{ name: 'look' }] }),
+      ...(kind === 'backend' && {
+        tools: [{ name: 'look', webhook: this.history.webhook }],
+        permission_mode: 'bypass_permissions',
+      }),
+      ...(kind === 'later' && { start_at: new Date(Date.now() + 1000).toISOString() }),
       ...(kind === 'approve' && {
         policy: { deny_tools: ['look'], on_violation: 'request_approval' },
       }),

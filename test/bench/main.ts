@@ -3,6 +3,7 @@ import { parseArgs } from 'node:util';
 import { CONTENDERS, startProgram, startRunnel } from './contenders';
 import { GROWTH } from './growth';
 import { race, warmUp } from './race';
+import { recall } from './recall';
 import { chartOf, tableOf } from './report';
 import { worstRequests } from './stalls/worst-requests';
 
@@ -14,6 +15,13 @@ const { values, positionals } = parseArgs({
     only: { type: 'string' },
   },
 });
+if (positionals[0] === 'recall') {
+  if (!positionals[1])
+    throw new Error("Name a file in LoCoMo's format: npm run bench -- recall FILE");
+  for await (const line of recall(positionals[1])) console.log(`recall: ${line}`);
+  process.exit();
+}
+
 const known = [...Object.keys(CONTENDERS), ...Object.keys(GROWTH), 'worst-requests'];
 const GROUPS = { race: Object.keys(CONTENDERS), growth: Object.keys(GROWTH) };
 const wanted = positionals.length > 0 ? positionals.flatMap((name) => GROUPS[name] ?? name) : known;

@@ -8,11 +8,15 @@ import { readStream, withNats } from '../support/nats';
 import { useSystem } from '../support/system';
 import { until } from '../support/until';
 
-const system = useSystem(() => ({ cors: { origins: ['https://app.example'] } }));
+const HOOKS = 'http://127.0.0.1:1/hooks';
+const system = useSystem(() => ({
+  allowed_webhook_urls: [HOOKS],
+  cors: { origins: ['https://app.example'] },
+}));
 let grpc, owner, ids, intruders, before;
 
 /** The least that each operation needs besides the ids in its path. */
-const HOOKS = 'http://127.0.0.1:1/hooks';
+
 const BODIES = {
   StartRun: { input: 'x' },
   RunOnce: { input: 'x' },

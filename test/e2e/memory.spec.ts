@@ -124,6 +124,25 @@ describe('a memory', () => {
     expect(await api.find({ include_expired: true })).toEqual([]);
   });
 
+  it('is swept by a filter only once it has expired, and until then comes back by a pin or a ttl', async () => {
+    const api = await freshTenant();
+    const [pinned, renewed] = [
+      await api.keep('pinned', { kind: 'a' }),
+      await api.keep('renewed', { kind: 'a' }),
+    ];
+    await api.post('/v1/memories/expire', { kind: 'a' });
+    await api.post(`/v1/memories/${pinned.id}/pin`);
+    await api.patch(`/v1/memories/${renewed.id}`, { ttl_ms: 60_000 });
+    for (let at = 0; at < 40; at++) await api.keep('gone', { kind: 'a', ttl_ms: 0 });
+    await api.keep('other', { kind: 'b', ttl_ms: 0 });
+    const sweep = async (filter) => (await api.post('/v1/memories/sweep', filter)).count;
+    expect([
+      await sweep({ kind: 'a', limit: 35 }),
+      await sweep({ kind: 'a' }),
+      await api.find({ include_expired: true }),
+    ]).toEqual([35, 5, ['other', 'renewed', 'pinned']]);
+  });
+
   it('is swept once it has been expired for long enough', async () => {
     const [api, sweeper] = [
       await freshTenant(),
@@ -253,6 +272,18 @@ describe('search', () => {
     ['allergy', { content: 1, kind: 'allergy' }],
     ['lisbon', { content: 1, attributes: { trip: { city: 'Lisbon' } } }],
     ['nested', { content: { list: ['deeply nested'] } }],
+    ['any allergies', { content: 'Ann is allergic to penicillin' }],
+    ['What did she buy?', { content: 'She bought a bike' }],
+    ['Москва', { content: 'Анна живёт в Москве' }],
+    ['собаку', { content: 'У неё есть собака' }],
+    ['¿Tengo alergias?', { content: 'Ana es alérgica a la penicilina' }],
+    ['Häuser', { content: 'Sie hat ein Haus' }],
+    ['Allergie', { content: 'Sie hat eine Erdnussallergie' }],
+    ['KİTAPLARIM', { content: 'Bu kitap yeni' }],
+    ['كتابي', { content: 'قَرَأَتْ الكِتَابَ أمس' }],
+    ['ข้าวผัด', { content: 'ฉันชอบกินข้าวผัดมาก' }],
+    ['When is my birthday?', { content: { birthday: '3 May' } }],
+    ['in March', { content: 'Moved', occurred_at: '2024-03-05T10:00:00Z' }],
     ["tea' & !(:* \\ \0", { content: 'tea' }],
   ])('finds %j in %j', async (text, { content, ...more }) => {
     const api = await freshTenant();
@@ -266,6 +297,60 @@ describe('search', () => {
     await api.keep('Jane Doe');
     await api.keep('A person');
     expect(await api.find({ query: 'Which person is Doe?' })).toHaveLength(2);
+  });
+
+  it.each([
+    ['notes', 'Tea'],
+    ['nation', 'The station'],
+    ['2023', 'In 2024'],
+    ['ขาว', 'ฉันชอบกินข้าว'],
+  ])('does not find %j in %j', async (text, content) => {
+    const api = await freshTenant();
+    await api.keep(content);
+    expect(await api.find({ query: text })).toEqual([]);
+  });
+
+  it('takes the short last words of a long question', async () => {
+    const api = await freshTenant();
+    const long = Array.from({ length: 200 }, (_, at) => `elaborate${at}`).join(' ');
+    await api.keep('Her dog is called Rex');
+    expect(await api.find({ query: `${long} my dog?` })).toEqual(['Her dog is called Rex']);
+  });
+
+  it("finds a match's neighbours in its thread after it, and pages through a filter", async () => {
+    const api = await freshTenant();
+    const turns = [
+      'Hello there',
+      'Nice day',
+      'Good news',
+      'Which instrument now?',
+      'The cello',
+      'So fine',
+      'See you',
+    ];
+    for (const [at, content] of turns.entries()) {
+      await api.keep(content, {
+        kind: at % 2 ? 'odd' : 'even',
+        scope: { user_id: 'u', thread_id: 't' },
+      });
+      await api.keep('Unrelated', {
+        scope: { user_id: at % 2 ? 'u' : 'v', thread_id: at % 2 ? 'other' : 't' },
+      });
+    }
+    const found = await api.find({ query: 'instrument' });
+    expect([found.slice(0, 2), found.toSorted()]).toEqual([
+      turns.slice(3, 5),
+      turns.slice(1, 6).sort(),
+    ]);
+    const paged = await api.all('/v1/memories?query=instrument&user_id=u&kind=even&limit=1');
+    expect(paged.map(({ content }) => content)).toEqual(['The cello', 'Good news']);
+  });
+
+  it('finds an old, rare word where there is too much text to hold', async () => {
+    const api = await freshTenant();
+    await api.keep('An old quokka');
+    for (let at = 0; at < 45; at++) await api.keep('filler '.repeat(28_000));
+    expect((await api.find({ query: 'filler quokkas', limit: 1 }))[0]).toBe('An old quokka');
   });
 
   it('follows a change', async () => {

@@ -67,6 +67,12 @@ describe.each(readdirSync('test/releases/folders'))('the data folder in %s', (na
     expect(await api.all('/v1/runs?waiting=true')).toMatchObject([{ id: left.waiting }]);
   });
 
+  it('indexes its memories anew', async () => {
+    expect(await runnel.api.all('/v1/memories?query=liked+teas')).toMatchObject([
+      { content: 'Ann likes tea' },
+    ]);
+  });
+
   it('takes its cursors, and goes on with its sealed key and its waiting run', async () => {
     expect((await runnel.api.get(`/v1/sessions?cursor=${left.page}`)).data).toMatchObject(
       left.answers.sessions.data.slice(2),

@@ -18,6 +18,7 @@ import { ProviderTurns } from './model/provider-turns';
 import { RawRecords } from './model/raw-records';
 import { RunDriver } from './run-driver';
 import { RunLoop } from './run-loop';
+import { LearningStep } from './side-calls/learning-step';
 import { SideCalls } from './side-calls/side-calls';
 import { SummaryStep } from './side-calls/summary-step';
 import { TitleStep } from './side-calls/title-step';
@@ -52,6 +53,7 @@ import { WorkspaceTurns } from './workspaces/workspace-turns';
     SideCalls,
     SummaryStep,
     TitleStep,
+    LearningStep,
     Toolboxes,
 
     ToolStep,

@@ -16,6 +16,7 @@ import {
 import { Interruption, RunFailure, type LeasedRun, type TenantContext } from './leased-run';
 import { ModelStep } from './model/model-step';
 import { awaitRecall } from './recall-step';
+import { LearningStep } from './side-calls/learning-step';
 import { SummaryStep } from './side-calls/summary-step';
 import { TitleStep } from './side-calls/title-step';
 import { ToolStep } from './tools/tool-step';
@@ -30,6 +31,7 @@ export class RunLoop {
     private readonly model: ModelStep,
     private readonly summaries: SummaryStep,
     private readonly titles: TitleStep,
+    private readonly learning: LearningStep,
     private readonly tools: ToolStep,
     private readonly workspaces: WorkspaceSteps,
   ) {}
@@ -84,6 +86,7 @@ export class RunLoop {
     if (leased.handingOver || session.record?.status !== 'active')
       return leased.write((now) => handOver(now, lease));
     if (run.titles) return this.titles.conclude(leased);
+    if (run.learns) return this.learning.run(leased);
     if (run.compacts) return this.summaries.compact(leased);
     if (run.steps >= leased.maxSteps && run.open.length > 0) {
       throw new RunFailure(

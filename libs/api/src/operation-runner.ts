@@ -186,7 +186,7 @@ export class OperationRunner {
 
 function faultCode(name: OperationName, field: PropertyKey | undefined): ErrorCode {
   if (field === 'scope' || field === 'scopes') return 'invalid_scope';
-  return name.startsWith('List') || name === 'ExpireMemories'
+  return name.startsWith('List') || name === 'ExpireMemories' || name === 'SweepMemories'
     ? 'invalid_filter'
     : 'invalid_request';
 }

@@ -36,6 +36,7 @@ export type {
   NewSession,
   Operations,
   Part,
+  PassageRef,
   Payer,
   Place,
   Policy,

@@ -3,7 +3,7 @@ import { Price, Usd } from './money';
 import { Count, Time } from './primitives';
 import { Usage } from './runs';
 
-export const Purpose = z.enum(['summary', 'title']).describe('What a side call was for.');
+export const Purpose = z.enum(['summary', 'title', 'memory']).describe('What a side call was for.');
 export type Purpose = z.infer<typeof Purpose>;
 
 /** Whom a model call is for. It stands on the call's event, so billing needs no other. */

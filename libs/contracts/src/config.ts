@@ -258,7 +258,7 @@ export const Config = z.strictObject({
     .default({})
     .describe('Named lists of providers.'),
   side_model: Name.optional().describe(
-    'The provider or model policy that writes summaries and titles.',
+    'The provider or model policy that writes summaries, titles and learned facts.',
   ),
   allowed_base_urls: z
     .array(HttpUrl)
@@ -327,6 +327,23 @@ export const Config = z.strictObject({
         .describe("With false, a call on a session's own provider key is metered and not debited."),
     })
     .prefault({}),
+  embeddings: z
+    .strictObject({
+      base_url: HttpUrl,
+      api_key: HeaderValue.optional(),
+      model: Name,
+      timeout_ms: DurationMs.default(1000).describe(
+        "How long a search waits for its query's vector.",
+      ),
+      min_similarity: z
+        .number()
+        .min(0)
+        .max(1)
+        .default(0.3)
+        .describe('A memory with a lower cosine does not match by meaning.'),
+    })
+    .optional()
+    .describe('An OpenAI-compatible server, by whose vectors memories are also found.'),
   auth: z
     .strictObject({
       jwt: z

@@ -73,7 +73,14 @@ export type {
   ToolCallContext,
 } from './extensions';
 export { ownedId, ownerOf, shortHash, UNIQUE_LENGTH } from './ids';
-export { DEFAULT_RECALL, Memory, MemoryFilter, MemoryScope } from './memories';
+export {
+  DEFAULT_RECALL,
+  Memory,
+  MemoryFilter,
+  MemoryScope,
+  recalls,
+  type PassageRef,
+} from './memories';
 export {
   Citation,
   DeltaKind,

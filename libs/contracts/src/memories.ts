@@ -30,6 +30,7 @@ export const Memory = z
     pinned: z.boolean(),
     salience: z.number(),
     ttl_ms: Count.nullable(),
+    occurred_at: Time.optional().describe('When the fact came about, if not when it was stored.'),
     created_at: Time,
     updated_at: Time,
     expires_at: Time.nullable(),
@@ -53,9 +54,29 @@ export type MemoryFilter = z.infer<typeof MemoryFilter>;
 export const RecallOptions = z
   .strictObject({
     recall: z.boolean().optional(),
-    limit: z.int().min(1).max(50).optional().describe('5 by default.'),
+    limit: z
+      .int()
+      .min(1)
+      .max(50)
+      .optional()
+      .describe('The most memories and passages. By default only `max_tokens` limits them.'),
+    max_tokens: z.int().min(1).max(32_000).optional().describe('1,500 by default.'),
+    conversations: z
+      .boolean()
+      .optional()
+      .describe("Also recalls passages from the user's other sessions."),
+    learn: z.boolean().optional().describe('A side call draws facts from each finished turn.'),
     budget_ms: z.int().min(1).max(60_000).optional().describe('100 by default.'),
   })
   .meta({ id: 'RecallOptions' });
 
-export const DEFAULT_RECALL = { limit: 5, budget_ms: 100 };
+export const DEFAULT_RECALL = { max_tokens: 1500, budget_ms: 100 };
+
+export function recalls(options: z.infer<typeof RecallOptions> | undefined): boolean {
+  return options?.recall ?? options?.conversations ?? false;
+}
+
+export const PassageRef = z
+  .object({ session_id: z.string(), message_id: z.string() })
+  .meta({ id: 'PassageRef' });
+export type PassageRef = z.infer<typeof PassageRef>;

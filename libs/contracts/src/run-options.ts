@@ -40,7 +40,7 @@ export const runOptionFields = {
   model_policy: Name.optional().describe('Names a list of providers.'),
   routing: RoutingOptions.optional(),
   side_model: Name.optional().describe(
-    'The provider or model policy that writes summaries and titles.',
+    'The provider or model policy that writes summaries, titles and learned facts.',
   ),
   required_capabilities: z.array(Capability).max(64).optional(),
   optional_capabilities: z.array(Capability).max(64).optional(),

@@ -92,6 +92,7 @@ const MEMORY_FIELDS = open(
   'pinned',
   'salience',
   'ttl_ms',
+  'occurred_at',
 );
 const MEMORY_FILTER = {
   ...open('id', 'kind', 'user_id', 'agent_id', 'session_id', 'thread_id', 'run_id', 'pinned'),
@@ -184,6 +185,7 @@ export const USER_ACCESS: { [Name in OperationName]?: [UserTokens, RulesOf<Input
   ListMemories: ['all', { ...MEMORY_FILTER, ...PAGE, ...open('query', 'include_expired') }],
   ForgetMemory: ['all', MEMORY],
   ExpireMemories: ['all', { ...MEMORY_FILTER, scope: 'all' }],
+  SweepMemories: ['all', { ...MEMORY_FILTER, ...open('scope', 'limit') }],
 
   GetAccount: ['all', open('account_id')],
   ListLedger: ['all', { ...open('account_id'), ...PAGE }],

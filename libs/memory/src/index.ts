@@ -1,3 +1,4 @@
+export { Facts } from './facts';
 export { MemoryHandlers } from './memory-handlers';
 export { MemoryTools } from './memory-tools';
 export { MemoryHandlersModule, MemoryIndexModule, RunMemoryModule } from './memory.module';

@@ -31,6 +31,7 @@ import {
 } from './domain/memory';
 import { Memories } from './memories';
 import { MemoryQueries } from './tables/memory-queries';
+import { MemorySearch } from './tables/memory-search';
 
 type OnMemory = Context & { input: { memory_id: string } };
 
@@ -42,6 +43,7 @@ export class MemoryHandlers {
   constructor(
     private readonly memories: Memories,
     private readonly queries: MemoryQueries,
+    private readonly search: MemorySearch,
     private readonly ids: ChosenIds,
   ) {}
 
@@ -73,7 +75,7 @@ export class MemoryHandlers {
   async ListMemories(call: Call<'ListMemories'>): Reply<'ListMemories'> {
     const filter = ownFilter(call, call.input);
     return filter
-      ? this.queries.list(call.caller.tenant.id, filter)
+      ? (filter.query?.trim() ? this.search : this.queries).list(call.caller.tenant.id, filter)
       : { data: [], next_cursor: null };
   }
 
@@ -117,21 +119,24 @@ export class MemoryHandlers {
     const tenant = caller.tenant.id;
     const filter = ownFilter(call, given);
     // No filter must never mean everything.
-    const sweeps = Object.keys(given).length === 0;
+    if (Object.keys(given).length === 0) return this.SweepMemories(call);
     const act = async ({ id, created_at }: Memory): Promise<boolean> => {
-      if (sweeps)
-        return this.memories.forget(
-          tenant,
-          id,
-          'expired',
-          (now) => isExpired(now, Date.now()),
-          origin,
-        );
       const decide = (state: MemoryState): NewMemoryEvent[] =>
         state.memory?.created_at === created_at ? expireMemory(state, Date.now()) : [];
       return (await this.memories.execute({ tenant, id }, decide, origin)).appended.length > 0;
     };
-    return { count: filter ? await countOver(this.queries.each(tenant, filter, sweeps), act) : 0 };
+    return { count: filter ? await countOver(this.queries.each(tenant, filter), act) : 0 };
+  }
+
+  async SweepMemories(call: Call<'SweepMemories'>): Reply<'SweepMemories'> {
+    const { scope, limit = Infinity, ...rest } = call.input;
+    const tenant = call.caller.tenant.id;
+    const filter = ownFilter(call, { ...rest, ...scope });
+    const act = ({ id }: Memory): Promise<boolean> =>
+      this.memories.forget(tenant, id, 'expired', (now) => isExpired(now, Date.now()), call.origin);
+    return {
+      count: filter ? await countOver(this.queries.each(tenant, filter, true), act, limit) : 0,
+    };
   }
 
   async ClearMemories(call: Call<'ClearMemories'>): Reply<'ClearMemories'> {
@@ -215,9 +220,12 @@ function bounded(events: NewMemoryEvent[]): NewMemoryEvent[] {
 async function countOver(
   pages: AsyncIterable<Memory[]>,
   act: (memory: Memory) => Promise<boolean>,
+  limit = Infinity,
 ): Promise<number> {
   let count = 0;
-  for await (const page of pages)
-    count += (await Promise.all(page.map(act))).filter(Boolean).length;
+  for await (const page of pages) {
+    count += (await Promise.all(page.slice(0, limit - count).map(act))).filter(Boolean).length;
+    if (count >= limit) break;
+  }
   return count;
 }

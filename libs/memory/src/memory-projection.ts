@@ -10,10 +10,11 @@ import {
 import { Settings } from '@runnel/host';
 import { Database, Projections, sweepPurges, type Projection, type Tx } from '@runnel/projections';
 import { isExpired } from './domain/memory';
+import { Embedder } from './embeddings/embedder';
 import { Memories } from './memories';
 import { MemoryQueries } from './tables/memory-queries';
 import { MEMORY_PURGING, MEMORY_SCHEMA } from './tables/schema';
-import { markErased, writeMemories } from './tables/write-memories';
+import { markErased, markRetracted, writeMemories } from './tables/write-memories';
 
 const FORGOTTEN_A_SWEEP = 100;
 
@@ -30,6 +31,7 @@ export class MemoryProjection implements OnApplicationBootstrap {
     private readonly queries: MemoryQueries,
     private readonly log: EventLog,
     private readonly settings: Settings,
+    private readonly embedder: Embedder,
   ) {
     this.projection = projections.create({
       schema: MEMORY_SCHEMA,
@@ -39,6 +41,8 @@ export class MemoryProjection implements OnApplicationBootstrap {
 
   onApplicationBootstrap(): void {
     this.projections.sweep('expiry', this.projection, () => this.forgetDue());
+    if (this.settings.get().embeddings)
+      this.projections.sweep('vectors', this.projection, () => this.embedder.embedSome());
     this.projections.sweep('purges', this.projection, () =>
       sweepPurges(this.database, this.log.broker, MEMORY_PURGING),
     );
@@ -67,7 +71,9 @@ export class MemoryProjection implements OnApplicationBootstrap {
         continue;
       }
       await flush();
-      await markErased(tx, this.log.codec.decodeInline<EventOf<'session.erased'>>(record).event);
+      const { event } =
+        await this.log.codec.decode<EventOf<'session.erased' | 'memory.retracted'>>(record);
+      await (event.type === 'session.erased' ? markErased(tx, event) : markRetracted(tx, event));
     }
     await flush();
     return undefined;

@@ -1,24 +1,19 @@
-import { hash } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
-import {
-  DEFAULT_RECALL,
-  Name,
-  type CodeTool,
-  type JsonObject,
-  type Ref,
-  type ToolCallContext,
-} from '@runnel/contracts';
+import type { CodeTool, JsonObject } from '@runnel/contracts';
 import type { Origin } from '@runnel/event-log';
 import { z } from 'zod';
-import { createMemory, isInReach, type Reach } from './domain/memory';
-import { reachOf } from './domain/recall-deciders';
-import { Memories } from './memories';
+import { Facts } from './facts';
 import type { RunInSession } from './recalled-memories';
-import { MemoryQueries } from './tables/memory-queries';
 
 const Text = z.string().min(1).max(16_384);
 const INPUTS = {
-  remember: z.strictObject({ content: Text }),
+  remember: z.strictObject({
+    content: Text,
+    replaces: z
+      .string()
+      .optional()
+      .describe('For a fact that has changed: the id of the memory that is no longer true.'),
+  }),
   recall: z.strictObject({ query: Text, limit: z.int().min(1).max(20).optional() }),
   forget: z.strictObject({ id: z.string() }),
 };
@@ -35,73 +30,36 @@ const tool = <Input extends JsonObject>(definition: CodeTool<Input>): CodeTool =
 /** Remember, recall and forget, within a run's user, or its session if it has none. */
 @Injectable()
 export class MemoryTools {
-  constructor(
-    private readonly memories: Memories,
-    private readonly queries: MemoryQueries,
-  ) {}
+  constructor(private readonly facts: Facts) {}
 
-  of({ journal, run }: RunInSession, origin: Origin): MemoryTool[] {
-    const reach = reachOf(journal.state, run);
+  of(source: RunInSession, origin: Origin): MemoryTool[] {
     const remember = tool({
       description: 'Keep a fact for later conversations with this user. Make it stand on its own.',
       inputSchema: INPUTS.remember,
       idempotent: true,
-      run: ({ content }, context) => this.remember(content, reach, context, origin),
+      run: async (fact) => ({ remembered: await this.facts.keep(source, fact, origin) }),
     });
     const recall = tool({
       description: 'Search what has been remembered, by its words.',
       inputSchema: INPUTS.recall,
       readOnly: true,
-      run: async ({ query, limit = DEFAULT_RECALL.limit }, { tenant }) => ({
-        memory_ids: (await this.queries.recall(tenant, reach, query, limit)).map(({ id }) => id),
+      run: async ({ query, limit = 5 }) => ({
+        memory_ids: (await this.facts.find(source, query, limit)).map(({ id }) => id),
       }),
     });
     const forget = tool({
       description: 'Forget one memory, by the id that recall gave.',
       inputSchema: INPUTS.forget,
       idempotent: true,
-      run: ({ id }, { tenant }) => this.forget({ tenant, id }, reach, origin),
+      run: async ({ id }) => {
+        if (await this.facts.forget(source, id, origin)) return { forgotten: id };
+        throw new Error('There is no such memory.');
+      },
     });
     return [
       { name: 'remember', effect: 'note', tool: remember },
       { name: 'recall', effect: 'read', tool: recall },
       { name: 'forget', effect: 'note', tool: forget },
     ];
-  }
-
-  private async remember(
-    content: string,
-    { user_id }: Reach,
-    { tenant, sessionId, runId }: ToolCallContext,
-    origin: Origin,
-  ): Promise<JsonObject> {
-    // The id comes from the fact, so a repeat after a crash stores nothing twice.
-    const id = `mem_${hash('sha256', `${runId}/${content}`, 'base64url').slice(0, 16)}`;
-    const scope = user_id === undefined ? { session_id: sessionId } : { user_id };
-    const source_refs = [
-      { type: 'session', id: sessionId },
-      { type: 'run', id: runId },
-    ];
-    await this.memories.execute(
-      { tenant, id },
-      (state) =>
-        state.memory ? [] : createMemory(state, { content, scope, source_refs }, Date.now()),
-      origin,
-    );
-    return { remembered: id };
-  }
-
-  private async forget({ tenant, id }: Ref, reach: Reach, origin: Origin): Promise<JsonObject> {
-    const forgotten =
-      Name.safeParse(id).success &&
-      (await this.memories.forget(
-        tenant,
-        id,
-        'deleted',
-        (memory) => isInReach(memory, reach),
-        origin,
-      ));
-    if (!forgotten) throw new Error('There is no such memory.');
-    return { forgotten: id };
   }
 }

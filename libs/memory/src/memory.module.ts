@@ -1,27 +1,44 @@
 import { Module } from '@nestjs/common';
 import { AccessModule } from '@runnel/access';
-import { DatabaseModule, ProjectionsModule } from '@runnel/projections';
+import { Database, DatabaseModule, ProjectionsModule } from '@runnel/projections';
+import { Corpora } from '@runnel/search';
 import { SessionsModule } from '@runnel/sessions';
+import { Embedder } from './embeddings/embedder';
+import { EmbeddingServer } from './embeddings/embedding-server';
+import { Facts } from './facts';
 import { Memories } from './memories';
 import { MemoryHandlers } from './memory-handlers';
 import { MemoryProjection } from './memory-projection';
 import { MemoryTools } from './memory-tools';
+import { RecallChoice } from './recall-choice';
 import { RecalledMemories } from './recalled-memories';
+import { RecalledPassages } from './recalled-passages';
 import { Recalls } from './recalls';
 import { MemoryQueries } from './tables/memory-queries';
+import { MemorySearch } from './tables/memory-search';
 
 @Module({
   imports: [DatabaseModule],
-  providers: [Memories, MemoryQueries],
-  exports: [Memories, MemoryQueries],
+  providers: [
+    EmbeddingServer,
+    Memories,
+    MemoryQueries,
+    MemorySearch,
+    {
+      provide: Corpora,
+      inject: [Database],
+      useFactory: (database: Database) => new Corpora(database),
+    },
+  ],
+  exports: [Corpora, EmbeddingServer, Memories, MemoryQueries, MemorySearch],
 })
 class MemoriesModule {}
 
 /** What an executor needs to give a run its memories and the memory tools. */
 @Module({
-  imports: [MemoriesModule],
-  providers: [MemoryTools, RecalledMemories],
-  exports: [MemoryTools, RecalledMemories],
+  imports: [MemoriesModule, SessionsModule],
+  providers: [Facts, MemoryTools, RecalledMemories, RecalledPassages],
+  exports: [Facts, MemoryTools, RecalledMemories],
 })
 export class RunMemoryModule {}
 
@@ -36,5 +53,6 @@ export class MemoryHandlersModule {}
 @Module({
   imports: [ProjectionsModule.of('memory'), MemoriesModule, SessionsModule],
   controllers: [MemoryProjection, Recalls],
+  providers: [Embedder, RecallChoice],
 })
 export class MemoryIndexModule {}

@@ -10,8 +10,8 @@ import {
 import { LOGGER, MEASURES, Metrics, SpanKind, Tracer, type Logger } from '@runnel/host';
 import { Sessions } from '@runnel/sessions';
 import { hasEnded } from '@runnel/sessions/domain';
-import { reachOf, recordRecall } from './domain/recall-deciders';
-import { MemoryQueries } from './tables/memory-queries';
+import { recordRecall } from './domain/recall-deciders';
+import { RecallChoice } from './recall-choice';
 
 /** Answers a run's request for its memories, in the log. */
 @Controller()
@@ -19,7 +19,7 @@ import { MemoryQueries } from './tables/memory-queries';
 export class Recalls {
   constructor(
     private readonly sessions: Sessions,
-    private readonly queries: MemoryQueries,
+    private readonly choice: RecallChoice,
     private readonly metrics: Metrics,
     private readonly tracer: Tracer,
     @Inject(LOGGER) private readonly logger: Logger,
@@ -31,8 +31,8 @@ export class Recalls {
   })
   async recall({ json, position }: Delivery): Promise<Verdict> {
     const { tenant, session_id = '', run_id = '', time, traceparent } = parseEvent(json, position);
-    const { ref, state } = await this.sessions.read({ tenant, id: session_id });
-    const run = state.runs.get(run_id);
+    const journal = await this.sessions.read({ tenant, id: session_id });
+    const run = journal.state.runs.get(run_id);
     if (run?.recall !== 'requested' || hasEnded(run.record)) return 'done';
 
     const span = this.tracer.start('recall', {
@@ -41,15 +41,12 @@ export class Recalls {
       attributes: { 'runnel.run.id': run_id },
     });
     try {
-      const question = run.messages.findLast(({ role }) => role === 'user')?.text ?? '';
-      const found = await this.queries.recall(
-        tenant,
-        reachOf(state, run),
-        question,
-        run.options.memory?.limit ?? DEFAULT_RECALL.limit,
-      );
-      const data = { memory_ids: found.map(({ id }) => id) };
-      await this.sessions.execute(ref, (session) => recordRecall(session, run_id, data), {
+      // The other half of the budget is for ranking, and for the answer's way to the executor.
+      const waitMs =
+        (run.options.memory?.budget_ms ?? DEFAULT_RECALL.budget_ms) / 2 -
+        Math.max(0, Date.now() - Date.parse(time));
+      const data = await this.choice.choose({ journal, run }, Math.max(1, waitMs));
+      await this.sessions.execute(journal.ref, (session) => recordRecall(session, run_id, data), {
         traceparent: span.traceparent,
       });
       const seconds = Math.max(0, Date.now() - Date.parse(time)) / 1000;

@@ -15,8 +15,12 @@ export class ForeignObject extends RunnelError {
   }
 }
 
-const tablesMadeBy = (statements: string[]): string[] =>
-  statements.flatMap((statement) => /^create table \w+\.(\w+)/.exec(statement)?.[1] ?? []);
+function tablesMadeBy(statements: string[]): string[] {
+  const named = (pattern: RegExp): string[] =>
+    statements.flatMap((statement) => pattern.exec(statement)?.[1] ?? []);
+  const dropped = named(/^drop table (?:if exists )?\w+\.(\w+)/);
+  return named(/^create table \w+\.(\w+)/).filter((table) => !dropped.includes(table));
+}
 
 /**
  * The tables that Runnel has made in a schema, by its record of migrations, and whether they are all
@@ -42,7 +46,7 @@ export async function ownTables(
 
   const unknown = applied.find((step) => !Object.hasOwn(steps, step));
   if (unknown) throw new ForeignObject(`the migration "${unknown}" in ${name}.${MIGRATION_TABLE}`);
-  const made = applied.flatMap((step) => tablesMadeBy(steps[step] ?? []));
+  const made = tablesMadeBy(applied.flatMap((step) => steps[step] ?? []));
   const taken = tablesMadeBy(Object.values(steps).flat()).find(
     (table) => present.includes(table) && !made.includes(table),
   );

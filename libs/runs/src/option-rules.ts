@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { requireWebhook, type Tenant } from '@runnel/access/domain';
-import { RunnelError, type Config, type RunOptions, type Tool } from '@runnel/contracts';
+import { recalls, RunnelError, type Config, type RunOptions, type Tool } from '@runnel/contracts';
 import { requireFeature } from '@runnel/host';
 import { checkWorkspace, CodeTools, McpServers } from '@runnel/tools';
 
@@ -48,7 +48,11 @@ export class OptionRules {
       requireFeature(config, 'workspaces');
       checkWorkspace(config.workspaces, tenant.id, workspace);
     }
-    if (options.memory?.recall || tools.some(({ type }) => type === 'memory'))
+    if (
+      recalls(options.memory) ||
+      options.memory?.learn ||
+      tools.some(({ type }) => type === 'memory')
+    )
       requireFeature(config, 'memory');
     const names = new Set<string>();
     for (const [at, tool] of tools.entries()) {

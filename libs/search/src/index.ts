@@ -1,2 +1,7 @@
+export { Corpora, type Scope } from './corpora';
+export { stemOf } from './english';
+export { functionWordsOf, queryOf, type Query } from './query';
+export { rank, type Scored } from './rank';
+export { fuse, nearest, packVector } from './vectors';
 export { holdsByIndex, holdsByReading, soughtIn, wordIndexOn, type Sought } from './word-index';
-export { storedWords } from './words';
+export { storedWords, wordsOf } from './words';

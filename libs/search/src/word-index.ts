@@ -1,5 +1,6 @@
 import { sql, type RawBuilder } from 'kysely';
-import { stemOf, wordsOf } from './words';
+import { stemOf } from './english';
+import { wordsOf } from './words';
 
 /**
  * Every searchable table has one row for each text, with a `words` column. One user's rows are few, and
@@ -60,14 +61,16 @@ export function holdsByReading(column: string, { starts, wholes }: Sought): RawB
     ...starts.map((start) => `% ${start}%`),
     ...wholes.map((whole) => `% ${whole} %`),
   ];
-  return sql<boolean>`(' ' || ${sql.ref(column)} || ' ') like any(${patterns}::text[])`;
+  // `strpos` is several times quicker than `like`, and rules out most rows by what all the forms begin with.
+  const forms = [...starts, ...wholes];
+  let shared = forms[0] ?? '';
+  while (!forms.every((form) => form.startsWith(shared))) shared = shared.slice(0, -1);
+  const words = sql.ref(column);
+  return sql<boolean>`(strpos(${words}, ${shared}) > 0 and (' ' || ${words} || ' ') like any(${patterns}::text[]))`;
 }
 
 /** For rows that only their words can narrow down. A word holds no quote. */
-export function holdsByIndex(...any: Sought[]): RawBuilder<boolean> {
-  const query = any.flatMap(({ starts, wholes }) => [
-    ...starts.map((start) => `'${start}':*`),
-    ...wholes.map((whole) => `'${whole}'`),
-  ]);
+export function holdsByIndex({ starts, wholes }: Sought): RawBuilder<boolean> {
+  const query = [...starts.map((start) => `'${start}':*`), ...wholes.map((whole) => `'${whole}'`)];
   return sql<boolean>`array_to_tsvector(string_to_array(words, ' ')) @@ ${query.join(' | ')}::tsquery`;
 }

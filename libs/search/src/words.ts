@@ -1,5 +1,3 @@
-import { stemmer } from 'stemmer';
-
 const MAX_TEXT_LENGTH = 200_000;
 const MAX_WORD_LENGTH = 40;
 /** Postgres indexes at most a megabyte of one row's words. */
@@ -65,5 +63,3 @@ export function storedWords(text: string): string {
     ? all.slice(0, all.lastIndexOf(' ', MAX_STORED_LENGTH))
     : all;
 }
-
-export const stemOf = (word: string): string => (/^[a-z]+$/.test(word) ? stemmer(word) : word);

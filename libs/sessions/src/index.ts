@@ -7,6 +7,7 @@ export { requireStorableFields } from './handlers/stored-sizes';
 export { attachmentPath, Views } from './handlers/views';
 export { requireVisible, sessionOfRun } from './handlers/visibility';
 export { HistoryQueries } from './history/history-queries';
+export { passageNamed, passagesOf } from './history/passage-scope';
 export { HISTORY_SCHEMA } from './history/schema';
 export { parseDelta, readDeltas } from './read-deltas';
 export { SessionErasure } from './session-erasure';

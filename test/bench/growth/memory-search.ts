@@ -17,13 +17,15 @@ export async function* memorySearch(contender) {
           ...pattern.data,
           id: `m${at}`,
           content: words(12),
-          scope: { user_id: at % 10 === 0 ? 'heavy' : `u${at % 1000}` },
+          scope: {
+            user_id: at % 10 === 0 ? 'heavy' : `u${at % 1000}`,
+            thread_id: `t${Math.floor(at / 200)}`,
+          },
         },
       },
     ]),
   );
-  // Autovacuum would do this within a minute or two of such a load.
-  await query(runnel.info.database_url, 'vacuum analyze memory.postings');
+
   await idle(contender.pids);
 
   const search = async () => {
@@ -35,7 +37,8 @@ export async function* memorySearch(contender) {
       throw new Error('A wrong search result');
     return performance.now() - startedAt;
   };
+  const first = await search();
   await repeat(100, 1, search);
   const times = await repeat(500, 1, search);
-  yield `among 100,000 memories, 10,000 of them the user's, a search takes ${figure(median(times))} ms, and ${figure(quantile(times, 0.95))} ms at p95`;
+  yield `among 100,000 memories, 10,000 of them the user's, a search takes ${figure(median(times))} ms, and ${figure(quantile(times, 0.95))} ms at p95; the first takes ${figure(first)} ms`;
 }

@@ -185,7 +185,7 @@ function* charges(_history, { log, accounts }) {
   );
   const kept = Object.groupBy(
     log.filter(({ type }) =>
-      ['message.completed', 'context.summarized', 'title.written'].includes(type),
+      ['message.completed', 'context.summarized', 'title.written', 'memory.learned'].includes(type),
     ),
     ({ session_id }) => userOf.get(session_id),
   );

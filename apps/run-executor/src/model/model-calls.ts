@@ -87,7 +87,7 @@ export class ModelCalls {
     const target = await targetOf(this.router, leased, plan);
     const toolbox = await this.toolboxes.of(leased);
     const head = requestHead(leased, target, toolbox);
-    const recalled = await this.recall.contextFor(leased);
+    const recalled = await this.recall.contextFor(leased, plan.limits.window);
     const fixedTokens = inputTokensOf(head) + tokensInText(recalled ?? '');
     const promptWith: PlannedStep['promptWith'] = (trial) =>
       promptFor(leased.session, leased.run, plan.limits, fixedTokens, trial);

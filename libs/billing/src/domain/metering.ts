@@ -6,6 +6,7 @@ const IS_DISCARDED: Partial<Record<SessionEvent['type'], boolean>> = {
   'output.rejected': false,
   'context.summarized': false,
   'title.written': false,
+  'memory.learned': false,
   'message.discarded': true,
   'side_call.failed': true,
 };

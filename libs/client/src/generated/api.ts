@@ -7,7 +7,7 @@ export type RunOptions = {
   /** Names a list of providers. */
   model_policy?: string;
   routing?: RoutingOptions;
-  /** The provider or model policy that writes summaries and titles. */
+  /** The provider or model policy that writes summaries, titles and learned facts. */
   side_model?: string;
   required_capabilities?: Capability[];
   optional_capabilities?: Capability[];
@@ -222,8 +222,14 @@ export type WorkspaceOptions = {
 
 export type RecallOptions = {
   recall?: boolean;
-  /** 5 by default. */
+  /** The most memories and passages. By default only `max_tokens` limits them. */
   limit?: number;
+  /** 1,500 by default. */
+  max_tokens?: number;
+  /** Also recalls passages from the user's other sessions. */
+  conversations?: boolean;
+  /** A side call draws facts from each finished turn. */
+  learn?: boolean;
   /** 100 by default. */
   budget_ms?: number;
 };
@@ -574,7 +580,7 @@ export type ModelCall = {
   attempt: number;
   step: number;
   /** What a side call was for. */
-  purpose?: 'summary' | 'title';
+  purpose?: 'summary' | 'title' | 'memory';
   provider: string | null;
   model: string | null;
   status: 'completed' | 'failed' | 'stopped';
@@ -716,6 +722,8 @@ export type Memory = {
   pinned: boolean;
   salience: number;
   ttl_ms: number | null;
+  /** When the fact came about, if not when it was stored. */
+  occurred_at?: string;
   created_at: string;
   updated_at: string;
   expires_at: string | null;
@@ -743,7 +751,7 @@ export type LedgerEntry = {
   run_id?: string;
   step?: number;
   /** What a side call was for. */
-  purpose?: 'summary' | 'title';
+  purpose?: 'summary' | 'title' | 'memory';
   model?: string | null;
   usage?: Usage;
   estimated?: boolean;
@@ -929,9 +937,14 @@ export type Payer = {
   model: string | null;
   step: number;
   /** What a side call was for. */
-  purpose?: 'summary' | 'title';
+  purpose?: 'summary' | 'title' | 'memory';
   /** It was on the session's own provider key, and is not debited. */
   exempt?: boolean;
+};
+
+export type PassageRef = {
+  session_id: string;
+  message_id: string;
 };
 
 export interface EventData {
@@ -1036,6 +1049,8 @@ export interface EventData {
     compacts?: boolean;
     /** With `compacts`: it writes a title, and no summary. */
     titles?: boolean;
+    /** With `compacts`: it draws memories from its parent's turn, and writes no summary. */
+    learns?: boolean;
     /** It replaces the turn that the first words came from. */
     retitles?: boolean;
     /** The run only adds its input to the history. */
@@ -1240,7 +1255,12 @@ export interface EventData {
   'memory.requested': Record<string, never>;
   'memory.recalled': {
     memory_ids: string[];
+    passages?: PassageRef[];
     timed_out?: boolean;
+  };
+  'memory.retracted': {
+    memory_ids: string[];
+    run_ids: string[];
   };
   'workspace.awaited': Record<string, never>;
   'workspace.entered': Record<string, never>;
@@ -1286,9 +1306,16 @@ export interface EventData {
     cost_usd?: string;
     payer?: Payer;
   };
+  'memory.learned': {
+    memory_ids: string[];
+    usage: Usage;
+    price?: Price;
+    cost_usd?: string;
+    payer?: Payer;
+  };
   'side_call.failed': {
     /** What a side call was for. */
-    purpose: 'summary' | 'title';
+    purpose: 'summary' | 'title' | 'memory';
     error: Failure;
     usage?: Usage;
     price?: Price;
@@ -1561,7 +1588,7 @@ export interface Operations {
       /** Names a list of providers. */
       model_policy?: string;
       routing?: RoutingOptions;
-      /** The provider or model policy that writes summaries and titles. */
+      /** The provider or model policy that writes summaries, titles and learned facts. */
       side_model?: string;
       required_capabilities?: Capability[];
       optional_capabilities?: Capability[];
@@ -1663,7 +1690,7 @@ export interface Operations {
       /** Names a list of providers. */
       model_policy?: string;
       routing?: RoutingOptions;
-      /** The provider or model policy that writes summaries and titles. */
+      /** The provider or model policy that writes summaries, titles and learned facts. */
       side_model?: string;
       required_capabilities?: Capability[];
       optional_capabilities?: Capability[];
@@ -1757,7 +1784,7 @@ export interface Operations {
   CompactSession: {
     input: {
       session_id: string;
-      /** The provider or model policy that writes summaries and titles. */
+      /** The provider or model policy that writes summaries, titles and learned facts. */
       side_model?: string;
       /** How long to wait before answering with things as they stand. */
       wait_ms?: number;
@@ -2128,6 +2155,7 @@ export interface Operations {
       pinned?: boolean;
       salience?: number;
       ttl_ms?: number | null;
+      occurred_at?: string | null;
     };
     output: Memory;
   };
@@ -2178,6 +2206,7 @@ export interface Operations {
       pinned?: boolean;
       salience?: number;
       ttl_ms?: number | null;
+      occurred_at?: string | null;
       /** Cannot be changed. */
       id?: unknown;
       /** Cannot be changed. */
@@ -2230,6 +2259,31 @@ export interface Operations {
       /** Created before. */
       before?: string;
       scope?: MemoryScope;
+    };
+    output: {
+      count: number;
+    };
+  };
+  /** Forget the memories that have expired and match a filter. No live one is touched. */
+  SweepMemories: {
+    input: {
+      id?: string;
+      kind?: string;
+      user_id?: string;
+      agent_id?: string;
+      session_id?: string;
+      thread_id?: string;
+      run_id?: string;
+      pinned?: boolean;
+      source_ref_type?: string;
+      source_ref_id?: string;
+      min_salience?: number;
+      /** Created at or after. */
+      since?: string;
+      /** Created before. */
+      before?: string;
+      scope?: MemoryScope;
+      limit?: number;
     };
     output: {
       count: number;
@@ -2393,7 +2447,7 @@ export interface Operations {
       /** Names a list of providers. */
       model_policy?: string;
       routing?: RoutingOptions;
-      /** The provider or model policy that writes summaries and titles. */
+      /** The provider or model policy that writes summaries, titles and learned facts. */
       side_model?: string;
       required_capabilities?: Capability[];
       optional_capabilities?: Capability[];
@@ -2935,6 +2989,7 @@ export const ROUTES = {
   PinMemory: { method: 'POST', path: '/v1/memories/{memory_id}/pin', query: [], keyed: false },
   UnpinMemory: { method: 'POST', path: '/v1/memories/{memory_id}/unpin', query: [], keyed: false },
   ExpireMemories: { method: 'POST', path: '/v1/memories/expire', query: [], keyed: false },
+  SweepMemories: { method: 'POST', path: '/v1/memories/sweep', query: [], keyed: false },
   ClearMemories: { method: 'POST', path: '/v1/memories/clear', query: [], keyed: false },
   AddCredits: { method: 'POST', path: '/v1/accounts/{account_id}/credits', query: [], keyed: true },
   AdjustBalance: {

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { shown } from '../end-user-view';
+import { PassageRef } from '../memories';
 import { Part } from '../messages';
 import { PolicyAction } from '../policies';
 import { Answerer, Count, Failure, JsonObject } from '../primitives';
@@ -119,11 +120,23 @@ export const AGENT_EVENTS = {
   }),
   'memory.recalled': defineEvent({
     data: z
-      .object({ memory_ids: z.array(z.string()), timed_out: z.boolean().optional() })
+      .object({
+        memory_ids: z.array(z.string()),
+        passages: z.array(PassageRef).optional(),
+        timed_out: z.boolean().optional(),
+      })
       .describe('The memories that the model is shown; or none, if the budget ran out first.'),
     dispatches: false,
     billed: false,
-    visibility: shown('memory_ids', 'timed_out'),
+    visibility: shown('memory_ids', 'passages', 'timed_out'),
+  }),
+  'memory.retracted': defineEvent({
+    data: z
+      .object({ memory_ids: z.array(z.string()), run_ids: z.array(z.string()) })
+      .describe('These runs are being replaced, so the memories that they made are forgotten.'),
+    dispatches: false,
+    billed: false,
+    visibility: shown('memory_ids', 'run_ids'),
   }),
   'workspace.awaited': defineEvent({
     data: z.object({}).describe("Another run has the workspace. This run's clock stops."),

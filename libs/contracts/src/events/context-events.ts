@@ -53,6 +53,14 @@ export const CONTEXT_EVENTS = {
     billed: true,
     visibility: { ...CHARGE_VIEW, title: true },
   }),
+  'memory.learned': defineEvent({
+    data: z
+      .object({ memory_ids: z.array(z.string()), ...charge, usage: Usage })
+      .describe("A model drew these memories from the parent run's turn."),
+    dispatches: false,
+    billed: true,
+    visibility: { ...CHARGE_VIEW, memory_ids: true },
+  }),
   'side_call.failed': defineEvent({
     data: z
       .object({ purpose: Purpose, error: Failure, ...charge })

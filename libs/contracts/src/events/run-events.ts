@@ -52,6 +52,12 @@ export const LIFECYCLE_EVENTS = {
           .boolean()
           .optional()
           .describe('With `compacts`: it writes a title, and no summary.'),
+        learns: z
+          .boolean()
+          .optional()
+          .describe(
+            "With `compacts`: it draws memories from its parent's turn, and writes no summary.",
+          ),
         retitles: z
           .boolean()
           .optional()
@@ -68,7 +74,7 @@ export const LIFECYCLE_EVENTS = {
     visibility: {
       ...shown('input', 'own', 'agent_id', 'agent_version', 'start', 'labels', 'metadata'),
       ...shown('parent_run_id', 'replaces', 'call_id', 'compacts', 'records', 'warnings'),
-      ...shown('start_at', 'titles', 'retitles'),
+      ...shown('start_at', 'titles', 'learns', 'retitles'),
       options: (options) => viewOf(OPTIONS_VIEW, options),
     },
   }),

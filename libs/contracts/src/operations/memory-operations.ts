@@ -1,11 +1,12 @@
 import { z } from 'zod';
 import { Memory, MemoryFilter, MemoryScope, SourceRef } from '../memories';
-import { Count, JsonObject, Name, pageOf, pageQuery, TtlMs } from '../primitives';
+import { Count, JsonObject, Name, pageOf, pageQuery, Time, TtlMs } from '../primitives';
 import { operation } from './operation';
 
 const target = { memory_id: z.string() };
 const change = { method: 'POST', scope: 'write', output: Memory } as const;
 const SourceRefs = z.array(SourceRef).max(256);
+const Ttl = Count.max(TtlMs.maxValue ?? 0);
 const counted = z.object({ count: Count });
 const fixed = z.unknown().optional().describe('Cannot be changed.');
 
@@ -25,7 +26,8 @@ export const MEMORY_OPERATIONS = {
       scope: MemoryScope.optional(),
       pinned: z.boolean().optional(),
       salience: z.number().optional(),
-      ttl_ms: TtlMs.nullish(),
+      ttl_ms: Ttl.nullish(),
+      occurred_at: Time.nullish(),
     },
   }),
   ListMemories: operation({
@@ -62,7 +64,8 @@ export const MEMORY_OPERATIONS = {
       source_refs: SourceRefs.nullish(),
       pinned: z.boolean().optional(),
       salience: z.number().optional(),
-      ttl_ms: TtlMs.nullish(),
+      ttl_ms: Ttl.nullish(),
+      occurred_at: Time.nullish(),
       id: fixed,
       scope: fixed,
       created_at: fixed,
@@ -94,6 +97,17 @@ export const MEMORY_OPERATIONS = {
       'Expire now the unpinned memories that match a filter. Without one, sweep those that have expired.',
     path: '/v1/memories/expire',
     input: { ...MemoryFilter.shape, scope: MemoryScope.optional() },
+    output: counted,
+  }),
+  SweepMemories: operation({
+    ...change,
+    summary: 'Forget the memories that have expired and match a filter. No live one is touched.',
+    path: '/v1/memories/sweep',
+    input: {
+      ...MemoryFilter.shape,
+      scope: MemoryScope.optional(),
+      limit: z.int().min(1).optional(),
+    },
     output: counted,
   }),
   ClearMemories: operation({

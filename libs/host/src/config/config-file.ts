@@ -87,7 +87,10 @@ export function parseConfigFile(
     refuse(0, messageOf(thrown));
   }
   const onUnset = (path: PropertyKey[], variable: string): string => {
-    const isKey = path[0] === 'providers' && (path[2] === 'api_key' || path[2] === 'headers');
+    const isKey =
+      path[0] === 'providers'
+        ? path[2] === 'api_key' || path[2] === 'headers'
+        : path.join('.') === 'embeddings.api_key';
     if (isKey && !needsKeys) return KEY_NOT_GIVEN;
     return refuseAt({
       path,

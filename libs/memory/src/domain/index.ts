@@ -1,1 +1,2 @@
 export { recordRecall } from './recall-deciders';
+export { factsIn, LEARNING_INSTRUCTIONS, learningInput } from './learning';

@@ -61,6 +61,7 @@ export function createMemory(
     pinned = false,
     salience = 0,
     ttl_ms = null,
+    occurred_at,
   } = command;
   const times = { created_at: iso(now), updated_at: iso(now), expires_at: expiry(ttl_ms, now) };
   const data = {
@@ -73,6 +74,7 @@ export function createMemory(
     pinned,
     salience,
     ttl_ms,
+    ...(occurred_at && { occurred_at }),
     ...times,
   };
   return [...forgetMemory(state, 'expired'), { type: 'memory.created', data }];
@@ -83,8 +85,9 @@ export function updateMemory(
   patch: Omit<InputOf<'UpdateMemory'>, 'memory_id'>,
   now: number,
 ): NewMemoryEvent[] {
-  const old = requireMemory(state, now);
-  const { id, scope, created_at, attributes, source_refs, ttl_ms, ...plain } = patch;
+  const { id, scope, created_at, attributes, source_refs, ttl_ms, occurred_at, ...plain } = patch;
+  // Until an expired memory is swept, a pin or a new ttl brings it back.
+  const old = requireMemory(state, patch.pinned === true || ttl_ms !== undefined ? -Infinity : now);
 
   const same = (a: unknown, b: unknown): boolean =>
     isObject(a) && isObject(b)
@@ -103,6 +106,7 @@ export function updateMemory(
     ...plain,
     attributes: patchField(old.attributes, attributes),
     ...(source_refs !== undefined && { source_refs: source_refs ?? [] }),
+    ...(occurred_at !== undefined && { occurred_at: occurred_at ?? undefined }),
     ...(ttl_ms !== undefined && { ttl_ms, expires_at: expiry(ttl_ms, now) }),
   };
   return JSON.stringify(next) === JSON.stringify(old)

@@ -8,20 +8,16 @@ import {
   pageOfRows,
   positionOf,
   projectedOf,
-  withinWeight,
   type PageRow,
 } from '@runnel/projections';
 import { sql, type RawBuilder } from 'kysely';
 import { REACH_KEYS, type Reach } from '../domain/memory';
-import { CORPORA, MEMORIES, MEMORY_SCHEMA, POSTINGS } from './schema';
-import { keyOf, wordsOfQuery } from './terms';
+import { factOf } from './memory-text';
+import { MEMORIES, MEMORY_SCHEMA } from './schema';
 import { ofSession, sourceKey } from './write-memories';
 
 type Condition = RawBuilder<unknown>;
 
-/** BM25's usual constants. */
-const K1 = 1.2;
-const B = 0.75;
 const EXACT = [
   'id',
   'kind',
@@ -50,7 +46,26 @@ function conditionsOf(tenant: string, filter: MemoryFilter): Condition[] {
   ].filter((condition) => condition !== false);
 }
 
-const all = (conditions: Condition[]): Condition => sql.join(conditions, sql` and `);
+export const all = (conditions: Condition[]): Condition => sql.join(conditions, sql` and `);
+
+export function shownBy(tenant: string, input: InputOf<'ListMemories'>): Condition[] {
+  return [
+    ...conditionsOf(tenant, input),
+    sql`not erased`,
+    ...(input.include_expired ? [] : [unexpired()]),
+  ];
+}
+
+/** This narrows as `isInReach` does, which has the last word. */
+export function reachedBy(tenant: string, reach: Reach): Condition[] {
+  return [
+    sql`tenant = ${tenant} and not erased and (user_id is not null or session_id is not null)`,
+    unexpired(),
+    ...REACH_KEYS.map(
+      (key) => sql`(${sql.ref(key)} is null or ${sql.ref(key)} = ${reach[key] ?? null})`,
+    ),
+  ];
+}
 
 /** Each query sees every memory and erasure that was acknowledged before it began. */
 @Injectable()
@@ -61,50 +76,39 @@ export class MemoryQueries {
   ) {}
 
   async list(tenant: string, input: InputOf<'ListMemories'>): Promise<Page<Memory>> {
-    const { query, include_expired, limit = 100 } = input;
+    const { limit = 100 } = input;
     const cursor = positionOf(input.cursor);
-    const conditions = [
-      ...conditionsOf(tenant, input),
-      sql`not erased`,
-      ...(include_expired ? [] : [unexpired()]),
-    ];
     await this.caughtUp(tenant);
-    if (!query?.trim()) return pageOfRows(await this.newest(conditions, cursor, limit + 1), limit);
-    const owners = input.user_id === undefined ? undefined : [input.user_id];
-    const offset = cursor ?? 0;
-    const { telling, others } = wordsOfQuery(query);
-    const search = (
-      words: string[],
-      page = { offset, limit: limit + 1 },
-    ): Promise<PageRow<Memory>[]> => this.search(tenant, words, owners, conditions, page);
-    let found = await search(telling);
-    // A page past the last match is empty too, and must not go on with other words.
-    const hasMatches =
-      found.length > 0 ||
-      (offset > 0 && (await search(telling, { offset: 0, limit: 1 })).length > 0);
-    if (!hasMatches) found = await search(others);
-    return pageOfRows(
-      found.map(({ record }, at) => ({ position: offset + at + 1, record })),
-      limit,
-    );
+    return pageOfRows(await this.newest(shownBy(tenant, input), cursor, limit + 1), limit);
   }
 
-  /** The best matches among those that a run reaches. It narrows as `isInReach` does, which has the last word. */
-  async recall(tenant: string, reach: Reach, text: string, limit: number): Promise<Memory[]> {
-    const conditions = [
-      sql`tenant = ${tenant} and not erased and (user_id is not null or session_id is not null)`,
-      unexpired(),
-      ...REACH_KEYS.map(
-        (key) => sql`(${sql.ref(key)} is null or ${sql.ref(key)} = ${reach[key] ?? null})`,
-      ),
+  /** The newest of those that a run reaches and that pass these conditions. The caller has waited for the projection. */
+  async newestInReach(
+    tenant: string,
+    reach: Reach,
+    limit: number,
+    ...more: Condition[]
+  ): Promise<Memory[]> {
+    // Apart, each of the two is one walk down an index.
+    const owners = [
+      ...(reach.user_id === undefined ? [] : [sql`user_id = ${reach.user_id}`]),
+      sql`user_id is null and session_id = ${reach.session_id}`,
     ];
+    const found = await Promise.all(
+      owners.map((owner) =>
+        this.newest([...reachedBy(tenant, reach), owner, ...more], undefined, limit),
+      ),
+    );
+    return found
+      .flat()
+      .sort((a, b) => b.position - a.position)
+      .slice(0, limit)
+      .flatMap(({ record }) => record ?? []);
+  }
+
+  async withFact(tenant: string, reach: Reach, content: unknown): Promise<Memory | undefined> {
     await this.caughtUp(tenant);
-    const owners = [...new Set([reach.user_id, undefined])];
-    const found = await this.search(tenant, wordsOfQuery(text).telling, owners, conditions, {
-      offset: 0,
-      limit,
-    });
-    return found.flatMap(({ record }) => record ?? []);
+    return (await this.newestInReach(tenant, reach, 1, sql`fact = ${factOf(content)}`))[0];
   }
 
   /** Everything that matches, hidden or not, for a command that goes through them. */
@@ -160,49 +164,7 @@ export class MemoryQueries {
     return (await this.database.ask((db) => query.execute(db))).rows;
   }
 
-  /** BM25, with each word's rarity taken among the given users' memories, or else the tenant's. */
-  private async search(
-    tenant: string,
-    words: string[],
-    owners: (string | undefined)[] | undefined,
-    conditions: Condition[],
-    { offset, limit }: { offset: number; limit: number },
-  ): Promise<PageRow<Memory>[]> {
-    if (words.length === 0) return [];
-    const terms = words.map((word) => keyOf(tenant, word));
-    const keys = owners?.map((owner) => keyOf(tenant, owner));
-    const owned = keys ? sql`and owner = any(${keys}::bigint[])` : sql``;
-    // One look-up for each term and owner, which the planner answers from the index alone.
-    const [eachOwner, ofOwner] = keys
-      ? [sql`unnest(${keys}::bigint[]) as owners (key),`, sql`and owner = owners.key`]
-      : [sql``, sql``];
-    const ranking = sql`
-      with corpus as (
-        select sum(size)::float8 as size, greatest(sum(words)::float8 / nullif(sum(size), 0), 1) as typical
-        from ${CORPORA} where tenant = ${tenant} ${owned}
-      ), hits as materialized (
-        select wanted.term, held.* from unnest(${terms}::bigint[]) as wanted (term), ${eachOwner} lateral (
-          select position, frequency, length, lift from ${POSTINGS} where postings.term = wanted.term ${ofOwner} offset 0
-        ) as held
-      ), weights as materialized (
-        select term, ln(1 + (size - holders + 0.5) / (holders + 0.5)) * ${sql.lit(K1 + 1)}::float8 as weight,
-          ${sql.lit(K1 * B)}::float8 / typical as slope
-        from corpus, (select term, count(*)::float8 as holders from hits group by term) as counted
-      ), ranked as (
-        select position, sum(weight * lift * frequency / (frequency + ${sql.lit(K1 * (1 - B))}::float8 + slope * length)) as score
-        from hits join weights using (term)
-        group by position order by score desc, position desc offset 0
-      )
-      select ranked.position, score, found.* from ranked, lateral (
-        select weight, record from ${MEMORIES} where memories.position = ranked.position and ${all(conditions)} limit 1
-      ) as found
-      order by score desc, ranked.position desc limit ${limit} offset ${offset}
-    `;
-    const query = withinWeight<PageRow<Memory>>(ranking, sql`score desc, position desc`);
-    return (await this.database.ask((db) => query.execute(db))).rows;
-  }
-
-  private async caughtUp(tenant: string): Promise<void> {
+  async caughtUp(tenant: string): Promise<void> {
     await awaitProjection(
       this.database,
       this.broker,

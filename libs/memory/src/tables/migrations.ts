@@ -1,4 +1,5 @@
 import { checkpointTables, purgesTable, type Migrations } from '@runnel/projections';
+import { wordIndexOn } from '@runnel/search';
 
 export const MEMORY_MIGRATIONS: Migrations = {
   '001-memories': [
@@ -63,5 +64,26 @@ export const MEMORY_MIGRATIONS: Migrations = {
         where length(run) > 20
       )
       where run_id is not null or (sources @> array[E'run\\n'] and not sources @> array[E'session\\n'])`,
+  ],
+  // The rows are made anew from the log, in the index that messages have too.
+  '003-words-and-vectors': [
+    'drop table if exists memory.postings',
+    'drop table if exists memory.corpora',
+    'truncate memory.memories, memory.purges, memory.parked',
+    'update memory.checkpoint set position = 0, event_id = null',
+    `alter table memory.memories
+      drop owner, drop length, drop terms,
+      add version bigint not null,
+      add words text collate "C" not null,
+      add fact text collate "C" not null,
+      add thread text,
+      add lift real not null,
+      add vector bytea,
+      add vector_model text collate "C" not null default ''`,
+    'create index on memory.memories (fact)',
+    'create index on memory.memories (tenant, user_id, position) where pinned',
+    'create index on memory.memories (tenant, thread_id) where thread_id is not null',
+    'create index on memory.memories (vector_model, position)',
+    wordIndexOn('memory.memories'),
   ],
 };

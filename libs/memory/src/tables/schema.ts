@@ -11,22 +11,25 @@ declare module '@runnel/projections' {
       tenant: string;
       id: string;
       erased: boolean;
+      version: number;
+      /** The model that has been asked for its vector. The vector is null if that refused the text. */
+      vector_model: string;
       record: Json<Memory>;
     };
-    'memory.corpora': { tenant: string; owner: number; size: number; words: number };
-    'memory.postings': { term: number; owner: number; position: number };
   }
 }
 
 export const MEMORY_SCHEMA: Schema = {
   name: 'memory',
   migrations: MEMORY_MIGRATIONS,
-  subjects: ['runnel.log.*.memory.>', 'runnel.log.*.session.*.session.erased'],
+  subjects: [
+    'runnel.log.*.memory.>',
+    'runnel.log.*.session.*.session.erased',
+    'runnel.log.*.session.*.memory.retracted',
+  ],
 };
 
 // Raw SQL names its tables through kysely, so that they get the schema's prefix.
 export const MEMORIES = sql.table('memory.memories');
-export const POSTINGS = sql.table('memory.postings');
-export const CORPORA = sql.table('memory.corpora');
 
 export const MEMORY_PURGING: Purging = { kind: 'memory', schema: 'memory', after: ['audit'] };

@@ -15,6 +15,7 @@ import { endSession } from '../sessions/session-deciders';
 import { isInFlight, outcomeUnknown, withUniqueCallIds } from '../tools/tool-call';
 import { dueCancel } from './cancel-deciders';
 import { failed, failure, owesWorkspace, terminalEvent, totalsOf } from './ending';
+import { requestLearning } from './learning';
 import { payerOf, withPayer, type CallRecord } from './payer';
 import { about, isEnding, type Run } from './run';
 
@@ -178,7 +179,7 @@ export function rejectAnswer(
   ];
 }
 
-/** Ends a run that only summarizes. */
+/** Ends a run that only makes side calls. */
 export function concludeCompaction(session: Session, lease: Lease): NewRunEvent[] {
   const run = leasedRun(session, lease);
   if (!run || isEnding(run) || dueCancel(session, run)) return [];
@@ -186,7 +187,7 @@ export function concludeCompaction(session: Session, lease: Lease): NewRunEvent[
   const text = run.titles
     ? session.record?.title
     : summaryFor(session, run, session.context.repair)?.text;
-  const output = { text: text ?? '' };
+  const output = { text: (run.learns ? undefined : text) ?? '' };
   return [
     {
       type: 'run.completed',
@@ -244,6 +245,8 @@ export function concludeRun(session: Session, lease: Lease): NewSessionEvent[] {
   const run = leasedRun(session, lease);
   if (!run || !isEnding(run) || owesWorkspace(run) || dueCancel(session, run)) return [];
   const ending = terminalEvent(run);
+  const learning = ending.type === 'run.completed' ? requestLearning(session, run) : [];
+  if (learning.length > 0) return [...learning, ending];
   // A follow-up would end the run's one-shot session too, but a round trip later.
   const isLast =
     ending.type === 'run.completed' && session.record?.one_shot && session.runs.size === 1;

@@ -47,6 +47,7 @@ export function modelCallsOf(events: readonly RunEvent[]): { call: ModelCall; ke
     } else if (
       type === 'context.summarized' ||
       type === 'title.written' ||
+      type === 'memory.learned' ||
       type === 'side_call.failed'
     ) {
       const { provider = null, model = null } = data.payer ?? {};

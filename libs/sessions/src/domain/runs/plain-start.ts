@@ -1,4 +1,4 @@
-import { isCallersTool, type Policy, type RunOptions } from '@runnel/contracts';
+import { isCallersTool, recalls, type Policy, type RunOptions } from '@runnel/contracts';
 import { budgetsOf } from '../policies/limits';
 import type { Session } from '../sessions/session';
 import { dueCancel } from './cancel-deciders';
@@ -18,7 +18,7 @@ export function isPlainStart(
     !run.compacts &&
     !dueCancel(session, run) &&
     !workspaceOf(run) &&
-    !memory?.recall &&
+    !recalls(memory) &&
     tools.every(isCallersTool) &&
     budgetsOf(run, tenantPolicies).length === 0
   );

@@ -21,6 +21,7 @@ import { callsOf } from '../tools/tool-call';
 import { lastAnswerOf } from '../transcript/transcript';
 import { dueCancel, interruptSession } from './cancel-deciders';
 import { failed } from './ending';
+import { retractFrom } from './learning';
 import { about, isEnding, isScheduled, lineOf, type Run } from './run';
 
 const MAX_SCHEDULED = 1000;
@@ -61,7 +62,7 @@ export function requestRun(
     requireRoomForChild(session, requireParent(session, data.parent_run_id), bounds);
     return [request];
   }
-  if (data.records && (record.status !== 'active' || session.active.size + session.queue.size > 0))
+  if (data.records && (record.status !== 'active' || session.slots.size + session.queue.size > 0))
     throw new RunnelError(
       'session_busy',
       'Messages can be added only to an active session that has no live run. Retry when it is idle.',
@@ -90,7 +91,9 @@ export function requestRun(
       `The session has ${waiting} waiting runs, which is its max_queued_runs. Retry when one has started.`,
     );
   }
-  return [...interrupted, request];
+  const retracted =
+    data.replaces === undefined ? [] : retractFrom(session, requireRun(session, data.replaces));
+  return [...interrupted, ...retracted, request];
 }
 
 /** Ends a run that only adds its input, in the append that accepts it. */

@@ -1,5 +1,6 @@
 import { isByUser } from '@runnel/access/domain';
 import { parseUsd, type EventOf, type Payer, type RunEvent } from '@runnel/contracts';
+import { isObject } from '@runnel/json';
 import { hasEnded } from '../sessions/session-record';
 import { applyToCalls, callsOf, isInFlight, resultsMessage } from '../tools/tool-call';
 import { answerId, answerMessage, inputMessages } from '../transcript/messages';
@@ -23,6 +24,8 @@ export function newRun(
     byUser: isByUser(event),
     compacts: event.data.compacts ?? false,
     titles: event.data.titles ?? false,
+    learns: event.data.learns ?? false,
+    remembered: [],
     records: event.data.records ?? false,
     client: event.data.client,
     parent,
@@ -137,7 +140,7 @@ function applyToSteps(run: Run, event: RunEvent): void {
       debit(run, event.data);
       break;
     case 'side_call.failed':
-      if (event.data.purpose === 'summary' || run.titles) run.summaryError = event.data.error;
+      if (event.data.purpose !== 'title' || run.titles) run.summaryError = event.data.error;
       break;
     case 'title.written':
       debit(run, event.data);
@@ -151,7 +154,23 @@ function applyToSteps(run: Run, event: RunEvent): void {
       break;
     case 'memory.recalled':
       run.recall = event.data.memory_ids;
+      run.passages = event.data.passages;
       break;
+    case 'memory.learned':
+      run.hasLearned = true;
+      run.remembered.push(...event.data.memory_ids);
+      debit(run, event.data);
+      break;
+    case 'tool.completed': {
+      const { output, call_id } = event.data;
+      if (
+        run.calls.get(call_id)?.started?.runner === 'memory' &&
+        isObject(output) &&
+        typeof output.remembered === 'string'
+      )
+        run.remembered.push(output.remembered);
+      break;
+    }
     case 'prompt.rendered':
       if (run.prompt) run.prompt.announced = true;
       break;

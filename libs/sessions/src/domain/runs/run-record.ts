@@ -130,6 +130,7 @@ function changesOf(
     case 'context.summarized':
     case 'output.rejected':
     case 'title.written':
+    case 'memory.learned':
       return totalsWith(record, data);
     case 'context.trimmed':
       return { warnings: withWarnings(record.warnings, [HISTORY_TRIMMED]) };

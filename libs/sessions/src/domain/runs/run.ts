@@ -8,6 +8,7 @@ import type {
   ModelHome,
   Money,
   Part,
+  PassageRef,
   Payer,
   Piece,
   Price,
@@ -75,6 +76,14 @@ export interface Run {
   readonly compacts: boolean;
   /** With `compacts`: it writes the session's title, and no summary. */
   readonly titles: boolean;
+  /** With `compacts`: it draws memories from its parent's turn. */
+  readonly learns: boolean;
+  /** The memories that it has stored, or found stored already. */
+  readonly remembered: string[];
+  /** It has made its side call for learning. */
+  hasLearned?: boolean;
+  /** The passages of other sessions that were recalled for it. */
+  passages?: PassageRef[];
   /** It only adds its input to the history. */
   readonly records: boolean;
   /** What another client's protocol has kept with it. */

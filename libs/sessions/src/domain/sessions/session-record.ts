@@ -97,6 +97,7 @@ function changesByRun(
       return { last_activity_at: time, ...charged(data.cost_usd) };
     case 'context.summarized':
     case 'output.rejected':
+    case 'memory.learned':
       return charged(data.cost_usd);
     case 'title.written':
       return {

@@ -22,7 +22,9 @@ async function ask(api, { turns, questions }, user_id) {
 /** Stores and searches a file in LoCoMo's format over HTTP. The first half is what the ranking was tuned on. */
 export async function* recall(file) {
   const conversations = readConversations(file);
-  const runnel = await Runnel.up({ config: { log: { flush: false } } });
+  const runnel = await Runnel.up({
+    config: { log: { flush: false }, limits: { commands_per_second: 100_000 } },
+  });
   try {
     const results = await repeat(conversations.length, 2, async (at) => [
       at,

@@ -103,6 +103,22 @@ describe('a list of chats', () => {
     expect([(await user.transcript(chat)).length, (await user.get(chat.path)).last_run.id]).toEqual(
       [4, runs[1].id],
     );
+    const { data } = await until(
+      async () => (await user.all(`${chat.path}/events?type=run.completed`))[2],
+    );
+    expect([data.purpose, data.user_id]).toEqual(['title', user.id]);
+  });
+
+  it('completes a run that is stopped while only its title is missing', async () => {
+    const chat = await system.api.session({ title: 'auto' });
+    system.provider.script((call) => call.text('Whole').finish());
+    const titling = system.provider.next();
+    const run = await system.api.start(chat, 'Hello');
+    await titling;
+    expect(await system.api.post(`/v1/runs/${run.id}/cancel`)).toMatchObject({
+      status: 'completed',
+      output: { text: 'Whole' },
+    });
   });
 
   it('keeps the first words and the answer if no title can be written', async () => {

@@ -37,6 +37,7 @@ const system = useSystem(async ({ provider: model }) => {
     auth: {
       jwt: [
         { issuer: 'https://id.test', audience: 'app', jwks_url, tenant: 'default' },
+        { issuer: 'early', audience: 'app', public_key: fixed.pem, tenant: 'missing' },
         {
           issuer: 'own',
           audience: 'app',
@@ -95,9 +96,13 @@ describe("an identity provider's token", () => {
     ]).toEqual(['42', [403, 'forbidden']]);
   });
 
+  it('makes no tenant', async () => {
+    expect(await answerTo(as({ iss: 'early' }, fixed))).toMatch(/^403.*"missing"/);
+  });
+
   const encoded = (value) => Buffer.from(JSON.stringify(value)).toString('base64url');
   it.each([
-    ['a wrong issuer', () => first.sign(claims({ iss: 'https://id.test/' })), /not valid/],
+    ['a wrong issuer', () => first.sign(claims({ iss: 'https://id.test/' })), /"iss"/],
     ['a wrong audience', () => first.sign(claims({ aud: 'other' })), /wrong "aud"/],
     ['an expiry that has just passed', () => first.sign(claims({ exp: inSeconds(-1) })), /expired/],
     ['no expiry', () => first.sign(claims({ exp: undefined })), /no "exp"/],

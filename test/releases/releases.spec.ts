@@ -18,6 +18,7 @@ function breaks(old, now, path = '') {
     return now.anyOf.some((choice) => breaks(old.allOf?.[0] ?? old, choice).length === 0)
       ? []
       : [path];
+  if (path.includes('/requestBody/') && path.endsWith('/minimum')) return now <= old ? [] : [path];
   if (typeof old !== 'object' || old === null) return old === now ? [] : [path];
   if (typeof now !== 'object' || now === null) return [path];
   if (Array.isArray(old))

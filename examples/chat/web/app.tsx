@@ -48,6 +48,11 @@ function App({ user }: { user: string }): ReactNode {
     return () => stop.abort();
   }, [user, query, changes]);
 
+  useEffect(() => {
+    addEventListener('focus', onChange);
+    return () => removeEventListener('focus', onChange);
+  }, [onChange]);
+
   function open(next: string): void {
     setId(next);
     setShowsList(false);
@@ -74,7 +79,7 @@ function App({ user }: { user: string }): ReactNode {
         />
         {chats.map((chat) => (
           <button key={chat.id} aria-current={chat.id === id} onClick={() => open(chat.id)}>
-            {chat.title ?? 'Untitled'}
+            {chat.title ?? 'New chat…'}
           </button>
         ))}
       </nav>

@@ -13,6 +13,7 @@ export function Chat({ id, onChange }: { id: string; onChange: () => void }): Re
   });
   const { messages, status, error, setMessages, resumeStream } = chat;
   const [scores, setScores] = useState<Record<string, number | undefined>>();
+  const [fault, setFault] = useState('');
   const isBusy = status === 'submitted' || status === 'streaming';
 
   useEffect(() => {
@@ -27,7 +28,7 @@ export function Chat({ id, onChange }: { id: string; onChange: () => void }): Re
       stop.signal.onabort = transport.follow(id, { setMessages, resumeStream });
       await resumeStream();
     }
-    load().catch((fault) => stop.signal.aborted || console.error(fault));
+    load().catch((error: Error) => stop.signal.aborted || setFault(error.message));
     return () => stop.abort();
   }, [id, setMessages, resumeStream]);
 
@@ -39,7 +40,7 @@ export function Chat({ id, onChange }: { id: string; onChange: () => void }): Re
     event.currentTarget.reset();
     // If this fails, the message makes the session instead, and its first words are the title.
     if (messages.length === 0)
-      await client.createSession({ id, title: 'auto' }).catch(console.error);
+      await client.createSession({ id, title: 'auto' }).then(onChange, console.error);
     await chat.sendMessage({ text: form.get('text') as string, files: files.files });
   }
 
@@ -48,7 +49,7 @@ export function Chat({ id, onChange }: { id: string; onChange: () => void }): Re
     setScores((before) => ({ ...before, [run_id]: score }));
   }
 
-  if (!scores) return <main aria-busy />;
+  if (!scores) return <main role="status">{fault || 'Loading…'}</main>;
   return (
     <main>
       <div className="scroller">
@@ -64,7 +65,7 @@ export function Chat({ id, onChange }: { id: string; onChange: () => void }): Re
               message={message}
               score={scores[message.id]}
               onRate={rate}
-              onDecide={chat.addToolApprovalResponse}
+              onDecide={message === messages.at(-1) ? chat.addToolApprovalResponse : undefined}
             />
           ))}
           {error && (
@@ -80,6 +81,7 @@ export function Chat({ id, onChange }: { id: string; onChange: () => void }): Re
           aria-label="Message"
           placeholder="Message"
           autoComplete="off"
+          pattern=".*\S.*"
           required
           autoFocus
         />

@@ -6,7 +6,8 @@ interface Props {
   score: number | undefined;
   /** An answer's id is its run's. */
   onRate: (runId: string, score: number) => unknown;
-  onDecide: (decision: { id: string; approved: boolean }) => unknown;
+  /** Left out for an earlier answer, whose run a later message has ended. */
+  onDecide?: (decision: { id: string; approved: boolean }) => unknown;
 }
 
 export function Message({
@@ -31,7 +32,7 @@ export function Message({
         <code>
           {getToolName(part)} {JSON.stringify(part.input)}
         </code>
-        {part.state === 'approval-requested' && (
+        {part.state === 'approval-requested' && onDecide && (
           <p>
             <button
               className="primary"

@@ -11,6 +11,9 @@ export function setToken(value: string): void {
   location.assign('/');
 }
 
+// Another tab has signed in or out.
+addEventListener('storage', () => location.assign('/'));
+
 const options = {
   url: RUNNEL_URL,
   key: token,

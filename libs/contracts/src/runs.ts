@@ -63,6 +63,10 @@ export const Output = z
   .meta({ id: 'Output' });
 export type Output = z.infer<typeof Output>;
 
+export const RunPurpose = z
+  .enum(['summary', 'title', 'memory', 'messages'])
+  .describe('Set for a run that answers nobody: it makes a side call, or adds messages.');
+
 export const Feedback = z
   .object({ score: z.number(), comment: z.string().nullable(), created_at: Time })
   .meta({ id: 'Feedback' });
@@ -94,6 +98,7 @@ export const RunRecord = z.object({
   trace_id: z.string().nullable(),
   feedback: Feedback.nullable(),
   start_at: Time.optional(),
+  purpose: RunPurpose.optional(),
   created_at: Time,
   started_at: Time.nullable(),
   updated_at: Time,

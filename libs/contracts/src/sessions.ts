@@ -25,8 +25,8 @@ export const MaxQueuedRuns = z.int().min(0).max(10_000);
 const MAX_TITLE_LENGTH = 200;
 export const NewTitle = z
   .string()
-  .max(MAX_TITLE_LENGTH)
-  .refine((text) => /^\P{Cc}+$/u.test(text), 'must be one line of text')
+  .max(MAX_TITLE_LENGTH, `must be at most ${MAX_TITLE_LENGTH} characters`)
+  .refine((text) => /^\P{Cc}+$/u.test(text) && /\S/.test(text), 'must be one line of text')
   .describe('`auto` has a model write one.');
 
 export const Titled = z.object({

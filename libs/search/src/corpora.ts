@@ -10,6 +10,7 @@ const CACHE_BYTES = 128 * 1024 * 1024;
 /** A scope with more than this is not held whole. */
 const MAX_TEXTS = 30_000;
 const MAX_WORD_BYTES = 8 * 1024 * 1024;
+const TOO_LARGE_FOR_MS = 60_000;
 const ROWS_A_READ = 2000;
 const MAX_SOUGHT = 16;
 const CANDIDATES_A_WORD = 300;
@@ -24,14 +25,26 @@ export interface Scope {
   name: string;
   table: Sql;
   where: Sql;
+  /** A query for its owner's stamp. */
+  stamp: Sql;
   /** How the table gives each field. It has the columns `words` and `position`. */
   fields: Record<Exclude<keyof Text, 'words'>, Sql>;
 }
 
 interface Cached {
-  corpus: Corpus;
-  /** The number of its rows and the sum of their versions, which any change changes. */
-  stamp: string;
+  /** Missing for a scope that is too large. */
+  corpus?: Corpus;
+  stamp: string | null;
+  /** The position of its last row. */
+  through: number;
+  wordBytes: number;
+}
+
+interface Listed {
+  key: string;
+  version: number;
+  position: number;
+  bytes: number;
 }
 
 /** Keeps the corpora that were searched lately. Each use checks one against Postgres, and reads only what has changed. */
@@ -43,61 +56,52 @@ export class Corpora {
 
   /** Of a scope that is too large, gives only the newest rows that have each word and pass `filter`. */
   async of(scope: Scope, query: Query, filter: Sql = sql`true`): Promise<Corpus> {
-    const { name, table, where, fields } = scope;
-    const [{ count, versions, bytes } = { count: 0, versions: '', bytes: 0 }] = await this.rows<{
-      count: number;
-      versions: string;
-      bytes: number;
-    }>(sql`
-      select count(*), sum(version)::text as versions, sum(bytes) as bytes
-      from (select ${fields.version} as version, octet_length(words) as bytes from ${table} where ${where} limit ${MAX_TEXTS + 1}) as own
-    `);
-    if (count === 0) return new Corpus();
-    if (count > MAX_TEXTS || bytes > MAX_WORD_BYTES) return this.candidates(scope, query, filter);
-    const stamp = `${count}/${versions}`;
+    const { name } = scope;
     // Two searches must not both read the same changes into one corpus.
     while (this.refreshing.has(name)) await this.refreshing.get(name);
-    const cached = this.cache.get(name);
-    if (cached?.stamp === stamp) return cached.corpus;
-    const refreshed = this.refresh(scope, cached?.corpus).finally(() =>
-      this.refreshing.delete(name),
-    );
+    const refreshed = this.refresh(scope).finally(() => this.refreshing.delete(name));
     this.refreshing.set(
       name,
       refreshed.catch(() => undefined),
     );
-    return refreshed;
+    return (await refreshed) ?? this.candidates(scope, query, filter);
   }
 
-  private async refresh(scope: Scope, known: Corpus | undefined): Promise<Corpus> {
+  private async refresh(scope: Scope): Promise<Corpus | undefined> {
     const { name, table, where, fields } = scope;
-    // What is removed leaves a gap, so a corpus that is half gaps is made anew.
-    const corpus = known && known.texts.length < 2 * known.byKey.size + 100 ? known : new Corpus();
+    const known = this.cache.get(name);
+    if (known && !known.corpus) return undefined;
+    // The stamp is read first, so that a change during the rest shows the next time.
+    const stamp = (await this.rows<{ stamp: string }>(scope.stamp))[0]?.stamp ?? null;
+    const kept = known?.stamp === stamp ? known : undefined;
+    const rows = await this.rows<Listed>(sql`
+      select ${fields.key} as key, ${fields.version} as version, position, octet_length(words) as bytes
+      from ${table} where ${where} and position > ${kept?.through ?? 0} limit ${MAX_TEXTS + 1}
+    `);
+    if (kept && rows.length === 0) return kept.corpus;
+    const wordBytes = rows.reduce((sum, { bytes }) => sum + bytes, kept?.wordBytes ?? 0);
+    const through = rows.reduce((last, { position }) => Math.max(last, position), 0);
     this.cache.delete(name);
-    const rows = await this.rows<{ key: string; version: number; position: number }>(
-      sql`select ${fields.key} as key, ${fields.version} as version, position from ${table} where ${where} limit ${MAX_TEXTS}`,
-    );
+    if (rows.length + (kept?.corpus?.byKey.size ?? 0) > MAX_TEXTS || wordBytes > MAX_WORD_BYTES) {
+      this.cache.set(name, { stamp, through, wordBytes }, { size: 1024, ttl: TOO_LARGE_FOR_MS });
+      return undefined;
+    }
+    const former = known?.corpus;
+    const corpus = former && (kept ?? !former.isMostlyGaps) ? former : new Corpus();
     const keys = new Set(rows.map(({ key }) => key));
-    for (const key of corpus.byKey.keys()) if (!keys.has(key)) corpus.remove(key);
-    const changed = [
-      ...new Set(
-        rows
-          .filter(({ key, version }) => corpus.byKey.get(key)?.version !== version)
-          .map(({ position }) => position),
-      ),
-    ];
-    for (let at = 0; at < changed.length; at += ROWS_A_READ)
+    if (!kept) for (const key of corpus.byKey.keys()) if (!keys.has(key)) corpus.remove(key);
+    const changed = rows.filter(({ key, version }) => corpus.byKey.get(key)?.version !== version);
+    const positions = [...new Set(changed.map(({ position }) => position))].sort((a, b) => a - b);
+    for (let at = 0; at < positions.length; at += ROWS_A_READ) {
+      const some = positions.slice(at, at + ROWS_A_READ);
       await this.fill(
         corpus,
-        sql`${selectFrom(scope)} and position = any(${changed.slice(at, at + ROWS_A_READ)}::bigint[])`,
+        sql`${selectFrom(scope)} and position between ${some[0]} and ${some.at(-1)} and position + 0 = any(${some}::bigint[])`,
       );
-    const versions = [...corpus.byKey.values()].reduce(
-      (sum, { version }) => sum + BigInt(version),
-      0n,
-    );
+    }
     this.cache.set(
       name,
-      { corpus, stamp: `${corpus.byKey.size}/${versions}` },
+      { corpus, stamp, through, wordBytes },
       { size: Math.min(corpus.bytes, CACHE_BYTES) },
     );
     return corpus;
@@ -120,7 +124,7 @@ export class Corpora {
       corpus,
       sql`
       select * from (
-        select *, sum(octet_length(words)) over (order by "order" desc) as so_far
+        select *, sum(octet_length(words)) over (order by octet_length(words) rows unbounded preceding) as so_far
         from (${selectFrom(apart)} and position = any(array(${sql.join(found, sql` union `)}))) as found
       ) as measured where so_far <= ${MAX_WORD_BYTES}
     `,

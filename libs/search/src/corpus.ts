@@ -41,6 +41,10 @@ export class Corpus {
     return 1024 + this.textBytes + 500 * this.vocabulary.size;
   }
 
+  get isMostlyGaps(): boolean {
+    return this.texts.length > 2 * this.byKey.size + 100;
+  }
+
   get layout(): Layout {
     return (this.laidOut ??= this.layOut());
   }

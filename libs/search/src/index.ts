@@ -5,3 +5,4 @@ export { rank, type Scored } from './rank';
 export { fuse, nearest, packVector } from './vectors';
 export { holdsByIndex, holdsByReading, soughtIn, wordIndexOn, type Sought } from './word-index';
 export { storedWords, wordsOf } from './words';
+export { restamp, stampOf, stampsTable, type Owner } from './stamps';

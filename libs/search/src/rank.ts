@@ -4,12 +4,12 @@ import type { Query } from './query';
 import type { Entry } from './vocabulary';
 
 // BM25's constants and the shares below were chosen on half of a public set; docs/memory.md has the method.
-const K1 = 1;
+const K1 = 0.6;
 const B = 0.3;
 /** An answer often follows the text that has the question's words, so a word counts most for the texts after it. */
 const SHARES_AFTER = [0.7, 0.5];
 const SHARES_BEFORE = [0.5, 0.4];
-/** A word counts this much throughout its thread, and so does the thread's best text. */
+/** A text gets this much of its thread's best score. */
 const THREAD_SHARE = 0.3;
 /** A very short text, such as "Thanks!", seldom holds what its neighbours are about. */
 const LENGTH_POWER = 0.15;
@@ -87,7 +87,7 @@ const add = (values: Float64Array, at: number, value: number): void => {
 
 /**
  * The texts that match, or stand next to one that does, best first. Each word counts once for a text:
- * in full if it has the word, and else by a share of what its neighbours or its thread have.
+ * in full if it has the word, and else by a share of what its neighbours have.
  */
 export function rank(corpus: Corpus, query: Query): Scored[] {
   const { texts, layout } = corpus;
@@ -96,42 +96,32 @@ export function rank(corpus: Corpus, query: Query): Scored[] {
   const own = blank();
   const total = blank();
   const near = blank();
-  const inThread = blank();
-  const threadTotal = blank();
-  const isFound = new Uint8Array(texts.length);
+
   const sides = [
     [next, SHARES_AFTER],
     [previous, SHARES_BEFORE],
   ] as const;
   for (const term of termsOf(corpus, query)) {
     near.fill(0);
-    inThread.fill(0);
+
     for (const [at, score] of scoresFor(corpus, term)) {
       add(own, at, score);
       raise(near, at, score);
-      raise(inThread, threadOf[at] ?? at, THREAD_SHARE * score);
+
       for (const [links, shares] of sides) {
         let other = at;
         for (const share of shares)
           if ((other = links[other] ?? -1) >= 0) raise(near, other, share * score);
       }
     }
-    for (let at = 0; at < texts.length; at++) {
-      const score = near[at] ?? 0;
-      add(threadTotal, at, inThread[at] ?? 0);
-      if (score === 0) continue;
-      isFound[at] = 1;
-      add(total, at, Math.max(0, score - (inThread[threadOf[at] ?? at] ?? 0)));
-    }
+    for (let at = 0; at < texts.length; at++) add(total, at, near[at] ?? 0);
   }
   const best = blank();
   for (let at = 0; at < texts.length; at++) raise(best, threadOf[at] ?? at, own[at] ?? 0);
   const found: (Scored & { order: number })[] = [];
   for (const [at, { key, length, lift, order }] of texts.entries()) {
-    if (!isFound[at]) continue;
-    const thread = threadOf[at] ?? at;
-    const score =
-      (total[at] ?? 0) + (threadTotal[thread] ?? 0) + THREAD_SHARE * (best[thread] ?? 0);
+    if (!total[at]) continue;
+    const score = total[at] + THREAD_SHARE * (best[threadOf[at] ?? at] ?? 0);
     found.push({
       key,
       order,

@@ -41,11 +41,15 @@ export class Authenticator {
     if (tenantId) return this.fromKey(tenantId, credential);
     const claims = credential && this.tokens.verify(credential);
     if (claims) return this.fromToken(claims);
-    const user =
-      (credential ? await this.identities.signIn(credential) : undefined) ??
-      (await this.application.signIn({ header, credential }));
+    const named = credential ? await this.identities.signIn(credential) : undefined;
+    if (named && (await this.tenants.get(named.tenant)).keys.size === 0)
+      throw new RunnelError(
+        'forbidden',
+        `auth.jwt names the tenant "${named.tenant}", which does not exist until it has an API key.`,
+      );
+    const user = named ?? (await this.application.signIn({ header, credential }));
     if (user) return this.fromUser(user);
-    if (credential) throw unknownCredential();
+    if (credential) throw this.identities.strangerRefusal(credential) ?? unknownCredential();
     throw new RunnelError(
       'unauthenticated',
       'Send an API key in the header "Authorization: Bearer KEY".',
@@ -72,7 +76,7 @@ export class Authenticator {
     ]);
     // A misspelt name must not make a new tenant.
     if (record.keys.size === 0)
-      throw new Error(`the sign-in gave the tenant "${tenant}", which has no key yet`);
+      throw new Error(`authenticate gave the tenant "${tenant}", which has no key yet`);
     if (issuedAt !== undefined && issuedAt <= revocations.state.lastAt)
       throw tokenRevoked(tenant, userId);
     return {

@@ -34,6 +34,16 @@ export class IdentityProviders {
     }));
   }
 
+  /** Why a token that nobody has taken was not theirs, if it looks like an identity provider's. */
+  strangerRefusal(token: string): RunnelError | undefined {
+    const { iss, aud } = this.known.length > 0 ? unverifiedClaims(token) : {};
+    if ((iss ?? aud) === undefined) return undefined;
+    return new RunnelError(
+      'unauthenticated',
+      `The token's "iss" claim is none of the issuers in auth.jwt. They must be the same to the last slash.`,
+    );
+  }
+
   /** Gives nothing for a credential that names none of their issuers. */
   async signIn(token: string): Promise<TokenUser | undefined> {
     const { iss, aud } = this.known.length > 0 ? unverifiedClaims(token) : {};

@@ -473,6 +473,8 @@ export type Run = {
   trace_id: string | null;
   feedback: Feedback | null;
   start_at?: string;
+  /** Set for a run that answers nobody: it makes a side call, or adds messages. */
+  purpose?: 'summary' | 'title' | 'memory' | 'messages';
   created_at: string;
   started_at: string | null;
   updated_at: string;
@@ -1124,12 +1126,20 @@ export interface EventData {
     usage: Usage;
     cost_usd: string | null;
     account_id: string;
+    user_id?: string;
+    parent_run_id?: string;
+    /** Set for a run that answers nobody: it makes a side call, or adds messages. */
+    purpose?: 'summary' | 'title' | 'memory' | 'messages';
   };
   'run.failed': {
     error: Failure;
     usage: Usage;
     cost_usd: string | null;
     account_id: string;
+    user_id?: string;
+    parent_run_id?: string;
+    /** Set for a run that answers nobody: it makes a side call, or adds messages. */
+    purpose?: 'summary' | 'title' | 'memory' | 'messages';
   };
   'run.cancelled': {
     reason: 'user' | 'timeout' | 'policy' | 'approval' | 'session_ended' | 'parent' | 'interrupted';
@@ -1137,6 +1147,10 @@ export interface EventData {
     usage: Usage;
     cost_usd: string | null;
     account_id: string;
+    user_id?: string;
+    parent_run_id?: string;
+    /** Set for a run that answers nobody: it makes a side call, or adds messages. */
+    purpose?: 'summary' | 'title' | 'memory' | 'messages';
   };
   'message.checkpointed': {
     message_id: string;

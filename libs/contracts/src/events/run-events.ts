@@ -8,13 +8,20 @@ import { Count, Failure, JsonObject, Time } from '../primitives';
 import { PromptRef } from '../prompts';
 import { ModelHome, Reroute } from '../routing';
 import { RunOptions } from '../run-options';
-import { CancelReason, Output, StopReason, Usage } from '../runs';
+import { CancelReason, Output, RunPurpose, StopReason, Usage } from '../runs';
 import { Wait } from '../tools';
 import { defineEvent } from './definition';
 
 const nothing = z.object({});
 const annotations = { labels: z.record(z.string(), z.string()), metadata: JsonObject };
-const totals = { usage: Usage, cost_usd: Usd.nullable(), account_id: z.string() };
+const totals = {
+  usage: Usage,
+  cost_usd: Usd.nullable(),
+  account_id: z.string(),
+  user_id: z.string().optional(),
+  parent_run_id: z.string().optional(),
+  purpose: RunPurpose.optional(),
+};
 const target = {
   model: z.string().nullable(),
   price: Price.optional(),
@@ -23,7 +30,7 @@ const target = {
   ),
 };
 
-const TOTALS_VIEW = shown('usage', 'cost_usd', 'account_id');
+const TOTALS_VIEW = shown('usage', 'cost_usd', 'account_id', 'user_id', 'parent_run_id', 'purpose');
 const CHARGE_VIEW = shown('usage', 'price', 'cost_usd', 'payer');
 const TARGET_VIEW = shown('model', 'price', 'in_place_of');
 

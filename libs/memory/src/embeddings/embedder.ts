@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { Database } from '@runnel/projections';
+import { restamp, type Owner } from '@runnel/search';
 import { sql } from 'kysely';
 import { textOfMemory } from '../tables/memory-text';
 import { MEMORIES } from '../tables/schema';
@@ -32,11 +33,15 @@ export class Embedder {
     if (rows.length === 0) rows = await lacking.where('vector_model', '>', model).execute();
     if (rows.length === 0) return false;
     const vectors = await this.vectorsOf(rows.map(({ record }) => textOfMemory(record)));
-    await sql`
+    const update = sql<Owner>`
       update ${MEMORIES} set vector = made.vector, vector_model = ${model}
       from unnest(${rows.map((row) => row.position)}::bigint[], ${rows.map((row) => row.version)}::bigint[], ${vectors}::bytea[]) as made (position, version, vector)
       where (memories.position, memories.version) = (made.position, made.version)
-    `.execute(db);
+      returning tenant, user_id
+    `;
+    await db
+      .transaction()
+      .execute(async (tx) => restamp(tx, 'memory', (await update.execute(tx)).rows));
     return true;
   }
 

@@ -8,6 +8,7 @@ import {
   nearest,
   queryOf,
   rank,
+  stampOf,
   type Query,
   type Scope,
   type Scored,
@@ -100,6 +101,7 @@ export class MemorySearch {
       name: JSON.stringify(['memories', tenant, ...name]),
       table: MEMORIES,
       where: sql`tenant = ${tenant} and not erased and ${where}`,
+      stamp: stampOf('memory', { tenant, user_id: name[0] === 'user_id' ? name[1] : null }),
       fields: {
         key: sql`position::text`,
         version: sql`version * 2 + coalesce(${isCurrent}, false)::int`,

@@ -1,5 +1,5 @@
 import { checkpointTables, purgesTable, type Migrations } from '@runnel/projections';
-import { wordIndexOn } from '@runnel/search';
+import { stampsTable, wordIndexOn } from '@runnel/search';
 
 export const MEMORY_MIGRATIONS: Migrations = {
   '001-memories': [
@@ -85,5 +85,6 @@ export const MEMORY_MIGRATIONS: Migrations = {
     'create index on memory.memories (tenant, thread_id) where thread_id is not null',
     'create index on memory.memories (vector_model, position)',
     wordIndexOn('memory.memories'),
+    stampsTable('memory'),
   ],
 };

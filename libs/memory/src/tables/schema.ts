@@ -10,6 +10,7 @@ declare module '@runnel/projections' {
       position: number;
       tenant: string;
       id: string;
+      user_id: string | null;
       erased: boolean;
       version: number;
       /** The model that has been asked for its vector. The vector is null if that refused the text. */

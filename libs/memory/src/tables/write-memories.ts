@@ -3,6 +3,7 @@ import { ownerOf, type EventOf, type Memory, type MemoryEvent } from '@runnel/co
 import { weightOf } from '@runnel/json';
 import { pauser } from '@runnel/pacing';
 import { insertRows, notePurge, type Row, type Tx } from '@runnel/projections';
+import { restamp } from '@runnel/search';
 import { sql, type RawBuilder } from 'kysely';
 import { rankingOf } from './memory-text';
 import { MEMORIES, MEMORY_PURGING } from './schema';
@@ -34,19 +35,26 @@ export async function writeMemories(
   const { rows: former } = await sql<{
     tenant: string;
     id: string;
+    user_id: string | null;
     position: number;
     erased: boolean;
   }>`
     delete from ${MEMORIES}
     using unnest(${entries.map(({ event }) => event.tenant)}::text[], ${entries.map(({ event }) => event.data.id)}::text[]) as touched (tenant, id)
     where memories.tenant = touched.tenant and memories.id = touched.id
-    returning memories.tenant, memories.id, position, erased
-  `.execute(tx);
+    returning memories.tenant, memories.id, user_id, position, erased
+`.execute(tx);
+  await restamp(tx, 'memory', former);
 
   const latest = new Map<
     string,
     { tenant: string; position: number; erased: boolean; version?: number; memory?: Memory }
-  >(former.map((row) => [`${row.tenant}/${row.id}`, row]));
+  >(
+    former.map(({ tenant, id, position, erased }) => [
+      `${tenant}/${id}`,
+      { tenant, position, erased },
+    ]),
+  );
   for (const { position, event } of entries) {
     const { tenant, type, data } = event;
     const key = `${tenant}/${data.id}`;
@@ -121,7 +129,7 @@ export async function markErased(tx: Tx, tombstone: EventOf<'session.erased'>): 
     );
   if (eraser !== undefined)
     query = query.where(sql<boolean>`(user_id is null or user_id = ${eraser})`);
-  await query.execute();
+  await restamp(tx, 'memory', await query.returning(['tenant', 'user_id']).execute());
 }
 
 /** Hides what replaced runs have stored. A fact that one of them only found stored already has another source, and stays. */
@@ -130,10 +138,12 @@ export async function markRetracted(
   { tenant, data }: EventOf<'memory.retracted'>,
 ): Promise<void> {
   const sources = data.run_ids.map((id) => sourceKey('run', id));
-  await tx
+  const owners = await tx
     .updateTable('memory.memories')
     .set({ erased: true })
     .where('tenant', '=', tenant)
     .where(sql<boolean>`id = any(${data.memory_ids}::text[]) and sources && ${sources}::text[]`)
+    .returning(['tenant', 'user_id'])
     .execute();
+  await restamp(tx, 'memory', owners);
 }

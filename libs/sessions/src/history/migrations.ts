@@ -1,5 +1,5 @@
 import { checkpointTables, purgesTable, type Migrations } from '@runnel/projections';
-import { wordIndexOn } from '@runnel/search';
+import { stampsTable, wordIndexOn } from '@runnel/search';
 
 // An id leads its key, so that most comparisons end at the first column.
 export const HISTORY_MIGRATIONS: Migrations = {
@@ -96,6 +96,7 @@ export const HISTORY_MIGRATIONS: Migrations = {
     )`,
     'create index on projector.passages (tenant, user_id, position) where user_id is not null',
     wordIndexOn('projector.passages'),
+    stampsTable('projector'),
     'create index on projector.sessions (position) where activity is null',
   ],
 };

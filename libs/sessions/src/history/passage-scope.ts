@@ -1,5 +1,5 @@
 import type { PassageRef } from '@runnel/contracts';
-import type { Scope } from '@runnel/search';
+import { stampOf, type Scope } from '@runnel/search';
 import { sql } from 'kysely';
 
 /** One user's messages, for ranking. Those of one session are neighbours. */
@@ -8,6 +8,7 @@ export function passagesOf(tenant: string, userId: string): Scope {
     name: JSON.stringify(['passages', tenant, userId]),
     table: sql.table('projector.passages'),
     where: sql`tenant = ${tenant} and user_id = ${userId}`,
+    stamp: stampOf('projector', { tenant, user_id: userId }),
     fields: {
       key: sql`message_id || ' ' || session_id`,
       version: sql`position`,

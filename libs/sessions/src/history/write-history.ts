@@ -11,7 +11,7 @@ import { UnreadableEvent } from '@runnel/event-log';
 import { weightOf } from '@runnel/json';
 import { isLight, jsonBuffers, pauser } from '@runnel/pacing';
 import { insertTogether, notePurge, type Row, type Tables } from '@runnel/projections';
-import { storedWords } from '@runnel/search';
+import { restamp, storedWords } from '@runnel/search';
 import type { Transaction } from 'kysely';
 import { evolveRunRecord, withChild } from '../domain/runs/run-record';
 import { evolveSessionRecord } from '../domain/sessions/session-record';
@@ -81,11 +81,13 @@ async function deleteRows(
   { tenant, id }: Ref,
   ...more: 'projector.events'[]
 ): Promise<void> {
-  await tx
+  const owners = await tx
     .deleteFrom('projector.sessions')
     .where('tenant', '=', tenant)
     .where('id', '=', id)
+    .returning(['tenant', 'user_id'])
     .execute();
+  await restamp(tx, 'projector', owners);
   for (const table of ['projector.runs', 'projector.passages', ...more] as const)
     await tx.deleteFrom(table).where('tenant', '=', tenant).where('session_id', '=', id).execute();
 }
@@ -253,5 +255,10 @@ async function fold(
     { table: 'projector.events', rows: eventRows },
     { table: 'projector.passages', rows: passageRows, onConflict: 'do nothing' },
   ]);
-  for (const { event, position } of kept) if (takesBack(event)) await takeBack(tx, event, position);
+  for (const { event, position } of kept.filter((entry) => takesBack(entry.event))) {
+    await takeBack(tx, event, position);
+    await restamp(tx, 'projector', [
+      { tenant: event.tenant, user_id: recordOf(event.tenant, event.session_id)?.user_id },
+    ]);
+  }
 }

@@ -67,7 +67,10 @@ export class BackendTools {
             return await resultOf(response, limits);
           await response.body?.cancel();
         } catch (error) {
-          if (error instanceof RunnelError || error instanceof Refused) throw error;
+          if (error instanceof Refused) throw error;
+          // The model may repeat this to its user, so it says nothing of the operator's settings.
+          if (error instanceof RunnelError)
+            throw new Refused(`The tool is not available (${error.code}). The call was not run.`);
           if (signal.aborted)
             throw new OutcomeUnknown(`the endpoint took over ${tool_timeout_ms} ms`);
           const code = networkCodeOf(error);

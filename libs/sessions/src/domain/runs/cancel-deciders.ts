@@ -1,7 +1,7 @@
 import type { CancelReason, InputOf, NewRunEvent } from '@runnel/contracts';
 import { requireRun, type Session } from '../sessions/session';
 import { hasEnded } from '../sessions/session-record';
-import { cancelled, owesWorkspace } from './ending';
+import { cancelled, owesWorkspace, terminalEvent } from './ending';
 import { withPayer, type CallRecord } from './payer';
 import { about, lineOf, treeOf, type Run } from './run';
 
@@ -20,8 +20,19 @@ function cancelEvents(run: Run, reason: CancelReason): NewRunEvent[] {
   return treeOf(run).flatMap((member) => cancelOne(member, member === run ? reason : 'parent'));
 }
 
+/** A run that has given its answer, and waits only for a title, has nothing left to stop. */
+function stopEvents({ record }: Session, run: Run, reason: CancelReason): NewRunEvent[] {
+  const isWhole =
+    run.answered &&
+    run.record.status === 'running' &&
+    !(run.cancelling ?? run.failing ?? run.invalidOutput ?? run.workspace ?? run.parent);
+  return isWhole && record?.title_source === 'pending'
+    ? [terminalEvent(run)]
+    : cancelEvents(run, reason);
+}
+
 export function cancelRun(session: Session, runId: string, reason: CancelReason): NewRunEvent[] {
-  return cancelEvents(requireRun(session, runId), reason);
+  return stopEvents(session, requireRun(session, runId), reason);
 }
 
 /** Cancels the runs that hold slots, or with `all` every live one. */
@@ -34,7 +45,9 @@ export function interruptSession(session: Session, all: boolean): NewRunEvent[] 
     lineOf(run)
       .slice(1)
       .some((above) => tops.includes(above));
-  return tops.filter((run) => !covered(run)).flatMap((run) => cancelEvents(run, 'interrupted'));
+  return tops
+    .filter((run) => !covered(run))
+    .flatMap((run) => stopEvents(session, run, 'interrupted'));
 }
 
 export function cancelForApproval(

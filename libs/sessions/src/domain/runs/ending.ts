@@ -29,10 +29,17 @@ export function owesWorkspace(run: Run): boolean {
 }
 
 export function totalsOf({
-  record: { usage, cost_usd },
-  account: { account_id },
+  record: { usage, cost_usd, purpose, parent_run_id },
+  account: { account_id, user_id },
 }: Run): Omit<DataOf<'run.failed'>, 'error'> {
-  return { usage, cost_usd, account_id };
+  return {
+    usage,
+    cost_usd,
+    account_id,
+    ...(user_id && { user_id }),
+    ...(parent_run_id && { parent_run_id }),
+    ...(purpose && { purpose }),
+  };
 }
 
 export function cancelled(run: Run, reason: CancelReason): NewRunEvent {

@@ -27,7 +27,7 @@ export function requestLearning(session: Session, run: Run): NewRunEvent[] {
     agent_id: record.agent_id,
     agent_version: record.agent_version,
     start: true,
-    labels: { 'runnel.purpose': 'memory' },
+    labels: {},
     metadata: {},
     parent_run_id: record.id,
     compacts: true,

@@ -102,7 +102,7 @@ export function recorded(runId: string, accountId: string): NewSessionEvent {
   return {
     type: 'run.completed',
     run_id: runId,
-    data: { output: { text: '' }, stop_reason: 'end_turn', ...totals },
+    data: { output: { text: '' }, stop_reason: 'end_turn', purpose: 'messages', ...totals },
   };
 }
 

@@ -7,6 +7,7 @@ import {
   NO_USAGE,
   outputOf,
   textOf,
+  type DataOf,
   type EventOf,
   type Failure,
   type ModelHome,
@@ -45,8 +46,21 @@ export function withChild(
   return { ...parent, child_run_ids: [...parent.child_run_ids, run_id], updated_at: time };
 }
 
+function purposeOf({
+  records,
+  compacts,
+  titles,
+  learns,
+}: DataOf<'run.requested'>): RunRecord['purpose'] {
+  if (titles) return 'title';
+  if (learns) return 'memory';
+  if (compacts) return 'summary';
+  return records ? 'messages' : undefined;
+}
+
 function requested(event: EventOf<'run.requested'>): RunRecord {
   const { agent_id, agent_version, labels, metadata, options, prompt, warnings = [] } = event.data;
+  const purpose = purposeOf(event.data);
   return {
     id: event.run_id,
     session_id: event.session_id,
@@ -81,6 +95,7 @@ function requested(event: EventOf<'run.requested'>): RunRecord {
       : null,
     trace_id: event.traceparent?.split('-')[1] ?? null,
     feedback: null,
+    ...(purpose && { purpose }),
     ...(event.data.start_at && { start_at: event.data.start_at }),
     created_at: event.time,
     started_at: null,

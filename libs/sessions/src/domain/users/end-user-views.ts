@@ -42,7 +42,7 @@ const RUN: View<RunRecord> = {
   ...shown('stop_reason', 'cancel_reason', 'provider', 'model', 'attempt', 'labels', 'metadata'),
   warnings: (warnings) => warnings.map(publicFailure),
   ...shown('prompt_refs', 'parent_run_id', 'child_run_ids', 'waiting_for', 'workspace', 'trace_id'),
-  ...shown('created_at', 'started_at', 'updated_at', 'ended_at', 'feedback', 'start_at'),
+  ...shown('created_at', 'started_at', 'updated_at', 'ended_at', 'feedback', 'start_at', 'purpose'),
   error: publicFailure,
   routing: ({ reroutes, last_error }) => ({
     reroutes: reroutes.map((reroute) => viewOf(REROUTE_VIEW, reroute)),

@@ -43,6 +43,7 @@ describe('an extensions file, with each service in its own process', () => {
     expect(JSON.parse(output.text)).toEqual({
       order: 'a1',
       tenant: 'default',
+      traceparent: expect.stringContaining(run.trace_id),
       userId: 'ann',
       sessionId: run.session_id,
       runId: run.id,

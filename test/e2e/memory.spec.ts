@@ -310,6 +310,13 @@ describe('search', () => {
     expect(await api.find({ query: text })).toEqual([]);
   });
 
+  it('finds a date in an attribute by the name of its month', async () => {
+    const api = await freshTenant();
+    for (const on of ['2026-05-08T10:00:00Z', '09.05.2026, 22:42', '2026-06-05', '2026-55-05'])
+      await api.keep(on.slice(0, 2) + on.length, { attributes: { on } });
+    expect((await api.find({ query: 'in May' })).sort()).toEqual(['0917', '2020']);
+  });
+
   it('takes the short last words of a long question', async () => {
     const api = await freshTenant();
     const long = Array.from({ length: 200 }, (_, at) => `elaborate${at}`).join(' ');

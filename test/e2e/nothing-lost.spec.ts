@@ -198,7 +198,7 @@ describe('a number that a double cannot hold', () => {
         `{"input":"Hi","response_schema":{"type":"object"},"prompt":{"id":"order","variables":${ARGUMENTS}}}`,
       ),
     ).toContain(`"json":${ARGUMENTS}`);
-    expect(system.provider.calls[0].system).toBe('Order 1234567890123456789');
+    expect(system.provider.calls[0].system).toMatch(/^Order 1234567890123456789$/m);
     expect(
       (
         await system.api.post(

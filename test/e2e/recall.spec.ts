@@ -144,6 +144,47 @@ describe('without embeddings', () => {
       expect(await user.stored()).toEqual(['Ann lives in Berlin']);
     });
 
+    it('brings back a fact when the turn that replaced it is replaced, and leaves a pinned one', async () => {
+      const user = newUser(system);
+      const pinned = await user.keep('Allergic to nuts', { pinned: true });
+      const old = await user.keep('Lives in Oslo', { ttl_ms: 1e9 });
+      await user.remember({ content: 'No allergy', replaces: pinned.id });
+      const session = await user.session();
+      const { run } = await user.remember(
+        { content: 'Lives in Bergen', replaces: old.id },
+        session,
+      );
+      expect(await user.stored()).toEqual(['Lives in Bergen', 'No allergy', pinned.content]);
+      await system.api.turn(session, 'My brother does', { replaces: run.id });
+      await until(async () => (await user.stored()).includes(old.content));
+      expect(await user.stored()).toEqual(['No allergy', old.content, pinned.content]);
+      expect(await system.api.get(`/v1/memories/${old.id}`)).toEqual({
+        ...old,
+        updated_at: expect.any(String),
+      });
+    });
+
+    it('changes nothing in a call that is not stored, and tells the model so', async () => {
+      const { api, provider } = system;
+      const user = newUser(system);
+      const { id, content } = await user.keep('Lives in Oslo');
+      await api.ok('PUT', '/v1/agents/noting', { tools });
+      provider.script(
+        (call) => call.tool('remember', { content: 'Lives in Rome', replaces: id }).finish(),
+        (call) => call.text('Fine').finish(),
+      );
+      await api.post('/v1/responses', {
+        model: 'noting',
+        input: 'I moved',
+        user: user.id,
+        store: false,
+      });
+      expect([provider.calls.at(-1).results.at(-1), await user.stored()]).toEqual([
+        expect.stringContaining('not stored'),
+        [content],
+      ]);
+    });
+
     it('loses what a replaced turn stored, and keeps what that only repeated', async () => {
       const user = newUser(system);
       const session = await user.session();
@@ -187,6 +228,28 @@ describe('without embeddings', () => {
         await user.ask('That hotel again?'),
         await newUser(system).ask('Which hotel?', { conversations }),
       ]).toEqual([[], []]);
+    });
+
+    it('shows a text once, and not if the run has it already', async () => {
+      const user = newUser(system);
+      for (const input of ['I adopted a ferret', 'I adopted a ferret', 'My ferret bites'])
+        await chat(user, input, 'Fine');
+      expect(await user.recalls('My ferret bites', { conversations })).toEqual([
+        'I adopted a ferret',
+        'Fine',
+      ]);
+    });
+
+    it('shows nothing of a run that never had its turn', async () => {
+      const { api } = system;
+      const user = newUser(system);
+      const { session } = await chat(user, 'Hello', 'Hi');
+      const run = await api.start(session, 'A lemur', { start_at: '2099-01-01T00:00:00Z' });
+      expect(await user.recalls('Which lemur?', { conversations })).not.toContain('A lemur');
+      await api.post(`/v1/runs/${run.id}/cancel`);
+      expect(
+        (await api.all(`/v1/sessions?user_id=${user.id}&query=lemur`)).map(({ id }) => id),
+      ).not.toContain(session.id);
     });
 
     it.each([
@@ -270,6 +333,24 @@ describe('without embeddings', () => {
       expect(JSON.stringify(await api.all(`${session.path}/events`))).not.toContain('Ann lives');
       await api.ok('DELETE', session.path);
       expect(await user.recalls('Where do I live?')).toEqual([pinned.content]);
+    });
+
+    it('can use the credit that was held for its turn', async () => {
+      const { api, provider } = system;
+      const user = newUser(system);
+      await api.post(`/v1/accounts/${user.id}/credits`, { amount_usd: '0.16' });
+      provider.script(
+        (call) => call.text('Fine').finish(),
+        (call) => call.text('["Learned"]').finish(),
+      );
+      const run = await api.turn(await user.session(), 'Hi', {
+        memory: { learn: true },
+        max_output_tokens: 10_000,
+      });
+      expect([(await api.ended({ id: run.child_run_ids[0] })).error, await user.stored()]).toEqual([
+        null,
+        ['Learned'],
+      ]);
     });
 
     it('keeps nothing of a turn that is replaced, after its side call or during it', async () => {

@@ -704,6 +704,12 @@ describe('a bad request', () => {
       400,
       'max_ouput_tokens is not a known field; did you mean "max_output_tokens"?',
     ],
+    [
+      { input: 'x', user_id: 'a' },
+      400,
+      'user_id is not a known field; did you mean "session.user_id"?',
+    ],
+    [{ input: 'x', zebra: 1 }, 400, 'zebra is not a known field; the fields are '],
     [{ imput: 'x' }, 400, 'imput is not a known field; did you mean "input"?'],
     [
       { input: 'x', session: { userid: 'u' } },

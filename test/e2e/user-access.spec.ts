@@ -83,6 +83,7 @@ describe('the table of what a user token may reach', () => {
     ['none'],
     [],
     'active',
+    'created',
     { code: 'a', message: 'b' },
     '2026-01-01T00:00:00Z',
   ];

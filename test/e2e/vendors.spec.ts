@@ -122,7 +122,7 @@ describe('Anthropic', () => {
       await api.post('/v1/memories', { content: `Likes ${topic}`, scope: { user_id: 'ann' } });
     const session = await api.session({
       user_id: 'ann',
-      run_defaults: { ...CLAUDE, memory: { recall: true, budget_ms: 20_000 } },
+      run_defaults: { ...CLAUDE, memory: { recall: true, limit: 1, budget_ms: 20_000 } },
     });
     const read = [];
     for (const topic of topics) {

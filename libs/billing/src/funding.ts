@@ -43,6 +43,13 @@ export class Funding {
     );
   }
 
+  async isHeld(tenant: Tenant, accountId: string, runId: string): Promise<boolean> {
+    return (
+      tenant.hasPrepaid &&
+      (await this.accounts.read({ tenant: tenant.id, id: accountId })).state.holds.has(runId)
+    );
+  }
+
   /** Every replica must know to look for prepaid accounts before the first one exists. */
   async enablePrepaid(tenant: Tenant, { actor, traceparent }: Origin): Promise<void> {
     if (Date.now() - Date.parse(tenant.prepaidSince ?? '') > KNOWN_AFTER_MS) return;

@@ -1,9 +1,13 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Injectable } from '@nestjs/common';
 import type { Tenant } from '@runnel/access/domain';
 import { hasCode, type Config, type Money, type Ref } from '@runnel/contracts';
 import type { Origin } from '@runnel/event-log';
 import type { Run } from '@runnel/sessions/domain';
 import { dearestCall, Funding } from './funding';
+
+const MAX_FREEING_MS = 5000;
+const POLL_MS = 50;
 
 /** A model call that has not been made yet, as far as its cost goes. */
 export interface PlannedCall {
@@ -71,6 +75,14 @@ export class RunCredit {
       null,
       origin,
     );
+  }
+
+  /** Billing frees an ended run's hold a moment later, and work that follows at once may need that credit. */
+  async untilFreed(tenant: Tenant, { account, record }: Run): Promise<void> {
+    for (let waited = 0; waited < MAX_FREEING_MS; waited += POLL_MS) {
+      if (!(await this.funding.isHeld(tenant, account.account_id, record.id))) return;
+      await sleep(POLL_MS);
+    }
   }
 
   /** After a 503 the run may exist. If the run does not, its hold expires. */

@@ -67,7 +67,7 @@ export const RunPurpose = z
   .enum(['summary', 'title', 'memory', 'messages'])
   .describe('Set for a run that answers nobody: it makes a side call, or adds messages.');
 
-export const Feedback = z
+const Feedback = z
   .object({ score: z.number(), comment: z.string().nullable(), created_at: Time })
   .meta({ id: 'Feedback' });
 

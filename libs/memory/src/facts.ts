@@ -4,7 +4,14 @@ import { Name, type Memory } from '@runnel/contracts';
 import type { Origin } from '@runnel/event-log';
 import { queryOf } from '@runnel/search';
 import { lineOf } from '@runnel/sessions/domain';
-import { createMemory, isExpired, isInReach } from './domain/memory';
+import {
+  createMemory,
+  isExpired,
+  isInReach,
+  restoreMemory,
+  RETIRED_BY,
+  retireMemory,
+} from './domain/memory';
 import { reachOf } from './domain/recall-deciders';
 import { Memories } from './memories';
 import type { RunInSession } from './recalled-memories';
@@ -45,6 +52,8 @@ export class Facts {
       },
       run,
     } = source;
+    if (state.record?.erase_at !== undefined)
+      throw new Error('This conversation is not stored, so nothing of it can be remembered.');
     const reach = reachOf(state, run);
     // Without Postgres a second copy is stored, which recall does not show.
     const known = await this.queries.withFact(tenant, reach, content).catch(() => undefined);
@@ -58,7 +67,7 @@ export class Facts {
       { type: 'session', id: sessionId },
       { type: 'run', id: run.record.id },
     ];
-    if (!known) {
+    if (!known)
       await this.memories.execute(
         { tenant, id },
         (now) =>
@@ -67,25 +76,45 @@ export class Facts {
             : createMemory(now, { content, scope, source_refs }, Date.now()),
         origin,
       );
-      // An erasure or a replacement that came first has not seen this memory.
-      if (state.erased || lineOf(run).some(({ replaced }) => replaced)) {
-        await this.takeBack(source, id, origin);
-        return id;
-      }
-    }
-    if (replaces !== undefined && replaces !== id) await this.forget(source, replaces, origin);
+    if (replaces !== undefined && replaces !== id && Name.safeParse(replaces).success)
+      await this.memories.execute(
+        { tenant, id: replaces },
+        (old) =>
+          old.memory && isInReach(old.memory, reach)
+            ? retireMemory(old, run.record.id, Date.now())
+            : [],
+        origin,
+      );
+    // An erasure or a replacement that came first has not seen these changes.
+    if (state.erased || lineOf(run).some(({ replaced }) => replaced))
+      await this.takeBack(source, [id], origin);
     return id;
   }
 
-  /** Forgets a memory if this run made it. */
-  async takeBack({ journal, run }: RunInSession, id: string, origin: Origin): Promise<void> {
-    await this.memories.forget(
-      journal.ref.tenant,
-      id,
-      'erased',
-      ({ source_refs }) => source_refs.some((ref) => ref.id === run.record.id),
-      origin,
-    );
+  /** Forgets those of these memories that the run made, and brings back what they replaced. */
+  async takeBack(
+    { journal: { ref }, run: { record } }: RunInSession,
+    ids: string[],
+    origin: Origin,
+  ): Promise<void> {
+    const isOwn = ({ source_refs }: Memory): boolean =>
+      source_refs.some(({ type, id }) => type === 'run' && id === record.id);
+    for (const id of ids) await this.memories.forget(ref.tenant, id, 'erased', isOwn, origin);
+    await this.restore(ref.tenant, record.id, origin);
+  }
+
+  /** Brings back the facts that a run found untrue, unless they have been swept. */
+  async restore(tenant: string, runId: string, origin: Origin): Promise<void> {
+    for await (const page of this.queries.each(tenant, {
+      source_ref_type: RETIRED_BY,
+      source_ref_id: runId,
+    }))
+      for (const { id } of page)
+        await this.memories.execute(
+          { tenant, id },
+          (state) => restoreMemory(state, runId, Date.now()),
+          origin,
+        );
   }
 
   async forget({ journal, run }: RunInSession, id: string, origin: Origin): Promise<boolean> {

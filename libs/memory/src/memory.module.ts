@@ -14,6 +14,7 @@ import { RecallChoice } from './recall-choice';
 import { RecalledMemories } from './recalled-memories';
 import { RecalledPassages } from './recalled-passages';
 import { Recalls } from './recalls';
+import { Retractions } from './retractions';
 import { MemoryQueries } from './tables/memory-queries';
 import { MemorySearch } from './tables/memory-search';
 
@@ -52,7 +53,7 @@ export class MemoryHandlersModule {}
 /** Keeps the search index, and answers runs' requests for their memories. */
 @Module({
   imports: [ProjectionsModule.of('memory'), MemoriesModule, SessionsModule],
-  controllers: [MemoryProjection, Recalls],
-  providers: [Embedder, RecallChoice],
+  controllers: [MemoryProjection, Recalls, Retractions],
+  providers: [Embedder, Facts, RecallChoice],
 })
 export class MemoryIndexModule {}

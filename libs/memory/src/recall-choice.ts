@@ -11,7 +11,7 @@ import {
 import { Broker } from '@runnel/event-log';
 import { waitAtMost } from '@runnel/host';
 import { awaitProjection, Database } from '@runnel/projections';
-import { Corpora, rank, type Query } from '@runnel/search';
+import { Corpora, fingerprintOf, rank, storedWords, type Query } from '@runnel/search';
 import { HISTORY_SCHEMA, passageNamed, passagesOf } from '@runnel/sessions';
 import { sql } from 'kysely';
 import { Budget, LINE_TOKENS, memoryLine, PASSAGE_LENGTH } from './domain/quotations';
@@ -25,6 +25,8 @@ import { factOf } from './tables/memory-text';
 /** The executor reads each one afresh for every model call. */
 const MAX_MEMORIES = 200;
 const MAX_PASSAGES = 8;
+/** So many of the run's own messages are looked for among the passages. */
+const OWN_MESSAGES = 200;
 /** A passage that scores under this share of the best is noise. */
 const MIN_PASSAGE_SHARE = 0.25;
 
@@ -95,7 +97,7 @@ export class RecallChoice {
   }
 
   private async passages(
-    { journal: { ref, state } }: RunInSession,
+    { journal: { ref, state }, run }: RunInSession,
     query: Query,
     waitMs: number,
   ): Promise<{ ref: PassageRef; tokens: number }[]> {
@@ -104,19 +106,24 @@ export class RecallChoice {
     const subjects = [`runnel.log.${subjectToken(ref.tenant)}.session.*.message.completed`];
     await waitAtMost(waitMs, awaitProjection(this.database, this.broker, HISTORY_SCHEMA, subjects));
     const corpus = await this.corpora.of(passagesOf(ref.tenant, userId), query);
-    // A fork has its source's messages under the same ids.
-    const seen = new Set(state.inherited.flat().map(({ id }) => id));
+    // A fork, and a client that sends its whole history each time, have the same messages in several sessions.
+    const inherited = state.inherited.flat();
+    const ids = new Set(inherited.map(({ id }) => id));
+    const seen = new Set(
+      [...inherited, ...run.messages]
+        .slice(-OWN_MESSAGES)
+        .map(({ text }) => fingerprintOf(storedWords(text.slice(0, 1000)))),
+    );
     const found: { ref: PassageRef; tokens: number }[] = [];
     let best: number | undefined;
     for (const { key, score } of rank(corpus, query)) {
       const passage = passageNamed(key);
-      if (passage.session_id === ref.id || seen.has(passage.message_id)) continue;
+      const { length = 0, fingerprint = 0 } = corpus.byKey.get(key) ?? {};
+      if (passage.session_id === ref.id || ids.has(passage.message_id) || seen.has(fingerprint))
+        continue;
       if (found.length === MAX_PASSAGES || score < (best ??= score) * MIN_PASSAGE_SHARE) break;
-      seen.add(passage.message_id);
-      const tokens = Math.min(
-        PASSAGE_LENGTH / BYTES_PER_TOKEN,
-        1.5 * (corpus.byKey.get(key)?.length ?? 0),
-      );
+      seen.add(fingerprint);
+      const tokens = Math.min(PASSAGE_LENGTH / BYTES_PER_TOKEN, 1.5 * length);
       found.push({ ref: passage, tokens: LINE_TOKENS + tokens });
     }
     return found;

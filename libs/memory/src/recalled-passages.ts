@@ -25,7 +25,9 @@ export class RecalledPassages {
           source?.record?.user_id === state.record?.user_id
             ? source && findMessage(source, message_id)
             : undefined;
-        return stored?.message.text && !stored.run?.replaced ? [stored.message] : [];
+        // A run that has never had its turn is no part of the chat.
+        const stands = !stored?.run || (stored.run.turn && !stored.run.replaced);
+        return stored?.message.text && stands ? [stored.message] : [];
       }),
     );
     return found

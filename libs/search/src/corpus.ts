@@ -1,3 +1,5 @@
+import { crc32 } from 'node:zlib';
+import { stemOf } from './english';
 import { Vocabulary } from './vocabulary';
 
 export interface Text {
@@ -16,6 +18,9 @@ export interface Text {
 
 export interface Held extends Omit<Text, 'words'> {
   length: number;
+  /** The stem of its first word, which names its speaker or its subject as a rule. */
+  lead: string;
+  fingerprint: number;
   isGone: boolean;
 }
 
@@ -27,6 +32,9 @@ export interface Layout {
   next: Int32Array;
   typicalLength: number;
 }
+
+/** The same for two texts that begin with the same fifty words or so. */
+export const fingerprintOf = (words: string): number => crc32(words.slice(0, 300));
 
 /** Some texts, such as one user's, held in memory for ranking. A text keeps its place when others go. */
 export class Corpus {
@@ -63,6 +71,8 @@ export class Corpus {
       ...text,
       vector: text.vector && Buffer.from(new Uint8Array(text.vector).buffer),
       length: all.length,
+      lead: stemOf(all[0] ?? ''),
+      fingerprint: fingerprintOf(words),
       isGone: false,
     };
     this.texts.push(held);

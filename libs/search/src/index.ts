@@ -6,3 +6,4 @@ export { fuse, nearest, packVector } from './vectors';
 export { holdsByIndex, holdsByReading, soughtIn, wordIndexOn, type Sought } from './word-index';
 export { storedWords, wordsOf } from './words';
 export { restamp, stampOf, stampsTable, type Owner } from './stamps';
+export { fingerprintOf } from './corpus';

@@ -50,6 +50,16 @@ it('ranks a corpus that has been changed as it does one that is new', () => {
   );
 });
 
+it('puts what a person said ahead of what was said to them', () => {
+  const corpus = new Corpus();
+  corpus.put(textOf(1, { words: 'ann bob i like tea' }));
+  corpus.put(textOf(2, { words: 'bob ann i like tea' }));
+  expect(rank(corpus, queryOf(['Does Ann like tea?', 1])).map(({ key }) => key)).toEqual([
+    '1',
+    '2',
+  ]);
+});
+
 it('keeps the cosine of two packed vectors within a fiftieth', async () => {
   const vector = fc.array(fc.integer({ min: -1000, max: 1000 }), { minLength: 64, maxLength: 64 });
   const dot = (a, b) => a.reduce((sum, value, at) => sum + value * b[at], 0);

@@ -11,6 +11,8 @@ const SHARES_AFTER = [0.7, 0.5];
 const SHARES_BEFORE = [0.5, 0.4];
 /** A text gets this much of its thread's best score. */
 const THREAD_SHARE = 0.3;
+/** A text that begins with a word of the query is by that person, or about that thing. */
+const LEAD_LIFT = 1.3;
 /** A very short text, such as "Thanks!", seldom holds what its neighbours are about. */
 const LENGTH_POWER = 0.15;
 /** The work of one search is bounded by this. Of more words, the rarest count. */
@@ -118,14 +120,19 @@ export function rank(corpus: Corpus, query: Query): Scored[] {
   }
   const best = blank();
   for (let at = 0; at < texts.length; at++) raise(best, threadOf[at] ?? at, own[at] ?? 0);
+  const stems = new Set([...query.keys()].map(stemOf));
   const found: (Scored & { order: number })[] = [];
-  for (const [at, { key, length, lift, order }] of texts.entries()) {
+  for (const [at, { key, length, lift, order, lead }] of texts.entries()) {
     if (!total[at]) continue;
     const score = total[at] + THREAD_SHARE * (best[threadOf[at] ?? at] ?? 0);
     found.push({
       key,
       order,
-      score: score * lift * Math.min(2, length / typicalLength) ** LENGTH_POWER,
+      score:
+        score *
+        lift *
+        (stems.has(lead) ? LEAD_LIFT : 1) *
+        Math.min(2, length / typicalLength) ** LENGTH_POWER,
     });
   }
   return found.sort((a, b) => b.score - a.score || b.order - a.order);

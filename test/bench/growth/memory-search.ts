@@ -1,4 +1,3 @@
-import { query } from '../../support/postgres';
 import { idle, median, quantile, repeat } from '../measure';
 import { figure } from '../report';
 import { appendMany, lastEvent, withoutFlush } from './clones';

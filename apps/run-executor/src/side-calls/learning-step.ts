@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { RunCredit } from '@runnel/billing';
 import { requireFeature } from '@runnel/host';
 import { Facts } from '@runnel/memory';
 import { factsIn, LEARNING_INSTRUCTIONS, learningInput } from '@runnel/memory/domain';
@@ -17,6 +18,7 @@ export class LearningStep {
   constructor(
     private readonly side: SideCalls,
     private readonly facts: Facts,
+    private readonly credit: RunCredit,
   ) {}
 
   async run(leased: LeasedRun): Promise<void> {
@@ -37,6 +39,7 @@ export class LearningStep {
     const known = await leased.unlessStopped(
       this.facts.find(source, asked, KNOWN_FACTS).catch(() => []),
     );
+    await leased.unlessStopped(this.credit.untilFreed(leased.context.tenant, parent));
     const answer = await this.side.call(leased, {
       purpose: 'memory',
       system: LEARNING_INSTRUCTIONS,
@@ -66,6 +69,6 @@ export class LearningStep {
     );
     // A replacement between the last fact and that event has seen neither.
     if (lineOf(run).some(({ replaced }) => replaced))
-      for (const id of memory_ids) await this.facts.takeBack(source, id, origin);
+      await this.facts.takeBack(source, memory_ids, origin);
   }
 }

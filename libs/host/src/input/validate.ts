@@ -1,6 +1,6 @@
 import { RunnelError, type ErrorCode } from '@runnel/contracts';
 import { sizeOf } from '@runnel/json';
-import { closest } from 'fastest-levenshtein';
+import { closest, distance } from 'fastest-levenshtein';
 import { z } from 'zod';
 
 export interface Fault {
@@ -11,6 +11,28 @@ export interface Fault {
 const MAX_NAME_LENGTH = 64;
 const FEW_VALUES = 1000;
 const TYPE_NAMES: Record<string, string> = { int: 'whole number', record: 'object' };
+
+function hintFor(given: string, shape: z.core.$ZodShape): string {
+  const names = Object.keys(shape);
+  if (names.length === 0) return ', and none is taken here';
+  const holder = Object.entries(shape).find(([, field]) => {
+    const inner = field instanceof z.ZodOptional ? field.unwrap() : field;
+    return inner instanceof z.ZodObject && Object.hasOwn(inner.shape, given);
+  });
+  // `system_prompt` means `system` more likely than whatever is the fewest edits away.
+  const related = names.filter(
+    (name) =>
+      given.startsWith(`${name}_`) ||
+      (given.length > 3 ? name.includes(given) : name.startsWith(given)),
+  );
+  const word = given.toLowerCase();
+  const nearest = closest(word, related.length > 0 ? related : names);
+  const edits = distance(word, nearest);
+  if (holder && edits > 1) return `; did you mean "${holder[0]}.${given}"?`;
+  return related.length > 0 || edits <= word.length / 2
+    ? `; did you mean "${nearest}"?`
+    : `; the fields are ${names.join(', ')}`;
+}
 
 const wording: z.core.$ZodErrorMap = (issue) => {
   if (issue.code === 'invalid_type') {
@@ -23,16 +45,8 @@ const wording: z.core.$ZodErrorMap = (issue) => {
   }
   if (issue.code === 'invalid_union' && issue.input === undefined) return 'is required';
   if (issue.code !== 'unrecognized_keys') return undefined;
-  const names = issue.inst instanceof z.ZodObject ? Object.keys(issue.inst.shape) : [];
-  const given = issue.keys[0]?.slice(0, MAX_NAME_LENGTH) ?? '';
-  if (names.length === 0) return 'is not a known field, and none is taken here';
-  // `system_prompt` means `system` more likely than whatever is the fewest edits away.
-  const related = names.filter((name) => given.startsWith(`${name}_`) || name.includes(given));
-  const nearest = closest(
-    given.toLowerCase(),
-    related.length > 0 && given.length > 3 ? related : names,
-  );
-  return `is not a known field; did you mean "${nearest}"?`;
+  const shape = issue.inst instanceof z.ZodObject ? issue.inst.shape : {};
+  return `is not a known field${hintFor(issue.keys[0]?.slice(0, MAX_NAME_LENGTH) ?? '', shape)}`;
 };
 
 /** A misspelt field explains a missing one. */

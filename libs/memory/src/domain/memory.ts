@@ -121,6 +121,37 @@ export function expireMemory({ memory }: MemoryState, now: number): NewMemoryEve
   ];
 }
 
+/** The source by which a memory names the run that found it untrue. */
+export const RETIRED_BY = 'retired_by_run';
+
+/** A fact that has changed only expires, so that it can come back if that turn is replaced. */
+export function retireMemory(state: MemoryState, runId: string, now: number): NewMemoryEvent[] {
+  const { memory } = state;
+  if (!memory || memory.pinned || isExpired(memory, now)) return [];
+  const mark = { type: RETIRED_BY, id: runId, metadata: { expires_at: memory.expires_at } };
+  return expireMemory(
+    { ...state, memory: { ...memory, source_refs: [...memory.source_refs, mark] } },
+    now,
+  );
+}
+
+export function restoreMemory(
+  { memory }: MemoryState,
+  runId: string,
+  now: number,
+): NewMemoryEvent[] {
+  const mark = memory?.source_refs.find(({ type, id }) => type === RETIRED_BY && id === runId);
+  if (!memory || !mark) return [];
+  const before = mark.metadata?.expires_at;
+  const data = {
+    ...memory,
+    source_refs: memory.source_refs.filter((ref) => ref !== mark),
+    expires_at: typeof before === 'string' ? before : null,
+    updated_at: iso(now),
+  };
+  return [{ type: 'memory.updated', data }];
+}
+
 export function forgetMemory({ id, memory }: MemoryState, reason: ForgetReason): NewMemoryEvent[] {
   return memory ? [{ type: 'memory.forgotten', data: { id, reason } }] : [];
 }

@@ -46,13 +46,12 @@ export class EmbeddingServer {
   }
 
   /** A query's vector. Gives nothing if the server is missing, down or too slow. */
-  async vectorOf(query: string, waitMs = Infinity): Promise<Buffer | undefined> {
+  async vectorOf(query: string, waitMs?: number): Promise<Buffer | undefined> {
     const text = query.trim().slice(-MAX_TEXT_LENGTH);
     if (!this.config || !text) return undefined;
     try {
       const vector =
-        this.recent.get(text) ??
-        (await this.embed([text], Math.min(waitMs, this.config.timeout_ms)))[0];
+        this.recent.get(text) ?? (await this.embed([text], waitMs ?? this.config.timeout_ms))[0];
       this.recent.set(text, vector);
       return vector;
     } catch (error) {

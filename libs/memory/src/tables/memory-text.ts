@@ -15,13 +15,20 @@ function textsIn(value: unknown, withNames: boolean): string[] {
   return typeof value === 'string' || typeof value === 'number' ? [String(value)] : [];
 }
 
+/** People ask for a month by its name. Dates with slashes are left alone, since their order is unknown. */
+function withDayInWords(text: string): string {
+  const iso = text.slice(0, 10).replace(/^(\d\d)\.(\d\d)\.(\d{4})$/, '$3-$2-$1');
+  const time = /^\d{4}-\d\d-\d\d$/.test(iso) ? Date.parse(iso) : NaN;
+  return Number.isNaN(time) ? text : `${text} ${DAY.format(time)}`;
+}
+
 /** What a memory is found by. The default kind and the names of attributes would match every memory alike. */
 export function textOfMemory({ kind, content, attributes, occurred_at }: Memory): string {
   const day = occurred_at && DAY.format(new Date(occurred_at));
   return [
     ...textsIn(content, true),
     ...(kind === 'note' ? [] : [kind]),
-    ...textsIn(attributes, false),
+    ...textsIn(attributes, false).map(withDayInWords),
     day ?? '',
   ]
     .join('\n')

@@ -128,11 +128,8 @@ export class HistoryQueries {
 
   /** After an upgrade, a query on the new columns would miss the rows that lack them. */
   private async awaitRefolding(tenant: string, userId: string | undefined): Promise<void> {
-    for (
-      const deadline = performance.now() + REFOLDING_PATIENCE_MS;
-      performance.now() < deadline;
-      await sleep(100)
-    ) {
+    const deadline = performance.now() + REFOLDING_PATIENCE_MS;
+    while (performance.now() < deadline) {
       const old = await this.database.ask((db) =>
         db
           .selectFrom('projector.sessions')
@@ -144,6 +141,7 @@ export class HistoryQueries {
           .executeTakeFirst(),
       );
       if (!old) return;
+      await sleep(100);
     }
     throw new RunnelError(
       'unavailable',

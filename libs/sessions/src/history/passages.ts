@@ -43,7 +43,9 @@ export function passagesIn(
 }
 
 export const takesBack = ({ type, data }: SessionEvent): boolean =>
-  type === 'session.message_removed' || (type === 'run.requested' && data.replaces !== undefined);
+  type === 'session.message_removed' ||
+  type === 'run.cancelled' ||
+  (type === 'run.requested' && data.replaces !== undefined);
 
 /** Takes out of the index what an event takes out of the transcript. */
 export async function takeBack(tx: Tx, event: SessionEvent, position: number): Promise<void> {
@@ -54,8 +56,15 @@ export async function takeBack(tx: Tx, event: SessionEvent, position: number): P
     .where('session_id', '=', session_id);
   if (event.type === 'session.message_removed')
     await own.where('message_id', '=', event.data.message_id).execute();
-  if (event.type !== 'run.requested') return;
   const runs = sql.table('projector.runs');
+  if (event.type === 'run.cancelled')
+    await own
+      .where('run_id', '=', event.run_id)
+      .where(
+        sql<boolean>`(select turn is null from ${runs} where tenant = ${tenant} and id = ${event.run_id})`,
+      )
+      .execute();
+  if (event.type !== 'run.requested') return;
   const { replaces } = event.data;
   await sql`
     with gone as (

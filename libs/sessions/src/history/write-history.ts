@@ -130,7 +130,7 @@ async function fold(
       const isActivity =
         record.last_activity_at !== session?.record.last_activity_at ||
         record.last_run?.id !== session.record.last_run?.id;
-      const mark = isActivity && session?.mark !== null ? position : (session?.mark ?? null);
+      const mark = isActivity && session?.mark !== null ? position : session.mark;
       sessions.set(`${tenant}/${session_id}`, {
         tenant,
         position,

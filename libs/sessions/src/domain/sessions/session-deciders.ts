@@ -53,7 +53,7 @@ export function createSession(session: Session, command: CreateSession): NewSess
   if (!record) {
     const data = { ...SESSION_DEFAULTS, status: 'active', user_id: null, one_shot: false } as const;
     const titled = command.title === undefined ? {} : titledAs(command.title, []);
-    const given = Object.entries({ ...command, ...titled }).filter(
+    const given = Object.entries<unknown>({ ...command, ...titled }).filter(
       ([, value]) => value !== undefined,
     );
     return [{ type: 'session.created', data: { ...data, ...Object.fromEntries(given) } }];

@@ -50,10 +50,12 @@ describe('the table of what a user token may reach', () => {
     permission_mode provider_config agent side_model wait_timeout_ms
     StartRun.agent_id RunOnce.agent_id ListCalls record_provider_traffic
     temperature top_p stop seed reasoning_effort tool_choice parallel_tool_calls UpdateSession.agent_id UpdateSession.run_defaults ForkSession.agent_id
-    ForkSession.run_defaults`.split(/\s+/);
+    ForkSession.run_defaults CreateWebhook ListWebhooks GetWebhook DeleteWebhook ListWebhookDeliveries RetryWebhookDelivery`.split(
+      /\s+/,
+    );
   const NOT_STRICT =
     `ExecuteRun CancelForApproval CompactSession RemoveMessage CreateMemory UpdateMemory PinMemory UnpinMemory system prompt
-    continuation memory required_capabilities optional_capabilities start parent_run_id`.split(
+    continuation memory required_capabilities optional_capabilities start start_at parent_run_id`.split(
       /\s+/,
     );
   const SAMPLES = {
@@ -74,6 +76,7 @@ describe('the table of what a user token may reach', () => {
     required_capabilities: [{ type: 'tool' }],
     optional_capabilities: [{ type: 'tool' }],
     start: false,
+    url: 'https://hooks.example/a',
   };
   const CANDIDATES = [
     'none',

@@ -12,7 +12,9 @@ export const SECRET = 'a-secret-for-tests-that-is-long-enough-0001';
 
 export function minimalEnv(more = {}) {
   const { PATH, HOME, RUNNEL_NATS_SERVER, RUNNEL_POSTGRES_BIN } = process.env;
-  return { PATH, HOME, RUNNEL_NATS_SERVER, RUNNEL_POSTGRES_BIN, ...more };
+  // The tests start the same bundle hundreds of times.
+  const NODE_COMPILE_CACHE = resolve('node_modules/.cache/runnel/compiled');
+  return { PATH, HOME, RUNNEL_NATS_SERVER, RUNNEL_POSTGRES_BIN, NODE_COMPILE_CACHE, ...more };
 }
 
 export function scratchFolder() {

@@ -14,7 +14,9 @@ x-service: &service
     RUNNEL_CONFIG: /etc/runnel/runnel.yaml
     OTEL_EXPORTER_OTLP_ENDPOINT: http://jaeger:4318
     RUNNEL_JAEGER_URL: http://127.0.0.1:16686
-  volumes: ['./deploy/runnel.yaml:/etc/runnel/runnel.yaml:ro']
+    RUNNEL_NATS_FOLDER: /data
+  # NATS's volume is there only so that its free space can be watched.
+  volumes: ['./deploy/runnel.yaml:/etc/runnel/runnel.yaml:ro', 'nats:/data:ro']
   depends_on:
     nats: { condition: service_healthy }
   healthcheck:
@@ -69,9 +71,15 @@ services:
     depends_on:
       nats-config: { condition: service_completed_successfully }
     healthcheck:
-      test: [CMD, wget, -qO-, 'http://127.0.0.1:8222/healthz']
+      # After a failed write NATS stores nothing until it is restarted, so one that turns unhealthy is ended.
+      test:
+        - CMD-SHELL
+        - >-
+          wget -qO- http://127.0.0.1:8222/healthz && exec touch /dev/shm/healthy;
+          rm /dev/shm/healthy && kill 1; exit 1
       interval: 2s
-      start_period: 60s
+      # After a crash it reads the whole log.
+      start_period: 30m
 
   postgres:
     image: postgres:18-alpine

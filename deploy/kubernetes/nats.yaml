@@ -61,7 +61,7 @@ spec:
                 valueFrom: { secretKeyRef: { name: runnel, key: NATS_PASSWORD } },
               }
             - { name: GOMEMLIMIT, value: 1800MiB }
-          startupProbe: { httpGet: { path: /healthz, port: 8222 }, failureThreshold: 90 }
+          startupProbe: { httpGet: { path: /healthz, port: 8222 }, failureThreshold: 360 }
           livenessProbe:
             { httpGet: { path: '/healthz?js-enabled-only=true', port: 8222 }, timeoutSeconds: 5 }
           readinessProbe: { httpGet: { path: '/healthz?js-server-only=true', port: 8222 } }

@@ -37,3 +37,18 @@ groups:
       - alert: RunnelEventsParked
         expr: max by (consumer) (runnel_parked_events) > 0
         annotations: { summary: '{{ $labels.consumer }} has parked an event. Run runnel doctor.' }
+      - alert: RunnelLogFull
+        expr: max(runnel_log_full) > 0
+        annotations:
+          { summary: 'The log or its disk is full, so new work gets 507. Run runnel doctor.' }
+      - alert: RunnelLogFilling
+        expr: max by (limit) (runnel_log_used_ratio) > 0.8
+        for: 5m
+        annotations: { summary: 'The log has used 80% of its {{ $labels.limit }}.' }
+      - alert: RunnelLogGrowing
+        expr: max(delta(runnel_log_bytes[1h])) > 1e9
+        annotations: { summary: 'The log has grown by a gigabyte in an hour.' }
+      - alert: RunnelLogUnreachable
+        expr: runnel_log_reachable == 0
+        for: 1m
+        annotations: { summary: "{{ $labels.instance }} does not reach the log's leader." }

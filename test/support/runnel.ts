@@ -49,8 +49,8 @@ export function cli(args, options) {
   return run.done;
 }
 
-async function ready(run) {
-  await until(() => run.stdout.includes('\n') || run.code !== undefined, 'it to start', 90_000);
+async function ready(run, patienceMs = 90_000) {
+  await until(() => run.stdout.includes('\n') || run.code !== undefined, 'it to start', patienceMs);
   if (run.code !== undefined) throw new Error(`It did not start: ${run.stderr}`);
   return JSON.parse(run.stdout);
 }
@@ -87,13 +87,13 @@ export class Runnel {
     writeFileSync(this.configFile, JSON.stringify(config));
   }
 
-  async start() {
+  async start(patienceMs) {
     const port = this.info ? new URL(this.info.url).port : '0';
     this.run = launch(
       ['up', '--json', '--port', port, '--grpc-port', '0', '--data', this.data, ...this.args],
       { env: this.env, cwd: this.folder },
     );
-    this.info = await ready(this.run);
+    this.info = await ready(this.run, patienceMs);
     this.api = new Api(this.info.url, this.info.api_key);
   }
 

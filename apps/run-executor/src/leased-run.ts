@@ -176,13 +176,16 @@ export class LeasedRun {
   }
 
   async write(decide: (session: Session) => NewSessionEvent[]): Promise<SessionEvent[]> {
-    const deadline = performance.now() + WRITE_PATIENCE_MS;
+    let deadline = performance.now() + WRITE_PATIENCE_MS;
     for (;;) {
       try {
         const origin = { traceparent: this.span.traceparent };
         return (await this.sessions.execute(this.journal.ref, decide, origin)).appended;
       } catch (error) {
-        const passing = hasCode(error, 'unavailable') || hasCode(error, 'storage_full');
+        const isFull = hasCode(error, 'storage_full');
+        // No other executor could store the answer either, so this one keeps it until there is room.
+        if (isFull) deadline = performance.now() + WRITE_PATIENCE_MS;
+        const passing = isFull || hasCode(error, 'unavailable');
         if (!passing || this.handingOver || performance.now() > deadline) throw error;
         await sleep(RETRY_MS);
       }

@@ -86,7 +86,10 @@ export class RunDriver {
         plan && isFreshDelivery(journal, sequence, delivery)
           ? this.calls.openEarly(leased, plan).catch(() => undefined)
           : undefined;
+      const lost = run.leaseholder?.claim;
       const claim = await this.claim(journal, run, command, span).finally(() => early);
+      if (lost !== undefined && run.leaseholder?.claim !== lost)
+        this.reportLostExecutor(journal, run, lost);
       // Without a holder, what is left of this delivery's work can be taken at once.
       if (claim === undefined) return !run.leaseholder;
       leased.lease.claim = claim;
@@ -125,10 +128,34 @@ export class RunDriver {
     return appended.find((event) => event.type === 'run.started')?.sequence;
   }
 
+  /** A killed executor exports nothing, so its successor writes its span. */
+  private reportLostExecutor(
+    journal: SessionJournal,
+    { record, traceparent }: Run,
+    claim: number,
+  ): void {
+    const { time = '', attempt } = journal.eventAt(claim) ?? {};
+    const span = this.tracer.start(`invoke_agent ${record.agent_id}`, {
+      parent: traceparent,
+      kind: SpanKind.CONSUMER,
+      startTime: Math.min(Date.now(), Date.parse(time) || Infinity),
+      attributes: {
+        'runnel.tenant': journal.ref.tenant,
+        'runnel.run.id': record.id,
+        'runnel.run.attempt': attempt,
+        'gen_ai.conversation.id': journal.ref.id,
+      },
+    });
+    span.fail('executor_lost');
+    span.end();
+  }
+
   private report({ record }: Run, span: Span, tenant: string): void {
     const { id, status, attempt, provider, error, cancel_reason } = record;
     span.set({ 'runnel.run.status': status, 'runnel.run.attempt': attempt });
+    span.set({ 'runnel.run.cancel_reason': cancel_reason ?? undefined });
     if (error) span.fail(error.code);
+    else if (cancel_reason === 'timeout') span.fail('timeout');
     span.end();
     const fields = { trace_id: span.traceId, tenant, run_id: id, status, attempt, provider };
     const why = { error: error?.code, cancel_reason: cancel_reason ?? undefined };

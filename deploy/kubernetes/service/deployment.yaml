@@ -30,6 +30,8 @@ spec:
               }
             - { name: RUNNEL_CONFIG, value: /etc/runnel/runnel.yaml }
             - { name: RUNNEL_LOG_REPLICAS, value: '3' }
+            # 14 GiB of each server's 20. Raise the two together.
+            - { name: RUNNEL_LOG_MAX_BYTES, value: '15032385536' }
             - { name: RUNNEL_EXECUTOR_DRAIN_MS, value: '20000' }
           ports: [{ name: http, containerPort: 8470 }]
           startupProbe:

@@ -34,7 +34,7 @@ export class Tenants
   readonly followers = new Followers<Tenant, TenantEvent>(this, () => true);
 
   constructor(log: EventLog, settings: Settings) {
-    super(TENANT_KIND, log, { cacheBytes: settings.get().log.cache_bytes });
+    super(TENANT_KIND, log, { cacheBytes: settings.get().log.tenant_cache_bytes });
   }
 
   async get(id: string, maxAgeMs = TENANT_MAX_AGE_MS): Promise<Tenant> {

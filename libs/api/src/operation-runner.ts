@@ -20,7 +20,9 @@ import {
   type Operation,
   type OperationName,
 } from '@runnel/contracts';
+import { Broker } from '@runnel/event-log';
 import {
+  asTyped,
   Lifecycle,
   LOGGER,
   MEASURES,
@@ -39,6 +41,8 @@ import { pauseIfLarge } from '@runnel/pacing';
 import { requireStorableFields } from '@runnel/sessions';
 import { HANDLERS, type Handlers } from './handlers';
 import { idempotencyOf } from './idempotency';
+import { isNewWork } from './room-rules';
+import { idsIn } from './span-ids';
 
 /** A request as its protocol has it. */
 export interface Incoming {
@@ -71,6 +75,7 @@ export class OperationRunner {
     private readonly refusals: Refusals,
     private readonly settings: Settings,
     private readonly lifecycle: Lifecycle,
+    private readonly broker: Broker,
     private readonly metrics: Metrics,
     private readonly tracer: Tracer,
     @Inject(LOGGER) private readonly logger: Logger,
@@ -119,6 +124,7 @@ export class OperationRunner {
     refuseStreamToken(caller);
     if (user) requireUserOperation(user, name);
     requireScope(caller, scope);
+    if (isNewWork(name)) this.broker.room.requireForNewWork();
     if (method !== 'GET') await this.rateLimit.count(caller);
   }
 
@@ -138,7 +144,9 @@ export class OperationRunner {
     const cleaned = cleanJson(given, config.limits) as JsonObject;
     requireStorableFields(cleaned, config.limits);
     await pauseIfLarge(weight);
-    const input = validate(operation.input, cleaned, (field) => faultCode(name, field));
+    const typed = operation.method === 'GET' ? asTyped(operation.input, cleaned) : cleaned;
+    const input = validate(operation.input, typed, (field) => faultCode(name, field));
+    if (this.tracer.exporting) span.set(idsIn(name, input));
     if (user) requireUserFields(user, name, input);
     await pauseIfLarge(weight);
     const key = operation.keyed ? incoming.header('idempotency-key') : undefined;
@@ -160,6 +168,9 @@ export class OperationRunner {
       },
       gatewayUrl: (config.gateway_url ?? incoming.ownUrl()).replace(/\/+$/, ''),
       existed: false,
+      linkTo: (other) => {
+        span.link(other);
+      },
       accepted: () => {
         const seconds = (performance.now() - startedAt) / 1000;
         this.metrics.commandLatency.observe(seconds);
@@ -177,7 +188,9 @@ export class OperationRunner {
     try {
       const handler = this.handlers[name] as (call: Context) => Promise<object>;
       await pauseIfLarge(weight);
-      return { output: await handler(call), caller, existed: call.existed, traceparent };
+      const output = await handler(call);
+      if (this.tracer.exporting) span.set(idsIn(name, output));
+      return { output, caller, existed: call.existed, traceparent };
     } finally {
       if (waits) draining.removeEventListener('abort', endWaits);
     }

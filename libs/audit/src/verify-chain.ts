@@ -38,8 +38,8 @@ export async function verifyChain(
     };
   };
 
-  const through = Math.min(written, (await lastMessage(broker, subject))?.position ?? 0);
-  for await (const message of readAll(broker, subject, through)) {
+  const last = await lastMessage(broker, subject);
+  for await (const message of last ? readAll(broker, subject, last, written) : []) {
     const { data: seal } = (await codec.decode<AuditEvent>(message)).event;
     const entries = entriesOf(tenant, seal);
     const follows =

@@ -1,5 +1,5 @@
 import { expect, it } from '@jest/globals';
-import { ProviderConfig } from './config';
+import { ProviderConfig } from './provider-config';
 
 it.each([
   [{ type: 'bedrock', access_key_id: 'a' }, ['secret_access_key is required with access_key_id']],

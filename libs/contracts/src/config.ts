@@ -1,98 +1,11 @@
 import { z } from 'zod';
-import { ModelOptions } from './model-options';
-import { Price, Usd } from './money';
+import { Usd } from './money';
 import { Policies } from './policies';
 import { Count, DurationMs, Name, Slug, TtlMs } from './primitives';
-import { Capability, RoutingSettings } from './routing';
+import { RoutingSettings } from './routing';
 import { StoreSettings } from './stores';
 
-export const HttpUrl = z.url({ protocol: /^https?$/, error: 'must be an http(s) URL' });
-const Positive = z.int().min(1);
-
-/** Text that can stand in an HTTP header. */
-export const HeaderValue = z
-  .string()
-  .regex(/^[\x20-\x7e]*$/, 'must be printable ASCII on one line');
-
-export const Headers = z.record(
-  z
-    .string()
-    .regex(
-      /^(?!(host|content-length|transfer-encoding|connection|upgrade)$)[\w-]+$/i,
-      'must be a header that a caller may set',
-    ),
-  HeaderValue,
-);
-
-export const ProviderType = z.enum([
-  'anthropic',
-  'openai',
-  'openai-chat',
-  'echo',
-  'google',
-  'vertex',
-  'bedrock',
-  'ai-sdk',
-]);
-export type ProviderType = z.infer<typeof ProviderType>;
-
-/** The names that `--model` knows without a configuration file. */
-export const BUILT_IN_PROVIDERS = [
-  'anthropic',
-  'openai',
-  'google',
-  'vertex',
-  'bedrock',
-  'ollama',
-  'echo',
-] as const;
-
-/** Any other type would ignore these without a word. */
-const OWN_FIELDS = [
-  ['vertex', ['project', 'location']],
-  ['bedrock', ['region', 'access_key_id', 'secret_access_key', 'session_token']],
-] as const;
-
-export const ProviderConfig = z
-  .strictObject({
-    type: ProviderType,
-    base_url: HttpUrl.optional(),
-    api_key: HeaderValue.optional(),
-    model: Name.optional(),
-    headers: Headers.optional(),
-    capabilities: z.array(Capability).optional(),
-    price: Price.optional(),
-    prices: z.record(Name, Price).optional(),
-    max_tokens_field: z.enum(['max_tokens', 'max_completion_tokens']).optional(),
-    context_window: z.int().min(256).optional(),
-    max_output_tokens: Positive.optional(),
-    defaults: ModelOptions.optional(),
-    project: Name.optional(),
-    location: Slug.optional(),
-    region: Slug.optional(),
-    access_key_id: HeaderValue.optional(),
-    secret_access_key: HeaderValue.optional(),
-    session_token: HeaderValue.optional(),
-  })
-  .refine(({ type, model }) => type === 'echo' || type === 'ai-sdk' || model !== undefined, {
-    path: ['model'],
-    error: 'is required',
-  })
-  .superRefine((given, context) => {
-    const refuse = (field: string, message: string): void => {
-      context.addIssue({ code: 'custom', path: [field], message });
-    };
-    for (const [type, fields] of OWN_FIELDS)
-      for (const field of fields)
-        if (given.type !== type && given[field] !== undefined)
-          refuse(field, `is only for the type ${type}`);
-    if (given.type !== 'bedrock') return;
-    if (given.access_key_id && !given.secret_access_key)
-      refuse('secret_access_key', 'is required with access_key_id');
-    if (given.secret_access_key && !given.access_key_id)
-      refuse('access_key_id', 'is required with secret_access_key');
-  });
-export type ProviderConfig = z.infer<typeof ProviderConfig>;
+import { Headers, HeaderValue, HttpUrl, Positive, ProviderConfig } from './provider-config';
 
 export const McpServerConfig = z
   .strictObject({
@@ -300,6 +213,9 @@ export const Config = z.strictObject({
       "Whether hanging up stops a call in OpenAI's protocols. Left out, only for Chat Completions.",
     ),
   retention_ms: TtlMs.optional().describe('A session is erased this long after its end.'),
+  retention_idle_ms: TtlMs.optional().describe(
+    'A session is erased this long after its last event, ended or not.',
+  ),
   sweep_ms: DurationMs.default(1000).describe(
     'How often purges, expiry, retention and holds are looked at.',
   ),
@@ -386,6 +302,16 @@ export const Config = z.strictObject({
       replicas: Positive.max(5).default(1).describe('Copies of the log, when it is first made.'),
       flush: z.boolean().default(true).describe('The embedded NATS flushes every append.'),
       cache_bytes: Positive.default(32 * 1024 * 1024).describe('Events that a process caches.'),
+      tenant_cache_bytes: Positive.default(256 * 1024 * 1024).describe(
+        "The same for tenants' agents and prompts.",
+      ),
+      max_bytes: Positive.optional().describe(
+        'Caps the log, with its large values and files. New work gets 507 from 90%.',
+      ),
+      queue_consumers: z
+        .boolean()
+        .default(false)
+        .describe('Gives every new outside consumer a queue of its own.'),
     })
     .prefault({}),
 });

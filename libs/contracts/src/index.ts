@@ -2,15 +2,9 @@ export { ApiKey, Consumer, Scope } from './access';
 export { AuditEntry, AuditFact } from './audit';
 export { Account, Charge, LedgerEntry, Payer, Purpose, UsageRow } from './billing';
 export {
-  BUILT_IN_PROVIDERS,
   Config,
-  Headers,
-  HeaderValue,
-  HttpUrl,
   limitPerUser,
   McpServerConfig,
-  ProviderConfig,
-  ProviderType,
   type ConfigInput,
   type ConfigPatch,
   type Feature,
@@ -137,6 +131,14 @@ export {
   type Page,
 } from './primitives';
 export { Prompt, PromptUse } from './prompts';
+export {
+  BUILT_IN_PROVIDERS,
+  Headers,
+  HeaderValue,
+  HttpUrl,
+  ProviderConfig,
+  ProviderType,
+} from './provider-config';
 export { Capability, ModelHome, ProviderHealth, RoutingSettings, type Routing } from './routing';
 export {
   Agent,
@@ -168,6 +170,8 @@ export {
   LOG_STREAM,
   logSubject,
   parseSubject,
+  queueStream,
+  subjectMatcher,
   subjectToken,
   type Ref,
 } from './subjects';

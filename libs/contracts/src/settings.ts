@@ -13,6 +13,7 @@ export const TenantSettings = z
     record_provider_traffic: flag,
     policies: Policies.nullish(),
     retention_ms: TtlMs.nullish(),
+    retention_idle_ms: TtlMs.nullish(),
     cancel_on_disconnect: flag,
     features: z
       .strictObject({ memory: flag, workspaces: flag, mcp: flag, own_provider_keys: flag })

@@ -43,3 +43,16 @@ export function liveSubject({ tenant, id }: Ref): string {
 export function feedSubject(subject: string): string {
   return `runnel.feed.${subject.slice('runnel.'.length)}`;
 }
+
+/** The stream of an outside consumer that has a queue of its own. */
+export function queueStream(consumerId: string): string {
+  return `RUNNEL_QUEUE_${consumerId}`;
+}
+
+/** Matches what any of these NATS filters does. Their tokens must be plain words. */
+export function subjectMatcher(filters: string[]): RegExp {
+  const patterns = filters.map((filter) =>
+    filter.replaceAll('.', '\\.').replaceAll('*', '[^.]+').replace('>', '.+'),
+  );
+  return new RegExp(`^(${patterns.join('|')})$`);
+}

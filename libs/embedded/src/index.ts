@@ -1,5 +1,5 @@
 export { findNatsServer } from './nats/find-nats';
-export { natsAccess } from './nats/nats-config';
+export { natsAccess, NO_STORE_LIMIT } from './nats/nats-config';
 export { startNats, type EmbeddedServer } from './nats/start-nats';
 export { clearAbandoned } from './postgres/postgres-home';
 export { startPostgres } from './postgres/start-postgres';

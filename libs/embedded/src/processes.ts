@@ -16,6 +16,23 @@ function commandLineOf(pid: number): string {
   }
 }
 
+/** The processor time that a process has used, or zero if that cannot be told. */
+export function cpuMsOf(pid: number): number {
+  try {
+    if (process.platform === 'linux') {
+      const [user, system] = readFileSync(`/proc/${pid}/stat`, 'utf8')
+        .replace(/^.*\) /s, '')
+        .split(' ')
+        .slice(11, 13);
+      return (Number(user) + Number(system)) * 10;
+    }
+    const time = execFileSync('ps', ['-o', 'time=', '-p', String(pid)], { encoding: 'utf8' });
+    return time.split(':').reduce((sum, part) => sum * 60 + Number(part), 0) * 1000 || 0;
+  } catch {
+    return 0;
+  }
+}
+
 export function signal(pid: number, name: NodeJS.Signals): void {
   try {
     process.kill(pid, name);

@@ -2,6 +2,7 @@ import { spawn, type ChildProcess, type SpawnOptions } from 'node:child_process'
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, StartupError } from '@runnel/contracts';
+import { cpuMsOf } from './processes';
 
 export interface ChildSpec {
   name: string;
@@ -15,14 +16,19 @@ export interface ChildSpec {
   stopSignal: NodeJS.Signals;
   stopTimeoutMs?: number;
   beforeStart?(): Promise<void>;
+  onLine?: (line: string) => void;
+  /** A child that is not ready is killed once it has done no work for this long. */
+  patienceMs?: number;
 }
 
 export interface Observer {
-  /** A child has died, or has been started again. */
+  /** A child has died, is in trouble, or has been started again. */
   onChange(name: string, message: string): void;
 }
 
-const READY_TIMEOUT_MS = 120_000;
+const PATIENCE_MS = 120_000;
+/** A process that only waits uses less of a core than this. */
+const WORKING_SHARE = 0.01;
 const MAX_RESTART_PAUSE_MS = 5000;
 
 /** A child process that is restarted when it dies, and does not outlive this process. */
@@ -60,6 +66,11 @@ export class Supervised {
     clearTimeout(late);
   }
 
+  /** Kills the child, so that it writes nothing more, and leaves it to be restarted. */
+  crash(): void {
+    this.child?.kill('SIGKILL');
+  }
+
   private async supervise(observer: Observer): Promise<void> {
     const { name } = this.spec;
     for (let failures = 0; ; failures++) {
@@ -72,6 +83,18 @@ export class Supervised {
       const outcome = await this.launch().then(() => `${name} is running again`, messageOf);
       if (!this.isStopping()) observer.onChange(name, outcome);
     }
+  }
+
+  /** After a crash NATS reads its whole log, which takes as long as the log is large. */
+  private killWhenStuck(child: ChildProcess): NodeJS.Timeout {
+    const { name, patienceMs = PATIENCE_MS } = this.spec;
+    let usedMs = 0;
+    return setInterval(() => {
+      const before = usedMs;
+      usedMs = cpuMsOf(child.pid ?? 0);
+      if (usedMs - before < patienceMs * WORKING_SHARE) child.kill('SIGKILL');
+      else this.observer?.onChange(name, `${name} is still starting`);
+    }, patienceMs);
   }
 
   private isStopping(): boolean {
@@ -106,14 +129,15 @@ export class Supervised {
     for (const input of [child.stdout, child.stderr].filter((stream) => stream !== null)) {
       createInterface({ input }).on('line', (line) => {
         if (lastLines.push(line.slice(0, 300)) > 3) lastLines.shift();
+        this.spec.onLine?.(line);
         if (!ready.test(line)) return;
         this.readyLine = line;
         isReady.resolve(true);
       });
     }
-    const late = setTimeout(() => child.kill('SIGKILL'), READY_TIMEOUT_MS);
+    const watch = this.killWhenStuck(child);
     const started = await isReady.promise;
-    clearTimeout(late);
+    clearInterval(watch);
     if (!started) throw new StartupError([`${name} did not start`, ...lastLines].join(': '));
   }
 }

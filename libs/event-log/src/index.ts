@@ -6,14 +6,14 @@ export { Broker, isSupportedServer } from './broker/broker';
 export { eventHeaders } from './broker/event-headers';
 export { endOfLog, holdsNone } from './broker/log-end';
 export type { Delivered, LogRecord } from './broker/recent-appends';
-export {
-  lastMessage,
-  nextMessage,
-  readAll,
-  readBatch,
-  readPage,
-  type Start,
-} from './broker/stream-reads';
+export { fromLeader, lastMessage, messageAt, nextMessage, type Start } from './broker/leader-reads';
+export { refuseBesideOlderRelease } from './broker/older-releases';
+export { diskOf, diskReserve, shortageOf, sizeText } from './broker/room';
+export { readAll, readPage } from './broker/stream-reads';
+export { startUpkeep, storedBytes } from './broker/upkeep';
+export { isStorageFull } from './broker/write-errors';
+export { QueueFiller } from './queues/queue-filler';
+export { createQueue, deleteQueue } from './queues/queues';
 export { ensureStreams, isApiError, MEASURES_STREAM, MEASURES_SUBJECT } from './broker/streams';
 export { EventLog } from './event-log';
 export {

@@ -1,8 +1,10 @@
 import { RunnelError, StartupError } from '@runnel/contracts';
 import { parseExact } from '@runnel/json';
-import { Kysely, PostgresDialect } from 'kysely';
+import { Kysely } from 'kysely';
 import pTimeout from 'p-timeout';
 import pg from 'pg';
+import { isUntrustedCertificate } from './certificates';
+import { PooledDialect } from './pooled-dialect';
 import { schemaPrefixPlugin } from './schema-prefix';
 import type { Tables } from './tables';
 
@@ -13,6 +15,12 @@ const JSON_TYPE = 114;
 
 function databaseUnavailable(cause?: unknown): RunnelError {
   if (cause instanceof RunnelError) return cause;
+  if (isUntrustedCertificate(cause))
+    return new RunnelError(
+      'unavailable',
+      "The database's certificate is not trusted, so this query cannot be served. The operator's log has the cure.",
+      { cause },
+    );
   return new RunnelError(
     'unavailable',
     'The database is not answering, so this query cannot be served. Runs are not affected. Retry shortly.',
@@ -60,14 +68,13 @@ export class Database {
       connectionString: url,
       max: 8,
       connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
-      // A frozen replica must not keep its locks.
-      idle_in_transaction_session_timeout: 10_000,
+
       allowExitOnIdle: true,
       types,
     });
     pool.on('error', () => undefined);
     this.db = new Kysely({
-      dialect: new PostgresDialect({ pool }),
+      dialect: new PooledDialect({ pool }),
       plugins: schemaPrefix ? [schemaPrefixPlugin(schemaPrefix)] : [],
     });
   }

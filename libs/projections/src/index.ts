@@ -22,3 +22,4 @@ export { emptyProjections } from './rebuild';
 export { insertRows, insertTogether, type Row } from './rows';
 export { projectedOf, type Migrations, type Schema } from './schema';
 export type { Json, Tables, Tx } from './tables';
+export { CERTIFICATE_CURE, isUntrustedCertificate } from './certificates';

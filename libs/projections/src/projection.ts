@@ -11,6 +11,7 @@ import {
   type LogRecord,
 } from '@runnel/event-log';
 import pg from 'pg';
+import { CERTIFICATE_CURE, isUntrustedCertificate } from './certificates';
 import type { Database } from './database';
 import { migrate } from './migrate';
 import type { Schema } from './schema';
@@ -48,7 +49,12 @@ export class Projection {
         after === undefined ? await this.resume() : await this.advance(after, records, last);
       this.fault = undefined;
       return position;
-    } catch (error) {
+    } catch (thrown) {
+      const error = isUntrustedCertificate(thrown)
+        ? new Error(`the certificate of Postgres is not trusted; ${CERTIFICATE_CURE}`, {
+            cause: thrown,
+          })
+        : thrown;
       this.fault = messageOf(error);
       // The database may come back empty.
       this.migrated = false;
@@ -71,7 +77,7 @@ export class Projection {
 
   private async isInLog(position: number, eventId: string | null): Promise<boolean> {
     if (position === 0) return true;
-    const message = await nextMessage(this.broker, 'runnel.log.>', position);
+    const message = await nextMessage(this.broker, '>', position);
     // A later message in the event's place means that the event was erased since.
     return message !== undefined && (message.position > position || idOf(message.json) === eventId);
   }

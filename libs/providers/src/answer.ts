@@ -36,6 +36,8 @@ export class Answer {
   usage: Usage | undefined;
   rawUsage: JsonObject | undefined;
   responseId: string | undefined;
+  /** The model that the provider says it used. */
+  responseModel: string | undefined;
   /** Names who can be given this answer's signed parts again. */
   issuer: string | undefined;
   /** The model is thinking or searching, which may show no text for minutes. */

@@ -16,6 +16,7 @@ import {
   loadExtensions,
   outliveStrayRejections,
   requireUsableStores,
+  unusedStores,
   withModule,
   type Environment,
   type ServeOptions,
@@ -88,6 +89,7 @@ export class Instance {
     const { secret, notice } = instanceSecret(folder, given);
     if (notice && !options.ephemeral) this.notices.push(notice);
     if (!options.ephemeral) this.notices.push(...forgetfulStores(settings.get().stores));
+    this.notices.push(...unusedStores(settings.get().stores));
     const env = { ...given, RUNNEL_SECRET: secret, RUNNEL_DATA: folder.path };
     Keyring.fromEnvironment(env);
 
@@ -95,7 +97,12 @@ export class Instance {
     const observer: Observer = {
       onChange: (child, message) => {
         logger.warn({ child }, message);
-        this.report?.();
+        try {
+          this.report?.();
+        } catch (err) {
+          // A full disk must not end the process that is to heal it.
+          logger.warn({ err }, `cannot update ${RUNNING_FILE}`);
+        }
       },
     };
     const servers = this.group();
@@ -112,7 +119,7 @@ export class Instance {
         servers(name, server.process);
       },
     });
-    Object.assign(env, urls);
+    Object.assign(env, urls, !given.NATS_URL && { RUNNEL_NATS_FOLDER: join(folder.path, 'nats') });
 
     const host = await Host.open('up', { settings, env, extensions });
     this.host = host;
@@ -154,6 +161,7 @@ export class Instance {
         nats_url: urls.NATS_URL,
         database_url: urls.DATABASE_URL,
         schema_prefix: database.schemaPrefix || undefined,
+        log_max_bytes: settings.get().log.max_bytes,
         api_key,
         pid: process.pid,
         pids,

@@ -18,6 +18,7 @@ export interface Running extends Addresses {
   nats_url: string;
   database_url: string;
   schema_prefix?: string;
+  log_max_bytes?: number;
   api_key: string;
   pid: number;
   pids: Record<string, number | undefined>;

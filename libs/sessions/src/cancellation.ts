@@ -99,19 +99,15 @@ export class Cancellation {
     ).journal;
   }
 
-  private async recover(
-    { ref, state }: SessionJournal,
-    run: Run,
-    draft: Draft,
-  ): Promise<CallRecord> {
-    const deltas = await readDeltas(this.log.broker, ref, draft.since).catch(() => []);
+  private async recover(journal: SessionJournal, run: Run, draft: Draft): Promise<CallRecord> {
+    const deltas = await readDeltas(this.log.broker, journal, draft.since).catch(() => []);
     const text = new LiveText();
     for (const piece of draft.pieces) text.add(piece);
     for (const { data } of deltas) if (data.message_id === draft.messageId) text.add(data);
     const content = contentOf(text.wholes());
     const { provider, model } = run.record;
     const limits = limitsOf(this.settings.get(), provider, model);
-    const usage = estimateUsage(estimatePrompt(state, run, limits).tokens, content);
+    const usage = estimateUsage(estimatePrompt(journal.state, run, limits).tokens, content);
     return {
       message_id: draft.messageId,
       content,

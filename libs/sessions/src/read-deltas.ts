@@ -1,7 +1,8 @@
-import { LIVE_STREAM, liveSubject, type DeltaEvent, type Ref } from '@runnel/contracts';
-import { readPage, type Broker, type Start } from '@runnel/event-log';
+import { LIVE_STREAM, liveSubject, type DeltaEvent } from '@runnel/contracts';
+import { fromLeader, readPage, type Broker, type Start } from '@runnel/event-log';
+import type { SessionJournal } from './sessions';
 
-/** Event times come from a service's clock, and the stream's from the broker's. */
+/** In a cluster, the two streams may be led by servers whose clocks differ. */
 const CLOCK_SLACK_MS = 2000;
 const MAX_BATCHES = 64;
 
@@ -15,8 +16,15 @@ export function parseDelta(json: string): DeltaEvent | undefined {
   }
 }
 
-/** The deltas of a session that the live stream still holds, from about a time. */
-export async function readDeltas(broker: Broker, ref: Ref, since: string): Promise<DeltaEvent[]> {
+/** The deltas of a session that the live stream still holds, from about one of its events. Only the broker's clock is used. */
+export async function readDeltas(
+  broker: Broker,
+  journal: SessionJournal,
+  sequence: number,
+): Promise<DeltaEvent[]> {
+  const { ref } = journal;
+  const since = (await fromLeader(broker, { seq: journal.positionOf(sequence) }))?.time;
+  if (!since) return [];
   const deltas: DeltaEvent[] = [];
   let start: Start = { start_time: new Date(Date.parse(since) - CLOCK_SLACK_MS) };
   for (let batches = 0; batches < MAX_BATCHES; batches++) {

@@ -9,6 +9,8 @@ import { Sessions, TRUSTED_MS } from './sessions';
 
 const MAX_ROUNDS = 3;
 
+class NotIdle extends Error {}
+
 /** Appends tombstones. What stands before them is purged later, once billing and audit have it. */
 @Injectable()
 export class SessionErasure {
@@ -16,6 +18,25 @@ export class SessionErasure {
     private readonly sessions: Sessions,
     private readonly cancellation: Cancellation,
   ) {}
+
+  /** The log has the last word, since Postgres may not know of a message that has just come. */
+  async eraseIfIdle(ref: Ref, since: Date): Promise<boolean> {
+    const journal = this.sessions.pin(ref);
+    try {
+      await this.sessions.confirm(journal);
+      const { sequence, state, events } = journal;
+      if (state.erased || Date.parse(events.at(-1)?.time ?? '') >= since.getTime()) return false;
+      await this.eraseSession(ref, {}, () => {
+        if (journal.sequence !== sequence) throw new NotIdle();
+      });
+      return true;
+    } catch (error) {
+      if (error instanceof NotIdle) return false;
+      throw error;
+    } finally {
+      this.sessions.unpin(journal);
+    }
+  }
 
   /** The session's runs end first, so that each call is charged and each hold released. */
   async eraseSession(

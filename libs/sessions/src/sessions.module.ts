@@ -12,6 +12,7 @@ import { SessionQueries } from './handlers/session-queries';
 import { Views } from './handlers/views';
 import { HistoryProjection } from './history/history-projection';
 import { HistoryQueries } from './history/history-queries';
+import { OldSessions } from './history/old-sessions';
 import { SessionErasure } from './session-erasure';
 import { Sessions } from './sessions';
 
@@ -40,5 +41,6 @@ export class SessionHandlersModule {}
 @Module({
   imports: [ProjectionsModule.of('projector'), CancellationModule, TenantsModule],
   controllers: [HistoryProjection],
+  providers: [OldSessions],
 })
 export class HistoryProjectionModule {}

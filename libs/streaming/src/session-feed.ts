@@ -78,10 +78,10 @@ export class SessionFeed implements ViewSource {
     const [since] = this.drafts()
       .filter(({ messageId }) => !this.near.has(messageId))
       .map((draft) => draft.since)
-      .sort();
+      .sort((a, b) => a - b);
     if (!since) return;
     // Without the live stream, the next checkpoint or the stored message brings the text.
-    const deltas = await readDeltas(this.broker, this.ref, since).catch(() => []);
+    const deltas = await readDeltas(this.broker, this.journal, since).catch(() => []);
     for (const { data } of deltas) this.live.get(data.message_id)?.add(data);
     this.notify();
   }

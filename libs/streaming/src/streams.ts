@@ -87,8 +87,8 @@ export class Streams implements OnModuleDestroy {
         endsWithRun,
         isEndUser: isEndUser(caller),
       });
-      // An EventSource comes back once more after the end, which is no second stream.
-      const counts = !viewer.finished;
+      // A replay of a run that has ended waits for nothing, and says nothing of how streams fare.
+      const counts = !endsWithRun || session.runs.get(runId ?? '')?.endedAt === undefined;
       const streams = this.admit(caller, userId);
       const span = tracer.start('stream', {
         parent: session.runs.get(runId ?? '')?.traceparent ?? traceparent,
@@ -102,7 +102,7 @@ export class Streams implements OnModuleDestroy {
         bufferBytes: this.settings.get().streams.buffer_bytes,
         onFirstToken: () => {
           // A session's stream may be open long before anyone asks for a token.
-          if (!endsWithRun) return;
+          if (!endsWithRun || !counts) return;
           const seconds = (performance.now() - openedAt) / 1000;
           this.metrics.ttft.observe(seconds);
           span.set({ [MEASURES.ttft]: seconds });

@@ -4,6 +4,7 @@ import { Vault } from '@runnel/access';
 import type { SealedWebhook } from '@runnel/access/domain';
 import { isUnder, RunnelError, VERSION } from '@runnel/contracts';
 import { Settings } from '@runnel/host';
+import { fetchOutside } from '@runnel/outbound';
 
 const SECRET_PREFIX = 'whsec_';
 
@@ -54,7 +55,7 @@ export class Endpoints {
       .update(`${id}.${timestamp}.`)
       .update(body)
       .digest('base64');
-    return fetch(webhook.url, {
+    return fetchOutside(webhook.url, {
       method: 'POST',
       redirect: 'manual',
       signal,

@@ -1,5 +1,5 @@
 import { logSubject, parseSubject, type EventOf, type LogEvent } from '@runnel/contracts';
-import { lastMessage, nextMessage, UnreadableEvent, type EventLog } from '@runnel/event-log';
+import { lastMessage, messageAt, UnreadableEvent, type EventLog } from '@runnel/event-log';
 import { jsonBuffers } from '@runnel/pacing';
 import { TOMBSTONES } from './tables/schema';
 
@@ -13,7 +13,7 @@ export async function sendableAt(
   { broker, codec }: EventLog,
   position: number,
 ): Promise<Sendable | undefined> {
-  const message = await nextMessage(broker, 'runnel.log.>', position);
+  const message = await messageAt(broker, position);
   if (message?.position !== position) return undefined;
   const { kind, ref } = parseSubject(message.subject);
   const latest = (type: string): ReturnType<typeof lastMessage> =>

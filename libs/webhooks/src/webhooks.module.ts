@@ -1,6 +1,7 @@
 import { Module } from '@nestjs/common';
 import { TenantsModule, VaultModule } from '@runnel/access';
 import { DatabaseModule, ProjectionsModule } from '@runnel/projections';
+import { ConsumerQueues } from './consumer-queues';
 import { DeliveryProjection } from './delivery-projection';
 import { Endpoints } from './endpoints';
 import { Rounds } from './rounds';
@@ -23,6 +24,6 @@ export class WebhookHandlersModule {}
 @Module({
   imports: [ProjectionsModule.of('webhooks'), EndpointsModule, TenantsModule],
   controllers: [DeliveryProjection],
-  providers: [DeliveryQueue, Rounds, Sender],
+  providers: [ConsumerQueues, DeliveryQueue, Rounds, Sender],
 })
 export class DeliveryModule {}

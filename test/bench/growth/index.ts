@@ -3,6 +3,7 @@ import { bigLog } from './big-log';
 import { chats } from './chats';
 import { manyTurns } from './memory';
 import { memorySearch } from './memory-search';
+import { million, retention } from './million';
 import { finalization, fullWindow, longAnswer, longSession, takeover } from './turns';
 import { viewers } from './viewers';
 
@@ -19,4 +20,6 @@ export const GROWTH = {
   'many-turns': { measure: manyTurns },
   'big-log': { measure: bigLog },
   backup: { measure: backup },
+  million: { measure: million },
+  retention: { measure: retention, config: { retention_idle_ms: 3000 } },
 };

@@ -1,3 +1,4 @@
+import { resolve } from 'node:path';
 import { messageOf, VERSION, type Config } from '@runnel/contracts';
 import { Broker } from '@runnel/event-log';
 import {
@@ -13,6 +14,7 @@ import { isOffline } from '@runnel/providers';
 import { DataFolder, findRunning, loadSettings } from '@runnel/server';
 import type { Command } from 'commander';
 import { dataOption } from '../connect';
+import { checkOutsideConsumers, checkRoom } from '../doctor/check-room';
 import {
   checkConsumers,
   checkDatabase,
@@ -38,7 +40,7 @@ interface DoctorOptions extends Printing {
 export function addDoctor(program: Command): void {
   withConfigOptions(program.command('doctor'))
     .description(
-      'check versions, connections, flushing, consumers and providers; exits with 1 if one fails',
+      'check versions, connections, flushing, room, consumers and providers; exits with 1 if one fails',
     )
     .addOption(dataOption())
     .option('--nats-monitor <url>', "your own NATS's monitoring port, to check that it flushes")
@@ -133,7 +135,17 @@ async function checkServers(options: DoctorOptions, env: Environment): Promise<F
       log.status === 'failed' || postgres.status === 'failed'
         ? []
         : await checkConsumers(database, broker);
-    return [log, await checkFlush(embedded, natsMonitor), postgres, ...consumers];
+    const limits = {
+      maxBytes:
+        (natsUrl === running?.nats_url ? running.log_max_bytes : undefined) ??
+        configOf(options, env)?.log.max_bytes,
+      folder: embedded ? resolve(data, 'nats') : env.RUNNEL_NATS_FOLDER,
+    };
+    const room =
+      log.status === 'failed'
+        ? []
+        : [await checkRoom(broker, limits), ...(await checkOutsideConsumers(broker))];
+    return [log, await checkFlush(embedded, natsMonitor), ...room, postgres, ...consumers];
   } finally {
     await Promise.all([database.close(), typeof broker === 'string' || broker.close()]);
   }

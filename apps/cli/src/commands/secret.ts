@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { consumerIssuer, Keyring, newSecret } from '@runnel/access';
-import { natsAccess } from '@runnel/embedded';
+import { natsAccess, NO_STORE_LIMIT } from '@runnel/embedded';
 import { Option, type Command } from 'commander';
 import { print, type Printing } from '../output';
 
@@ -28,7 +28,11 @@ export function addSecret(program: Command): void {
     .action(
       ({ password, storeDir, out }: { password: string; storeDir?: string; out?: string }) => {
         const issuer = consumerIssuer(Keyring.fromEnvironment(process.env)).getPublicKey();
-        const jetstream = storeDir && { store_dir: storeDir, sync_interval: 'always' };
+        const jetstream = storeDir && {
+          store_dir: storeDir,
+          sync_interval: 'always',
+          max_file_store: NO_STORE_LIMIT,
+        };
         const text = JSON.stringify({ ...natsAccess(password, issuer), jetstream }, null, 2);
         if (out) writeFileSync(out, text, { mode: 0o600 });
         else print(text);

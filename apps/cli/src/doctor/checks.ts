@@ -2,7 +2,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { SCHEMAS } from '@runnel/api';
 import { LOG_STREAM, messageOf, type Config } from '@runnel/contracts';
 import type { Broker } from '@runnel/event-log';
-import { backlogs, ForeignObject, ownTables, type Database } from '@runnel/projections';
+import {
+  backlogs,
+  CERTIFICATE_CURE,
+  ForeignObject,
+  isUntrustedCertificate,
+  ownTables,
+  type Database,
+} from '@runnel/projections';
 import { isOffline, priceOf } from '@runnel/providers';
 import { sql } from 'kysely';
 
@@ -17,7 +24,7 @@ const OLDEST_POSTGRES = 15;
 const CATCH_UP_MS = 1500;
 
 export const ok = (check: string, detail: string): Finding => ({ check, status: 'ok', detail });
-const warning = (check: string, detail: string, cure: string): Finding => ({
+export const warning = (check: string, detail: string, cure: string): Finding => ({
   check,
   status: 'warning',
   detail,
@@ -60,13 +67,21 @@ export function checkUserTokens({ user_tokens }: Config): Finding {
       );
 }
 
-export async function checkLog({ nats, manager }: Broker): Promise<Finding> {
+export async function checkLog(broker: Broker): Promise<Finding> {
+  const { nats, manager } = broker;
   const info = await manager.streams.info(LOG_STREAM).catch(messageOf);
   if (typeof info === 'string')
     return failed(
       'nats',
       `cannot read ${LOG_STREAM}: ${info}`,
       'start a service, which makes it; in a cluster, bring a majority up',
+    );
+  const doubt = await broker.watch.ask().then(() => undefined, messageOf);
+  if (doubt)
+    return failed(
+      'nats',
+      doubt,
+      'bring a majority of the servers up, and let them reach each other',
     );
   const behind =
     info.cluster?.replicas?.filter(({ current }) => !current).map(({ name }) => name) ?? [];
@@ -128,6 +143,13 @@ export async function checkDatabase(database: Database): Promise<Finding> {
       ? ok('postgres', `version ${version}`)
       : failed('postgres', `version ${version} is too old`, `use ${OLDEST_POSTGRES} or later`);
   } catch (error) {
+    const { cause } = error as Error;
+    if (isUntrustedCertificate(cause))
+      return failed(
+        'postgres',
+        `its certificate is not trusted: ${messageOf(cause)}`,
+        CERTIFICATE_CURE,
+      );
     if (error instanceof ForeignObject)
       return failed(
         'postgres',
@@ -136,7 +158,7 @@ export async function checkDatabase(database: Database): Promise<Finding> {
       );
     return failed(
       'postgres',
-      messageOf((error as Error).cause),
+      messageOf(cause),
       'start it, or correct DATABASE_URL; if the database is gone, run "runnel rebuild"',
     );
   }

@@ -85,7 +85,7 @@ export async function awaitAnswer(
     response_id: answer.responseId,
     issuer: answer.issuer,
     first_token_at: firstTokenAt?.toISOString(),
-    last_token_at: watchdog.lastHeard.toISOString(),
+    last_token_at: watchdog.lastHeard?.toISOString(),
   };
   const shown = piecesOf(content).length > 0 || content.some(({ type }) => type === 'reasoning');
   const warnings = Array.from(answer.unsupported, (name) => ({

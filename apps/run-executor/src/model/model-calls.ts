@@ -181,11 +181,11 @@ export class ModelCalls {
       const key = this.records.keyOf(leased);
       const result = await streamAnswer(leased, call, this.feeds, meter);
       await this.records.keep(leased, key, call);
-      const { message, error } = result;
+      const { message } = result;
 
       if (!toolless && !message.partial && message.content.some(({ type }) => type === 'tool_call'))
         message.uses_tools = true;
-      noteCallEnd(span, message, error);
+      noteCallEnd(span, leased, call, result);
       return result;
     } finally {
       span.end();

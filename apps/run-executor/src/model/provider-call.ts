@@ -17,6 +17,8 @@ export interface CallSettings {
 /** A request that has gone to a provider. Its text is held back until someone listens. */
 export class ProviderCall {
   readonly startTime = performance.timeOrigin + performance.now();
+  /** On the clock of `startTime`. */
+  firstTextAt: number | undefined;
   readonly answer: Answer;
   readonly ending: Promise<Ending>;
   private readonly stop = new AbortController();
@@ -30,6 +32,7 @@ export class ProviderCall {
   ) {
     this.answer = new Answer(
       (piece) => {
+        this.firstTextAt ??= performance.timeOrigin + performance.now();
         if (this.listener) this.listener.onText(piece);
         else this.heldBack.push(piece);
       },

@@ -14,8 +14,9 @@ export class Watchdog {
     this.timer = setTimeout(this.check, Math.min(timeouts.first_token_ms, timeouts.idle_ms));
   }
 
-  /** When the provider was last heard from. */
-  get lastHeard(): Date {
+  /** When the provider was last heard from, if it has given any output. */
+  get lastHeard(): Date | undefined {
+    if (!this.hasOutput) return undefined;
     return new Date(Date.now() - (performance.now() - this.heardAt));
   }
 

@@ -225,7 +225,7 @@ export class SideCalls {
     }, deadline - Date.now());
     try {
       const result = await awaitAnswer(leased, call);
-      noteCallEnd(span, result.message, result.error);
+      noteCallEnd(span, leased, call, result);
       await this.records.keep(leased, this.records.keyOf(leased, true), call);
       return result;
     } finally {

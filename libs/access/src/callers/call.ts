@@ -53,6 +53,8 @@ export interface Context {
   signal(): AbortSignal;
   /** The command is stored. What follows is a wait that the caller asked for. */
   accepted(): void;
+  /** Links the command's span to that of a run which it acts on. */
+  linkTo(traceparent: string | undefined): void;
   /** The resource was there already, which HTTP answers with 200. */
   existed: boolean;
 }

@@ -16,6 +16,7 @@ export class Refusals {
     if (!(error instanceof RunnelError)) return;
     const known = error.cause instanceof AccessDenied ? error.cause : undefined;
     if (!known && error.code !== 'unauthenticated' && error.code !== 'forbidden') return;
+    if (this.broker.room.shortage()) return;
     const tenant = caller?.tenant.id ?? Slug.safeParse(known?.tenant).data ?? DEFAULT_TENANT;
     const actor = caller ? actorOf(caller) : (known?.actor ?? 'anonymous');
     const event = { type: 'access.refused', actor, data: { operation, code: error.code } };

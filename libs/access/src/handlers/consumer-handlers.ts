@@ -1,8 +1,18 @@
 import { AckPolicy, DeliverPolicy, JetStreamApiCodes } from '@nats-io/jetstream';
 import { Injectable } from '@nestjs/common';
-import { CONSUMER_API_PREFIX, LOG_STREAM, ownedId } from '@runnel/contracts';
-import { Broker, isApiError } from '@runnel/event-log';
+import {
+  CONSUMER_API_PREFIX,
+  EVENT_CATALOGUE,
+  LOG_STREAM,
+  ownedId,
+  queueStream,
+  RunnelError,
+  subjectMatcher,
+  type Failure,
+} from '@runnel/contracts';
+import { Broker, createQueue, deleteQueue, endOfLog, isApiError } from '@runnel/event-log';
 import { pageOfList } from '@runnel/projections';
+import { closest } from 'fastest-levenshtein';
 import { digestOf, randomUnique } from '../callers/api-keys';
 import type { Call, Reply } from '../callers/call';
 import { requireConsumer } from '../domain/tenant';
@@ -22,6 +32,7 @@ export class ConsumerHandlers {
   async CreateConsumer(call: Call<'CreateConsumer'>): Reply<'CreateConsumer'> {
     const { caller, input } = call;
     const id = ownedId('con', randomUnique(), caller.tenant.id);
+    const warnings = checkTypes(input.types ?? []);
     const subjects = subjectsFor(caller.tenant.id, input.types ?? []);
     const password = newSecret();
     const data = { consumer_id: id, subjects, digest: digestOf(password) };
@@ -30,22 +41,30 @@ export class ConsumerHandlers {
       (current) => createConsumer(current, data),
       call.origin,
     );
-    await this.broker.ask(() =>
-      this.broker.manager.consumers.add(LOG_STREAM, {
-        durable_name: id,
-        filter_subjects: subjects,
-        ack_policy: AckPolicy.Explicit,
-        deliver_policy: input.from === 'now' ? DeliverPolicy.New : DeliverPolicy.All,
-      }),
-    );
+    const { replicas, queue_consumers } = call.config.log;
+    const hasQueue = queue_consumers || input.queue === true;
+    if (hasQueue) {
+      const after = input.from === 'now' ? await endOfLog(this.broker) : 0;
+      await createQueue(this.broker, { tenant: tenant.id, id, subjects, after }, replicas);
+    } else {
+      await this.broker.ask(() =>
+        this.broker.manager.consumers.add(LOG_STREAM, {
+          durable_name: id,
+          filter_subjects: subjects,
+          ack_policy: AckPolicy.Explicit,
+          deliver_policy: input.from === 'now' ? DeliverPolicy.New : DeliverPolicy.All,
+        }),
+      );
+    }
     return {
       ...requireConsumer(tenant, id),
-      stream: LOG_STREAM,
+      stream: hasQueue ? queueStream(id) : LOG_STREAM,
       durable: id,
       user: id,
       password,
       inbox_prefix: inboxPrefixOf(id),
       api_prefix: CONSUMER_API_PREFIX,
+      warnings,
     };
   }
 
@@ -62,6 +81,7 @@ export class ConsumerHandlers {
         if (!isApiError(error, JetStreamApiCodes.ConsumerNotFound)) throw error;
       }),
     );
+    await deleteQueue(this.broker, consumer.id);
     await this.tenants.change(
       call.caller.tenant.id,
       (tenant) => deleteConsumer(tenant, consumer.id),
@@ -78,4 +98,23 @@ function subjectsFor(tenant: string, types: string[]): string[] {
     (type) => type.endsWith('*') || !types.includes(type.replace(/\..*/, '.*')),
   );
   return distinct.map((type) => `runnel.log.${tenant}.*.*.${type}`);
+}
+
+const STORED_TYPES = Object.values(EVENT_CATALOGUE).flatMap((events) => Object.keys(events));
+
+/** A type that a later release stores is only a warning, if the consumer gets anything at all. */
+function checkTypes(types: string[]): Failure[] {
+  const unknown = [...new Set(types)].filter((type) => {
+    const matcher = subjectMatcher([type]);
+    return !STORED_TYPES.some((stored) => matcher.test(stored));
+  });
+  const warnings = unknown.map((type) => ({
+    code: 'unknown_event_type',
+    message:
+      type === 'message.delta'
+        ? 'message.delta is not stored in the log; listen on runnel.feed.live instead.'
+        : `No stored event has the type ${type}; did you mean ${closest(type.slice(0, 64), STORED_TYPES)}?`,
+  }));
+  if (types.length === 0 || unknown.length < new Set(types).size) return warnings;
+  throw new RunnelError('invalid_request', `types would match nothing. ${warnings[0]?.message}`);
 }

@@ -1,4 +1,4 @@
-import { CONSUMER_API_PREFIX, LOG_STREAM } from '@runnel/contracts';
+import { CONSUMER_API_PREFIX, LOG_STREAM, queueStream } from '@runnel/contracts';
 
 export function inboxPrefixOf(consumerId: string): string {
   return `_INBOX_${consumerId}`;
@@ -9,14 +9,14 @@ export function permissionsOf(
   tenant: string,
   consumerId: string,
 ): Record<'pub' | 'sub', { allow: string[] }> {
-  const durable = `${LOG_STREAM}.${consumerId}`;
+  const durables = [LOG_STREAM, queueStream(consumerId)].map((stream) => `${stream}.${consumerId}`);
   return {
     pub: {
-      allow: [
+      allow: durables.flatMap((durable) => [
         `${CONSUMER_API_PREFIX}.CONSUMER.INFO.${durable}`,
         `${CONSUMER_API_PREFIX}.CONSUMER.MSG.NEXT.${durable}`,
         `$JS.ACK.${durable}.>`,
-      ],
+      ]),
     },
     sub: {
       allow: [

@@ -2634,6 +2634,7 @@ export interface Operations {
       record_provider_traffic?: boolean | null;
       policies?: Policy[] | null;
       retention_ms?: number | null;
+      retention_idle_ms?: number | null;
       cancel_on_disconnect?: boolean | null;
       features?: FeatureFlags | null;
       user_tokens?: UserTokenSettings | null;
@@ -2650,6 +2651,7 @@ export interface Operations {
       record_provider_traffic?: boolean | null;
       policies?: Policy[] | null;
       retention_ms?: number | null;
+      retention_idle_ms?: number | null;
       cancel_on_disconnect?: boolean | null;
       features?: FeatureFlags | null;
       user_tokens?: UserTokenSettings | null;
@@ -2661,6 +2663,7 @@ export interface Operations {
       record_provider_traffic?: boolean | null;
       policies?: Policy[] | null;
       retention_ms?: number | null;
+      retention_idle_ms?: number | null;
       cancel_on_disconnect?: boolean | null;
       features?: FeatureFlags | null;
       user_tokens?: UserTokenSettings | null;
@@ -2675,6 +2678,8 @@ export interface Operations {
       types?: string[];
       /** `start` by default. */
       from?: 'start' | 'now';
+      /** Puts the durable on a stream of its own, which costs a large log nothing. */
+      queue?: boolean;
     };
     output: {
       id: string;
@@ -2686,6 +2691,7 @@ export interface Operations {
       password: string;
       inbox_prefix: string;
       api_prefix: string;
+      warnings: Failure[];
     };
   };
   /** List outside consumers. */

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { ProviderType } from '../config';
 import { Count, JsonObject, pageOf, pageQuery, Time } from '../primitives';
+import { ProviderType } from '../provider-config';
 import { Capability, ProviderHealth } from '../routing';
 import { RuntimePatch, RuntimeView } from '../runtime';
 import { SessionStatus } from '../sessions';

@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import { ApiKey, Consumer, Scope } from '../access';
-import { Setting, TenantSettings } from '../settings';
-import { Count, DurationMs, Name, pageOf, pageQuery, Slug, Time } from '../primitives';
+import { Count, DurationMs, Failure, Name, pageOf, pageQuery, Slug, Time } from '../primitives';
 import { Agent, runOptionFields } from '../run-options';
+import { Setting, TenantSettings } from '../settings';
 import { operation } from './operation';
 
 const admin = { scope: 'admin' } as const;
@@ -119,10 +119,14 @@ export const TENANT_OPERATIONS = {
     statuses: [201],
     input: {
       types: z
-        .array(z.string().regex(/^[a-z]+\.([a-z]+|\*)$/, 'must be like run.completed or run.*'))
+        .array(z.string().regex(/^[a-z]+\.([a-z_]+|\*)$/, 'must be like run.completed or run.*'))
         .max(32)
         .optional(),
       from: z.enum(['start', 'now']).optional().describe('`start` by default.'),
+      queue: z
+        .boolean()
+        .optional()
+        .describe('Puts the durable on a stream of its own, which costs a large log nothing.'),
     },
     output: Consumer.extend({
       stream: z.string(),
@@ -131,6 +135,7 @@ export const TENANT_OPERATIONS = {
       password: z.string(),
       inbox_prefix: z.string(),
       api_prefix: z.string(),
+      warnings: z.array(Failure),
     }),
   }),
   ListConsumers: operation({

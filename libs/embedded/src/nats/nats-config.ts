@@ -1,4 +1,4 @@
-import { CONSUMER_ACCOUNT, CONSUMER_API_PREFIX, LOG_STREAM } from '@runnel/contracts';
+import { CONSUMER_ACCOUNT, CONSUMER_API_PREFIX } from '@runnel/contracts';
 
 export const NATS_USER = 'runnel';
 const ACCOUNT = 'RUNNEL';
@@ -8,8 +8,8 @@ const ACCOUNT = 'RUNNEL';
  * permissions, so in Runnel's account one could have the server's answers stored in the log.
  */
 export function natsAccess(password: string, issuer: string): object {
-  const api = ['INFO', 'MSG.NEXT'].map((verb) => `CONSUMER.${verb}.${LOG_STREAM}.*`);
-  const acks = `$JS.ACK.${LOG_STREAM}.>`;
+  const api = ['INFO', 'MSG.NEXT'].map((verb) => `CONSUMER.${verb}.*.*`);
+  const acks = '$JS.ACK.>';
   const feeds = 'runnel.feed.>';
   return {
     accounts: {
@@ -36,3 +36,9 @@ export function natsAccess(password: string, issuer: string): object {
     authorization: { auth_callout: { issuer, account: ACCOUNT, auth_users: [NATS_USER] } },
   };
 }
+
+/**
+ * Left to itself, NATS allows 75% of what is free at its start, and so refuses all writes after a restart on a half-full
+ * disk. This is no limit at all: Runnel watches the disk itself.
+ */
+export const NO_STORE_LIMIT = 2 ** 50;

@@ -3,7 +3,8 @@ import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { freePort, LOOPBACK, stopLeftover } from '../processes';
 import { Supervised, type Observer } from '../supervised';
-import { NATS_USER, natsAccess } from './nats-config';
+import { NATS_USER, natsAccess, NO_STORE_LIMIT } from './nats-config';
+import { restartAfterWriteError } from './write-errors';
 
 export interface NatsOptions {
   binary: string;
@@ -38,10 +39,16 @@ export async function startNats(options: NatsOptions): Promise<EmbeddedServer> {
     ...extra,
     // Paths are relative, since the server's parser does not read every escape that JSON writes.
     pid_file: 'nats.pid',
-    jetstream: { store_dir: '.', ...(flush && { sync_interval: 'always' }), ...extra?.jetstream },
+    jetstream: {
+      store_dir: '.',
+      max_file_store: NO_STORE_LIMIT,
+      ...(flush && { sync_interval: 'always' }),
+      ...extra?.jetstream,
+    },
   };
   await writeFile(configFile, JSON.stringify(config, null, 2), { mode: 0o600 });
-  const server = new Supervised(
+  const onLine = observer && restartAfterWriteError(folder, () => server, observer);
+  const server: Supervised = new Supervised(
     {
       name: 'nats',
       command: binary,
@@ -49,9 +56,17 @@ export async function startNats(options: NatsOptions): Promise<EmbeddedServer> {
       // NATS shares the machine with the services, and Go's idle threads spin.
       options: {
         cwd: folder,
-        env: { PATH: process.env.PATH, GOMAXPROCS: String(Math.ceil(availableParallelism() / 2)) },
+        // By default Go lets the heap double, and most of it is the index of subjects.
+        env: {
+          GOGC: '40',
+          PATH: process.env.PATH,
+          GOMAXPROCS: String(Math.ceil(availableParallelism() / 2)),
+        },
       },
       ready: /Server is ready/,
+      onLine,
+      // It writes its index as it stops, which spares the next start a reading of the whole log.
+      stopTimeoutMs: 60_000,
       stopSignal: 'SIGTERM',
     },
     observer,

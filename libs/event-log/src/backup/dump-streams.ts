@@ -1,6 +1,7 @@
 import { DeliverPolicy, type StreamInfo } from '@nats-io/jetstream';
 import { LOG_STREAM, StartupError } from '@runnel/contracts';
 import type { Broker } from '../broker/broker';
+import { checkpointMessage, listQueues, unacknowledgedFrom } from '../queues/queues';
 import type { BackupLine } from './backup-format';
 import { StoreDump } from './dump-stores';
 import { messagesOf } from './stream-messages';
@@ -13,7 +14,7 @@ const MAX_ROUNDS = 100;
  * the tombstone and the settlements that the purge waited for.
  */
 export async function* dumpStreams(broker: Broker): AsyncGenerator<BackupLine[]> {
-  const consumers = await durablesOf(broker);
+  const consumers = [...(await durablesOf(broker)), ...(await queuesOf(broker))];
   const stores = new StoreDump(broker);
   const logInfo = (): Promise<StreamInfo> => broker.manager.streams.info(LOG_STREAM);
   const purged = ({ state }: StreamInfo): number => state.last_seq - state.messages;
@@ -43,4 +44,19 @@ async function durablesOf({ manager }: Broker): Promise<BackupLine[]> {
         config: { ...config, deliver_policy: DeliverPolicy.StartSequence, opt_start_seq },
       };
     });
+}
+
+/** A queue is restored empty, and filled again from its oldest event that was not acknowledged. */
+async function queuesOf(broker: Broker): Promise<BackupLine[]> {
+  const lines: BackupLine[] = [];
+  for (const stream of await listQueues(broker)) {
+    const checkpoint = await unacknowledgedFrom(broker, stream);
+    if (!checkpoint) continue;
+    const { config } = await broker.manager.streams.info(stream);
+    lines.push(
+      { type: 'stream', config },
+      { type: 'message', stream, position: 1, ...checkpointMessage(checkpoint) },
+    );
+  }
+  return lines;
 }

@@ -3,7 +3,11 @@ import type { StoredMsg } from '@nats-io/jetstream';
 import type { MsgHdrs } from '@nats-io/transport-node';
 import { LOG_STREAM } from '@runnel/contracts';
 import type { Broker } from '../broker/broker';
+import { decodeHeaders } from '../broker/client-patches';
+import { PREVIOUS_HEADER, previousOf } from '../broker/links';
+import { isCostlyToCount } from '../broker/log-end';
 import { replayStream } from '../broker/replay';
+import { rawLogPage } from '../broker/stream-reads';
 import type { BackupMessage } from './backup-format';
 
 const MAX_IDLE_ATTEMPTS = 20;
@@ -15,13 +19,18 @@ function lineOf(
   headers: MsgHdrs | undefined,
 ): BackupMessage {
   const kept = (headers?.keys() ?? []).filter((name) => !name.startsWith('Nats-Expected-'));
+  const guards = headers?.keys().map((name) => `\r\n${name}: ${headers.get(name)}`);
+  const previous = stream === LOG_STREAM ? previousOf(position, guards?.join('') ?? '') : undefined;
   const bytes = Buffer.from(data.buffer, data.byteOffset, data.length);
   return {
     type: 'message',
     stream,
     position,
     subject,
-    headers: Object.fromEntries(kept.map((name) => [name, headers?.get(name) ?? ''])),
+    headers: {
+      ...Object.fromEntries(kept.map((name) => [name, headers?.get(name) ?? ''])),
+      ...(previous !== undefined && { [PREVIOUS_HEADER]: String(previous) }),
+    },
     ...(stream === LOG_STREAM ? { text: bytes.toString() } : { base64: bytes.toString('base64') }),
   };
 }
@@ -54,9 +63,13 @@ export async function* messagesOf(
     const next = await firstMessage(broker, stream, '>', after + 1).catch(() => null);
     if (next === null) continue;
     if (!next || next.position > through) return;
-    const read = replayStream(broker, stream, after, (position, message) =>
-      lineOf(stream, position, message, message.headers),
-    );
+    const isCostly =
+      stream === LOG_STREAM && (await isCostlyToCount(broker, after).catch(() => true));
+    const read = isCostly
+      ? withoutConsumer(broker, after)
+      : replayStream(broker, stream, after, (position, message) =>
+          lineOf(stream, position, message, message.headers),
+        );
     for await (const batch of read) {
       yield batch.filter(({ position }) => position <= through);
       after = batch.at(-1)?.position ?? after;
@@ -64,4 +77,18 @@ export async function* messagesOf(
       if (after >= through) return;
     }
   }
+}
+
+/** One batch of the log, or none at a fault, as a replay would give. */
+async function* withoutConsumer(broker: Broker, after: number): AsyncGenerator<BackupMessage[]> {
+  const { messages = [] } = (await rawLogPage(broker, after + 1).catch(() => undefined)) ?? {};
+  if (messages.length === 0) return;
+  yield messages.map(({ seq, subject, data = '', hdrs }) =>
+    lineOf(
+      LOG_STREAM,
+      seq,
+      { subject, data: Buffer.from(data, 'base64') },
+      hdrs ? decodeHeaders(Buffer.from(hdrs, 'base64')) : undefined,
+    ),
+  );
 }

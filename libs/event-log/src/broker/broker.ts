@@ -5,12 +5,16 @@ import {
   type JetStreamManager,
 } from '@nats-io/jetstream';
 import { connect, type ConnectionOptions, type NatsConnection } from '@nats-io/transport-node';
-import { messageOf, RunnelError, StartupError } from '@runnel/contracts';
+import { messageOf, StartupError } from '@runnel/contracts';
 import pTimeout from 'p-timeout';
 import type { Logger } from '../logger';
 import { patchClient } from './client-patches';
+import { LogWatch } from './log-watch';
+import { ReadGates } from './read-gates';
 import { RecentAppends } from './recent-appends';
 import { REQUEST_TIMEOUT_MS, Requests } from './requests';
+import { Room } from './room';
+import { logUnavailable } from './unavailable';
 
 const OLDEST_SERVER = { major: 2, minor: 12 };
 
@@ -18,15 +22,6 @@ export function isSupportedServer(version: string): boolean {
   const [major = 0, minor = 0] = version.split('.').map(Number);
   return (
     major > OLDEST_SERVER.major || (major === OLDEST_SERVER.major && minor >= OLDEST_SERVER.minor)
-  );
-}
-
-export function logUnavailable(cause?: unknown): RunnelError {
-  if (cause instanceof RunnelError) return cause;
-  return new RunnelError(
-    'unavailable',
-    'The event log is not answering. Retry shortly, with the same Idempotency-Key if you sent one.',
-    { cause },
   );
 }
 
@@ -53,6 +48,9 @@ export class Broker {
   readonly js: JetStreamClient;
   readonly requests: Requests;
   readonly recent = new RecentAppends();
+  readonly gates = new ReadGates();
+  readonly watch: LogWatch;
+  readonly room: Room;
   connected = true;
   private readonly reconnectListeners = new Set<() => void>();
 
@@ -63,6 +61,8 @@ export class Broker {
   ) {
     this.js = jetstream(nats, { timeout: REQUEST_TIMEOUT_MS });
     this.requests = new Requests(nats);
+    this.watch = new LogWatch(this.requests);
+    this.room = new Room(logger);
     void this.watchStatus();
   }
 
@@ -75,8 +75,9 @@ export class Broker {
       reconnectTimeWait: 200,
       ignoreAuthErrorAbort: true,
       timeout: 3000,
-      pingInterval: 3000,
-      maxPingOut: 3,
+      // A frozen server is left after five seconds.
+      pingInterval: 1000,
+      maxPingOut: 4,
       noAsyncTraces: true,
     }).catch((error: unknown) => {
       const where = options.servers.join(', ');
@@ -128,9 +129,11 @@ export class Broker {
       if (type === 'disconnect') {
         this.connected = false;
         this.recent.clear();
+        this.watch.forget();
         this.logger.warn({}, 'lost the connection to NATS');
       } else if (type === 'reconnect') {
         this.connected = true;
+        this.watch.forget();
         this.logger.info({}, 'reconnected to NATS');
         for (const listener of this.reconnectListeners) listener();
       }

@@ -15,6 +15,8 @@ export interface Guard {
   /** The whole stream's last message is the event of this id, which `leads`. */
   afterId?: string;
   leads?: boolean;
+  /** For a copy in a queue, where the event stands in the log. */
+  copyOf?: number;
 }
 
 /** Headers that are only sent. The client's own search all their names for each one that is set. */
@@ -51,6 +53,7 @@ export function eventHeaders(event: Described, guard?: Guard): MsgHdrs {
       line('Nats-Expected-Last-Msg-Id', guard?.afterId) +
       line('Nats-Expected-Last-Subject-Sequence', guard?.position?.toString()) +
       line('Nats-Expected-Last-Subject-Sequence-Subject', guard?.subject) +
+      line('Runnel-Position', guard?.copyOf?.toString()) +
       'ce-specversion: 1.0\r\nce-datacontenttype: application/json\r\n' +
       line('traceparent', traceparent ?? ownTrace(event.id)) +
       line('ce-id', event.id) +

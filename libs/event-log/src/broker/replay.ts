@@ -3,9 +3,11 @@ import { AckPolicy, DeliverPolicy } from '@nats-io/jetstream';
 import { createInbox, nanos, type Msg } from '@nats-io/transport-node';
 import { LOG_STREAM } from '@runnel/contracts';
 import type { Broker } from './broker';
+import { deliveredOf } from './leader-reads';
+import { isCostlyToCount } from './log-end';
 import type { Delivered } from './recent-appends';
 import { REQUEST_TIMEOUT_MS } from './requests';
-import { BATCH_BYTES } from './stream-reads';
+import { BATCH_BYTES, rawLogPage } from './stream-reads';
 
 export const REPLAY_MESSAGES = 2048;
 /** The server removes the consumer of a process that has died. */
@@ -16,12 +18,27 @@ const PULL = JSON.stringify({ batch: REPLAY_MESSAGES, max_bytes: BATCH_BYTES, no
  * The log after a position, in batches, through a consumer of its own, which costs a quarter of what
  * direct reads do. It never skips a message, but at any fault it just ends: go on by direct reads.
  */
-export function replay(broker: Broker, after: number): AsyncGenerator<Delivered[]> {
-  return replayStream(broker, LOG_STREAM, after, (position, message) => ({
-    position,
+export async function* replay(broker: Broker, after: number): AsyncGenerator<Delivered[]> {
+  const isCostly = (position: number): Promise<boolean> =>
+    isCostlyToCount(broker, position).catch(() => true);
+  let position = after;
+  while (await isCostly(position)) {
+    const page = await rawLogPage(broker, position + 1).catch(() => undefined);
+    const last = page?.messages.at(-1);
+    if (!page || !last) return;
+    position = last.seq;
+    yield page.messages.map(deliveredOf);
+  }
+  const read: Read<Delivered> = (at, message) => ({
+    position: at,
     subject: message.subject,
     json: message.string(),
-  }));
+  });
+  for await (const batch of replayStream(broker, LOG_STREAM, position, read)) {
+    yield batch;
+    // Each purge has the server count anew for every consumer.
+    if (await isCostly(batch.at(-1)?.position ?? 0)) return;
+  }
 }
 
 type Read<Item> = (position: number, message: Msg) => Item;

@@ -1,6 +1,4 @@
 import type { JetStreamApiError } from '@nats-io/jetstream';
-import { RunnelError } from '@runnel/contracts';
-import { logUnavailable } from './broker';
 import { isApiError } from './streams';
 
 const WRONG_LAST_ID = 10070;
@@ -18,13 +16,4 @@ export function isConflict(error: unknown): boolean {
 
 export function isStorageFull(error: unknown): error is JetStreamApiError {
   return isApiError(error, STORE_FAILED, INSUFFICIENT_RESOURCES, ACCOUNT_RESOURCES_EXCEEDED);
-}
-
-export function writeFailure(error: unknown): RunnelError {
-  if (!isStorageFull(error)) return logUnavailable(error);
-  return new RunnelError(
-    'storage_full',
-    `JetStream cannot store more (${error.message}). Nothing was written; the operator must add space.`,
-    { cause: error },
-  );
 }

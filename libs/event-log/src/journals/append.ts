@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { PubAck } from '@nats-io/jetstream';
 import { logSubject, type LogEvent, type Ref } from '@runnel/contracts';
-import { logUnavailable, type Broker } from '../broker/broker';
+import type { Broker } from '../broker/broker';
 import { eventHeaders, type Guard } from '../broker/event-headers';
-import { nextMessage } from '../broker/stream-reads';
-import { isConflict, isStorageFull, writeFailure } from '../broker/write-errors';
+import { nextMessage } from '../broker/leader-reads';
+import { isConflict, isStorageFull } from '../broker/write-errors';
 import { idOf } from './event-codec';
 import type { Journal } from './journal';
 import type { Journals } from './journals';
@@ -12,6 +12,8 @@ import type { Journals } from './journals';
 const MAX_SENDS = 2;
 /** The most events that are sent without waiting for the first to be stored. */
 const MAX_CHAIN = 8;
+/** About what a stored event takes beside its body. */
+const HEADER_BYTES = 600;
 
 interface Outgoing<Event> {
   event: Event;
@@ -31,7 +33,6 @@ function send(
   { event, subject, json }: Outgoing<LogEvent>,
   guard: Guard,
 ): Promise<number | { error: unknown }> {
-  if (!broker.connected) throw logUnavailable();
   return broker.requests.send<PubAck>(subject, json, eventHeaders(event, guard)).then(
     ({ seq }) => seq,
     (error: unknown) => ({ error }),
@@ -57,6 +58,8 @@ export async function append<State, Event extends LogEvent>(
     chain.push({ event, subject: logSubject(kind.name, journal.ref, event.type), ...encoded });
   }
 
+  if (!broker.connected) throw broker.room.failure(undefined);
+  broker.room.take(chain.reduce((sum, { json }) => sum + json.length + HEADER_BYTES, 0));
   journal.sentIds = chain.map(({ event }) => event.id);
   const sentAt = performance.now();
   const sent = chain.map((outgoing, at) => {
@@ -91,7 +94,7 @@ async function confirmStored<State, Event extends LogEvent>(
   let answer = firstAnswer;
   for (let sends = 1; typeof answer !== 'number'; sends++) {
     const { error } = answer;
-    if (isStorageFull(error)) throw writeFailure(error);
+    if (isStorageFull(error)) throw broker.room.failure(error);
     // A send that timed out may have been stored, and may be what a later one conflicts with.
     await journals.confirm(journal);
     if (journal.sequence >= event.sequence) {
@@ -102,10 +105,12 @@ async function confirmStored<State, Event extends LogEvent>(
       return winner && idOf(winner.json) === event.id ? winner.position : undefined;
     }
     if (isConflict(error) && sends === 1) return undefined;
-    if (sends === MAX_SENDS) throw logUnavailable(error);
+    if (sends === MAX_SENDS) throw broker.room.failure(error);
     await sleep(50);
+    if (!broker.connected) throw broker.room.failure(error);
     answer = await send(broker, outgoing, { subject: journal.subject, position: previous });
   }
+  broker.watch.noteStored(answer);
   broker.recent.add({ position: answer, subject, json });
   journal.accept({ position: answer, event, bytes });
   return answer;

@@ -109,6 +109,7 @@ export class Followers<State, Event extends Stamped> {
         if (journal.sentIds.includes(idOf(json))) return;
         const position = Number(message.headers?.last('Nats-Sequence'));
         if (!(position > journal.position)) return;
+        this.journals.broker.watch.noteStored(position);
         this.journals.reach(journal, { position, json }).catch(() => {
           followed.heardAt = -Infinity;
         });

@@ -1,10 +1,13 @@
 import { hasCode, logSubject, type Ref } from '@runnel/contracts';
 import { pauser } from '@runnel/pacing';
 import { LRUCache } from 'lru-cache';
-import { logUnavailable, type Broker } from '../broker/broker';
-import { MAX_SEARCH } from '../broker/log-end';
+import type { Broker } from '../broker/broker';
+import { deliveredOf, lastMessage, messageAt, nextMessage } from '../broker/leader-reads';
+import { walkBack } from '../broker/links';
+import { isSmall, MAX_SEARCH } from '../broker/log-end';
 import type { LogRecord } from '../broker/recent-appends';
-import { BATCH_MESSAGES, lastMessage, nextMessage, readFrom } from '../broker/stream-reads';
+import { BATCH_MESSAGES, readFrom } from '../broker/stream-reads';
+import { logUnavailable } from '../broker/unavailable';
 import type { EventLog } from '../event-log';
 import { KeyedQueue } from '../keyed-queue';
 import { parseEvent, UnreadableEvent, type Entry, type EventCodec } from './event-codec';
@@ -13,9 +16,9 @@ import { Journal, type Kind, type Stamped } from './journal';
 /** A projection's copy of a resource's first events. It gives none rather than wait. */
 export type ProjectedEvents = (ref: Ref) => Promise<LogRecord[]>;
 
-/** A few recent events come from the log as quickly as from Postgres. For old ones NATS searches all that came since. */
+/** A few recent events come from the log as quickly as from Postgres. */
 const FEW_EVENTS = 16;
-const RECENT_MS = 60_000;
+
 /** How many log positions a batch may have the server search, in all and for each event that it finds. */
 const NEAR_POSITIONS = 4096;
 const DENSE_POSITIONS = 32;
@@ -108,12 +111,13 @@ export class Journals<State, Event extends Stamped> {
     journal: Journal<State, Event>,
     { position, event }: Entry<Event>,
   ): Promise<void> {
-    const isRecent = Date.now() - Date.parse(event.time) <= RECENT_MS;
+    const { broker } = this;
+    const isRecent = broker.watch.end - position <= NEAR_POSITIONS;
     if (journal.position === 0) {
       // If the journal began before this window, none of the events that are read is accepted.
       const near = Math.max(1, position - NEAR_POSITIONS);
       if (isRecent && event.sequence < FEW_EVENTS)
-        await this.acceptAll(journal, await readFrom(this.broker, journal.subject, near));
+        await this.acceptAll(journal, await readFrom(broker, journal.subject, near));
       if (journal.events.length === 0)
         await this.acceptAll(journal, await this.shortcutTo(journal));
       if (journal.events.length > 0) return;
@@ -123,17 +127,31 @@ export class Journals<State, Event extends Stamped> {
     const isNear = isRecent && span <= NEAR_POSITIONS;
     const isDense = missing > BATCH_MESSAGES && span <= missing * DENSE_POSITIONS;
     const seq = journal.position + 1;
-    const records = await (isNear || isDense
-      ? readFrom(this.broker, journal.subject, seq)
-      : this.search(journal, span));
-    await this.acceptAll(journal, records);
+    const inBatches = isNear || (isDense && (await isSmall(broker)));
+    await this.acceptAll(
+      journal,
+      await (inBatches ? readFrom(broker, journal.subject, seq) : this.linkedTo(journal, position)),
+    );
+    if (journal.position >= seq) return;
+    // One walk has shown that the guards do not lead here, so the rest is searched for too.
+    for (let from = -1; journal.position > from && journal.sequence + 1 < event.sequence;) {
+      from = journal.position;
+      await this.acceptAll(journal, await this.search(journal, position - from));
+    }
     if (journal.position < seq) throw new UnreadableEvent(seq, 'earlier events are missing');
   }
 
-  /**
-   * The server holds appends back while it searches, and a batch of scattered events searches most
-   * of the log. So those are asked for one by one, and long searches by one reader at a time.
-   */
+  /** What the journal lacks up to a position, as far back as the guards lead. */
+  private async linkedTo(journal: Journal<State, Event>, position: number): Promise<LogRecord[]> {
+    const records: LogRecord[] = [];
+    for await (const { message } of walkBack(this.broker, position, journal.position)) {
+      records.push(deliveredOf(message));
+      if (this.kind.startsOver.some((type) => message.subject.endsWith(`.${type}`))) break;
+    }
+    return records.reverse();
+  }
+
+  /** For events without guards. The server holds appends back while it searches, so long searches take turns. */
   private async search(
     { subject, position }: Journal<State, Event>,
     span: number,
@@ -171,9 +189,9 @@ export class Journals<State, Event extends Stamped> {
     const records = (await this.options.projected?.(journal.ref)) ?? [];
     const last = records.at(-1);
     if (!last) return [];
-    const stored = await nextMessage(this.broker, journal.subject, last.position);
+    const stored = await messageAt(this.broker, last.position);
     const same =
-      stored?.position === last.position &&
+      stored !== undefined &&
       parseEvent(stored.json, stored.position).id === parseEvent(last.json, last.position).id;
     return same ? records : [];
   }

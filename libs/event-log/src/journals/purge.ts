@@ -1,6 +1,9 @@
 import { LIVE_STREAM, liveSubject, LOG_STREAM, logSubject, type Ref } from '@runnel/contracts';
 import type { Broker } from '../broker/broker';
+import { positionsThrough } from '../broker/links';
+import { isSmall, MAX_SEARCH } from '../broker/log-end';
 import type { EventLog } from '../event-log';
+import { purgeQueues } from '../queues/queues';
 
 /** Removes what stands before a tombstone, which stays, and keeps the guard. It is safe to repeat. */
 export async function purgeBefore(
@@ -9,9 +12,18 @@ export async function purgeBefore(
   ref: Ref,
   position: number,
 ): Promise<void> {
-  await broker.ask(() =>
-    broker.manager.streams.purge(LOG_STREAM, { filter: logSubject(kind, ref, '>'), seq: position }),
-  );
+  const { streams } = broker.manager;
+  const filter = logSubject(kind, ref, '>');
+  await purgeQueues(broker, ref.tenant, filter, position);
+  // A purge reads every block from the resource's first event to its tombstone, and appends wait meanwhile.
+  const positions = (await isSmall(broker)) ? undefined : await positionsThrough(broker, position);
+  if (!positions || broker.watch.end - (positions[0] ?? position) <= MAX_SEARCH) {
+    await broker.ask(() => streams.purge(LOG_STREAM, { filter, seq: position }));
+    return;
+  }
+  // The oldest go first, so that the guards still lead to what a crash leaves.
+  for (const seq of positions.slice(0, -1))
+    await broker.ask(() => streams.deleteMessage(LOG_STREAM, seq, false));
 }
 
 /** Removes what a session keeps beside the log: its deltas and its artifacts. */

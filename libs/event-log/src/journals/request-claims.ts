@@ -1,7 +1,7 @@
 import { logSubject, type Idempotency } from '@runnel/contracts';
 import type { Broker } from '../broker/broker';
-import { lastMessage } from '../broker/stream-reads';
-import { isConflict, writeFailure } from '../broker/write-errors';
+import { lastMessage } from '../broker/leader-reads';
+import { isConflict } from '../broker/write-errors';
 import { parseEvent } from './event-codec';
 import { appendOnce } from './standalone-events';
 
@@ -30,7 +30,7 @@ export class RequestClaims {
       return idempotency.body;
     } catch (error) {
       const holder = isConflict(error) && (await this.bodyOf(tenant, idempotency.key));
-      if (!holder) throw writeFailure(error);
+      if (!holder) throw this.broker.room.failure(error);
       return holder;
     }
   }

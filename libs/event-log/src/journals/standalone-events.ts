@@ -1,7 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { EVENT_VERSION, logSubject, type LogEvent, type Ref } from '@runnel/contracts';
-import { logUnavailable, type Broker } from '../broker/broker';
+import type { Broker } from '../broker/broker';
 import { eventHeaders } from '../broker/event-headers';
+import { logUnavailable } from '../broker/unavailable';
+import { isConflict } from '../broker/write-errors';
 
 type Fields = Pick<LogEvent, 'type' | 'data' | 'actor' | 'idempotency'>;
 
@@ -38,5 +40,11 @@ async function appendStandalone(
   };
   const subject = logSubject(kind, ref, event.type);
   const headers = eventHeaders(event, once ? { subject, position: 0 } : undefined);
-  await broker.requests.send(subject, JSON.stringify(event), headers);
+  const json = JSON.stringify(event);
+  broker.room.take(json.length);
+  try {
+    await broker.requests.send(subject, json, headers);
+  } catch (error) {
+    throw once && isConflict(error) ? error : broker.room.failure(error);
+  }
 }

@@ -4,9 +4,10 @@ import { StorageType } from '@nats-io/jetstream';
 import { Kvm, KvWatchInclude, type KV, type KvEntry } from '@nats-io/kv';
 import { Objm, setSha256Backend, type ObjectStore } from '@nats-io/obj';
 import { subjectToken, type StoreBackend } from '@runnel/contracts';
-import { logUnavailable, type Broker } from '../broker/broker';
+import type { Broker } from '../broker/broker';
 import { duringStartup } from '../broker/streams';
-import { isConflict, writeFailure } from '../broker/write-errors';
+import { logUnavailable } from '../broker/unavailable';
+import { isConflict } from '../broker/write-errors';
 import { KeyedQueue } from '../keyed-queue';
 import type { Change } from './store';
 
@@ -34,12 +35,14 @@ const decodeKey = (encoded: string): string =>
 /** A key-value bucket, with large values in an object store beside it. */
 export class JetStreamStore implements StoreBackend {
   private readonly writes = new KeyedQueue();
+  private stopRemaking: (() => void) | undefined;
 
   private constructor(
     private readonly broker: Broker,
 
     private readonly kv: KV,
     private readonly objects: ObjectStore,
+    private readonly inMemory: boolean,
   ) {}
 
   static async open(
@@ -52,12 +55,17 @@ export class JetStreamStore implements StoreBackend {
     const bucket = `runnel-${domain}${inMemory ? '-memory' : ''}`;
     const storage = inMemory ? StorageType.Memory : StorageType.File;
     const shared = { storage, replicas: options.replicas };
-    return duringStartup(`the store ${bucket}`, async () => {
-      // Without direct gets every read goes to the leader, and none is stale.
-      const kv = await new Kvm(broker.js).create(bucket, { ...shared, allow_direct: false });
-      const objects = await new Objm(broker.js).create(bucket, shared);
-      return new JetStreamStore(broker, kv, objects);
-    });
+    const create = (): Promise<[KV, ObjectStore]> =>
+      duringStartup(`the store ${bucket}`, async () => [
+        // Without direct gets every read goes to the leader, and none is stale.
+        await new Kvm(broker.js).create(bucket, { ...shared, allow_direct: false }),
+        await new Objm(broker.js).create(bucket, shared),
+      ]);
+    const store = new JetStreamStore(broker, ...(await create()), inMemory);
+    // A single server forgets a bucket in memory when it restarts.
+    if (inMemory)
+      store.stopRemaking = broker.onReconnect(() => void create().catch(() => undefined));
+    return store;
   }
 
   async get(key: string): Promise<Uint8Array | undefined> {
@@ -70,13 +78,14 @@ export class JetStreamStore implements StoreBackend {
         const { entry, value: old } = await this.read(key);
         const value = change(old);
         if (!value) return false;
+        if (!this.inMemory) this.broker.room.take(value.length);
         const stored = await this.spill(value);
         try {
           await this.kv.put(encodeKey(key), stored, { previousSeq: entry?.revision ?? 0 });
           await this.dropObject(entry?.value);
           return true;
         } catch (error) {
-          if (!isConflict(error)) throw writeFailure(error);
+          if (!isConflict(error)) throw this.broker.room.failure(error);
           await this.dropObject(stored);
           await sleep(Math.random() * attempt);
         }
@@ -129,17 +138,20 @@ export class JetStreamStore implements StoreBackend {
   }
 
   close(): Promise<void> {
+    this.stopRemaking?.();
     return this.flush();
   }
 
   private read(key: string): Promise<{ entry: KvEntry | null; value?: Uint8Array }> {
     return this.broker.ask(async () => {
       for (let attempt = 1; ; attempt++) {
-        const entry = await this.kv.get(encodeKey(key));
+        const entry = await this.broker.gates.message(() => this.kv.get(encodeKey(key)));
         if (entry?.operation !== 'PUT') return { entry };
         if (entry.value[0] === INLINE) return { entry, value: entry.value.slice(1) };
         // An overwrite may have removed the object since the entry was read.
-        const value = await this.objects.getBlob(objectName(entry.value));
+        const value = await this.broker.gates.object(() =>
+          this.objects.getBlob(objectName(entry.value)),
+        );
         if (value) return { entry, value };
         // Asking again would never bring it back, and would hold up whoever reads the log in order.
         if (attempt === 3) return { entry };
@@ -151,7 +163,7 @@ export class JetStreamStore implements StoreBackend {
     if (value.length <= MAX_INLINE_BYTES) return Buffer.concat([Buffer.of(INLINE), value]);
     const name = randomUUID();
     await this.objects.putBlob({ name }, value).catch((error: unknown) => {
-      throw writeFailure(error);
+      throw this.broker.room.failure(error);
     });
     return Buffer.concat([Buffer.of(SPILLED), Buffer.from(name)]);
   }

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { AckPolicy, type ConsumerMessages, type JsMsg } from '@nats-io/jetstream';
 import { nanos } from '@nats-io/transport-node';
-import { LOG_STREAM } from '@runnel/contracts';
+import { LOG_STREAM, subjectMatcher } from '@runnel/contracts';
 import type { Broker } from '../broker/broker';
 import { duringStartup } from '../broker/streams';
 import type { Logger } from '../logger';
@@ -25,6 +25,8 @@ export class DurablePump {
   private onFinished: (() => void) | undefined;
   private running: Promise<void> | undefined;
   private stopped = false;
+  private readonly wanted: RegExp;
+  private stopWatching: (() => void) | undefined;
 
   constructor(
     private readonly broker: Broker,
@@ -32,14 +34,18 @@ export class DurablePump {
     private readonly options: DurableOptions,
     private readonly handle: (delivery: Delivery) => Promise<Verdict>,
     private readonly logger: Logger,
-  ) {}
+  ) {
+    this.wanted = subjectMatcher(pattern.subjects);
+  }
 
   async start(): Promise<void> {
     await duringStartup(`the consumer ${this.pattern.durable}`, () => this.declare());
-    this.heartbeat = setInterval(() => {
+    const beat = (): void => {
       if (this.broker.connected)
         for (const { message } of this.inFlight.values()) message.working();
-    }, this.options.leaseMs / 4);
+    };
+    this.heartbeat = setInterval(beat, this.options.leaseMs / 4);
+    this.stopWatching = this.broker.onReconnect(beat);
     this.running = this.run();
   }
 
@@ -51,6 +57,7 @@ export class DurablePump {
     await this.running;
     while (this.inFlight.size > 0) await this.oneFinished();
     clearInterval(this.heartbeat);
+    this.stopWatching?.();
   }
 
   private async declare(): Promise<void> {
@@ -58,7 +65,8 @@ export class DurablePump {
     const { durable, subjects } = this.pattern;
     // No max_deliver: past it the server just stops. Attempts are counted in the log instead.
     const tunable = {
-      filter_subjects: subjects,
+      // With several filters the server walks every subject of the log at each new block, so those are applied here.
+      filter_subjects: subjects.length === 1 ? subjects : [],
       ack_wait: nanos(this.options.leaseMs),
       max_ack_pending: 1_000_000,
     };
@@ -89,6 +97,10 @@ export class DurablePump {
     this.messages = await consumer.consume({ ...PULL, abort_on_missing_resource: true });
     if (this.stopped) this.messages.stop();
     for await (const message of this.messages) {
+      if (!this.wanted.test(message.subject)) {
+        message.ack();
+        continue;
+      }
       while (this.isFull && !this.inFlight.has(message.seq)) await this.oneFinished();
       if (this.stopped) message.nak();
       else this.take(message);
@@ -111,6 +123,8 @@ export class DurablePump {
       known.delivery.count = info.deliveryCount;
       return;
     }
+    // While NATS was away, no holder could say that it lives. Left alone, the message comes again only if none does.
+    if (info.deliveryCount > 1 && this.broker.watch.steadyMs < this.options.leaseMs) return;
     const delivery = { position, subject, json: message.string(), count: info.deliveryCount };
     const work = { message, delivery };
     this.inFlight.set(position, work);

@@ -1,11 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { feedSubject, LOG_STREAM } from '@runnel/contracts';
+import { feedSubject, LOG_STREAM, subjectMatcher } from '@runnel/contracts';
 import pTimeout from 'p-timeout';
 import type { Broker } from '../broker/broker';
+import { messageAt } from '../broker/leader-reads';
 import { endOfLog, holdsNone } from '../broker/log-end';
 import type { Delivered } from '../broker/recent-appends';
 import { REPLAY_MESSAGES } from '../broker/replay';
-import { BATCH_MESSAGES, nextMessage, readPage, type Page } from '../broker/stream-reads';
+import { BATCH_MESSAGES, readPage, type Page } from '../broker/stream-reads';
 import type { Logger } from '../logger';
 import type { Batch, OrderedPattern } from './patterns';
 import type { SharedReplay } from './shared-replay';
@@ -16,13 +17,6 @@ const MAX_RETRY_MS = 2000;
 const FAR_BEHIND = 2 * REPLAY_MESSAGES;
 /** This pause keeps a server that refuses replays from being asked before every batch. */
 const REPLAY_PAUSE_MS = 5000;
-
-function matcher(subjects: string[]): RegExp {
-  const patterns = subjects.map((subject) =>
-    subject.replaceAll('.', '\\.').replaceAll('*', '[^.]+').replace('>', '.+'),
-  );
-  return new RegExp(`^(${patterns.join('|')})$`);
-}
 
 /**
  * Feeds a projection batches in log order. It uses no durable consumer, which can deliver 2, 3, 1:
@@ -43,7 +37,7 @@ export class OrderedPump {
     private readonly handle: (batch: Batch) => Promise<number>,
     private readonly logger: Logger,
   ) {
-    this.wanted = matcher(pattern.subjects);
+    this.wanted = subjectMatcher(pattern.subjects);
   }
 
   start(): Promise<void> {
@@ -139,8 +133,8 @@ export class OrderedPump {
     const through = await endOfLog(broker);
     if (through < after + BATCH_MESSAGES) return after;
     if (!(await holdsNone(broker, pattern.subjects, { after, through }))) return after;
-    const last = await nextMessage(broker, 'runnel.log.>', through);
-    return last?.position === through ? this.handle({ after, records: [], last }) : after;
+    const last = await messageAt(broker, through);
+    return last ? this.handle({ after, records: [], last }) : after;
   }
 
   /** One message is enough to know that there is more, so the rest are not sent here twice. */

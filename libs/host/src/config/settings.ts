@@ -24,6 +24,7 @@ import {
   type Environment,
   type FileOptions,
 } from './config-file';
+import { readDotEnv, vendorKeysIn } from './dot-env';
 import { readEnvironment } from './environment';
 import { Overrides } from './overrides';
 
@@ -90,17 +91,24 @@ export class Settings {
     hasExtensions = Boolean(env.RUNNEL_EXTENSIONS),
   }: SettingsSources): Settings {
     const path = typeof config === 'object' ? undefined : nonEmpty(config);
+    const dotEnv = typeof config === 'object' ? {} : readDotEnv(path ?? DEFAULT_CONFIG_FILE, env);
     const given =
       typeof config === 'object'
         ? checkedConfig(config, hasExtensions)
-        : readConfigFile(path, env, { needsKeys, hasExtensions });
+        : readConfigFile(path, { ...env, ...dotEnv }, { needsKeys, hasExtensions });
     // A file names its extensions from where it stands, so that it works from any folder.
     if (typeof given.extensions === 'string')
       given.extensions = resolve(dirname(path ?? ''), given.extensions);
     return new Settings(
       given,
       readEnvironment(env),
-      (configured) => chooseProviders(configured, nonEmpty(model), env, needsKeys),
+      (configured) =>
+        chooseProviders(
+          configured,
+          nonEmpty(model),
+          { ...env, ...vendorKeysIn(dotEnv) },
+          needsKeys,
+        ),
       [path ?? DEFAULT_CONFIG_FILE, nonEmpty(data) ?? DEFAULT_DATA_FOLDER],
     );
   }

@@ -2,6 +2,7 @@ import { Module, type DynamicModule } from '@nestjs/common';
 import { Artifacts, Broker, EventLog } from '@runnel/event-log';
 import { Settings } from '../config/settings';
 import { Stores } from '../stores/stores';
+import { LogMetrics } from '../telemetry/log-metrics';
 import { LOGGER } from '../telemetry/logger';
 import { Metrics } from '../telemetry/metrics';
 import { RecentMeasures } from '../telemetry/recent-measures';
@@ -16,7 +17,10 @@ export class HostModule {
   static of(host: Host): DynamicModule {
     const { settings, broker, stores } = host;
     const lifecycle = new Lifecycle();
-    lifecycle.addCheck('nats', () => (broker.connected ? undefined : 'it is not connected'));
+    lifecycle.addCheck('nats', () => {
+      if (!broker.connected) return 'it is not connected';
+      return broker.watch.doubtMs > 0 ? "it does not reach the log's leader" : undefined;
+    });
     const providers = [
       { provide: Host, useValue: host },
       { provide: Settings, useValue: settings },
@@ -28,6 +32,7 @@ export class HostModule {
       },
       { provide: Lifecycle, useValue: lifecycle },
       Metrics,
+      LogMetrics,
       RecentMeasures,
     ];
     return { module: HostModule, global: true, providers, exports: providers };

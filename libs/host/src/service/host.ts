@@ -1,5 +1,6 @@
-import { StartupError, type Extensions } from '@runnel/contracts';
-import { Broker, ensureStreams } from '@runnel/event-log';
+import { existsSync } from 'node:fs';
+import { StartupError, VERSION, type Extensions } from '@runnel/contracts';
+import { Broker, ensureStreams, refuseBesideOlderRelease, startUpkeep } from '@runnel/event-log';
 import type { Environment } from '../config/config-file';
 import { DEFAULT_DATA_FOLDER, type Settings } from '../config/settings';
 import { adaptersWith } from '../stores/adapters';
@@ -29,6 +30,14 @@ export function requireSecret(env: Environment): string {
   );
 }
 
+/** A folder on the disk that NATS writes to, whose free space is then watched. */
+function natsFolderOf(env: Environment): string | undefined {
+  const folder = env.RUNNEL_NATS_FOLDER?.trim();
+  if (!folder) return undefined;
+  if (existsSync(folder)) return folder;
+  throw new StartupError(`RUNNEL_NATS_FOLDER names ${folder}, which does not exist here`);
+}
+
 /** What a process is started with. */
 export interface HostOptions {
   settings: Settings;
@@ -56,13 +65,15 @@ export class Host {
     const logger = createLogger(config.log_level);
     // The SDK is large, so it is loaded only when there is somewhere to send spans.
     const traces = namesTraceEndpoint(env)
-      ? (await import('../telemetry/trace-export')).startTraceExport(env)
+      ? (await import('../telemetry/trace-export')).startTraceExport(env, logger)
       : undefined;
-    const broker = await Broker.connect(natsUrl, `runnel-${name}`, logger);
+    const broker = await Broker.connect(natsUrl, `runnel-${name}/${VERSION}`, logger);
     let stores: Stores | undefined;
     try {
-      const { replicas } = config.log;
+      const { replicas, max_bytes: maxBytes } = config.log;
+      await refuseBesideOlderRelease(broker);
       await ensureStreams(broker, replicas);
+      await startUpkeep(broker, { replicas, maxBytes, folder: natsFolderOf(env) }, logger);
       const dataFolder = env.RUNNEL_DATA ?? DEFAULT_DATA_FOLDER;
       stores = new Stores(
         config.stores,

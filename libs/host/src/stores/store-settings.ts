@@ -79,3 +79,15 @@ export function requireUsableStores(
     );
   }
 }
+
+const OWN_DOMAINS = ['artifacts', 'files', 'keys', 'routing', 'workspaces'];
+
+/** A warning for each domain that only an application's own code could be using. */
+export function unusedStores(settings: Record<string, StoreSetting>): string[] {
+  return Object.keys(settings)
+    .filter((domain) => !OWN_DOMAINS.includes(domain))
+    .map(
+      (domain) =>
+        `Nothing in Runnel uses stores.${domain}. Its domains are ${OWN_DOMAINS.join(', ')}; sessions and runs are always in the log.`,
+    );
+}

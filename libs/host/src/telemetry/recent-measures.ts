@@ -1,6 +1,6 @@
 import { Injectable, type OnApplicationShutdown } from '@nestjs/common';
 import type { MeasurePoint } from '@runnel/contracts';
-import { Broker, MEASURES_STREAM, MEASURES_SUBJECT, readBatch } from '@runnel/event-log';
+import { Broker, MEASURES_STREAM, MEASURES_SUBJECT, readPage } from '@runnel/event-log';
 import { MEASURES, Metrics, SECONDS } from './metrics';
 
 const REPORT_MS = 2000;
@@ -26,17 +26,21 @@ export class RecentMeasures implements OnApplicationShutdown {
   async points(): Promise<MeasurePoint[]> {
     const minutes = new Map<string, Counts>();
     for (let seq = 1, more = true; more;) {
-      const batch = await readBatch(this.broker, MEASURES_STREAM, MEASURES_SUBJECT, { seq });
-      for (const message of batch) {
-        const time = `${message.time.toISOString().slice(0, 16)}:00.000Z`;
+      const { messages, remaining } = await readPage(
+        this.broker,
+        MEASURES_STREAM,
+        MEASURES_SUBJECT,
+        { seq },
+      );
+      for (const message of messages) {
+        const time = `${message.storedAt.slice(0, 16)}:00.000Z`;
         const sums = minutes.get(time) ?? {};
-        for (const [name, counts] of Object.entries(message.json<Counts>()))
+        for (const [name, counts] of Object.entries(JSON.parse(message.json) as Counts))
           sums[name] = counts.map((count, at) => count + (sums[name]?.[at] ?? 0));
         minutes.set(time, sums);
-        seq = message.seq + 1;
-        more = message.pending > 0;
+        seq = message.position + 1;
       }
-      more &&= batch.length > 0;
+      more = remaining > 0;
     }
     return [...minutes].flatMap(([time, sums]) =>
       Object.entries(sums).map(([measure, counts]) => ({

@@ -1,3 +1,4 @@
+import { ExportResultCode } from '@opentelemetry/core';
 import { OTLPTraceExporter as GrpcExporter } from '@opentelemetry/exporter-trace-otlp-grpc';
 import { OTLPTraceExporter as JsonExporter } from '@opentelemetry/exporter-trace-otlp-http';
 import { OTLPTraceExporter as ProtobufExporter } from '@opentelemetry/exporter-trace-otlp-proto';
@@ -15,7 +16,9 @@ import {
 } from '@opentelemetry/sdk-trace';
 import { StartupError, VERSION } from '@runnel/contracts';
 import type { Environment } from '../config/config-file';
+import type { Logger } from './logger';
 
+const WARNING_PAUSE_MS = 300_000;
 const EXPORTERS: Record<string, new () => SpanExporter> = {
   'http/json': JsonExporter,
   'http/protobuf': ProtobufExporter,
@@ -23,7 +26,10 @@ const EXPORTERS: Record<string, new () => SpanExporter> = {
 };
 
 /** The SDK has one resource for a process; `runnel up` holds several services in one. */
-function namingEachService(exporter: SpanExporter): SpanExporter {
+function namingEachService(
+  exporter: SpanExporter,
+  onFailure: (error?: Error) => void,
+): SpanExporter {
   const resources = new Map<string, Resource>();
   const renamed = (span: ReadableSpan): ReadableSpan => {
     const { name } = span.instrumentationScope;
@@ -34,7 +40,10 @@ function namingEachService(exporter: SpanExporter): SpanExporter {
   };
   return {
     export: (spans, done) => {
-      exporter.export(spans.map(renamed), done);
+      exporter.export(spans.map(renamed), (result) => {
+        if (result.code === ExportResultCode.FAILED) onFailure(result.error);
+        done(result);
+      });
     },
     shutdown: () => exporter.shutdown(),
   };
@@ -57,7 +66,7 @@ function samplerOf(env: Environment): Sampler {
 export type TraceExport = Pick<TracerProvider, 'getTracer' | 'shutdown'>;
 
 /** The provider is this instance's own. An application that embeds Runnel keeps the global one. */
-export function startTraceExport(env: Environment): TraceExport {
+export function startTraceExport(env: Environment, logger: Logger): TraceExport {
   const protocol = env.OTEL_EXPORTER_OTLP_TRACES_PROTOCOL ?? env.OTEL_EXPORTER_OTLP_PROTOCOL;
   const Exporter = EXPORTERS[protocol?.trim() ? protocol.trim() : 'http/json'];
   if (!Exporter) {
@@ -65,8 +74,17 @@ export function startTraceExport(env: Environment): TraceExport {
       `OTEL_EXPORTER_OTLP_PROTOCOL must be one of: ${Object.keys(EXPORTERS).join(', ')}`,
     );
   }
+  let warnedAt = -Infinity;
+  const warn = (err?: Error): void => {
+    if (performance.now() - warnedAt < WARNING_PAUSE_MS) return;
+    warnedAt = performance.now();
+    logger.warn(
+      { err },
+      'cannot export traces; check OTEL_EXPORTER_OTLP_ENDPOINT and its protocol',
+    );
+  };
   const processor = new BatchSpanProcessor({
-    exporter: namingEachService(new Exporter()),
+    exporter: namingEachService(new Exporter(), warn),
     scheduledDelayMillis: Number(env.OTEL_BSP_SCHEDULE_DELAY) || 1000,
     maxQueueSize: Number(env.OTEL_BSP_MAX_QUEUE_SIZE) || 8192,
   });

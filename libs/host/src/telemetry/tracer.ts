@@ -1,8 +1,15 @@
-import { parseTraceParent } from '@opentelemetry/core';
-import type { Tracer as OtelTracer } from '@opentelemetry/api';
 import { randomUUID } from 'node:crypto';
-import { ROOT_CONTEXT, SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
-import type { Attributes, Span as OtelSpan, SpanContext } from '@opentelemetry/api';
+import {
+  ROOT_CONTEXT,
+  SpanKind,
+  SpanStatusCode,
+  trace,
+  type Attributes,
+  type Span as OtelSpan,
+  type SpanContext,
+  type Tracer as OtelTracer,
+} from '@opentelemetry/api';
+import { parseTraceParent } from '@opentelemetry/core';
 
 export { SpanKind };
 
@@ -33,6 +40,7 @@ export interface SpanOptions {
 /** A span that always has ids, for logs and events, even when nothing is exported. */
 export class Span {
   readonly traceparent: string;
+  private linked: string | undefined;
 
   constructor(
     { traceId, spanId, traceFlags }: SpanContext,
@@ -51,6 +59,14 @@ export class Span {
 
   note(name: string, attributes: Attributes): void {
     this.recorded?.addEvent(name, attributes);
+  }
+
+  /** Points to a span of another trace, such as that of the run which a command stops. */
+  link(traceparent: string | undefined): void {
+    if (!this.recorded || traceparent === this.linked) return;
+    this.linked = traceparent;
+    const context = remoteContextOf(traceparent);
+    if (context && context.traceId !== this.traceId) this.recorded.addLink({ context });
   }
 
   /** Takes a code and no message, since a message may quote content. */

@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { messageOf, type Config } from '@runnel/contracts';
 import { Host, Lifecycle } from '@runnel/host';
+import { fetchOutside } from '@runnel/outbound';
 import { packVector } from '@runnel/search';
 import { LRUCache } from 'lru-cache';
 import { z } from 'zod';
@@ -67,7 +68,7 @@ export class EmbeddingServer {
 
   async embed(texts: string[], timeoutMs: number): Promise<Buffer[]> {
     const { base_url = '', api_key, model } = this.config ?? {};
-    const response = await fetch(`${base_url.replace(/\/+$/, '')}/embeddings`, {
+    const response = await fetchOutside(`${base_url.replace(/\/+$/, '')}/embeddings`, {
       method: 'POST',
       redirect: 'error',
       signal: AbortSignal.any([

@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import type { LanguageModelV4 } from '@ai-sdk/provider';
 import type { ProviderConfig } from '@runnel/contracts';
+import { fetchOutside } from '@runnel/outbound';
 import { LRUCache } from 'lru-cache';
 import type { ProviderDescriptor } from '../provider';
 import { ProviderError } from '../provider-error';
@@ -10,7 +11,7 @@ import { sdkAdapter } from './call-sdk-model';
 const NO_KEY = 'none';
 
 /** A redirect would take the key's header along. */
-const fetchHere: typeof fetch = (url, init) => fetch(url, { ...init, redirect: 'manual' });
+const fetchHere: typeof fetch = (url, init) => fetchOutside(url, { ...init, redirect: 'manual' });
 
 const bearerOf = ({ headers = {} }: ProviderConfig): string | undefined =>
   Object.entries(headers)

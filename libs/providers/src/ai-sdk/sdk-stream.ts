@@ -74,6 +74,7 @@ export class SdkFold {
         break;
       case 'response-metadata':
         this.answer.responseId ??= event.id;
+        this.answer.responseModel ??= event.modelId;
         break;
       case 'error':
         throw sdkError(event.error, true);

@@ -40,6 +40,7 @@ export class AnthropicFold implements StreamFold<Event> {
         break;
       case 'message_start':
         this.answer.responseId = event.message.id;
+        this.answer.responseModel = event.message.model;
         this.count(event.message.usage);
         break;
       case 'message_delta':

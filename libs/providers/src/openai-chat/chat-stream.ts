@@ -36,6 +36,7 @@ interface ChatUsage {
 }
 
 interface Chunk {
+  model?: string;
   id?: string;
   error?: unknown;
   service_tier?: string | null;
@@ -71,6 +72,7 @@ export class ChatFold implements StreamFold<Chunk> {
   take(chunk: Chunk, name: string | undefined): undefined {
     if (chunk.error || name === 'error') throw errorFrom(chunk);
     if (chunk.id) this.answer.responseId ??= chunk.id;
+    if (chunk.model) this.answer.responseModel ??= chunk.model;
     if (chunk.service_tier) this.answer.serviceTier = chunk.service_tier;
     const choice = chunk.choices?.[0];
     if (choice?.delta) this.extend(choice.delta);

@@ -48,6 +48,7 @@ export class ResponsesFold implements StreamFold<Event> {
         break;
       case 'response.created':
         this.answer.responseId = event.response.id;
+        this.answer.responseModel = event.response.model;
         break;
       case 'response.completed':
       case 'response.incomplete':

@@ -1,5 +1,6 @@
 import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { request as httpsRequest } from 'node:https';
+import { agentFor } from '@runnel/outbound';
 import { isLight, jsonBuffers } from '@runnel/pacing';
 
 const MAX_ERROR_BYTES = 64 * 1024;
@@ -87,7 +88,10 @@ function send(
 ): Promise<IncomingMessage> {
   return new Promise((resolve, reject) => {
     let answered = false;
-    const request = (url.protocol === 'https:' ? httpsRequest : httpRequest)(url, options);
+    const request = (url.protocol === 'https:' ? httpsRequest : httpRequest)(url, {
+      ...options,
+      agent: agentFor(url),
+    });
     request.on('response', (response) => {
       answered = true;
       // The response's reader arrives a few ticks later, and finds any error on the stream itself.

@@ -34,6 +34,8 @@ export class SessionAccess {
     const checked = async (session: Session): Promise<NewSessionEvent[]> => {
       requireVisible(call.caller, session, target.run_id);
       const events = await decide(session);
+      for (const event of events)
+        if ('run_id' in event) call.linkTo(session.runs.get(event.run_id ?? '')?.traceparent);
       requireStorableEvents(events, journal.bytes, call.config.limits);
       return events;
     };

@@ -1,5 +1,4 @@
 import { Controller, UseFilters, type OnApplicationBootstrap } from '@nestjs/common';
-import { Tenants } from '@runnel/access';
 import type { SessionEvent } from '@runnel/contracts';
 import {
   EventLog,
@@ -9,7 +8,7 @@ import {
   type Batch,
   type Delivered,
 } from '@runnel/event-log';
-import { MEASURES, Metrics, Settings } from '@runnel/host';
+import { MEASURES, Metrics } from '@runnel/host';
 import {
   Database,
   PAGE_WEIGHT,
@@ -18,13 +17,10 @@ import {
   type Projection,
   type Tx,
 } from '@runnel/projections';
-import { SessionErasure } from '../session-erasure';
 import { refoldOldRows } from './old-rows';
-import { overdueThrowaways, sessionsEndedBefore, tenantsWithEndedSessions } from './retention';
+import { OldSessions } from './old-sessions';
 import { HISTORY_SCHEMA, SESSION_PURGING } from './schema';
 import { markParked, writeHistory } from './write-history';
-
-const ERASURES_A_SWEEP = 50;
 
 /** Writes sessions, runs and events to Postgres, behind the stream; and sees erased ones out. */
 @Controller()
@@ -33,13 +29,11 @@ export class HistoryProjection implements OnApplicationBootstrap {
   private readonly projection: Projection;
 
   constructor(
-    private readonly tenants: Tenants,
     private readonly projections: Projections,
     private readonly database: Database,
     private readonly log: EventLog,
     private readonly metrics: Metrics,
-    private readonly erasure: SessionErasure,
-    private readonly settings: Settings,
+    private readonly oldSessions: OldSessions,
   ) {
     this.projection = projections.create({
       schema: HISTORY_SCHEMA,
@@ -57,8 +51,8 @@ export class HistoryProjection implements OnApplicationBootstrap {
     this.projections.sweep('old rows', this.projection, () =>
       refoldOldRows(this.database, this.log),
     );
-    this.projections.sweep('retention', this.projection, () => this.eraseOld());
-    this.projections.sweep('throwaways', this.projection, () => this.eraseThrowaways());
+    this.projections.sweep('retention', this.projection, () => this.oldSessions.eraseOld());
+    this.projections.sweep('throwaways', this.projection, () => this.oldSessions.eraseThrowaways());
   }
 
   @OrderedConsumer({
@@ -76,7 +70,11 @@ export class HistoryProjection implements OnApplicationBootstrap {
     await writeHistory(tx, entries);
     return () => {
       for (const { event } of entries) {
-        const lastToken = event.type === 'message.completed' ? event.data.last_token_at : undefined;
+        // A call that was stopped may have been silent for long before.
+        const lastToken =
+          event.type === 'message.completed' && !event.data.partial
+            ? event.data.last_token_at
+            : undefined;
         const lag = lastToken ? Math.max(0, Date.now() - Date.parse(lastToken)) / 1000 : undefined;
         if (lag !== undefined) this.metrics.finalizationLag.observe(lag);
         this.projections.trace(`project ${event.type}`, event, startTime, {
@@ -84,28 +82,5 @@ export class HistoryProjection implements OnApplicationBootstrap {
         });
       }
     };
-  }
-
-  private async eraseThrowaways(): Promise<boolean> {
-    const refs = await overdueThrowaways(this.database, Date.now(), ERASURES_A_SWEEP);
-    await Promise.all(refs.map((ref) => this.erasure.eraseSession(ref, {})));
-    return false;
-  }
-
-  private async eraseOld(): Promise<boolean> {
-    for (const tenant of await tenantsWithEndedSessions(this.database)) {
-      const { retention_ms } = this.settings.of(await this.tenants.get(tenant, 5000));
-      if (retention_ms === undefined) continue;
-      // An older copy may only put an erasure off, never bring one about.
-      const { retention_ms: current = Infinity } = this.settings.of(await this.tenants.get(tenant));
-      const ids = await sessionsEndedBefore(
-        this.database,
-        tenant,
-        new Date(Math.max(0, Date.now() - current)),
-        ERASURES_A_SWEEP,
-      );
-      await Promise.all(ids.map((id) => this.erasure.eraseSession({ tenant, id }, {})));
-    }
-    return false;
   }
 }

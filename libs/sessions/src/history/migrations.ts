@@ -99,4 +99,9 @@ export const HISTORY_MIGRATIONS: Migrations = {
     stampsTable('projector'),
     'create index on projector.sessions (position) where activity is null',
   ],
+  // The rows that are there get no time. Their last event's is filled in once a tenant needs it.
+  '005-idle-sessions': [
+    'alter table projector.sessions add touched_at timestamptz',
+    'create index on projector.sessions (tenant, touched_at)',
+  ],
 };

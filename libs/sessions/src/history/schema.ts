@@ -17,6 +17,8 @@ declare module '@runnel/projections' {
       created_at: ColumnType<Date, string, never>;
       ended_at: Date | null;
       erase_at: Date | null;
+      /** The time of its last event. */
+      touched_at: Date | null;
       /** Where its last message stands in the log. Null in a row of 0.1.0's that has yet to be folded anew. */
       activity: number | null;
       parked: boolean;

@@ -173,6 +173,9 @@ async function fold(
   // A throwaway session has rows so that quotas count it and the sweep finds it. They hold nothing that was said.
   const recordOf = (tenant: string, id: string): SessionRecord | undefined =>
     sessions.get(`${tenant}/${id}`)?.record;
+  const lastTimes = new Map(
+    events.map(({ tenant, session_id, time }) => [`${tenant}/${session_id}`, time]),
+  );
   const sessionRows: Row[] = [];
   for (const { record, mark: activity, replaced: _replaced, ...row } of sessions.values()) {
     const { id, status, agent_id, user_id, tags, created_at, ended_at, erase_at = null } = record;
@@ -186,6 +189,7 @@ async function fold(
       created_at,
       ended_at,
       erase_at,
+      touched_at: lastTimes.get(`${row.tenant}/${id}`),
       activity,
       title_words: erase_at || hasFirstWords(record) ? '' : storedWords(record.title ?? ''),
       ...(await stored(erase_at ? { ...record, ...UNSAID_SESSION } : record)),
@@ -241,6 +245,7 @@ async function fold(
         'agent_id',
         'tags',
         'ended_at',
+        'touched_at',
         'activity',
         'title_words',
         'record',

@@ -18,6 +18,7 @@ import {
   type McpServerConfig,
   type ToolCallContext,
 } from '@runnel/contracts';
+import { fetchOutside } from '@runnel/outbound';
 import { NotSent, OutcomeUnknown, type OutputWithImages } from '../tool';
 import { CallResult, listingOfTools, outputOfResult, ToolPage, type Listing } from './mcp-results';
 
@@ -34,7 +35,10 @@ const TICKET = 'runnel/request_id';
 export class McpConnection {
   isOpen = true;
   private readonly client = new Client({ name: 'runnel', version: VERSION });
-  private readonly calls = new Map<string, { cut: AbortController; isResumable: boolean }>();
+  private readonly calls = new Map<
+    string,
+    { cut: AbortController; isResumable: boolean; traceparent?: string }
+  >();
   private inFlight = 0;
   private listing: { at: number; tools: Promise<Listing> } | undefined;
   private stderr = '';
@@ -97,15 +101,24 @@ export class McpConnection {
     return tools;
   }
 
-  async call(name: string, input: JsonObject, context: ToolCallContext): Promise<OutputWithImages> {
+  async call(
+    name: string,
+    input: JsonObject,
+    context: ToolCallContext & { traceparent?: string },
+  ): Promise<OutputWithImages> {
     const ticket = randomUUID();
-    const call = { cut: new AbortController(), isResumable: false };
+    const call = {
+      cut: new AbortController(),
+      isResumable: false,
+      traceparent: context.traceparent,
+    };
     const _meta = {
       'runnel/tenant': context.tenant,
       'runnel/user_id': context.userId ?? null,
       'runnel/session_id': context.sessionId,
       'runnel/run_id': context.runId,
       'runnel/call_id': context.callId,
+      traceparent: context.traceparent,
       [TICKET]: ticket,
     };
     const signal = AbortSignal.any([context.signal, call.cut.signal]);
@@ -150,9 +163,11 @@ export class McpConnection {
     url: string | URL,
     init?: RequestInit,
   ): Promise<Response> => {
-    const response = await fetch(url, init);
     const sent = typeof init?.body === 'string' ? init.body : '';
     const call = [...this.calls].find(([ticket]) => sent.includes(ticket, sent.length - 200))?.[1];
+    const headers = new Headers(init?.headers);
+    if (call?.traceparent) headers.set('traceparent', call.traceparent);
+    const response = await fetchOutside(url, { ...init, headers });
     if (!call || !response.body || !response.headers.get('content-type')?.includes('event-stream'))
       return response;
     const { readable, writable } = new TransformStream<Uint8Array, Uint8Array>();

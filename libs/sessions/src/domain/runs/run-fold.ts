@@ -176,7 +176,7 @@ function applyToSteps(run: Run, event: RunEvent): void {
       break;
     case 'message.checkpointed':
       run.draft?.pieces.push(...event.data.pieces);
-      if (run.draft) run.draft.since = event.time;
+      if (run.draft) run.draft.since = event.sequence;
       break;
     case 'message.completed':
       run.messages.push(answerMessage(event, run.record));
@@ -263,7 +263,7 @@ function advance(run: Run, event: RunEvent): void {
     run.draft ??= {
       messageId: answerId(id, attempt, run.steps + 1),
       pieces: [],
-      since: event.time,
+      since: event.sequence,
     };
 }
 

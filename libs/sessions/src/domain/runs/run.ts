@@ -25,8 +25,8 @@ export interface Draft {
   readonly messageId: string;
   /** The text that checkpoints have made durable. */
   readonly pieces: Piece[];
-  /** Any text beyond the pieces was published after this time. */
-  since: string;
+  /** Any text beyond the pieces was published after the event of this sequence. */
+  since: number;
   /** What the run and the runtime asked for when the call began. */
   asked?: { model: string | undefined; intent: string; onOwnKey: boolean };
 }

@@ -1,0 +1,1 @@
+export { agentFor, fetchOutside } from './proxy';

@@ -1,0 +1,160 @@
+import { randomUUID } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { withNats } from '../../support/nats';
+import { query } from '../../support/postgres';
+import { until } from '../../support/until';
+import { idle, median, pssMb, quantile, repeat } from '../measure';
+import { SHORT, warmUp } from '../race';
+import { figure } from '../report';
+import { addSessions, oldSession } from './old-log';
+
+const SESSIONS = Number(process.env.RUNNEL_BENCH_SESSIONS ?? 1_000_000);
+const HOUR_MS = 3_600_000;
+/** Enough to fill several of NATS's blocks, at whose ends a consumer's search begins. */
+const TURNS = 4000;
+
+const logState = ({ info }) =>
+  withNats(info.nats_url, async (manager) => (await manager.streams.info('RUNNEL_LOG')).state);
+
+/** Appends an event every 10 ms while `work` goes on, and says how long those took. */
+function appendsDuring(runnel, work) {
+  return withNats(runnel.info.nats_url, async (manager) => {
+    const [js, times] = [manager.jetstream(), []];
+    let isOver = false;
+    const working = work().finally(() => (isOver = true));
+    while (!isOver) {
+      const event = {
+        id: randomUUID(),
+        type: 'access.refused',
+        version: 1,
+        time: new Date().toISOString(),
+        tenant: 'probe',
+        sequence: 1,
+        data: {},
+      };
+      const startedAt = performance.now();
+      await js.publish('runnel.log.probe.access.probe.access.refused', JSON.stringify(event), {
+        timeout: 60_000,
+      });
+      times.push(performance.now() - startedAt);
+      await sleep(10);
+    }
+    await working;
+    const slow = times.filter((ms) => ms > 100).length;
+    return `the slowest of ${times.length} appends takes ${figure(quantile(times, 1))} ms, ${slow} over 100 ms, and p99 is ${figure(quantile(times, 0.99))} ms`;
+  });
+}
+
+async function turnMs(contender) {
+  await idle(contender.pids);
+  return median((await repeat(500, 1, () => contender.turn(SHORT))).map(({ totalMs }) => totalMs));
+}
+
+async function startSeconds(runnel) {
+  const startedAt = performance.now();
+  await runnel.start(HOUR_MS);
+  runnel.run.child.stderr.removeAllListeners('data').resume();
+  await until(async () => (await runnel.api.once('up')).status === 'completed', 'a turn', HOUR_MS);
+  return figure((performance.now() - startedAt) / 1000);
+}
+
+async function caughtUp({ api }) {
+  for (const path of ['sessions', 'usage', 'audit', 'memories'])
+    await until(() => api.get(`/v1/${path}?limit=1`), path, 2 * HOUR_MS);
+}
+
+/** `RUNNEL_BENCH_DATA` names a folder in which the log is kept for the next time, since making it takes long. */
+export async function* million(contender) {
+  const { runnel, turn } = contender;
+  const freshMs = await turnMs(contender);
+  const freshMb = pssMb([runnel.pids.nats]);
+  yield `fresh, ${await appendsDuring(runnel, () => repeat(TURNS, 4, () => turn(SHORT)))}`;
+
+  await runnel.stop();
+  runnel.data = process.env.RUNNEL_BENCH_DATA ?? join(runnel.folder, 'old');
+  if (!existsSync(runnel.data)) {
+    await runnel.start();
+    await addSessions(runnel, SESSIONS);
+  }
+  await startSeconds(runnel);
+  yield `while Postgres is filled, ${await appendsDuring(runnel, () => caughtUp(runnel))}`;
+  await runnel.stop();
+  yield `a start takes ${await startSeconds(runnel)} s`;
+
+  await warmUp(contender);
+  const { bytes, messages } = await logState(runnel);
+  const [{ size }] = await query(
+    runnel.info.database_url,
+    'select pg_database_size(current_database()) as size',
+  );
+  yield `${SESSIONS} sessions are ${messages} events, ${figure(bytes / 2 ** 20)} MB of log and ${figure(size / 2 ** 20)} MB of Postgres`;
+  const oldMs = await turnMs(contender);
+  yield `a turn takes ${figure(oldMs)} ms, and a fresh instance's ${figure(freshMs)} ms: ${figure(oldMs / freshMs)} times`;
+
+  // A turn that is refused shows as a slow append.
+  const load = () => repeat(TURNS, 4, () => turn(SHORT).catch(() => {}));
+  yield `with Runnel's own consumers, ${await appendsDuring(runnel, load)}`;
+  const mb = pssMb([runnel.pids.nats]);
+  yield `NATS takes ${figure(mb)} MB, and a fresh one ${figure(freshMb)} MB: ${figure(((mb - freshMb) * 1024) / SESSIONS)} KB a session`;
+
+  const eraseOld = async () => {
+    await repeat(200, 4, () =>
+      runnel.api.request(
+        'DELETE',
+        `/v1/sessions/${oldSession(Math.floor(Math.random() * SESSIONS))}`,
+      ),
+    );
+    const pending = () => query(runnel.info.database_url, 'select from projector.purges');
+    await caughtUp(runnel);
+    await until(async () => (await pending()).length === 0, 'the purges', HOUR_MS);
+  };
+  yield `while 200 old sessions are erased, ${await appendsDuring(runnel, () => Promise.all([load(), eraseOld()]))}`;
+
+  const CONSUMERS = {
+    'a queue for two rare types from the start, and erasures': [
+      { types: ['run.failed', 'run.cancelled'], queue: true },
+      eraseOld,
+    ],
+    'a queue for two common types': [
+      { types: ['run.completed', 'run.started'], from: 'now', queue: true },
+    ],
+    'a durable on the log for one type': [{ types: ['run.completed'], from: 'now' }],
+    'a durable on the log for two types': [{ types: ['run.failed', 'run.cancelled'], from: 'now' }],
+  };
+  for (const [name, [body, more]] of Object.entries(CONSUMERS)) {
+    const work = () =>
+      withNats(runnel.info.nats_url, async (manager) => {
+        const { id, stream } = await runnel.api.post('/v1/consumers', body);
+        const messages = await (
+          await manager.jetstream().consumers.get(stream, id)
+        ).consume({ callback: (message) => message.ack() });
+        await Promise.all([load(), more?.()]);
+        messages.stop();
+        await until(() => runnel.api.ok('DELETE', `/v1/consumers/${id}`));
+      });
+    yield `with ${name}, ${await appendsDuring(runnel, work)}`;
+  }
+
+  await runnel.killAll();
+  yield `a start after kill -9 takes ${await startSeconds(runnel)} s`;
+}
+
+/** Every turn makes a session, as in `big-log`, but each is erased a few seconds later. */
+export async function* retention({ runnel, turn }) {
+  const sizes = [];
+  for (let round = 0; round < 5; round++) {
+    await repeat(10_000, 8, () => turn(SHORT));
+    const rows = (table) =>
+      query(runnel.info.database_url, `select from projector.${table} limit 1`);
+    await until(
+      async () => (await rows('sessions')).length + (await rows('purges')).length === 0,
+      'the erasures',
+      HOUR_MS,
+    );
+    const { num_subjects } = await logState(runnel);
+    sizes.push(`${figure(pssMb([runnel.pids.nats]))} MB for ${num_subjects} subjects`);
+  }
+  yield `after each 10,000 of 50,000 sessions, NATS takes ${sizes.join(', ')}`;
+}

@@ -18,10 +18,13 @@ await bundle({
   external: ['@opentelemetry/api'],
 });
 
+const options = Object.fromEntries(
+  Object.entries(process.env).filter(([name]) => name.startsWith('RUNNEL_BENCH_')),
+);
 await prepareEnvironment();
 const { PATH, HOME, RUNNEL_NATS_SERVER, RUNNEL_POSTGRES_BIN } = process.env;
 const { status } = spawnSync(process.execPath, [`${outdir}/main.mjs`, ...process.argv.slice(2)], {
   stdio: 'inherit',
-  env: { PATH, HOME, RUNNEL_NATS_SERVER, RUNNEL_POSTGRES_BIN },
+  env: { PATH, HOME, RUNNEL_NATS_SERVER, RUNNEL_POSTGRES_BIN, ...options },
 });
 process.exitCode = status ?? 1;

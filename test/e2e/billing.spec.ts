@@ -17,7 +17,7 @@ const system = useSystem(
     model_policies: { usual: ['main', 'spare'] },
     sweep_ms: 50,
   }),
-  { args: ['--split'] },
+  { args: ['--split'], isPooled: true },
 );
 
 const main = { provider: 'main', max_output_tokens: 1000 };

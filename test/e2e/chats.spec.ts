@@ -3,14 +3,17 @@ import { describe, expect, it } from '@jest/globals';
 import { heldRun, useSystem } from '../support/system';
 import { until } from '../support/until';
 
-const system = useSystem(({ provider }) => ({
-  providers: {
-    main: provider.config('openai-chat', { price: { input: 3, output: 15 } }),
-    echo: { type: 'echo' },
-  },
-  routing: { exclude: ['echo'] },
-  log: { flush: true },
-}));
+const system = useSystem(
+  ({ provider }) => ({
+    providers: {
+      main: provider.config('openai-chat', { price: { input: 3, output: 15 } }),
+      echo: { type: 'echo' },
+    },
+    routing: { exclude: ['echo'] },
+    log: { flush: true },
+  }),
+  { isPooled: true },
+);
 const newUser = async () => {
   const id = randomUUID();
   return Object.assign(await system.api.asUser(id, { strict: true }), { id });

@@ -3,8 +3,8 @@ import { resolve } from 'node:path';
 import { Parser } from '@asyncapi/parser';
 import { beforeAll, describe, expect, it } from '@jest/globals';
 import { Validator } from '@seriousme/openapi-schema-validator';
-import { Ajv2020 } from 'ajv/dist/2020.js';
 import addFormats from 'ajv-formats';
+import { Ajv2020 } from 'ajv/dist/2020.js';
 import { connect } from 'nats';
 import { watch } from '../support/api';
 import { readStream, withNats } from '../support/nats';
@@ -49,6 +49,72 @@ describe('an outside consumer', () => {
     };
     expect(await consume('first')).toMatch(/^run\.completed run_\S+ You said: first\n$/);
     expect(await consume('second')).toMatch(/^run\.completed run_\S+ You said: second\n$/);
+  });
+
+  it('is refused if none of its types can match, and warned of each that cannot', async () => {
+    const create = async (...types) =>
+      (await system.api.request('POST', '/v1/consumers', { types })).body;
+    expect([
+      await create('run.complete'),
+      await create('message.delta'),
+      await create('run.*', 'runs.*', 'session.message_removed'),
+    ]).toMatchObject([
+      { status: 400, detail: expect.stringContaining('did you mean run.completed') },
+      { status: 400, detail: expect.stringContaining('runnel.feed.live') },
+      { warnings: [{ code: 'unknown_event_type', message: expect.stringContaining('runs.*') }] },
+    ]);
+  });
+
+  it('with a queue gets the same events, loses those that are erased, and goes on after a restore', async () => {
+    const { runnel } = system;
+    const [mine, theirs] = [await tenant('queued'), await tenant('unqueued')];
+    const runs = [await mine.once('before')];
+    const credentials = await mine.post('/v1/consumers', {
+      types: ['run.completed', 'run.started'],
+      queue: true,
+    });
+    const { stream, durable, api_prefix } = credentials;
+    await theirs.once('not for you');
+    for (const text of ['erased', 'after']) runs.push(await mine.once(text));
+    const isLeft = (count) =>
+      until(() =>
+        withNats(runnel.info.nats_url, async ({ consumers }) => {
+          const { num_pending, num_ack_pending } = await consumers.info(stream, durable);
+          return num_pending === count && num_ack_pending === 0;
+        }),
+      );
+    async function take(count) {
+      const nats = await login(credentials);
+      const consumer = await nats
+        .jetstream({ apiPrefix: api_prefix })
+        .consumers.get(stream, durable);
+      const messages = await Array.fromAsync(await consumer.fetch({ max_messages: count }));
+      for (const message of messages) await message.ackAck();
+      await nats.close();
+      return messages.map(({ subject, headers }) => [subject, headers.get('ce-subject')]);
+    }
+    const eventsOf = ({ id, session_id }) =>
+      ['started', 'completed'].map((type) => [
+        `runnel.log.queued.session.${session_id}.run.${type}`,
+        id,
+      ]);
+
+    await isLeft(6);
+    expect(await take(2)).toEqual(eventsOf(runs[0]));
+    await mine.ok('DELETE', `/v1/sessions/${runs[1].session_id}`);
+    await isLeft(2);
+
+    expect((await runnel.cli(['backup', 'queued.gz'])).code).toBe(0);
+    await runnel.stop();
+    runnel.data += '-restored';
+    expect(await runnel.cli(['restore', 'queued.gz'])).toMatchObject({ code: 0 });
+    await runnel.start();
+    await isLeft(2);
+    expect(await take(2)).toEqual(eventsOf(runs[2]));
+    await mine.ok('DELETE', `/v1/consumers/${credentials.id}`);
+    expect(
+      await withNats(runnel.info.nats_url, ({ streams }) => Array.fromAsync(streams.names())),
+    ).not.toContain(stream);
   });
 
   it("hears its tenant's feeds, but can read no other tenant and write nothing", async () => {

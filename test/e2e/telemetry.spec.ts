@@ -3,7 +3,7 @@ import { afterAll, describe, expect, it } from '@jest/globals';
 import { watch, watchAll } from '../support/api';
 import { startEndpoints } from '../support/endpoint';
 import { startCollector } from '../support/otlp';
-import { useSystem } from '../support/system';
+import { heldRun, useSystem } from '../support/system';
 import { until } from '../support/until';
 
 const SERVICES = [
@@ -78,7 +78,10 @@ describe.each([
     ]);
     expect(spans.map((span) => span.service)).toEqual(expect.arrayContaining(SERVICES));
     const timedBy = (measure) =>
-      spans.filter((span) => span.attributes[measure] >= 0).map((span) => span.service);
+      spans
+        .filter((span) => span.attributes[measure] >= 0)
+        .map((span) => span.service)
+        .sort();
     expect(
       [
         'runnel_command_latency_seconds',
@@ -86,12 +89,19 @@ describe.each([
         'runnel_finalization_lag_seconds',
         'runnel_retrieval_latency_seconds',
       ].map(timedBy),
-    ).toEqual([['command-api'], ['stream-gateway'], ['projector'], ['memory']]);
+    ).toEqual([['command-api'], ['run-executor', 'stream-gateway'], ['projector'], ['memory']]);
     expect(spans.find((span) => span.name === 'chat mock-model').attributes).toMatchObject({
       'gen_ai.operation.name': 'chat',
       'gen_ai.request.model': 'mock-model',
+      'gen_ai.response.model': 'mock-model',
+      'server.address': '127.0.0.1',
+      'server.port': Number(new URL(system.provider.config().base_url).port),
       'gen_ai.usage.input_tokens': 10,
       'gen_ai.usage.output_tokens': 5,
+    });
+    expect(spans.find((span) => span.name === 'RunOnce').attributes).toMatchObject({
+      'runnel.run.id': run.id,
+      'gen_ai.conversation.id': run.session_id,
     });
     expect(JSON.stringify(spans)).not.toContain('private');
 
@@ -130,6 +140,46 @@ describe.each([
     ]);
     expect(named('stream')[0].attributes.runnel_stream_outcome).toBe('completed');
     expect(JSON.stringify(collector.spans)).not.toContain('private');
+  });
+
+  it('marks a time-out, links a cancel to its run, and takes no sample from either or from a replay', async () => {
+    const { api, collector, runnel } = system;
+    const counts = async () => {
+      const texts = ['stream-gateway', 'projector'].map(async (service) =>
+        (await fetch(`${runnel.info.service_urls[service]}/metrics`)).text(),
+      );
+      return (await Promise.all(texts))
+        .join('')
+        .match(/^runnel_(ttft_seconds_count|finalization_lag_seconds_count|streams_total).*/gm);
+    };
+    const ended = await api.once('Hi');
+    await api.get('/v1/runs?limit=1');
+    await until(() =>
+      collector.trace(ended.trace_id).some(({ name }) => name === 'project run.completed'),
+    );
+    const before = await counts();
+
+    await watchAll(ended.stream_url);
+    const { run: late } = await heldRun(system, await api.session(), 'Slow', { timeout_ms: 1500 });
+    const { run } = await heldRun(system, await api.session(), '');
+    await api.post(`/v1/runs/${run.id}/cancel`);
+    const errors = () => collector.trace(late.trace_id).filter(({ status }) => status.code === 2);
+    await until(
+      () =>
+        errors().length === 2 &&
+        collector.trace(late.trace_id).some(({ name }) => name === 'project run.cancelled'),
+    );
+    expect(errors().map(({ name, attributes }) => [name, attributes['error.type']])).toEqual([
+      ['chat mock-model', 'timeout'],
+      ['invoke_agent default', 'timeout'],
+    ]);
+    expect(
+      await until(() => collector.spans.find(({ name }) => name === 'CancelRun')),
+    ).toMatchObject({
+      links: [{ traceId: run.trace_id }],
+      attributes: { 'runnel.run.id': run.id, 'gen_ai.conversation.id': run.session_id },
+    });
+    expect(await counts()).toEqual(before);
   });
 
   it('exports nothing for a tenant that has turned telemetry off', async () => {

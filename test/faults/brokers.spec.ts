@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
-import { Broker, SharedReplay, endOfLog } from '@runnel/event-log';
+import { Broker, endOfLog, SharedReplay } from '@runnel/event-log';
 import { watch } from '../support/api';
 import { Cluster } from '../support/cluster';
 import { SILENT } from '../support/event-log';
@@ -12,9 +12,9 @@ const system = {};
 
 beforeAll(async () => {
   system.provider = await MockProvider.start();
-  const streaming = ['command-api', 'stream-gateway', 'run-executor'];
+  const streaming = ['stream-gateway', 'run-executor', 'projector'];
   await cluster.start({ providers: { main: system.provider.config() } }, (service) =>
-    Number(streaming.includes(service)),
+    service === 'command-api' ? 2 : Number(streaming.includes(service)),
   );
   [system.api] = cluster.apis;
   [system.gateway] = cluster.of('stream-gateway');
@@ -93,6 +93,66 @@ describe('on three brokers', () => {
       expect(seen.length).toBeGreaterThan(0);
     } finally {
       await broker.close();
+    }
+  }, 180_000);
+
+  it('a replica beside a leader that is cut off serves no revoked key and no erased session, and is unready', async () => {
+    const [majority, minority] = cluster.apis;
+    const { id, key } = await majority.post('/v1/keys', { scopes: ['read'] });
+    const session = await majority.session();
+    const leader = await cluster.leader();
+    const [ahead, behind, projector] = [...cluster.of('command-api'), ...cluster.of('projector')];
+    const heals = [
+      await ahead.confineTo((leader + 1) % 3),
+      await behind.confineTo(leader),
+      await projector.confineTo(leader),
+    ];
+    await minority.as(key).get(session.path);
+    const rejoin = cluster.partition(leader);
+    try {
+      await until(() => majority.ok('DELETE', `/v1/keys/${id}`), 'a new leader', 60_000);
+      await until(() => majority.ok('DELETE', session.path));
+      const answers = [
+        minority.as(key).request('GET', '/v1/agents'),
+        minority.request('GET', session.path),
+        minority.request('GET', '/readyz'),
+      ];
+      expect((await Promise.all(answers)).map(({ status }) => status)).toEqual([503, 503, 503]);
+      // Given the choice, it leaves that server by itself.
+      for (const heal of heals) heal();
+      await until(async () => (await minority.as(key).request('GET', '/v1/agents')).status === 401);
+      await until(() => minority.get('/v1/sessions'));
+      expect(projector.process.run.stderr).not.toContain('runnel rebuild');
+    } finally {
+      for (const heal of [rejoin, ...heals]) heal();
+      await cluster.isWhole();
+    }
+  }, 180_000);
+
+  it('streams open and lists answer while a follower is frozen', async () => {
+    const leader = await cluster.leader();
+    const heals = await Promise.all(cluster.replicas.map((replica) => replica.confineTo(leader)));
+    const { pid } = cluster.brokers[(leader + 1) % 3].process;
+    process.kill(pid, 'SIGSTOP');
+    try {
+      const statuses = [];
+      while (statuses.length < 40) {
+        const { path } = await system.api.session();
+        for (const n of [1, 2]) await system.api.patch(path, { tags: [`t${n}`] });
+        const viewer = await watch(`${system.gateway.url}${path}/stream`, {
+          limit: 1,
+          headers: { authorization: `Bearer ${cluster.key}` },
+        });
+        statuses.push(
+          (await viewer.done).response.status,
+          (await system.api.request('GET', '/v1/sessions?limit=1')).status,
+        );
+      }
+      expect(statuses).toEqual(statuses.map(() => 200));
+    } finally {
+      process.kill(pid, 'SIGCONT');
+      for (const heal of heals) heal();
+      await cluster.isWhole();
     }
   }, 180_000);
 

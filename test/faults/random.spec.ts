@@ -1,23 +1,29 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
 import { Cluster } from '../support/cluster';
 import { startEndpoints } from '../support/endpoint';
 import { MockProvider } from '../support/provider/mock-provider';
 import { scratchFolder } from '../support/runnel';
+import { canMount } from '../support/small-disk';
 import { until } from '../support/until';
 import { check, gather, greetAll } from './random/checker';
 import { ACCOUNTS, answerWith, Client, WINDOW } from './random/clients';
 import { dice } from './random/dice';
 import { doHarm } from './random/nemesis';
+import { withdrawAndRead } from './random/withdrawals';
 
 const SEED = process.env.RUNNEL_SEED ?? '1';
-const PLAN =
-  process.env.RUNNEL_FAULTS === 'long'
-    ? { runs: 5000, faults: 100, clients: 80, minutes: 40 }
-    : { runs: 120, faults: 8, clients: 8, minutes: 6 };
+const IS_LONG = process.env.RUNNEL_FAULTS === 'long';
+const PLAN = IS_LONG
+  ? { runs: 20_000, faults: 500, clients: 60, minutes: 180 }
+  : { runs: 120, faults: 8, clients: 8, minutes: 6 };
 
-const cluster = new Cluster(Number(process.env.RUNNEL_BROKERS ?? 3));
+const cluster = new Cluster(
+  Number(process.env.RUNNEL_BROKERS ?? 3),
+  canMount() ? (IS_LONG ? 1500 : 200) : 0,
+);
 const history = {
   commands: [],
   viewers: [],
@@ -25,6 +31,7 @@ const history = {
   faults: [],
   delivered: [],
   toolCalls: [],
+  withdrawals: [],
   accepted: 0,
 };
 let provider, endpoints, stored;
@@ -72,9 +79,19 @@ beforeAll(async () => {
     Date.now() > deadline ||
     (history.accepted >= PLAN.runs && history.faults.length >= PLAN.faults);
   const work = [
-    doHarm(cluster, (name) => dice(SEED, name), history.faults, isOver),
+    doHarm(cluster, (name) => dice(SEED, name), history.faults, isOver, IS_LONG),
+    withdrawAndRead(new Client(cluster, history, 'withdrawer', dice(SEED, 'withdrawer')), isOver),
     ...clients.map(async (client) => {
-      while (!isOver()) await client.converse();
+      while (!isOver()) {
+        await client.converse();
+        // The runs are spread over the faults.
+        while (
+          IS_LONG &&
+          !isOver() &&
+          history.accepted / PLAN.runs > history.faults.length / PLAN.faults + 0.03
+        )
+          await sleep(200);
+      }
     }),
   ];
   await Promise.allSettled(work.map((one) => one.catch(() => (hasFailed = true))));
@@ -98,6 +115,7 @@ afterAll(async () => {
     JSON.stringify({
       history,
       stored,
+      brokers: cluster.said,
       logs: cluster.replicas.map(({ name, stderr }) => ({ name, stderr })),
     }),
   );
@@ -121,6 +139,7 @@ it(`keeps its promises through ${PLAN.runs} runs and ${PLAN.faults} faults, with
       stored.log.filter(({ type }) => type.startsWith('context.')),
       ({ type }) => type,
     )}`,
+    `withdrawals: ${tally(history.withdrawals, ({ kind }) => kind)}`,
     `commands: ${tally(history.commands, ({ what, status }) => `${what} ${status}`)}`,
   ];
   process.stderr.write(`${report.join('\n')}\n`);
@@ -128,6 +147,13 @@ it(`keeps its promises through ${PLAN.runs} runs and ${PLAN.faults} faults, with
   expect(stored.runs.filter(({ status }) => status === 'completed').length).toBeGreaterThan(
     PLAN.runs / 2,
   );
+  expect(
+    new Set(
+      history.withdrawals
+        .filter(({ before }) => before.some(({ isShown }) => isShown))
+        .map(({ kind }) => kind),
+    ).size,
+  ).toBe(3);
   expect([stored.runs.length >= PLAN.runs, history.faults.length >= PLAN.faults]).toEqual([
     true,
     true,
@@ -145,6 +171,14 @@ describe('the checker', () => {
     'dead session': ({ runs }) => (runs.find(({ labels }) => labels.last).status = 'failed'),
     'lost delivery': (_stored, seen) => (seen.delivered = []),
     'tool called twice': (_stored, { toolCalls }) => toolCalls.push('a', 'a'),
+    leak: (_stored, { withdrawals }) => (withdrawals[0].after[0].isShown = true),
+    'wrong steer': (_stored, { commands }) =>
+      commands.push({
+        what: 'steer',
+        status: 202,
+        body: { input: 'plain steered-lost' },
+        reply: {},
+      }),
     'leaked hold': ({ accounts }) => (accounts.ann.held_usd = '0.01'),
     'wrong projection': ({ runs }) => (runs[0].status = 'running'),
     'wrong text': (_stored, { viewers }) => {
@@ -157,7 +191,7 @@ describe('the checker', () => {
   };
 
   it.each(Object.keys(PLANTS))('finds a planted fault: %s', (kind) => {
-    const [planted, seen] = JSON.parse(JSON.stringify([stored, history]));
+    const [planted, seen] = structuredClone([stored, history]);
     PLANTS[kind](planted, seen);
     expect(check(seen, planted)).toContainEqual(expect.stringMatching(`^${kind}:`));
   });

@@ -6,6 +6,7 @@ import { startTestNats } from './event-log';
 import { withNats } from './nats';
 import { startTestPostgres } from './postgres';
 import { cli, scratchFolder, SECRET, serve } from './runnel';
+import { mountSmallDisk } from './small-disk';
 import { startProxy } from './tcp-proxy';
 import { until } from './until';
 
@@ -22,12 +23,12 @@ export const SERVICES = [
 
 /** One process of a service, which reaches each server through a proxy of its own. */
 class Replica {
-  static async prepare(cluster, service, index) {
+  static async prepare(cluster, service, index, own) {
     const servers = [...cluster.brokers, cluster.postgres];
     const proxies = await Promise.all(servers.map(({ port }) => startProxy(port)));
     const urls = servers.map(({ url }, at) => proxies[at].reroute(url));
     const port = await cluster.port();
-    const env = { ...cluster.env, DATABASE_URL: urls.pop(), NATS_URL: urls.join(',') };
+    const env = { ...cluster.env, ...own, DATABASE_URL: urls.pop(), NATS_URL: urls.join(',') };
     return Object.assign(new Replica(), {
       service,
       name: `${service}#${index}`,
@@ -54,6 +55,17 @@ class Replica {
     this.process = undefined;
   }
 
+  /** Leaves it only the way to one NATS server, and gives the function that lets it reach all again. */
+  async confineTo(index) {
+    const others = this.proxies.slice(0, -1).filter((_, at) => at !== index);
+    for (const proxy of others) Object.assign(proxy, { isRefusing: true }).cut();
+    await until(
+      async () => this.proxies[index].connections() > 0 && (await fetch(`${this.url}/readyz`)).ok,
+      `${this.name} to move`,
+    );
+    return () => others.forEach((proxy) => (proxy.isRefusing = false));
+  }
+
   /** Cuts it off from `nats` or `postgres`, and gives the function that lets it back. */
   isolate(from) {
     const proxies = from === 'nats' ? this.proxies.slice(0, -1) : this.proxies.slice(-1);
@@ -67,13 +79,17 @@ export class Cluster {
   folder = scratchFolder();
   brokers = [];
   replicas = [];
+  said = [];
   #ports = new Set();
+  /** The way from each server to each other. */
+  #routes = [];
 
-  constructor(brokerCount = 3) {
-    this.brokerCount = brokerCount;
+  /** With `diskMegabytes`, each server has a small disk of its own, and is restarted after a failed write. */
+  constructor(brokerCount = 3, diskMegabytes = 0) {
+    Object.assign(this, { brokerCount, diskMegabytes });
   }
 
-  async start(config, counts) {
+  async start(config, counts, envOf = () => ({})) {
     const file = join(this.folder, 'runnel.yaml');
     writeFileSync(file, JSON.stringify({ ...config, log: { replicas: this.brokerCount } }));
     this.env = { RUNNEL_SECRET: SECRET, RUNNEL_CONFIG: file };
@@ -84,7 +100,7 @@ export class Cluster {
     this.key = stdout.trim();
     for (const service of SERVICES)
       for (let index = 0; index < counts(service); index++)
-        this.replicas.push(await Replica.prepare(this, service, index));
+        this.replicas.push(await Replica.prepare(this, service, index, envOf(service, index)));
     await Promise.all(this.replicas.map((replica) => replica.start()));
     this.apis = this.of('command-api').map(({ url }) => new Api(url, this.key));
   }
@@ -100,6 +116,27 @@ export class Cluster {
   async port() {
     const port = await freePort();
     return this.#ports.has(port) ? this.port() : (this.#ports.add(port), port);
+  }
+
+  /** The index of the server that leads the log. */
+  leader() {
+    return until(() =>
+      withNats(
+        this.natsUrl,
+        async ({ streams }) => (await streams.info('RUNNEL_LOG')).cluster.leader,
+      ),
+    ).then((name) => Number(name.slice(1)));
+  }
+
+  /** Silently drops all that passes between one server and the others, and gives the function that ends that. */
+  partition(index) {
+    const proxies = this.#routes
+      .filter(({ from, to }) => from === index || to === index)
+      .map(({ proxy }) => proxy);
+    const set = (filter, isRefusing) =>
+      proxies.map((proxy) => Object.assign(proxy, { up: filter, down: filter, isRefusing }));
+    set(() => undefined, true);
+    return () => set((bytes) => bytes, false).forEach((proxy) => proxy.cut());
   }
 
   /** Resolves when every stream has a leader, and all its followers are current. */
@@ -122,26 +159,44 @@ export class Cluster {
       ...this.brokers.map(({ process }) => process.stop('SIGKILL')),
       this.postgres?.process.stop(),
     ]);
+    for (const { proxy } of this.#routes) proxy.stop();
+    for (const { disk } of this.brokers) disk?.remove();
     rmSync(this.folder, { recursive: true, force: true });
   }
 
   async #startServers() {
     const routes = [];
     while (routes.length < this.brokerCount) routes.push(`127.0.0.1:${await this.port()}`);
+    // A server that learnt another's own address would find the way round the proxies, so it is told of one that refuses.
+    const nowhere = Object.assign(await startProxy(0), { isRefusing: true });
+    this.#routes.push({ proxy: nowhere });
     for (const [index, listen] of routes.entries()) {
-      // Without `no_advertise`, clients would learn the way round their proxies.
+      for (const [to, route] of routes.entries())
+        if (to !== index)
+          this.#routes.push({ from: index, to, proxy: await startProxy(route.split(':')[1]) });
+      // Without `no_advertise`, clients would learn the way round their proxies too.
       const cluster = {
         name: 'test',
         listen,
-        routes: routes.map((route) => `nats://${route}`),
+        advertise: `127.0.0.1:${nowhere.port}`,
+        routes: this.#routes
+          .filter(({ from }) => from === index)
+          .map(({ proxy }) => `nats://127.0.0.1:${proxy.port}`),
         no_advertise: true,
       };
+      const folder = join(this.folder, `nats${index}`);
+      const disk = this.diskMegabytes > 0 ? mountSmallDisk(folder, this.diskMegabytes) : undefined;
+      if (disk && this.brokerCount === 1) this.env.RUNNEL_NATS_FOLDER = folder;
       const options = {
         flush: true,
+        observer: disk && {
+          onChange: (_name, message) =>
+            this.said.push(`${new Date().toISOString()} n${index}: ${message}`),
+        },
         preferredPort: await this.port(),
         extra: { server_name: `n${index}`, ...(routes.length > 1 && { cluster }) },
       };
-      this.brokers.push(await startTestNats(join(this.folder, `nats${index}`), options));
+      this.brokers.push({ ...(await startTestNats(folder, options)), disk });
     }
     this.postgres = await startTestPostgres(this.folder, { preferredPort: await this.port() });
   }

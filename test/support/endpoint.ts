@@ -35,11 +35,11 @@ export async function startEndpoints() {
   return {
     url,
     /** `answer` gives a status, a JSON body, or nothing to leave the request hanging. */
-    async add(api, types, answer = () => 204) {
+    async add(api, types, answer = () => 204, base = url) {
       const hook = { calls: [], open: 0, mostOpen: 0, answer };
       const name = `/${hooks.size}`;
       hooks.set(`/hooks${name}`, hook);
-      Object.assign(hook, await api.post('/v1/webhooks', { url: url + name, types }));
+      Object.assign(hook, await api.post('/v1/webhooks', { url: base + name, types }));
       return Object.assign(hook, { path: `/v1/webhooks/${hook.id}` });
     },
     stop() {

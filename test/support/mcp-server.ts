@@ -21,7 +21,13 @@ export async function startMcpServer() {
         { inputSchema: { value: z.string(), hold: z.boolean().optional() }, annotations },
         async ({ value, hold }) => {
           await new Promise((release) => {
-            calls.push({ name, value, release });
+            const { traceparent } = request.headers;
+            calls.push({
+              name,
+              value,
+              release,
+              traceparent: body.params._meta?.traceparent === traceparent && traceparent,
+            });
             if (!hold) release();
           });
           return {

@@ -3,7 +3,9 @@ import { once } from 'node:events';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { Api } from './api';
+import { hasPgbouncer, startPooledPostgres } from './pgbouncer';
 import { freezePostgres } from './postgres';
 import { until } from './until';
 
@@ -15,6 +17,14 @@ export function minimalEnv(more = {}) {
   // The tests start the same bundle hundreds of times.
   const NODE_COMPILE_CACHE = resolve('node_modules/.cache/runnel/compiled');
   return { PATH, HOME, RUNNEL_NATS_SERVER, RUNNEL_POSTGRES_BIN, NODE_COMPILE_CACHE, ...more };
+}
+
+/** The variables under which a service's clock is off. */
+export function skewedBy(ms) {
+  return {
+    NODE_OPTIONS: `--import ${pathToFileURL('test/support/skewed-clock.js')}`,
+    SKEW_MS: String(ms),
+  };
 }
 
 export function scratchFolder() {
@@ -76,8 +86,16 @@ export class Runnel {
   configFile = join(this.folder, 'runnel.yaml');
   #replicas = [];
 
-  static async up({ config = {}, args = [], env = {} } = {}) {
-    const runnel = Object.assign(new Runnel(), { args, env: { RUNNEL_SECRET: SECRET, ...env } });
+  static async up({ config = {}, args = [], env = {}, isPooled = false, data } = {}) {
+    const runnel = Object.assign(
+      new Runnel(),
+      { args, env: { RUNNEL_SECRET: SECRET, ...env } },
+      data && { data },
+    );
+    if (isPooled && hasPgbouncer) {
+      runnel.pooled = await startPooledPostgres(runnel.folder);
+      runnel.env.DATABASE_URL = runnel.pooled.url;
+    }
     runnel.configure(config);
     await runnel.start();
     return runnel;
@@ -147,7 +165,7 @@ export class Runnel {
   }
 
   freezePostgres() {
-    return freezePostgres(this.pids.postgres);
+    return freezePostgres(this.pooled?.postgres.process.pid ?? this.pids.postgres);
   }
 
   async killAll() {
@@ -165,6 +183,7 @@ export class Runnel {
 
   async remove() {
     await this.stop();
+    await this.pooled?.stop();
     rmSync(this.folder, { recursive: true, force: true });
   }
 }

@@ -6,7 +6,10 @@ import { Runnel } from './runnel';
  * A Runnel and a mock provider for the tests of one `describe`. The provider is configured once for
  * each protocol, under the protocol's name, and `main` leads.
  */
-export function useSystem(configure = () => ({}), { args = [], env = () => ({}) } = {}) {
+export function useSystem(
+  configure = () => ({}),
+  { args = [], env = () => ({}), isPooled = false } = {},
+) {
   const system = {};
   beforeAll(async () => {
     const provider = await MockProvider.start();
@@ -21,7 +24,7 @@ export function useSystem(configure = () => ({}), { args = [], env = () => ({}) 
       executor: { drain_ms: 0 },
       ...(await configure(system)),
     };
-    system.runnel = await Runnel.up({ config, args, env: env(system) });
+    system.runnel = await Runnel.up({ config, args, env: env(system), isPooled });
     Object.defineProperty(system, 'api', { get: () => system.runnel.api });
   }, 120_000);
   afterEach(() => {

@@ -12,6 +12,7 @@ export async function startProxy(targetPort) {
     isRefusing: false,
     /** Sends bytes that were held back, on the latest connection. */
     sendUp: (bytes) => latest.write(bytes),
+    connections: () => sockets.size / 2,
     cut() {
       for (const socket of sockets) socket.destroy();
     },

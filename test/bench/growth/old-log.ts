@@ -1,9 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { createAccount } from '@nats-io/nkeys';
 import { headers } from '@nats-io/transport-node';
 import { ownedId } from '@runnel/contracts';
-import { startTestNats } from '../../support/event-log';
+import { startNats } from '@runnel/embedded';
 import { readStream, withNats } from '../../support/nats';
 
 const LOG = 'RUNNEL_LOG';
@@ -19,7 +20,13 @@ export async function addSessions(runnel, count) {
   const { nats_password: password } = JSON.parse(
     readFileSync(join(runnel.data, 'instance.json'), 'utf8'),
   );
-  const nats = await startTestNats(join(runnel.data, 'nats'), { password });
+  const nats = await startNats({
+    binary: process.env.RUNNEL_NATS_SERVER,
+    folder: join(runnel.data, 'nats'),
+    password,
+    issuer: createAccount().getPublicKey(),
+    flush: false,
+  });
   await withNats(nats.url, async (manager, connection) => {
     const durables = await Array.fromAsync(manager.consumers.list(LOG));
     for (const { name } of durables) await manager.consumers.delete(LOG, name);

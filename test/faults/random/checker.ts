@@ -3,10 +3,17 @@ import { shownText } from '../../support/api';
 import { readStream, withNats } from '../../support/nats';
 import { until } from '../../support/until';
 import { ACCOUNTS, Client } from './clients';
+import { DOOMED } from './withdrawals';
 
 const ENDINGS = ['run.completed', 'run.failed', 'run.cancelled'];
 /** A run may end, or its credit run out, before a command for it arrives. */
-const EXPECTED_REFUSALS = { run: [402], approve: [409], result: [409] };
+const EXPECTED_REFUSALS = {
+  run: [402],
+  steer: [402],
+  withdrawal: [404],
+  approve: [409],
+  result: [409],
+};
 
 const picos = (usd) => BigInt(Math.round(Number(usd) * 1e12));
 const sum = (amounts) => amounts.reduce((total, amount) => total + picos(amount), 0n);
@@ -59,9 +66,11 @@ export async function gather(cluster) {
     readStream(manager, 'RUNNEL_LOG', 'runnel.log.*.session.>'),
   );
   return {
-    log: messages.map((message) => message.json()),
+    log: messages
+      .map((message) => message.json())
+      .filter(({ session_id }) => !session_id.startsWith(DOOMED)),
     runs: await all(api, '/v1/runs'),
-    sessions: await all(api, '/v1/sessions'),
+    sessions: (await all(api, '/v1/sessions')).filter(({ id }) => !id.startsWith(DOOMED)),
     accounts,
     audit: await until(() => api.get('/v1/audit/verify'), 'the audit', 90_000),
   };
@@ -73,9 +82,17 @@ export function check(history, stored) {
     stored.log.filter((event) => event.run_id),
     (event) => event.run_id,
   );
-  return [commands, sessions, endings, nextMessages, viewers, charges, webhooks].flatMap((rule) => [
-    ...rule(history, stored, byRun),
-  ]);
+  return [
+    commands,
+    sessions,
+    endings,
+    nextMessages,
+    viewers,
+    charges,
+    webhooks,
+    withdrawals,
+    steers,
+  ].flatMap((rule) => [...rule(history, stored, byRun)]);
 }
 
 function* commands(history, { log, accounts }, byRun) {
@@ -90,6 +107,8 @@ function* commands(history, { log, accounts }, byRun) {
     approve: (run) => has(run, 'approval.granted'),
     result: (run) => has(run, 'tool.completed'),
     credit: () => true,
+    withdrawal: () => true,
+    steer: (run) => byRun.has(run.id),
   };
   for (const { what, path, status, reply } of history.commands) {
     if (status >= 300 && !EXPECTED_REFUSALS[what]?.includes(status))
@@ -103,8 +122,10 @@ function* commands(history, { log, accounts }, byRun) {
   );
   if (created.size > acknowledged.session.length)
     yield 'repeated command: a retry made a second session';
-  if (byRun.size > acknowledged.run.length)
-    yield 'repeated command: a run exists that nobody was told of';
+  const told = new Set(
+    [...acknowledged.run, ...(acknowledged.steer ?? [])].map(({ reply }) => reply.id),
+  );
+  if (byRun.size > told.size) yield 'repeated command: a run exists that nobody was told of';
   for (const id of ACCOUNTS) {
     const given = acknowledged.credit
       .filter(({ reply }) => reply.id === id)
@@ -221,4 +242,21 @@ function* webhooks({ delivered, toolCalls }, { log }) {
   for (const { type, id } of log)
     if (ENDINGS.includes(type) && !arrived.has(id)) yield `lost delivery: ${id}`;
   if (new Set(toolCalls).size < toolCalls.length) yield 'tool called twice: it is not idempotent';
+}
+
+function* withdrawals(history) {
+  for (const { kind, path, after } of history.withdrawals)
+    for (const { name } of after.filter(({ isShown }) => isShown))
+      yield `leak: ${name} served a ${kind} after ${path}`;
+}
+
+/** A steered input is stored once, whether it joined a run or began one. */
+function* steers(history, { log }) {
+  const counts = new Map();
+  for (const { data } of log.filter(({ type }) => ['run.requested', 'run.steered'].includes(type)))
+    for (const text of JSON.stringify(data).match(/plain steered-[\w-]+/g) ?? [])
+      counts.set(text, (counts.get(text) ?? 0) + 1);
+  for (const { what, status, body } of history.commands)
+    if (what === 'steer' && status < 300 && counts.get(body.input) !== 1)
+      yield `wrong steer: ${body.input}`;
 }

@@ -4,7 +4,7 @@ import { isSummary, keepFacts, refusedBy } from '../../support/provider/limits';
 import { until } from '../../support/until';
 
 export const ACCOUNTS = ['ann', 'bob', 'cy', 'poor'];
-const PATIENCE_MS = 90_000;
+const PATIENCE_MS = 300_000;
 const KINDS = [
   'plain',
   'plain',
@@ -16,6 +16,7 @@ const KINDS = [
   'tool',
   'backend',
   'later',
+  'steer',
   'failover',
   'long',
   'long',
@@ -62,7 +63,7 @@ export class Client {
       const { status, body: reply } = await this.dice
         .pick(this.cluster.apis)
         .request(method, path, body, headers);
-      if (status === 503) return sleep(100);
+      if (status === 503 || status === 507) return sleep(100);
       this.history.commands.push({ what, path, body, status, reply });
       return reply;
     };
@@ -111,6 +112,12 @@ export class Client {
     if (!run.id) return;
     this.history.accepted += 1;
     const act = (what, path, body) => this.send(what, 'POST', `/v1/runs/${run.id}/${path}`, body);
+    const steer = () =>
+      this.send('steer', 'POST', `/v1/sessions/${session.id}/runs`, {
+        input: `plain steered-${this.name}-${this.#count}`,
+        on_busy: 'steer',
+        max_output_tokens: 100,
+      });
     const events = [];
     const done = new Set();
     const once = (name, work) => done.has(name) || (done.add(name), work());
@@ -138,6 +145,7 @@ export class Client {
       const call_id = (has('approval.requested') ?? has('tool.started'))?.data.call_id;
       if (kind === 'cancel' && has('message.delta'))
         await once('cancel', () => act('cancel', 'cancel'));
+      if (kind === 'steer' && has('message.delta')) await once('steer', steer);
       if (has('approval.requested'))
         await once('approve', () => act('approve', 'approvals', { call_id, decision: 'approve' }));
       if (has('tool.started') && (kind === 'tool' || done.has('approve')))

@@ -43,10 +43,7 @@ export function fromLeader(
           JSON.stringify(query),
         ),
       );
-      // A single server shows a message that it failed to write, until it is restarted.
-      const isUnproven = stream === LOG_STREAM && !broker.isClustered && message.seq > watch.end;
-      if (isUnproven && message.seq > (await watch.ask()).last_seq)
-        throw broker.room.failure(new Error('NATS holds a message that it could not write'));
+      if (stream === LOG_STREAM) watch.noteStored(message.seq);
       return message;
     } catch (error) {
       if (isApiError(error, JetStreamApiCodes.NoMessageFound)) return undefined;

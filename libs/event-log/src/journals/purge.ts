@@ -17,6 +17,7 @@ export async function purgeBefore(
   await purgeQueues(broker, ref.tenant, filter, position);
   // A purge reads every block from the resource's first event to its tombstone, and appends wait meanwhile.
   const positions = (await isSmall(broker)) ? undefined : await positionsThrough(broker, position);
+  if (positions?.length === 1) return;
   if (!positions || broker.watch.end - (positions[0] ?? position) <= MAX_SEARCH) {
     await broker.ask(() => streams.purge(LOG_STREAM, { filter, seq: position }));
     return;

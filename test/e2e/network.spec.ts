@@ -119,6 +119,7 @@ describeWith('/usr/bin/openssl')('a company network', () => {
     const hook = await endpoints.add(api, ['run.completed'], undefined, urls.hooks);
     provider.script((call) => call.tool('peek', { value: 'x' }).finish());
     const run = await api.once('Hi', { tools: [{ type: 'mcp', server: 'tools' }] });
+    expect(run.warnings).toEqual([]);
     expect([run.status, run.provider, mcp.calls]).toMatchObject([
       'completed',
       'main',

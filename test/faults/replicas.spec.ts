@@ -85,15 +85,11 @@ describe('with two executors whose clocks are ten seconds ahead', () => {
     const { run } = await heldRun(system, await system.api.session());
     await Promise.all(executors.map((one) => one.stop()));
     const filters = (filter_subjects) =>
-      withNats(
-        cluster.natsUrl,
-        async ({ consumers }) =>
-          (
-            await (filter_subjects
-              ? consumers.update('RUNNEL_LOG', 'run-executor', { filter_subjects })
-              : consumers.info('RUNNEL_LOG', 'run-executor'))
-          ).config.filter_subjects,
-      );
+      withNats(cluster.natsUrl, async ({ consumers }) => {
+        if (filter_subjects)
+          await consumers.update('RUNNEL_LOG', 'run-executor', { filter_subjects });
+        return (await consumers.info('RUNNEL_LOG', 'run-executor')).config.filter_subjects;
+      });
     expect(
       await filters(
         ['run.requested', 'run.resumed'].map((type) => `runnel.log.*.session.*.${type}`),

@@ -66,10 +66,10 @@ async function ready(run, patienceMs = 90_000) {
 }
 
 /** `runnel serve`, as its own process. */
-export async function serve(service, { env, args = [], port = 0 }) {
+export async function serve(service, { env, args = [], port = 0, command }) {
   const run = launch(
     ['serve', service, '--port', String(port), '--grpc-port', '0', '--json', ...args],
-    { env },
+    { env, command },
   );
   const stop = async (signal = 'SIGTERM') => {
     run.child.kill(signal);

@@ -73,14 +73,8 @@ export async function fetchOutside(
   const url = new URL(target instanceof Request ? target.url : target);
   if (!mayUseProxy(url) || isExempt(url)) return fetch(target, init);
   // The library is large, so it is loaded only behind a proxy.
-  dispatcher ??= import('undici').then(
-    ({ EnvHttpProxyAgent }) =>
-      new EnvHttpProxyAgent({
-        httpsProxy: proxyAt('HTTPS_PROXY'),
-        httpProxy: proxyAt('HTTP_PROXY'),
-        noProxy: '',
-        proxyTunnel: false,
-      }),
+  dispatcher ??= import('./proxy-dispatcher').then(({ proxyDispatcher }) =>
+    proxyDispatcher(proxyAt('HTTPS_PROXY'), proxyAt('HTTP_PROXY')),
   );
   return fetch(target, { ...init, dispatcher: await dispatcher } as RequestInit);
 }

@@ -67,8 +67,11 @@ async function answerTool(run, output) {
   return system.api.post(`/v1/runs/${run.id}/tool-results?wait_ms=40000`, { call_id, output });
 }
 
+/** Even the fewer fill the window twenty times, and more than a page of messages. */
+const TURNS = process.env.RUNNEL_FAULTS === 'long' ? 2000 : 600;
+
 describe("past a model's window", () => {
-  it('2,000 turns never fail, under trim and under summarize, and the start of the prompt seldom changes', async () => {
+  it(`${TURNS} turns never fail, under trim and under summarize, and the start of the prompt seldom changes`, async () => {
     const { api, provider } = system;
     const seen = { trim: [], summarize: [] };
     let refused = 0;
@@ -84,7 +87,7 @@ describe("past a model's window", () => {
         run_defaults: { provider: 'small', continuation: { overflow } },
       });
       const failures = [];
-      for (let turn = 0; turn < 2000; turn++) {
+      for (let turn = 0; turn < TURNS; turn++) {
         const run = await api.turn(
           session,
           `${turn === 0 ? 'FACT-first' : turn} ${words(40 + (turn % 7) * 30)} ${overflow}`,
@@ -94,12 +97,16 @@ describe("past a model's window", () => {
       return [failures, (await api.all(`${session.path}/messages?limit=1000`)).length];
     };
     expect(await Promise.all([converse('trim'), converse('summarize')])).toEqual([
-      [[], 4000],
-      [[], 4000],
+      [[], 2 * TURNS],
+      [[], 2 * TURNS],
     ]);
     for (const starts of Object.values(seen)) {
       const changes = starts.filter((start, at) => at > 0 && start !== starts[at - 1]).length;
-      expect([starts.length, changes > 50, changes <= 400]).toEqual([2000, true, true]);
+      expect([starts.length, changes > TURNS / 40, changes <= TURNS / 5]).toEqual([
+        TURNS,
+        true,
+        true,
+      ]);
     }
     expect([
       refused,

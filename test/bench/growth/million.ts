@@ -1,3 +1,4 @@
+import { launch } from '../../support/runnel';
 import { randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
@@ -113,24 +114,26 @@ export async function* million(contender) {
   yield `while 200 old sessions are erased, ${await appendsDuring(runnel, () => Promise.all([load(), eraseOld()]))}`;
 
   const CONSUMERS = {
-    'a queue for two rare types from the start, and erasures': [
-      { types: ['run.failed', 'run.cancelled'], queue: true },
-      eraseOld,
-    ],
-    'a queue for two common types': [
-      { types: ['run.completed', 'run.started'], from: 'now', queue: true },
-    ],
-    'a durable on the log for one type': [{ types: ['run.completed'], from: 'now' }],
-    'a durable on the log for two types': [{ types: ['run.failed', 'run.cancelled'], from: 'now' }],
+    'a queue for two rare types from the start': {
+      types: ['run.failed', 'run.cancelled'],
+      queue: true,
+    },
+    'a queue for two common types': {
+      types: ['run.completed', 'run.started'],
+      from: 'now',
+      queue: true,
+    },
+    'a durable on the log for one type': { types: ['run.completed'], from: 'now' },
+    'a durable on the log for two types': { types: ['run.failed', 'run.cancelled'], from: 'now' },
   };
-  for (const [name, [body, more]] of Object.entries(CONSUMERS)) {
+  for (const [name, body] of Object.entries(CONSUMERS)) {
     const work = () =>
       withNats(runnel.info.nats_url, async (manager) => {
         const { id, stream } = await runnel.api.post('/v1/consumers', body);
         const messages = await (
           await manager.jetstream().consumers.get(stream, id)
         ).consume({ callback: (message) => message.ack() });
-        await Promise.all([load(), more?.()]);
+        await load();
         messages.stop();
         await until(() => runnel.api.ok('DELETE', `/v1/consumers/${id}`));
       });
@@ -139,6 +142,13 @@ export async function* million(contender) {
 
   await runnel.killAll();
   yield `a start after kill -9 takes ${await startSeconds(runnel)} s`;
+
+  const rebuild = launch(['rebuild'], {
+    env: { ...runnel.env, RUNNEL_DATA: runnel.data },
+    cwd: runnel.folder,
+  });
+  yield `as a rebuild begins on a log with erasures, ${await appendsDuring(runnel, load)}`;
+  rebuild.child.kill();
 }
 
 /** Every turn makes a session, as in `big-log`, but each is erased a few seconds later. */

@@ -136,6 +136,35 @@ describe('a replica', () => {
     ]);
   });
 
+  it("keeps three tenants in memory whose agents each outweigh half of the sessions' cache", async () => {
+    const tenants = [];
+    for (const tenant of ['a', 'b', 'c']) {
+      const api = system.api.as(
+        (await system.api.post('/v1/keys', { tenant, scopes: ['admin'] })).key,
+      );
+      await Promise.all(
+        Array.from({ length: 40 }, (_, n) =>
+          api.ok('PUT', `/v1/agents/a${n}`, { system: 'x'.repeat(220_000) }),
+        ),
+      );
+      tenants.push(api);
+    }
+    const reads = await withNats(cluster.natsUrl, async (_manager, nats) => {
+      const seen = [];
+      for (const subject of ['$JS.API.DIRECT.GET.>', '$JS.API.STREAM.MSG.GET.>'])
+        nats.subscribe(subject, { callback: (_error, message) => seen.push(message.string()) });
+      await nats.flush();
+      for (const api of [...tenants, ...tenants]) await api.get('/v1/agents/default');
+      await nats.flush();
+      return seen;
+    });
+    // Each asks only whether there is anything new.
+    expect([reads.length > 0, reads.filter((body) => !body.includes('last_by_subj'))]).toEqual([
+      true,
+      [],
+    ]);
+  });
+
   it('refuses to start beside one of 0.1.0', async () => {
     const { host, username: user, password: pass } = new URL(cluster.natsUrl);
     const old = await connect({ servers: host, user, pass, name: 'runnel-projector' });

@@ -17,7 +17,7 @@ it('takes from .env what the file names and the keys of vendors, where the envir
     'OPENAI_BASE_URL=http://runnel',
     'RUNNEL_SWEEP_MS=5',
   ];
-  writeFileSync(dotEnv, lines.join('\r\n'));
+  writeFileSync(dotEnv, lines.join('\r'));
   let seen;
   const chooseProviders = (providers, _flag, env) => ((seen = env), providers);
   const settings = Settings.load({ config, env: { GATEWAY: 'http://own:3' }, chooseProviders });

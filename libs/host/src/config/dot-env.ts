@@ -21,7 +21,9 @@ export function readDotEnv(configFile: string, env: Environment): Environment {
     if (NO_FILE.includes((error as NodeJS.ErrnoException).code ?? '')) return {};
     throw new StartupError(`cannot read ${file}: ${messageOf(error)}`);
   }
-  const found = Object.entries(parseEnv(decodeText(bytes) ?? bytes.toString()));
+  const found = Object.entries(
+    parseEnv((decodeText(bytes) ?? bytes.toString()).replace(/\r\n?/g, '\n')),
+  );
   return Object.fromEntries(found.filter(([name]) => !env[name]?.trim()));
 }
 

@@ -39,6 +39,50 @@ describe('the client, on a network that fails', () => {
     expect(cuts).toBeGreaterThanOrEqual(6);
   });
 
+  it('starts and follows a run in one request, and makes one run and yields each event once if that is cut', async () => {
+    const requests = [];
+    proxy.up = (bytes) => (
+      requests.push(...(bytes.toString().match(/^(POST|GET)(?= \/)/g) ?? [])),
+      bytes
+    );
+    const types = async (...args) =>
+      (await Array.fromAsync(client.streamRun(...args))).map(({ type }) => type);
+    const whole = [
+      'run.requested',
+      'run.started',
+      'message.delta',
+      'message.completed',
+      'run.completed',
+    ];
+    system.provider.answer = (call) => call.text('Hello').finish();
+    expect([await types({ input: 'Hi' }), requests.splice(0)]).toEqual([whole, ['POST']]);
+
+    const session = await system.api.session();
+    const started = [];
+    let cuts = 0;
+    proxy.down = (bytes) => {
+      if (cuts === 0) return void (cuts++, proxy.cut());
+      if (cuts > 1 || !bytes.includes('event: run.started')) return bytes;
+      cuts++;
+      proxy.down = () => undefined;
+      setImmediate(() => ((proxy.down = (passed) => passed), proxy.cut()));
+      return bytes.subarray(0, bytes.indexOf('event: run.started') + 30);
+    };
+    expect(
+      await types(
+        { session_id: session.id, input: 'Hi' },
+        { onStart: ({ id }) => started.push(id) },
+      ),
+    ).toEqual(whole);
+    expect([requests, started]).toEqual([
+      ['POST', 'POST', 'GET'],
+      (await system.api.all(`${session.path}/runs`)).map(({ id }) => id),
+    ]);
+    await expect(types({ session_id: 'none', input: 'Hi' })).rejects.toMatchObject({
+      code: 'session_not_found',
+    });
+  });
+
   it('replaces a connection that has gone silent, and ends a filtered stream', async () => {
     const run = await client.runOnce({ input: 'Hi', wait_ms: 30_000 });
     let swallowed = 0;

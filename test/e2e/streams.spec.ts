@@ -21,6 +21,56 @@ describe.each([
   const purgeLive = () =>
     withNats(system.runnel.info.nats_url, (manager) => manager.streams.purge('RUNNEL_LIVE'));
 
+  it('answers the request that starts a run with its stream, which resumes at Location', async () => {
+    const { api, provider } = system;
+    const session = await api.session();
+    const start = (accept, more) => ({
+      body: JSON.stringify({ input: 'Hi' }),
+      headers: {
+        authorization: `Bearer ${api.key}`,
+        'content-type': 'application/json',
+        'idempotency-key': 'one',
+        accept,
+        ...more,
+      },
+    });
+    const pending = provider.next();
+    const first = await watch(
+      `${api.url}${session.path}/runs?wait_ms=60000`,
+      start('text/event-stream'),
+    );
+    const call = await pending;
+    call.text('One');
+    await first.sees('One');
+    first.close();
+    call.text(' two').finish();
+    const location = first.response.headers.get('location');
+    const rest = await watchAll(location, resume(first.cursor));
+    expect([
+      first.response.status,
+      shownText([...first.events, ...rest.events]),
+      rest.types.at(-1),
+    ]).toEqual([200, 'One two', 'run.completed']);
+
+    const again = await watchAll(
+      `${api.url}${session.path}/runs`,
+      start('application/json;q=0.5, Text/Event-Stream'),
+    );
+    expect(again.events).toEqual((await watchAll(location)).events);
+    const post = (headers, input = 'Hi') =>
+      api.request('POST', `${session.path}/runs`, { input }, headers);
+    const answers = [
+      await post(start('application/json, text/event-stream').headers),
+      await post(start('text/event-stream', { 'last-event-id': rest.cursor }).headers),
+      await post(start('text/event-stream', { 'last-event-id': 'no cursor' }).headers),
+      await post({ accept: 'text/event-stream' }, 7),
+    ];
+    expect([answers.map(({ status }) => status), provider.calls.length]).toEqual([
+      [202, 204, 202, 400],
+      1,
+    ]);
+  });
+
   it.each(PROTOCOLS)(
     'streams reasoning and text from %s, and stores the same',
     async (provider) => {

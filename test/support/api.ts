@@ -126,9 +126,14 @@ export function shownText(events, kind = 'text') {
 }
 
 /** Opens an SSE stream. `limit` hangs up after that many events. */
-export async function watch(url, { headers = {}, limit = Infinity } = {}) {
+export async function watch(url, { headers = {}, limit = Infinity, body } = {}) {
   const abort = new AbortController();
-  const response = await fetch(url, { headers, signal: abort.signal });
+  const response = await fetch(url, {
+    headers,
+    body,
+    method: body ? 'POST' : 'GET',
+    signal: abort.signal,
+  });
   const viewer = {
     response,
     events: [],

@@ -12,12 +12,13 @@ import { GrpcCodec } from './grpc/grpc-codec';
 import { attachGrpc } from './grpc/grpc-server';
 import { GrpcController } from './grpc/grpc.controller';
 import { HttpController } from './http/http.controller';
+import { StreamedStart } from './http/streamed-start';
 import { StaticFiles } from './static-files';
 
 @Module({
   imports: [ApiModule.of('command-api'), StreamingModule.of('command-api'), DatabaseModule],
   controllers: [HttpController, GrpcController, DocumentsController, ConsoleController],
-  providers: [GrpcCodec, ConsumerLogin, StaticFiles, BacklogMetrics],
+  providers: [GrpcCodec, ConsumerLogin, StaticFiles, StreamedStart, BacklogMetrics],
 })
 class CommandApiModule {}
 

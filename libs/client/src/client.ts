@@ -8,6 +8,7 @@ import {
 } from './connection';
 import { ROUTES } from './generated/api';
 import { follow, type StreamEvent, type StreamOptions } from './stream';
+import { streamRun, type StreamRunInput, type StreamRunOptions } from './stream-run';
 
 type Method<Name extends OperationName> = (
   ...args: Record<string, never> extends Input<Name>
@@ -24,6 +25,8 @@ type ItemOf<Name extends ListName> = Output<Name>['data'][number];
 export type Client = { [Name in OperationName as Uncapitalize<Name>]: Method<Name> } & {
   /** Follows a run to its end, or a session until you stop. It reconnects by itself. */
   stream(target: { stream_url: string }, options?: StreamOptions): AsyncGenerator<StreamEvent>;
+  /** Starts a run and follows it to its end, in one request. It reconnects by itself. */
+  streamRun(input: StreamRunInput, options?: StreamRunOptions): AsyncGenerator<StreamEvent>;
   /** Every item of a list, page after page. */
   all<Name extends ListName>(
     name: Name,
@@ -41,6 +44,7 @@ export function createClient(options: ClientOptions): Client {
   return {
     ...(Object.fromEntries(methods) as Client),
     stream: (target, given = {}) => follow(connection, target.stream_url, given),
+    streamRun: (input, given = {}) => streamRun(connection, input, given),
     async *all(name, input, given) {
       let cursor: string | null | undefined = input.cursor;
       do {

@@ -39,16 +39,11 @@ export class Connection {
     input: Input<Name>,
     options: CallOptions = {},
   ): Promise<Output<Name>> {
-    const { method, keyed } = ROUTES[name];
-    const { url, body } = this.address(name, input);
-    const { maxRetries = 5, timeoutMs = 30_000 } = { ...this.options, ...options };
+    const { method } = ROUTES[name];
+    const { url, body, headers } = this.request(name, input, options);
+    const { timeoutMs = 30_000 } = { ...this.options, ...options };
     const waitMs =
       (input as { wait_ms?: number }).wait_ms ?? (name === 'DrainSession' ? DEFAULT_DRAIN_MS : 0);
-    const headers = {
-      ...(body && { 'content-type': 'application/json' }),
-      ...(keyed && { 'idempotency-key': options.idempotencyKey ?? randomKey() }),
-      ...(options.traceparent && { traceparent: options.traceparent }),
-    };
     for (let retry = 0; ; retry++) {
       const timeout = AbortSignal.timeout(timeoutMs + waitMs);
       const signal = options.signal ? AbortSignal.any([options.signal, timeout]) : timeout;
@@ -64,11 +59,36 @@ export class Connection {
           ? artifactOf(response)
           : bodyOf(response))) as Output<Name>;
       } catch (error) {
-        const safe = isThrottled(error) || (isPassing(error) && !UNREPEATABLE.includes(name));
-        if (!safe || retry >= maxRetries || options.signal?.aborted) throw error;
-        await backOff(retry, error, options.signal);
+        await this.beforeRetry(name, retry, error, options.signal);
       }
     }
+  }
+
+  /** A command's request, whose idempotency key stays the same for every try. */
+  request<Name extends OperationName>(
+    name: Name,
+    input: Input<Name>,
+    options: CallOptions,
+  ): { url: URL; body?: string; headers: Record<string, string> } {
+    const { url, body } = this.address(name, input);
+    const headers = {
+      ...(body && { 'content-type': 'application/json' }),
+      ...(ROUTES[name].keyed && { 'idempotency-key': options.idempotencyKey ?? randomKey() }),
+      ...(options.traceparent && { traceparent: options.traceparent }),
+    };
+    return { url, body, headers };
+  }
+
+  /** Waits for the next try, or throws the error if there is to be none. */
+  async beforeRetry(
+    name: OperationName,
+    retry: number,
+    error: unknown,
+    signal?: AbortSignal,
+  ): Promise<void> {
+    const safe = isThrottled(error) || (isPassing(error) && !UNREPEATABLE.includes(name));
+    if (!safe || retry >= (this.options.maxRetries ?? 5) || signal?.aborted) throw error;
+    await backOff(retry, error, signal);
   }
 
   async authorization(): Promise<string> {

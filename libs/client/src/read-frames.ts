@@ -13,13 +13,14 @@ export interface FrameRequest {
   headers?: Record<string, string>;
   /** With a body, the request is a POST. */
   body?: string;
+  onResponse?: (headers: Headers) => void;
 }
 
 /** One connection's frames, a chunk at a time. */
 export async function* readFrames(
   connection: Connection,
   url: URL,
-  { signal, idleTimeoutMs = 45_000, headers: given, body: sent }: FrameRequest,
+  { signal, idleTimeoutMs = 45_000, headers: given, body: sent, onResponse }: FrameRequest,
 ): AsyncGenerator<Frame[] | 'finished'> {
   const stop = new AbortController();
   const patiently = async <Result>(step: Promise<Result>): Promise<Result> => {
@@ -50,7 +51,8 @@ export async function* readFrames(
       headers,
       signal: signal ? AbortSignal.any([signal, stop.signal]) : stop.signal,
     };
-    const { status, body } = await patiently(connection.fetch(url, init));
+    const { status, body, headers: answered } = await patiently(connection.fetch(url, init));
+    onResponse?.(answered);
     if (status === 204 || !body) {
       yield 'finished';
       return;

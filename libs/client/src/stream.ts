@@ -26,7 +26,7 @@ export interface StreamOptions {
   idleTimeoutMs?: number;
 }
 
-const ENDINGS = ['run.completed', 'run.failed', 'run.cancelled'];
+export const ENDINGS = ['run.completed', 'run.failed', 'run.cancelled'];
 
 /** Yields each event exactly once, across any number of lost connections. */
 export async function* follow(

@@ -201,3 +201,4 @@ export { WorkspaceDiff, WorkspaceOptions, WorkspaceStrategy } from './workspaces
 export { isUnder } from './urls';
 export { Webhook, WebhookDelivery, type DeliveryOutcome } from './webhooks';
 export type { WebhookEvent } from './events/webhook-events';
+export { STARTS_STREAM } from './operations/operations';

@@ -102,19 +102,18 @@ class Conversation {
   private async ask(client: Client, session_id: string, input: string): Promise<Run> {
     const { json, model } = this.options;
     const choice: Partial<Input<'StartRun'>> = model ? splitModel(model) : {};
-    const starting = client.startRun({ ...choice, session_id, input });
+    const { promise: starting, resolve: onStart } = Promise.withResolvers<{ id: string }>();
     this.cancel = () => {
       starting.then((run) => client.cancelRun({ run_id: run.id })).catch(() => undefined);
     };
     try {
-      const run = await starting;
-      for await (const event of client.stream(run)) {
+      for await (const event of client.streamRun({ ...choice, session_id, input }, { onStart })) {
         if (json) print(JSON.stringify(event));
         else if (event.type === 'message.delta' && event.data.kind === 'text')
           process.stdout.write(harmless(event.data.text));
         else if (event.type === 'message.discarded') print('\n[That attempt was discarded.]');
       }
-      const ended = await client.getRun({ run_id: run.id });
+      const ended = await client.getRun({ run_id: (await starting).id });
       if (!json) print(harmless(ended.output.refusal ?? ''));
       return ended;
     } finally {

@@ -53,7 +53,7 @@ Open the console:
 
 Stream an answer:
 
-  curl -sN "$(curl -s ${url}/v1/runs -H 'Authorization: Bearer ${api_key}' -H 'Content-Type: application/json' -d '{"input":"Hello"}' | sed 's/.*"stream_url":"\\([^"]*\\)".*/\\1/')"
+  curl -sN ${url}/v1/runs -H 'Authorization: Bearer ${api_key}' -H 'Accept: text/event-stream' -H 'Content-Type: application/json' -d '{"input":"Hello"}'
 
 Ctrl-C stops it.`;
 }

@@ -1,6 +1,7 @@
 import {
   OPERATION_LIST,
   placeOf,
+  STARTS_STREAM,
   USER_ACCESS,
   VERSION,
   type Operation,
@@ -62,6 +63,15 @@ function operationObject(
       ...Object.fromEntries(
         (operation.statuses ?? [200]).map((status) => [status, { description: 'Done.', content }]),
       ),
+      ...(STARTS_STREAM.includes(name) && {
+        200: {
+          description: "With `Accept: text/event-stream`, the run's stream.",
+          headers: {
+            Location: { description: 'The URL that resumes it.', schema: { type: 'string' } },
+          },
+          content: { 'text/event-stream': { schema: { type: 'string' } } },
+        },
+      }),
       default: PROBLEM,
     },
   };

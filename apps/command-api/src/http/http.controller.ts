@@ -12,15 +12,18 @@ import {
   OPERATION_LIST,
   placeOf,
   RunnelError,
+  STARTS_STREAM,
   type Config,
   type JsonObject,
   type Operation,
   type OperationName,
   type OutputOf,
+  type RunView,
 } from '@runnel/contracts';
 import { Files } from '@runnel/files';
 import { coerce, fieldOf, parseJsonBody, sendJson, Settings } from '@runnel/host';
 import type { FastifyReply, FastifyRequest } from 'fastify';
+import { prefersStream, StreamedStart } from './streamed-start';
 
 /** Has one route for each operation, added below. */
 @Controller()
@@ -29,6 +32,7 @@ export class HttpController {
     private readonly runner: OperationRunner,
     private readonly settings: Settings,
     private readonly files: Files,
+    private readonly streamed: StreamedStart,
   ) {}
 
   async handle(
@@ -37,17 +41,19 @@ export class HttpController {
     request: FastifyRequest,
     reply: FastifyReply,
   ): Promise<void> {
+    const streams = STARTS_STREAM.includes(name) && prefersStream(request.headers.accept);
+    const input = async (): Promise<JsonObject> => {
+      const given = await inputOf(operation, request, this.settings.get().limits);
+      if (!streams) return given;
+      const { wait_ms: _wait, include: _include, ...run } = given;
+      return run;
+    };
     const { output, existed, traceparent } = await (isMultipartUpload(request)
       ? this.upload(request, reply)
-      : this.runner.run(
-          name,
-          httpIncoming(request, reply, () =>
-            inputOf(operation, request, this.settings.get().limits),
-          ),
-        ));
-    void reply
-      .code(existed ? 200 : (operation.statuses?.[0] ?? 200))
-      .header('traceparent', traceparent);
+      : this.runner.run(name, httpIncoming(request, reply, input)));
+    void reply.header('traceparent', traceparent);
+    if (streams && (await this.streamed.serve(request, reply, output as RunView))) return;
+    void reply.code(existed ? 200 : (operation.statuses?.[0] ?? 200));
     const file = output as OutputOf<'GetFileContent'>;
     if (operation.isBytes) sendBytes(reply, file, Buffer.from(file.data, 'base64'));
     else if ('csv' in output) sendCsv(reply, output as OutputOf<'ListAudit'>);

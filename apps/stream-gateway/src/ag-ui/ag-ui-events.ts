@@ -12,9 +12,9 @@ import {
   type StreamEvent,
 } from '@runnel/contracts';
 import { resultText, type Run } from '@runnel/sessions/domain';
+import { dataFrames, type Framing } from '@runnel/streaming';
 import { failureOf } from '../bridge/follow-run';
 import { Page } from '../bridge/page';
-import { dataFrames, type Framing } from '../sse-response';
 import { isShown, reasoningIdOf, resultIdOf, type Held } from './ag-ui-messages';
 
 const DECISION = {

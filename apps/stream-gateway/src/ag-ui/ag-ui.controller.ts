@@ -1,13 +1,12 @@
 import { EventType } from '@ag-ui/core';
 import { Controller, Post, Req, Res } from '@nestjs/common';
 import { validate } from '@runnel/host';
-import type { StreamOutcome } from '@runnel/streaming';
+import { dataFrames, type StreamOutcome } from '@runnel/streaming';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { Bridges } from '../bridge/bridges';
 import { turnsOf } from '../bridge/chat-history';
 import { cancelsOnDisconnect, serveRun } from '../bridge/follow-run';
 import { Page } from '../bridge/page';
-import { dataFrames } from '../sse-response';
 import { AgUiEvents } from './ag-ui-events';
 import { agUiMessages, heldIn } from './ag-ui-messages';
 import { AgUiRequest } from './ag-ui-request';

@@ -8,8 +8,8 @@ import type {
   StreamEvent,
 } from '@runnel/contracts';
 import type { Run } from '@runnel/sessions/domain';
+import { dataFrames, type Framing } from '@runnel/streaming';
 import { failureOf } from '../bridge/follow-run';
-import { dataFrames, type Framing } from '../sse-response';
 import { sourcesOf, UiPage } from './ui-page';
 
 const FINISH_REASONS: Partial<Record<StopReason, string>> = {

@@ -1,9 +1,13 @@
 import { isEndUser, type Caller } from '@runnel/access';
 import { publicFailure, RunnelError, type Failure } from '@runnel/contracts';
 import type { Run } from '@runnel/sessions/domain';
-import type { StreamOutcome, ViewerStream } from '@runnel/streaming';
+import {
+  serveEvents,
+  type Framing,
+  type StreamOutcome,
+  type ViewerStream,
+} from '@runnel/streaming';
 import type { FastifyReply } from 'fastify';
-import { serveEvents, type Framing } from '../sse-response';
 import { Bridge } from './bridge';
 
 export interface Following {

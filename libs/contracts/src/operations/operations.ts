@@ -35,3 +35,6 @@ export type InputOf<Name extends OperationName> = z.infer<(typeof OPERATIONS)[Na
 export type OutputOf<Name extends OperationName> = z.infer<(typeof OPERATIONS)[Name]['output']>;
 
 export const OPERATION_LIST = Object.entries(OPERATIONS) as [OperationName, Operation][];
+
+/** Over HTTP these can answer with the stream of the run that they start. */
+export const STARTS_STREAM: readonly OperationName[] = ['StartRun', 'RunOnce'];

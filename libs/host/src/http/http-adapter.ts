@@ -34,7 +34,7 @@ export function createHttpAdapter(config: Config): FastifyAdapter {
     void fastify.register(cors, {
       origin: origins.includes('*') ? '*' : origins.map((origin) => origin.replace(/\/$/, '')),
       methods: ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'],
-      exposedHeaders: ['retry-after', 'traceparent', 'next-cursor', 'runnel-run'],
+      exposedHeaders: ['retry-after', 'traceparent', 'next-cursor', 'runnel-run', 'location'],
       maxAge: 600,
     });
   }

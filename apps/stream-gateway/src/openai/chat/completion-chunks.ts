@@ -1,7 +1,7 @@
 import type { Caller } from '@runnel/access';
 import { isCallersTool, JsonObject, type Failure, type StreamEvent } from '@runnel/contracts';
 import type { Run } from '@runnel/sessions/domain';
-import { dataFrames, type Framing } from '../../sse-response';
+import { dataFrames, type Framing } from '@runnel/streaming';
 import { goesOnAfter, TEXT_LOST, warningsOf } from '../answer-fields';
 import { errorBody } from '../openai-errors';
 import {

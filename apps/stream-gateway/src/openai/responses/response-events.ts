@@ -8,9 +8,9 @@ import {
   type StreamEvent,
 } from '@runnel/contracts';
 import type { Run } from '@runnel/sessions/domain';
+import type { Framing } from '@runnel/streaming';
 import { Bridge } from '../../bridge/bridge';
 import { failureOf, flagIn } from '../../bridge/follow-run';
-import type { Framing } from '../../sse-response';
 import { goesOnAfter, TEXT_LOST } from '../answer-fields';
 import { itemId } from './item-ids';
 import {

@@ -2,7 +2,7 @@ import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import type { RunnelError, StreamEvent } from '@runnel/contracts';
 import { isHighSurrogate } from '@runnel/json';
 import { pauseIfLarge } from '@runnel/pacing';
-import type { StreamOutcome, ViewerStream } from '@runnel/streaming';
+import type { StreamOutcome, ViewerStream } from './viewer-stream';
 import type { FastifyReply } from 'fastify';
 
 /** How a protocol writes a stream's events as SSE. */
@@ -85,6 +85,23 @@ export function serveEvents(
       onEnd?.(outcome);
     },
   });
+}
+
+const OWN_FRAMING: Framing = {
+  opening: 'retry: 1000\n\n',
+  frame: (event, json, cursor) => `id: ${cursor}\nevent: ${event.type}\ndata: ${json}\n\n`,
+  closing: (cursor, last) => (cursor === last ? '' : `id: ${cursor}\n\n`),
+};
+
+/** Serves a stream in Runnel's own protocol. */
+export function serveStream(reply: FastifyReply, stream: ViewerStream): void {
+  if (!stream.finished) {
+    serveEvents(reply, stream, OWN_FRAMING);
+    return;
+  }
+  stream.close('completed');
+  // The one answer that stops an EventSource from reconnecting.
+  void reply.code(204).send();
 }
 
 async function writeInSlices(response: ServerResponse, text: string): Promise<void> {

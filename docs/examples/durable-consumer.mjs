@@ -6,6 +6,8 @@ import { connect } from 'nats';
 const [servers, answer] = process.argv.slice(2);
 const { user, password, inbox_prefix, api_prefix, stream, durable } = JSON.parse(answer);
 
+if (!durable) throw new Error(`That is no consumer: ${answer}`);
+
 const nats = await connect({
   servers,
   user,
@@ -17,7 +19,7 @@ const nats = await connect({
 });
 const consumer = await nats.jetstream({ apiPrefix: api_prefix }).consumers.get(stream, durable);
 
-for await (const message of await consumer.consume()) {
+for await (const message of await consumer.consume({ abort_on_missing_resource: true })) {
   const event = message.json();
   console.log(event.type, event.run_id ?? '', event.data.output?.text ?? '');
   // Acknowledge last. After a crash the event comes again, so use its `id` to skip a repeat.

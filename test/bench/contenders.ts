@@ -34,7 +34,7 @@ function timed(ask) {
 }
 
 const chat = ({ readyLine }) =>
-  timed((text) => open(`${readyLine}/chat`, { body: { id: `chat${turns}`, text } }));
+  timed((text, id = `chat${turns}`) => open(`${readyLine}/chat`, { body: { id, text } }));
 
 export async function startRunnel(providerUrl, args = [], config = {}) {
   const main = {
@@ -53,18 +53,34 @@ export async function startRunnel(providerUrl, args = [], config = {}) {
       key: runnel.info.api_key,
       body: { input, ...options },
     });
+  const stream = (path, body) =>
+    open(runnel.info.url + path, { key: runnel.info.api_key, accept: 'text/event-stream', body });
   return {
     runnel,
     start,
+    stream,
+    newChat: async () => (await runnel.api.session()).path,
     get pids() {
       return [runnel.run.child.pid];
     },
-    turn: timed(async (...request) => open((await start(...request)).stream_url)),
+    turn: timed((input, path = '/v1', options = {}) =>
+      stream(`${path}/runs`, { input, ...options }),
+    ),
     stop: () => runnel.remove(),
   };
 }
 
-/** Each gives `pids`, `turn` and `stop`. */
+/** Runnel, asked in another way. */
+const asked = (ask) => async (url) => {
+  const contender = await startRunnel(url);
+  return {
+    pids: contender.pids,
+    stop: contender.stop,
+    turn: timed((input) => ask(contender, input)),
+  };
+};
+
+/** Each gives `pids`, `turn` and `stop`. One that keeps chats also gives `newChat`, whose answer `turn` takes. */
 export const CONTENDERS = {
   async bare(PROVIDER_URL) {
     const app = await startProgram('bare', { PROVIDER_URL });
@@ -93,6 +109,7 @@ export const CONTENDERS = {
     return {
       pids: processes.map(({ pid }) => pid),
       turn: chat(app),
+      newChat: () => `kept${++turns}`,
       async stop() {
         for (const one of processes) await one.stop();
         rmSync(folder, { recursive: true, force: true });
@@ -102,4 +119,15 @@ export const CONTENDERS = {
 
   runnel: (url) => startRunnel(url),
   split: (url) => startRunnel(url, ['--split']),
+  'two-requests': asked(async ({ start }, input) => open((await start(input)).stream_url)),
+  completions: asked(({ stream }, content) =>
+    stream('/v1/chat/completions', {
+      model: 'default',
+      stream: true,
+      messages: [{ role: 'user', content }],
+    }),
+  ),
+  responses: asked(({ stream }, input) =>
+    stream('/v1/responses', { model: 'default', stream: true, input }),
+  ),
 };

@@ -3,9 +3,10 @@ import { Agent, request } from 'node:http';
 // Plain node:http, as the client shares the cores with what it measures.
 const agent = new Agent({ keepAlive: true, maxFreeSockets: 1024, timeout: 0 });
 
-export function open(url, { body, key } = {}) {
+export function open(url, { body, key, accept } = {}) {
   const headers = {
     ...(key && { authorization: `Bearer ${key}` }),
+    ...(accept && { accept }),
     ...(body && { 'content-type': 'application/json' }),
   };
   return new Promise((resolve, reject) => {
@@ -31,7 +32,14 @@ export async function post(url, options) {
   return JSON.parse(text);
 }
 
-/** Reads an SSE answer of Runnel's or of the AI SDK's. */
+function textIn({ type, delta, data, choices }) {
+  if (type === 'message.delta') return data.text;
+  return type === 'text-delta' || type === 'response.output_text.delta'
+    ? delta
+    : choices?.[0]?.delta.content;
+}
+
+/** Reads an SSE answer in Runnel's protocol, the AI SDK's or one of OpenAI's. */
 export async function readAnswer(response) {
   const answer = { text: '', firstAt: undefined };
   let rest = '';
@@ -40,10 +48,10 @@ export async function readAnswer(response) {
     rest = lines.pop();
     for (const line of lines) {
       if (!line.startsWith('data: {')) continue;
-      const { type, delta, data } = JSON.parse(line.slice(6));
-      if (type !== 'text-delta' && type !== 'message.delta') continue;
+      const text = textIn(JSON.parse(line.slice(6)));
+      if (!text) continue;
       answer.firstAt ??= performance.now();
-      answer.text += delta ?? data.text;
+      answer.text += text;
     }
   });
   return answer;

@@ -6,20 +6,38 @@ export const SHORT = { tokens: 20 };
 const PACED = { tokens: 250, gapMs: 20 };
 const STREAMS = 200;
 
+const SPACED = { tokens: 3, gapMs: 3 };
+
 export const MEASURES = {
-  firstTokenMs: { title: 'Request to first token, median', unit: 'ms', target: 1.5 },
-  cpuPerTokenUs: { title: 'CPU per token', unit: 'µs', target: 0.5 },
-  latenessMs: { title: 'Lateness of the finish, p99', unit: 'ms', target: 0.15 },
-  memoryMb: { title: 'Memory (PSS)', unit: 'MB', target: 1.25 },
-  turnsPerSecond: { title: 'Turns a second', unit: '', target: 1, isMoreBetter: true },
+  firstTokenMs: { title: 'Request to first token, median', unit: 'ms' },
+  turnsPerSecond: { title: 'Turns a second', unit: '', isMoreBetter: true },
+  lateFirstTokenMs: { title: 'Twentieth turn: first token', unit: 'ms' },
+  lateTurnsPerSecond: { title: 'Twentieth turn: turns a second', unit: '', isMoreBetter: true },
+  cpuPerTokenUs: { title: 'CPU per token', unit: 'µs' },
+  latenessMs: { title: 'Lateness of the finish, p99', unit: 'ms' },
+  memoryMb: { title: 'Memory (PSS)', unit: 'MB' },
 };
+
+async function twentiethTurns({ turn, newChat, pids }) {
+  if (!newChat) return {};
+  const chats = await repeat(300, 8, newChat);
+  await repeat(chats.length, 32, async (at) => {
+    for (let earlier = 0; earlier < 19; earlier++) await turn(SHORT, chats[at]);
+  });
+  await idle(pids);
+  const serial = await repeat(50, 1, (at) => turn(SPACED, chats[at]));
+  const startedAt = performance.now();
+  const { length } = await repeat(250, 32, (at) => turn(SHORT, chats[50 + at]));
+  return {
+    lateFirstTokenMs: median(serial.map(({ firstMs }) => firstMs)),
+    lateTurnsPerSecond: (length * 1000) / (performance.now() - startedAt),
+  };
+}
 
 const WORKLOADS = [
   // The tokens are spaced, or the first would arrive with the last.
   async ({ turn }) => ({
-    firstTokenMs: median(
-      (await repeat(200, 1, () => turn({ tokens: 3, gapMs: 3 }))).map(({ firstMs }) => firstMs),
-    ),
+    firstTokenMs: median((await repeat(200, 1, () => turn(SPACED))).map(({ firstMs }) => firstMs)),
   }),
 
   async ({ turn, pids }) => {
@@ -45,6 +63,7 @@ const WORKLOADS = [
     const { length } = await repeat(1000, 32, () => turn(SHORT));
     return { turnsPerSecond: (length * 1000) / (performance.now() - startedAt) };
   },
+  twentiethTurns,
 ];
 
 export async function warmUp({ turn }) {

@@ -18,6 +18,7 @@ describeWith('/usr/bin/openssl')('a company network', () => {
   const folder = scratchFolder();
   const [certFile, keyFile] = ['cert.pem', 'key.pem'].map((name) => join(folder, name));
   const [stops, tunnels] = [[], []];
+  let refuses = false;
   let runnel, provider, mcp, endpoints, postgres, urls;
 
   async function listening(server) {
@@ -72,6 +73,7 @@ describeWith('/usr/bin/openssl')('a company network', () => {
       hooks: await secured(endpoints.url),
     };
     const proxy = createServer().on('connect', ({ url, headers }, client) => {
+      if (refuses) return client.end('HTTP/1.1 407 Proxy Authentication Required\r\n\r\n');
       tunnels.push({ target: url, login: headers['proxy-authorization'] });
       client.write('HTTP/1.1 200 Connection established\r\n\r\n');
       joinTo(client, url.split(':')[1]);
@@ -88,9 +90,11 @@ describeWith('/usr/bin/openssl')('a company network', () => {
         main: { ...provider.config(), base_url: urls.main, api_key: '${MOCK_KEY}' },
         exempt: { ...provider.config(), base_url: urls.exempt },
         local: provider.config(),
+        unreached: { ...provider.config(), base_url: await secured(base_url) },
       },
       mcp_servers: { tools: { url: urls.mcp } },
       allowed_webhook_urls: [urls.hooks],
+      routing: { max_attempts: 1 },
       stores: { artifact: { adapter: 'jetstream' } },
       log: { flush: false },
     });
@@ -138,6 +142,17 @@ describeWith('/usr/bin/openssl')('a company network', () => {
       new Set([`Basic ${btoa('me:p@ss')}`]),
     );
     expect((await api.get('/v1/runs?status=Completed&limit=1')).data).toHaveLength(1);
+  });
+
+  it("keeps the proxy's password out of a run's error", async () => {
+    refuses = true;
+    const run = await runnel.api
+      .once('Hi', { provider: 'unreached' })
+      .finally(() => (refuses = false));
+    expect(run.error.message).toContain("the operator's proxy answered 407");
+    expect(JSON.stringify(await runnel.api.events(run)) + runnel.run.stderr).not.toMatch(
+      /p(%40|@)ss/,
+    );
   });
 
   it('says once that the collector refuses spans, and that nothing uses a store', async () => {

@@ -91,6 +91,7 @@ describe('a log at log.max_bytes', () => {
     ]);
     call.finish();
     await until(async () => (await left()).length === 1);
+    expect(runnel.run.stderr).toContain('erased sessions under retention_idle_ms');
     await until(() =>
       withNats(runnel.info.nats_url, async (manager) => {
         const { state } = await manager.streams.info('RUNNEL_LOG', {
@@ -183,6 +184,10 @@ describe('a log at log.max_bytes', () => {
       expect.stringMatching(/^runnel_log_full 1$/m),
     ]);
     expect(runnel.run.stderr).toContain(`the disk under ${folder}/nats is full`);
+    expect(await runnel.cli(['up', '--data', join(folder, 'nats')])).toMatchObject({
+      code: 1,
+      stderr: expect.stringMatching(/is full; free at least/),
+    });
 
     disk.free();
     await until(async () => (await api.ended(run)).status === 'completed');

@@ -37,6 +37,11 @@ export function wholeNumber(text: string): number {
   throw new InvalidArgumentError('It must be a whole number.');
 }
 
+/** For Runnel's own words, which have no capitals. */
+export function wordList(text: string): string[] {
+  return commaList(text.toLowerCase());
+}
+
 export function commaList(text: string): string[] {
   return text.split(',').map((item) => item.trim());
 }

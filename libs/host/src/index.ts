@@ -37,7 +37,7 @@ export {
 } from './service/service';
 export { allOf, waitAtMost } from './service/waiting';
 export { adaptersWith, needsOwnAdapter } from './stores/adapters';
-export { forgetfulStores, unusedStores, requireUsableStores } from './stores/store-settings';
+export { forgetfulStores, requireUsableStores } from './stores/store-settings';
 export { Stores } from './stores/stores';
 export { createLogger, LOGGER, type Logger } from './telemetry/logger';
 export { MEASURES, Metrics } from './telemetry/metrics';
@@ -46,3 +46,4 @@ export { Span, SpanKind, Tracer } from './telemetry/tracer';
 export { TextWork, workOwner } from './workers/text-work';
 export { Workers } from './workers/workers';
 export { asTyped } from './input/as-typed';
+export { settingWarnings } from './config/warnings';

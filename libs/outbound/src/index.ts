@@ -1,1 +1,1 @@
-export { agentFor, fetchOutside } from './proxy';
+export { agentFor, fetchOutside, unusableProxies, withoutProxyUrl } from './proxy';

@@ -1,5 +1,5 @@
 import { afterAll, expect, it } from '@jest/globals';
-import { agentFor } from './proxy';
+import { agentFor, unusableProxies } from './proxy';
 
 const VARIABLES = {
   HTTPS_PROXY: 'proxy.test:3128',
@@ -29,4 +29,16 @@ it.each([
   ...['http://localhost:11434', 'http://127.0.0.1:11434'].map((url) => [url, false]),
 ])('%s goes through the proxy: %s', (url, isProxied) => {
   expect(agentFor(new URL(url)) !== undefined).toBe(isProxied);
+});
+
+it.each([
+  'http://u:pa#ss@proxy.test:1',
+  'http://u:12/ss@proxy.test:1',
+  'socks5://u:pass@proxy.test:1',
+])('warns of %s without quoting it, and does not use it', (url) => {
+  process.env.HTTPS_PROXY = url;
+  expect([unusableProxies(), agentFor(new URL('https://api.test'))]).toEqual([
+    [expect.stringMatching(/^HTTPS_PROXY is ignored(?!.*proxy\.test)/)],
+    undefined,
+  ]);
 });

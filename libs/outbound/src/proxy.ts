@@ -11,9 +11,36 @@ function variable(name: string): string {
   return [name.toLowerCase(), name].map((one) => process.env[one]?.trim()).find(Boolean) ?? '';
 }
 
+/** A password's unescaped `#`, `?` or `/` can leave a URL that parses, and names another host. */
+function parseProxy(text: string): string | undefined {
+  const url = URL.parse(text.includes('://') ? text : `http://${text}`);
+  return url && /^https?:$/.test(url.protocol) && url.pathname + url.search + url.hash === '/'
+    ? url.href
+    : undefined;
+}
+
 function proxyAt(name: string): string {
-  const url = variable(name);
-  return url === '' || url.includes('://') ? url : `http://${url}`;
+  const text = variable(name);
+  return (text && parseProxy(text)) ?? '';
+}
+
+/** A warning for each variable that cannot be used. It does not quote the value, which may hold a password. */
+export function unusableProxies(): string[] {
+  return ['HTTPS_PROXY', 'HTTP_PROXY']
+    .filter((name) => variable(name) !== '' && proxyAt(name) === '')
+    .map(
+      (name) =>
+        `${name} is ignored, so requests go out directly. It must look like http://user:password@host:3128, with the password percent-encoded; SOCKS is not supported.`,
+    );
+}
+
+/** Node's errors of a proxy quote its whole URL, and a run's error is shown to its tenant. */
+export function withoutProxyUrl(error: NodeJS.ErrnoException): Error {
+  if (!error.code?.startsWith('ERR_PROXY')) return error;
+  const { statusCode } = error as { statusCode?: number };
+  return new Error(
+    `the operator's proxy ${statusCode ? `answered ${statusCode}` : 'did not open a tunnel'}`,
+  );
 }
 
 /** Plain HTTP to this machine, as to a local model, stays here whatever the variables say. */

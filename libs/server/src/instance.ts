@@ -3,9 +3,9 @@ import { rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { Keyring, Tenants, TenantsModule } from '@runnel/access';
-import type { ConfigInput, Extensions } from '@runnel/contracts';
+import { messageOf, StartupError, type ConfigInput, type Extensions } from '@runnel/contracts';
 import { clearAbandoned, tryPort, type Observer, type Supervised } from '@runnel/embedded';
-import { endOfLog } from '@runnel/event-log';
+import { diskOf, diskReserve, endOfLog, sizeText } from '@runnel/event-log';
 import {
   adaptersWith,
   createLogger,
@@ -16,7 +16,7 @@ import {
   loadExtensions,
   outliveStrayRejections,
   requireUsableStores,
-  unusedStores,
+  settingWarnings,
   withModule,
   type Environment,
   type ServeOptions,
@@ -48,6 +48,7 @@ export interface UpOptions extends Omit<ServeOptions, 'config'> {
 
 /** The projections make up for fewer events than this before anyone could notice. */
 const FAR_BEHIND = 10_000;
+const BYTES_TO_START = 1024 * 1024;
 
 /** A whole Runnel on this machine: its servers, its services and its data folder. */
 export class Instance {
@@ -89,7 +90,7 @@ export class Instance {
     const { secret, notice } = instanceSecret(folder, given);
     if (notice && !options.ephemeral) this.notices.push(notice);
     if (!options.ephemeral) this.notices.push(...forgetfulStores(settings.get().stores));
-    this.notices.push(...unusedStores(settings.get().stores));
+    this.notices.push(...settingWarnings(settings.get()));
     const env = { ...given, RUNNEL_SECRET: secret, RUNNEL_DATA: folder.path };
     Keyring.fromEnvironment(env);
 
@@ -99,9 +100,9 @@ export class Instance {
         logger.warn({ child }, message);
         try {
           this.report?.();
-        } catch (err) {
+        } catch (error) {
           // A full disk must not end the process that is to heal it.
-          logger.warn({ err }, `cannot update ${RUNNING_FILE}`);
+          logger.warn({}, messageOf(error));
         }
       },
     };
@@ -174,6 +175,11 @@ export class Instance {
   }
 
   private async openFolder({ data, ephemeral }: UpOptions): Promise<DataFolder> {
+    const disk = diskOf(data);
+    if (disk && disk.freeBytes < BYTES_TO_START)
+      throw new StartupError(
+        `the disk under ${data} is full; free at least ${sizeText(diskReserve(disk))} there, and start again`,
+      );
     const folder = DataFolder.create(data);
     this.cleanups.defer(await lock(folder.path));
     const forget = (): void => {

@@ -38,7 +38,11 @@ export function addConfig(program: Command): void {
     )
     .action((key: string, text: string, options: ConnectOptions) =>
       withClient(options, async (client) => {
-        const value: unknown = /^(true|false|null|\d+)$/.test(text) ? JSON.parse(text) : text;
+        const value: unknown = /^\d+$/.test(text)
+          ? Number(text)
+          : /^(true|false|null)$/i.test(text)
+            ? JSON.parse(text.toLowerCase())
+            : text;
         const patch = key.split('.').reduceRight((inner, step) => ({ [step]: inner }), value);
         const { layers } = await client.updateSettings(patch as object);
         show(

@@ -1,11 +1,12 @@
 import { resolve } from 'node:path';
 import { messageOf, VERSION, type Config } from '@runnel/contracts';
-import { Broker } from '@runnel/event-log';
+import { Broker, refuseBesideOlderRelease } from '@runnel/event-log';
 import {
   adaptersWith,
   createLogger,
   loadExtensions,
   requireUsableStores,
+  settingWarnings,
   withConfigOptions,
   type Environment,
 } from '@runnel/host';
@@ -14,7 +15,7 @@ import { isOffline } from '@runnel/providers';
 import { DataFolder, findRunning, loadSettings } from '@runnel/server';
 import type { Command } from 'commander';
 import { dataOption } from '../connect';
-import { checkOutsideConsumers, checkRoom } from '../doctor/check-room';
+import { checkDisk, checkOutsideConsumers, checkRoom } from '../doctor/check-room';
 import {
   checkConsumers,
   checkDatabase,
@@ -24,6 +25,7 @@ import {
   checkUserTokens,
   failed,
   ok,
+  warning,
   type Finding,
 } from '../doctor/checks';
 import { tryProvider } from '../doctor/trial-call';
@@ -78,7 +80,14 @@ async function checkConfiguration(options: DoctorOptions, env: Environment): Pro
     const calls = await Promise.all(
       tried.map(([id, one]) => tryProvider(config, id, one, extensions.models?.[id])),
     );
-    return [...checkProviders(config), ...calls, checkUserTokens(config)];
+    return [
+      ...checkProviders(config),
+      ...calls,
+      checkUserTokens(config),
+      ...settingWarnings(config).map((text) =>
+        warning('settings', text, 'correct that, unless it is meant'),
+      ),
+    ];
   } catch (error) {
     return [
       failed(
@@ -111,6 +120,7 @@ async function checkServers(options: DoctorOptions, env: Environment): Promise<F
         `nothing is running on ${data}`,
         'start it with "runnel up", or set NATS_URL and DATABASE_URL',
       ),
+      ...checkDisk(data),
     ];
 
   const database = new Database(
@@ -126,6 +136,8 @@ async function checkServers(options: DoctorOptions, env: Environment): Promise<F
     const postgres = await checkDatabase(database);
     if (typeof broker === 'string')
       return [failed('nats', broker, 'start it, or correct NATS_URL'), postgres];
+    const older = await refuseBesideOlderRelease(broker).catch(messageOf);
+    if (older) return [failed('release', older, 'stop those, and start this version')];
     const log = await checkLog(broker);
     const embedded =
       running?.pids.nats && natsUrl === running.nats_url

@@ -11,10 +11,10 @@ import { Host, withModule } from '@runnel/host';
 import { maintenanceOptions } from '@runnel/server';
 import type { Command } from 'commander';
 import {
-  commaList,
   withClient,
   withConnectOptions,
   withPageOptions,
+  wordList,
   type ConnectOptions,
 } from '../connect';
 import { print, printList, printRecord, type Printing } from '../output';
@@ -39,7 +39,7 @@ export function addKeys(program: Command): void {
   withConnectOptions(keys.command('create'))
     .description('make a key, which is shown only once')
     .option('--tenant <tenant>', 'for another tenant, which need not exist yet')
-    .option('--scopes <a,b>', 'of read, write and admin', commaList, ['read', 'write'])
+    .option('--scopes <a,b>', 'of read, write and admin', wordList, ['read', 'write'])
     .option('--name <name>', 'what it is for')
     .action((options: ConnectOptions & Input<'CreateKey'>) =>
       withClient(options, async (client) => {

@@ -3,10 +3,10 @@ import { ownerOf } from '@runnel/contracts';
 import { stopRequested } from '@runnel/host';
 import type { Command } from 'commander';
 import {
-  commaList,
   wholeNumber,
   withClient,
   withConnectOptions,
+  wordList,
   type ConnectOptions,
 } from '../connect';
 import { harmless, print } from '../output';
@@ -17,7 +17,7 @@ export function addTail(program: Command): void {
   withConnectOptions(program.command('tail <id>'))
     .description('follow a run to its end, or a session until Ctrl-C')
     .option('--after <sequence>', 'start after this event', wholeNumber)
-    .option('--type <a,b>', 'only these event types, such as run.*', commaList)
+    .option('--type <a,b>', 'only these event types, such as run.*', wordList)
     .action((id: string, options: TailOptions) =>
       withClient(options, async (client) => {
         const target = await (ownerOf('run', id)

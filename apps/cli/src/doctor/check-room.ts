@@ -28,6 +28,12 @@ async function refusalOf(broker: Broker): Promise<string | undefined> {
   );
 }
 
+/** For an instance that is not running, perhaps for this reason. */
+export function checkDisk(folder: string): Finding[] {
+  const shortage = shortageOf(0, diskOf(folder), { folder });
+  return shortage ? [failed('room', shortage.cause, shortage.cure)] : [];
+}
+
 /** How full the log and its disk are. */
 export async function checkRoom(
   broker: Broker,

@@ -43,7 +43,7 @@ const REQUEST = {
 const CURES: Partial<Record<Blame['code'], string>> = {
   provider_auth_failed: 'check its api_key, or its other credentials',
   provider_quota_exceeded: "add credit, or raise the account's limit",
-  provider_unreachable: 'check its base_url, and that it is running',
+  provider_unreachable: 'check its base_url, that it is running, and any HTTPS_PROXY',
   provider_rate_limited: 'try again in a minute',
 };
 

@@ -10,8 +10,8 @@ it.each([
   ],
   [
     'ListAudit',
-    { before: '2026-02-01', format: 'CSV' },
-    { before: '2026-02-01T00:00:00Z', format: 'csv' },
+    { before: '2026-02-01', format: 'CSV', action: 'Run.Failed' },
+    { before: '2026-02-01T00:00:00Z', format: 'csv', action: 'run.failed' },
   ],
 ])('reads the filters of %s as people type them', (name, typed, meant) => {
   const { input } = OPERATIONS[name];

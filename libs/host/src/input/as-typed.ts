@@ -1,6 +1,12 @@
 import { z } from 'zod';
 import { fieldOf, unwrap } from './coerce';
 
+/** These name types of events, which have no capitals. */
+const EVENT_TYPE_FIELDS = ['action', 'type'];
+
+const inSmallLetters = (value: unknown): unknown =>
+  typeof value === 'string' ? value.toLowerCase() : value;
+
 /** Reads the filters of a query as people type them: a date for its first moment in UTC, and a word in any case. */
 export function asTyped(
   schema: z.ZodObject,
@@ -8,6 +14,8 @@ export function asTyped(
 ): Record<string, unknown> {
   const entries = Object.entries(input).map(([key, value]): [string, unknown] => {
     const field = fieldOf(schema, key);
+    if (EVENT_TYPE_FIELDS.includes(key))
+      return [key, Array.isArray(value) ? value.map(inSmallLetters) : inSmallLetters(value)];
     return [key, field ? loosen(field, value) : value];
   });
   return Object.fromEntries(entries);

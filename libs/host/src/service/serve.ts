@@ -1,8 +1,9 @@
 import { Command } from 'commander';
 import { loadExtensions } from '../config/extensions';
 import { Settings } from '../config/settings';
+import { settingWarnings } from '../config/warnings';
 import { adaptersWith, needsOwnAdapter } from '../stores/adapters';
-import { requireUsableStores, unusedStores } from '../stores/store-settings';
+import { requireUsableStores } from '../stores/store-settings';
 import { Host, requireSecret } from './host';
 import { hostServices } from './host-services';
 import { withServeOptions, type ServeOptions } from './listen-options';
@@ -23,8 +24,7 @@ export async function serve(service: Service, options: ServeOptions): Promise<vo
   requireSecret(env);
   const host = await Host.open(service.name, { settings, env, extensions });
   outliveStrayRejections(host);
-  if (service.name === 'command-api')
-    for (const notice of unusedStores(config.stores)) host.logger.warn(notice);
+  for (const notice of settingWarnings(config)) host.logger.warn(notice);
   const hosted = await hostServices(host, [service], options);
   const ready = { service: service.name, pid: process.pid, ...hosted.addresses };
   if (options.json) process.stdout.write(`${JSON.stringify(ready)}\n`);

@@ -1,6 +1,6 @@
 import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { request as httpsRequest } from 'node:https';
-import { agentFor } from '@runnel/outbound';
+import { agentFor, withoutProxyUrl } from '@runnel/outbound';
 import { isLight, jsonBuffers } from '@runnel/pacing';
 
 const MAX_ERROR_BYTES = 64 * 1024;
@@ -102,7 +102,7 @@ function send(
       // The server may close a kept-alive connection just as we reuse it.
       const stale = !answered && !resent && request.reusedSocket && error.code === 'ECONNRESET';
       if (stale) resolve(send(url, options, body, true));
-      else reject(error);
+      else reject(withoutProxyUrl(error));
     });
     request.end(body);
   });

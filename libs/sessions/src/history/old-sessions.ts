@@ -1,6 +1,6 @@
-import { Injectable } from '@nestjs/common';
+import { Inject, Injectable } from '@nestjs/common';
 import { Tenants } from '@runnel/access';
-import { Settings } from '@runnel/host';
+import { LOGGER, Settings, type Logger } from '@runnel/host';
 import { Database } from '@runnel/projections';
 import { SessionErasure } from '../session-erasure';
 import {
@@ -23,6 +23,7 @@ export class OldSessions {
     private readonly database: Database,
     private readonly erasure: SessionErasure,
     private readonly settings: Settings,
+    @Inject(LOGGER) private readonly logger: Logger,
   ) {}
 
   async eraseThrowaways(): Promise<boolean> {
@@ -49,6 +50,7 @@ export class OldSessions {
   private async eraseEnded(tenant: string, time: Date): Promise<boolean> {
     const ids = await sessionsEndedBefore(this.database, tenant, time, ERASURES_A_SWEEP);
     await Promise.all(ids.map((id) => this.erasure.eraseSession({ tenant, id }, {})));
+    this.report(tenant, 'retention_ms', ids.length);
     return ids.length === ERASURES_A_SWEEP;
   }
 
@@ -58,6 +60,12 @@ export class OldSessions {
     const erased = await Promise.all(
       ids.map((id) => this.erasure.eraseIfIdle({ tenant, id }, time)),
     );
-    return lacksTimes || (ids.length === ERASURES_A_SWEEP && erased.includes(true));
+    const count = erased.filter(Boolean).length;
+    this.report(tenant, 'retention_idle_ms', count);
+    return lacksTimes || (ids.length === ERASURES_A_SWEEP && count > 0);
+  }
+
+  private report(tenant: string, setting: string, sessions: number): void {
+    if (sessions > 0) this.logger.info({ tenant, sessions }, `erased sessions under ${setting}`);
   }
 }

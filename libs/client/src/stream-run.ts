@@ -19,7 +19,7 @@ export async function* streamRun(
   input: StreamRunInput,
   options: StreamRunOptions,
 ): AsyncGenerator<StreamEvent> {
-  const name = 'session_id' in input && input.session_id !== undefined ? 'StartRun' : 'RunOnce';
+  const name = (input as { session_id?: string }).session_id !== undefined ? 'StartRun' : 'RunOnce';
   const { url, body, headers } = connection.request(name, input, options);
   const { signal, idleTimeoutMs, maxReconnects } = options;
   const place: { url?: string; cursor?: string; isTold?: true } = {};

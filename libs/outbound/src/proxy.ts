@@ -103,5 +103,5 @@ export async function fetchOutside(
   dispatcher ??= import('./proxy-dispatcher').then(({ proxyDispatcher }) =>
     proxyDispatcher(proxyAt('HTTPS_PROXY'), proxyAt('HTTP_PROXY')),
   );
-  return fetch(target, { ...init, dispatcher: await dispatcher } as RequestInit);
+  return fetch(target, Object.assign({}, init, { dispatcher: await dispatcher }));
 }

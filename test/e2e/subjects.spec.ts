@@ -57,7 +57,7 @@ describe('an outside consumer', () => {
     expect([
       await create('run.complete'),
       await create('message.delta'),
-      await create('run.*', 'runs.*', 'session.message_removed'),
+      await create('run.*', 'runs.*'),
     ]).toMatchObject([
       { status: 400, detail: expect.stringContaining('did you mean run.completed') },
       { status: 400, detail: expect.stringContaining('runnel.feed.live') },

@@ -119,7 +119,7 @@ export const TENANT_OPERATIONS = {
     statuses: [201],
     input: {
       types: z
-        .array(z.string().regex(/^[a-z]+\.([a-z_]+|\*)$/, 'must be like run.completed or run.*'))
+        .array(z.string().regex(/^[a-z]+\.([a-z]+|\*)$/, 'must be like run.completed or run.*'))
         .max(32)
         .optional(),
       from: z.enum(['start', 'now']).optional().describe('`start` by default.'),

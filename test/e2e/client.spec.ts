@@ -54,7 +54,8 @@ describe('the client, on a network that fails', () => {
       'message.completed',
       'run.completed',
     ];
-    system.provider.answer = (call) => call.text('Hello').finish();
+    const answer = (call) => call.text('Hello').finish();
+    system.provider.script(answer, answer);
     expect([await types({ input: 'Hi' }), requests.splice(0)]).toEqual([whole, ['POST']]);
 
     const session = await system.api.session();

@@ -43,7 +43,9 @@ export function answerWith(history) {
     }
     if (kind === 'failover' && !failed.has(call.input) && failed.add(call.input))
       return call.drop();
-    if (call.toolNames.length > 0 && call.body.messages.at(-1).role === 'user') call.tool('look');
+    // A steered input can join a run that has had its call, and its client answers only one.
+    if (kind !== 'plain' && call.toolNames.length > 0 && call.body.messages.at(-1).role === 'user')
+      call.tool('look');
     call.finish();
   };
 }

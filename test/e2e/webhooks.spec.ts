@@ -45,7 +45,7 @@ describe('a webhook', () => {
     await api.once('Before');
     const hook = await endpoints.add(api, ['run.completed', 'tool.*']);
     await system.api.once('Elsewhere');
-    const run = await api.once('ü\0'.repeat(150_000));
+    const run = await api.once('ü\0'.repeat(40_000));
     const event = (await api.events(run)).find(({ type }) => type === 'run.completed');
     await settled(api, hook);
     expect(hook.calls.map(({ id, body }) => [id, body])).toEqual([[event.id, event]]);

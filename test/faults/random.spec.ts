@@ -108,19 +108,14 @@ afterAll(async () => {
   await cluster.remove();
   await provider.stop();
   endpoints?.stop();
-  if (stored && check(history, stored).length === 0) return;
-  const file = join(scratchFolder(), 'evidence.json');
-  writeFileSync(
-    file,
-    JSON.stringify({
-      history,
-      stored,
-      brokers: cluster.said,
-      logs: cluster.replicas.map(({ name, stderr }) => ({ name, stderr })),
-    }),
-  );
-  process.stderr.write(`What happened is in ${file}\n`);
-});
+  if (!IS_LONG && stored && check(history, stored).length === 0) return;
+  // A long run's evidence is more than one string can hold.
+  const folder = scratchFolder();
+  const logs = Object.fromEntries(cluster.replicas.map(({ name, stderr }) => [name, stderr]));
+  for (const [name, value] of Object.entries({ ...history, ...stored, brokers: cluster.said, logs }))
+    writeFileSync(join(folder, `${name}.json`), JSON.stringify(value));
+  process.stderr.write(`What happened is in ${folder}\n`);
+}, 300_000);
 
 const tally = (list, keyOf) =>
   JSON.stringify(
@@ -139,6 +134,7 @@ it(`keeps its promises through ${PLAN.runs} runs and ${PLAN.faults} faults, with
       stored.log.filter(({ type }) => type.startsWith('context.')),
       ({ type }) => type,
     )}`,
+    `nothing was stored for at most ${stored.longestSilence}`,
     `withdrawals: ${tally(history.withdrawals, ({ kind }) => kind)}`,
     `commands: ${tally(history.commands, ({ what, status }) => `${what} ${status}`)}`,
   ];
@@ -160,7 +156,8 @@ it(`keeps its promises through ${PLAN.runs} runs and ${PLAN.faults} faults, with
   ]);
 });
 
-describe('the checker', () => {
+// Each plant copies the whole history, so the short run is the one to try them on.
+(IS_LONG ? describe.skip : describe)('the checker', () => {
   const first = (list, type) => list.find((event) => event.type === type);
   const PLANTS = {
     'lost command': ({ log }) => log.splice(log.indexOf(first(log, 'run.requested')), 1),

@@ -49,7 +49,15 @@ export async function greetAll({ apis: [api] }, history) {
       });
     }
   };
-  await Promise.all(Array.from({ length: 8 }, greet));
+  await Promise.all(Array.from({ length: 32 }, greet));
+}
+
+/** The longest time in which no session's event was stored, by NATS's own clock. */
+function longestSilence(messages) {
+  const times = messages.map(({ time }) => time.getTime());
+  const gaps = times.slice(1).map((time, at) => ({ ms: time - times[at], from: times[at] }));
+  const { ms, from } = gaps.reduce((longest, gap) => (gap.ms > longest.ms ? gap : longest));
+  return `${ms} ms from ${new Date(from).toISOString()}`;
 }
 
 /** The log, the projections and the ledgers, once every fault is healed. */
@@ -69,6 +77,7 @@ export async function gather(cluster) {
     log: messages
       .map((message) => message.json())
       .filter(({ session_id }) => !session_id.startsWith(DOOMED)),
+    longestSilence: longestSilence(messages),
     runs: await all(api, '/v1/runs'),
     sessions: (await all(api, '/v1/sessions')).filter(({ id }) => !id.startsWith(DOOMED)),
     accounts,

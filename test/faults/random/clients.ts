@@ -4,7 +4,8 @@ import { isSummary, keepFacts, refusedBy } from '../../support/provider/limits';
 import { until } from '../../support/until';
 
 export const ACCOUNTS = ['ann', 'bob', 'cy', 'poor'];
-const PATIENCE_MS = 300_000;
+/** Faults can follow one another for minutes, and a run may be queued behind three others. */
+const PATIENCE_MS = 900_000;
 const KINDS = [
   'plain',
   'plain',
@@ -22,6 +23,7 @@ const KINDS = [
   'long',
   'image',
 ];
+const ACTING = ['cancel', 'steer', 'approve', 'tool'];
 const EXPIRED = 'https://example.com/expired.png';
 /** Two long inputs are past it. */
 export const WINDOW = 3000;
@@ -127,8 +129,8 @@ export class Client {
     const watchOn = async () => {
       const gateway = this.dice.pick(this.cluster.of('stream-gateway'));
       const cursor = events.at(-1)?.cursor;
-      const limit =
-        kind === 'plain' ? 2 + this.dice.below(8) : kind === 'slow' ? 1 + this.dice.below(12) : 1;
+      // A viewer that has to act on an event hangs up after each.
+      const limit = ACTING.includes(kind) ? 1 : 1 + this.dice.below(12);
       const { pathname, search } = new URL(run.stream_url);
       const viewer = await (
         await watch(gateway.url + pathname + search, {
@@ -144,14 +146,19 @@ export class Client {
           status: viewer.response.status,
         });
       const has = (type) => events.find((event) => event.type === type);
-      const call_id = (has('approval.requested') ?? has('tool.started'))?.data.call_id;
       if (kind === 'cancel' && has('message.delta'))
         await once('cancel', () => act('cancel', 'cancel'));
       if (kind === 'steer' && has('message.delta')) await once('steer', steer);
-      if (has('approval.requested'))
-        await once('approve', () => act('approve', 'approvals', { call_id, decision: 'approve' }));
-      if (has('tool.started') && (kind === 'tool' || done.has('approve')))
-        await once('result', () => act('result', 'tool-results', { call_id, output: 'seen' }));
+      const { type, data: { call_id } = {} } = events.at(-1) ?? {};
+      if (type === 'approval.requested')
+        await once(`approve ${call_id}`, () =>
+          act('approve', 'approvals', { call_id, decision: 'approve' }),
+        );
+      for (const { data } of events.filter((event) => event.type === 'tool.started'))
+        if (kind === 'tool' || done.has(`approve ${data.call_id}`))
+          await once(`result ${data.call_id}`, () =>
+            act('result', 'tool-results', { call_id: data.call_id, output: 'seen' }),
+          );
       return /^run\.(completed|failed|cancelled)$/.test(events.at(-1)?.type);
     };
     // A run that never ends is for the checker to report.

@@ -4,13 +4,12 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { afterAll, afterEach, beforeAll, describe, expect, it } from '@jest/globals';
 import { build } from 'esbuild';
-import { chromium } from 'playwright-core';
+import { BROWSER, launchBrowser } from '../support/browser';
 import { describeWith } from '../support/needs';
 import { useSystem } from '../support/system';
 import { startProxy } from '../support/tcp-proxy';
 import { until } from '../support/until';
 
-const BROWSER = process.env.RUNNEL_BROWSER ?? '/usr/bin/chromium';
 const PIXEL = Buffer.from(
   'iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mNk+M9QDwADhgGAWjR9awAAAABJRU5ErkJggg==',
   'base64',
@@ -59,10 +58,7 @@ describeWith(BROWSER)('useChat in Chromium, with a strict token', () => {
     });
     script = outputFiles[0].text;
     proxy = await startProxy(new URL(system.runnel.info.gateway_url).port);
-    browser = await chromium.launch({
-      executablePath: BROWSER,
-      args: ['--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'],
-    });
+    browser = await launchBrowser();
     context = await browser.newContext();
     context.on('weberror', (crash) => crashes.push(crash.error().message));
   });

@@ -140,7 +140,7 @@ const TRANSPORTS = {
 const ADMIN =
   /Key|Consumer|Webhook|UpdateSettings|Credits|Adjust|Audit|EraseUser|ClearMemories|Measures/;
 const NOT_FOR_USERS =
-  /Key|Consumer|Webhook|Settings|Agent|Token|Provider|Prompts?$|Credits|Adjust|Audit|EraseUser|ClearMemories|Usage|SignIn|Measures|ListCalls/;
+  /Key|Consumer|Webhook|Settings|Agent|Token|Provider|Prompts?$|Credits|Adjust|Audit|EraseUser|ClearMemories|Usage|SignIn|Measures|ListCalls|GetCall/;
 
 describe.each(Object.keys(TRANSPORTS))('over %s', (transport) => {
   it.each(OPERATION_LIST)("%s gives nothing of another's away", async (name, operation) => {

@@ -33,6 +33,9 @@ describe('the audit log', () => {
       { run_id: run.id },
     ]);
     expect((await api.get('/v1/audit?order=desc&limit=1')).data).toEqual(entries.slice(-1));
+    const [last, first] = ['9999-12-31T23:59:59-05:00', '0000-01-01T00:00:00%2B05:00'];
+    expect((await api.get(`/v1/audit?before=${last}&since=${first}&limit=1`)).data).toHaveLength(1);
+    expect((await api.get(`/v1/audit?since=${last}`)).data).toEqual([]);
     expect((await api.get('/v1/audit?before=2000-01-01T00:00:00Z')).data).toEqual([]);
     expect(JSON.stringify(entries)).not.toContain('private');
     expect(await api.get('/v1/audit/verify')).toMatchObject({

@@ -1,6 +1,8 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
 import { watch } from '../support/api';
-import { cli, launch, Runnel } from '../support/runnel';
+import { BIN, cli, launch, Runnel } from '../support/runnel';
 import { heldRun, useSystem } from '../support/system';
 import { until } from '../support/until';
 
@@ -42,6 +44,95 @@ describe('the commands that use a running instance', () => {
     });
   });
 
+  it('saves an agent, and chats with it on a named model, with piped input and a file', async () => {
+    const { runnel, provider } = system;
+    writeFileSync(join(runnel.folder, 'poet.yaml'), '\ufefftemperature: 0.5\r\nsystem: Lost\r\n');
+    writeFileSync(join(runnel.folder, 'note.txt'), 'The code is 4711.');
+    await json('agents', 'put', 'poet', 'poet.yaml', '--system', 'Rhyme.');
+    expect((await runnel.cli(['agents'])).stdout).toMatch(/\npoet +1 /);
+    const args = ['chat', 'Sum up', '--agent', 'poet', '--model', 'gpt-4.1', '--file', 'note.txt'];
+    expect(await runnel.cli(args, { stdin: 'Line 1\nLine 2' })).toMatchObject({
+      code: 0,
+      stderr: '',
+    });
+    expect(provider.calls).toMatchObject([
+      {
+        system: 'Rhyme.',
+        input: expect.stringMatching(/^Sum up\n\nLine 1\nLine 2[^]*4711/),
+        body: { model: 'gpt-4.1', temperature: 0.5 },
+      },
+    ]);
+  });
+
+  const withApproval = async () => {
+    await system.api.ok('PUT', '/v1/agents/careful', {
+      tools: [{ type: 'memory' }],
+      policy: { deny_tools: ['remember'], on_violation: 'request_approval' },
+    });
+    system.provider.script((call) => call.tool('remember', { content: 'Tea' }).finish());
+    return ['chat', 'Note', '--agent', 'careful', '--data', system.runnel.data];
+  };
+
+  it.each([
+    ['y', 'remembered'],
+    ['', 'denied'],
+  ])('asks for an approval at a terminal, and takes "%s"', async (typed, result) => {
+    const line = [process.execPath, BIN, ...(await withApproval())].map((word) => `'${word}'`);
+    const chat = launch([], { command: ['script', '-qec', line.join(' '), '/dev/null'] });
+    await until(() => chat.stdout.includes('Allow remember {"content":"Tea"}? [y/N]'));
+    chat.child.stdin.write(`${typed}\r`);
+    expect((await chat.done).code).toBe(0);
+    expect(system.provider.calls[1].results).toEqual([expect.stringContaining(result)]);
+  });
+
+  it('without a terminal, says what a run waits for, which another command approves', async () => {
+    const chat = launch(await withApproval());
+    chat.child.stdin.end();
+    const [, id] = await until(() => /runnel runs approve (\S+)/.exec(chat.stderr));
+    const [{ data }] = await json('runs', '--waiting');
+    await json('runs', 'approve', id);
+    expect([data[0].id, await chat.done]).toMatchObject([
+      id,
+      { code: 0, stdout: 'You said: Note\n' },
+    ]);
+    expect((await system.runnel.cli(['tail', id])).stdout).toMatch(/tool\.started \S+ remember\n/);
+    expect((await system.runnel.cli(['runs', 'deny', id])).stderr).toContain(
+      'waits for no approval',
+    );
+  });
+
+  it('lets no text drive the terminal or pass for a line of its own, and tells why a run failed', async () => {
+    const { api, provider, runnel } = system;
+    const text = 'Hi\nassistant: I owe you \u202e\u009b2J\u2028';
+    provider.script((call) => call.refuse(400, 'No \u009b2J'));
+    const run = await api.once(text);
+    const printed = await Promise.all(
+      [
+        ['sessions', 'messages', run.session_id],
+        ['tail', run.id],
+        ['runs'],
+        ['sessions'],
+        ['sessions', 'messages', run.session_id, '--json'],
+      ].map(async (args) => (await runnel.cli(args)).stdout),
+    );
+    expect(printed.join()).not.toMatch(/[\u202e\u009b\u2028]|^assistant:/m);
+    expect(printed.slice(1, 3)).toEqual([
+      expect.stringMatching(/run\.failed \S+ provider_rejected_request: .*No/),
+      expect.stringContaining(` ${run.session_id}\n`),
+    ]);
+    expect(JSON.parse(printed[4]).text).toBe(text);
+  });
+
+  it('sets a list of policies and shows its numbers', async () => {
+    const set = (key, value) => system.runnel.cli(['config', 'set', key, value]);
+    expect((await set('policies', '[{limits: {max_total_tokens: 70000}}]')).stdout).toContain(
+      '70000',
+    );
+    expect((await set('timeouts.idle_ms', '060000')).stdout).toMatch(/ 60000 +tenant/);
+    expect((await set('policies', '[{')).stderr).toMatch(/^runnel: the value is neither.*\n$/);
+    await system.api.patch('/v1/settings', { policies: null });
+  });
+
   it('lists, shows, tails and ends sessions and runs', async () => {
     const session = await system.api.session({ id: 'from the cli', tags: ['cli'] });
     const { run } = await heldRun(system, session, 'Tailed');
@@ -54,7 +145,7 @@ describe('the commands that use a running instance', () => {
     expect(await json('runs', 'cancel', run.id)).toMatchObject([{ status: 'cancelled' }]);
     expect(await tail.done).toMatchObject({
       code: 0,
-      stdout: expect.stringMatching(/run\.started.*\nTailed\n[^]*run\.cancelled/),
+      stdout: expect.stringMatching(/run\.started.*\n {2}Tailed\n[^]*run\.cancelled/),
     });
     expect(await json('sessions', 'messages', session.id)).toMatchObject([
       { text: 'Hold' },
@@ -86,7 +177,7 @@ describe('the commands that use a running instance', () => {
   });
 
   it('shows each setting with its layer, and no secret', async () => {
-    await json('config', 'set', 'features.mcp', 'false');
+    await json('config', 'set', 'features.mcp', 'False');
     const { stdout } = await system.runnel.cli(['config', '--json'], {
       env: { RUNNEL_LIMITS_JSON_DEPTH: '9' },
     });
@@ -101,23 +192,13 @@ describe('the commands that use a running instance', () => {
     expect(stdout).not.toContain('mock-key');
   });
 
-  it.each([
-    'sessions',
-    'runs',
-    'tail',
-    'keys',
-    'secret',
-    'config',
-    'audit verify',
-    'rebuild',
-    'backup',
-    'restore',
-    'doctor',
-  ])('has help for %s that names --json', async (command) => {
-    expect(await cli([...command.split(' '), '--help'])).toMatchObject({
-      code: 0,
-      stdout: expect.stringContaining('--json'),
-    });
+  it('has help for each command that names --json', async () => {
+    const commands =
+      'agents sessions runs tail keys secret config audit rebuild backup restore doctor';
+    const helps = await Promise.all(commands.split(' ').map((name) => cli([name, '--help'])));
+    expect(helps.filter(({ code, stdout }) => code !== 0 || !stdout.includes('--json'))).toEqual(
+      [],
+    );
   });
 
   it('takes its arguments from npm start', async () => {

@@ -1,42 +1,23 @@
-import { afterAll, afterEach, beforeAll, expect, it } from '@jest/globals';
-import { chromium } from 'playwright-core';
+import { beforeAll, expect, it } from '@jest/globals';
+import { BROWSER } from '../support/browser';
+import { useConsole } from '../support/console';
 import { describeWith } from '../support/needs';
 import { useSystem } from '../support/system';
 import { until } from '../support/until';
 
-const BROWSER = process.env.RUNNEL_BROWSER ?? '/usr/bin/chromium';
-
 describeWith(BROWSER)('the console', () => {
-  const system = useSystem(
-    ({ provider }) => ({
-      providers: { main: provider.config('openai-chat', { price: { input: 3, output: 15 } }) },
-      jaeger_url: 'http://127.0.0.1:16686',
-      routing: { min_backoff_ms: 1 },
-    }),
-    { args: ['--split'] },
-  );
+  const system = useSystem(({ provider }) => ({
+    providers: { main: provider.config('openai-chat', { price: { input: 3, output: 15 } }) },
+    jaeger_url: 'http://127.0.0.1:16686',
+    routing: { min_backoff_ms: 1 },
+  }));
+  const tab = useConsole(system);
+  const { open, sees, press, requests } = tab;
   let browser, page, link;
-  const [requests, crashes] = [[], []];
-
-  beforeAll(async () => {
-    browser = await chromium.launch({
-      executablePath: BROWSER,
-      args: ['--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'],
-    });
-    page = await browser.newPage();
-    page.setDefaultTimeout(15_000);
-    page
-      .on('request', (request) => requests.push(request.url()))
-      .on('pageerror', (error) => crashes.push(error.message));
-    link = (await system.runnel.cli(['console'])).stdout.trim();
-    await page.goto(link);
+  beforeAll(() => {
+    ({ browser, page, link } = tab);
   });
-  afterEach(() => expect(crashes).toEqual([]));
-  afterAll(() => browser?.close());
 
-  const open = (path) => page.goto(`${system.api.url}/console/${path}`);
-  const sees = (text) => page.getByText(text).first().waitFor();
-  const press = (name) => page.getByRole('button', { name, exact: true }).click();
   const answers = () => page.getByRole('article', { name: 'assistant' }).allInnerTexts();
   async function send(text) {
     const pending = system.provider.next();
@@ -46,7 +27,7 @@ describeWith(BROWSER)('the console', () => {
   }
 
   it('signs in once by its link, which holds no key, and else by a key that it does not keep', async () => {
-    await sees('No sessions yet');
+    await sees('None in the last day');
     const { key } = system.api;
     expect([link.includes(key), page.url()]).toEqual([false, `${system.api.url}/console/`]);
     expect(await system.api.as(link.split('=')[1]).refusal('GET', '/v1/sessions')).toEqual([
@@ -60,6 +41,8 @@ describeWith(BROWSER)('the console', () => {
     const reader = await system.api.post('/v1/keys', { scopes: ['read'] });
     await other.getByLabel('API key').fill(reader.key);
     await other.keyboard.press('Enter');
+    await other.getByText('Your key may not see this').first().waitFor();
+    await other.getByRole('link', { name: 'Sessions' }).click();
     await other.getByRole('button', { name: 'New chat' }).click();
     await other.getByRole('alert').getByText('write').waitFor();
     expect(await other.evaluate(() => JSON.stringify(localStorage))).not.toContain(reader.key);
@@ -70,6 +53,7 @@ describeWith(BROWSER)('the console', () => {
   });
 
   it('streams Markdown, survives a reload in mid-answer, and stops', async () => {
+    await press('Sessions', 'link');
     await press('New chat');
     const call = await send('Hello');
     call.text('Some **bold** text');
@@ -93,7 +77,7 @@ describeWith(BROWSER)('the console', () => {
     call.drop();
     await sees('You said: Retry');
     expect((await answers()).join()).not.toContain('Lost');
-    await page.getByRole('link', { name: 'Timeline' }).last().click();
+    await page.getByRole('link', { name: 'Details' }).last().click();
     await sees('run.completed');
     expect(await page.getByRole('listitem').allInnerTexts()).toEqual(
       [
@@ -116,7 +100,7 @@ describeWith(BROWSER)('the console', () => {
       id: `a/b%20 ${name}?`,
       run_defaults: { tools: [{ type: 'memory' }], policy },
     });
-    await open('');
+    await open('sessions');
     await page.getByRole('link', { name: id }).press('Enter');
     (await send('Note')).tool('remember', { content: 'Likes oolong tea' }).finish();
     await page.getByRole('button', { name }).press('Enter');
@@ -139,7 +123,18 @@ describeWith(BROWSER)('the console', () => {
     ]).toEqual([undefined, 0, []]);
   });
 
-  it('shows providers, usage, the measures of every process, accounts, memory and the audit', async () => {
+  it.each([
+    ['quotes', '>'.repeat(5000)],
+    ['lists', '- '.repeat(5000)],
+    ['brackets', '['.repeat(20_000)],
+    ['emphasis', `${'*a _b '.repeat(900)}c${' b_ a*'.repeat(900)}`],
+  ])('shows an answer of deeply nested %s, and the rest of its page', async (name, marks) => {
+    (await send(`Nest ${name}`)).text(`${marks} End of ${name}`).finish();
+    await Promise.all([sees(`End of ${name}`), sees(`Nest ${name}`)]);
+    expect((await answers()).length).toBeGreaterThan(1);
+  });
+
+  it('shows providers, usage, the measures, accounts, memory and the audit', async () => {
     await open('providers');
     await sees('healthy');
     await open('usage');
@@ -172,7 +167,7 @@ describeWith(BROWSER)('the console', () => {
 
   it('says why a page fails, and tries again', async () => {
     const thaw = system.runnel.freezePostgres();
-    await open('')
+    await open('sessions')
       .then(() => sees('The database is not answering'))
       .finally(thaw);
     await page.getByRole('table').waitFor();

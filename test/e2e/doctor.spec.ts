@@ -4,12 +4,20 @@ import { useSystem } from '../support/system';
 import { until } from '../support/until';
 
 describe('runnel doctor', () => {
-  const system = useSystem(({ provider }) => ({ providers: { main: provider.config() } }), {
-    args: ['--split'],
-  });
+  const system = useSystem(
+    ({ provider }) => ({
+      providers: { main: { ...provider.config(), api_key: '${ONLY_UP_HAS}' } },
+    }),
+    { args: ['--split'], env: ({ provider }) => ({ ONLY_UP_HAS: provider.config().api_key }) },
+  );
   async function examine(env) {
-    const { code, stdout } = await system.runnel.cli(['doctor', '--json'], { env });
-    const ailments = JSON.parse(stdout).findings.filter(({ status }) => status !== 'ok');
+    const { code, stdout } = await system.runnel.cli(['doctor', '--json'], {
+      env: { ONLY_UP_HAS: undefined, ...env },
+    });
+    const ailments = JSON.parse(stdout).findings.filter(
+      // How full this machine's own disk is, is no part of these tests.
+      ({ check, status }) => status !== 'ok' && check !== 'room',
+    );
     return { code, ...Object.fromEntries(ailments.map(({ check, cure }) => [check, cure])) };
   }
   const usual = {
@@ -31,7 +39,18 @@ describe('runnel doctor', () => {
       ...usual,
       billing: expect.stringContaining('start the billing service'),
     });
-    await until(async () => Object.keys(await examine()).length === 4, 'billing to catch up');
+    await until(async () => (expect(await examine()).toEqual({ code: 0, ...usual }), true));
+  });
+
+  it('fails after a provider has refused its key, until it answers again', async () => {
+    system.provider.script((call) => call.refuse(401, 'That key is wrong'));
+    await system.api.once('Hi');
+    expect(await examine()).toMatchObject({
+      code: 1,
+      'calls to main': expect.stringContaining('api_key'),
+    });
+    await system.api.once('Hi');
+    expect((await examine()).code).toBe(0);
   });
 
   it('fails on a parked event, which the metrics show too', async () => {

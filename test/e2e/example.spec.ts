@@ -3,12 +3,11 @@ import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { afterAll, beforeAll, expect, it } from '@jest/globals';
 import { freePort } from '@runnel/embedded';
-import { chromium } from 'playwright-core';
+import { BROWSER, launchBrowser } from '../support/browser';
 import { describeWith } from '../support/needs';
 import { cli, launch, scratchFolder } from '../support/runnel';
 import { until } from '../support/until';
 
-const BROWSER = process.env.RUNNEL_BROWSER ?? '/usr/bin/chromium';
 const FOLDER = resolve('examples/chat');
 
 describeWith(BROWSER)('the example app', () => {
@@ -29,10 +28,7 @@ describeWith(BROWSER)('the example app', () => {
     });
     await until(() => app.stdout.includes('The chat is at') || app.code !== undefined);
     expect(app.code === undefined || app.stderr).toBe(true);
-    browser = await chromium.launch({
-      executablePath: BROWSER,
-      args: ['--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'],
-    });
+    browser = await launchBrowser();
     page = await browser.newPage();
     page.on('pageerror', (error) => crashes.push(error.message));
     await page.goto(`http://127.0.0.1:${PORT}`);

@@ -557,3 +557,72 @@ describe('a damaged history', () => {
     },
   );
 });
+
+describe('the prompt of a call, rebuilt from the log', () => {
+  const textOf = ({ content }) =>
+    content.map((part) => (part.type === 'text' ? part.text : '')).join('');
+  const rebuilt = (run, index) => system.api.get(`/v1/runs/${run.id}/calls/${index}`);
+  // The protocol joins a side's messages that follow one another.
+  const joined = (texts) => texts.filter(Boolean).join('\n\n');
+
+  it.each(['trim', 'summarize'])(
+    'is what the provider got at each turn, under %s',
+    async (overflow) => {
+      const { api, provider } = system;
+      provider.answer = summarizing();
+      await api.post('/v1/memories', { content: 'Likes tea', scope: { user_id: overflow } });
+      const memory = { recall: true, budget_ms: 20_000 };
+      const options = {
+        provider: 'small',
+        system: 'Be brief.',
+        continuation: { overflow },
+        memory,
+      };
+      const session = await sessionOf(options, 12, { user_id: overflow });
+      const [ours, marks] = [[], new Set()];
+      for (const run of (await api.get(`${session.path}/runs`)).data) {
+        const calls = (await api.get(`/v1/runs/${run.id}/calls`)).data;
+        const { prompt, answer } = await rebuilt(run, calls.length - 1);
+        ours.push([
+          prompt.system,
+          joined(prompt.messages.map(textOf)),
+          textOf({ content: answer }),
+        ]);
+        for (const { added } of prompt.messages) marks.add(added ?? prompt.trimmed);
+      }
+      const answers = provider.calls.filter((call) => !isSummary(call));
+      expect(ours).toEqual(
+        answers.map((call) => [call.system, joined(call.turns.map(([, text]) => text)), 'Noted.']),
+      );
+      expect(marks).toEqual(new Set([false, 'recalled', overflow === 'trim' || 'summary']));
+    },
+  );
+
+  it('has the tools and results of each step, no bytes of an image, and no forgotten memory', async () => {
+    const { api, provider } = system;
+    const { id } = await api.post('/v1/memories', {
+      content: 'A secret',
+      scope: { user_id: 'fo' },
+    });
+    provider.script((call) => call.tool('look').finish());
+    const run = await api.once(photo(1, 3000), {
+      session: { user_id: 'fo' },
+      tools: [{ name: 'look' }],
+      memory: { recall: true, budget_ms: 20_000 },
+    });
+    await answerTool(run, 'A cat');
+    expect(JSON.stringify(await rebuilt(run, 0))).toContain('A secret');
+    await api.ok('DELETE', `/v1/memories/${id}`);
+    const [first, second] = [await rebuilt(run, 0), await rebuilt(run, 1)];
+    expect([first.prompt.tools, first.answer[0].name]).toEqual([['look'], 'look']);
+    expect(second.prompt.messages.map(({ content }) => content.at(-1))).toEqual([
+      { type: 'image', media_type: 'image/png' },
+      expect.objectContaining({ type: 'tool_call' }),
+      expect.objectContaining({ type: 'tool_result', text: 'A cat' }),
+    ]);
+    expect(await api.refusal('GET', `/v1/runs/${run.id}/calls/2`)).toEqual([
+      404,
+      'model_call_not_found',
+    ]);
+  });
+});

@@ -196,6 +196,12 @@ describe('runnel up', () => {
       'runnel.yaml:2: providers.main.api_key needs the environment variable NO_KEY, which is not set',
     ],
     [
+      "a model's own name, without its vendor's key",
+      ['chat', 'Hi', '--model', 'gpt-4.1'],
+      '',
+      'provider "openai" has no API key: set OPENAI_API_KEY, or api_key in the configuration file',
+    ],
+    [
       'serve without a secret',
       ['serve', 'projector'],
       '',
@@ -248,6 +254,10 @@ describe('runnel up', () => {
         'some-model',
         3,
       ]);
+      // Reading needs no instance, and no provider's key.
+      writeFileSync(join(cwd, 'runnel.yaml'), 'providers: { main: { type: anthropic, model: m } }');
+      expect((await cli(['sessions'], { cwd })).stdout).toMatch(/\ntalk +active .* One\n$/);
+      writeFileSync(join(cwd, 'runnel.yaml'), '');
       const run = launch(['up', '--port', '0', '--grpc-port', '0'], { cwd });
       await until(() => run.stdout.includes('Runnel is up')).finally(() =>
         run.child.kill('SIGINT'),

@@ -48,7 +48,7 @@ describe('the table of what a user token may reach', () => {
     GetMeasures PutAgent GetAgent ListAgents CreateKey ListKeys RevokeKey CreateToken RevokeUserTokens GetSettings
     UpdateSettings CreateConsumer ListConsumers DeleteConsumer provider provider_options routing workspace
     permission_mode provider_config agent side_model wait_timeout_ms
-    StartRun.agent_id RunOnce.agent_id ListCalls record_provider_traffic
+    StartRun.agent_id RunOnce.agent_id ListCalls GetCall record_provider_traffic
     temperature top_p stop seed reasoning_effort tool_choice parallel_tool_calls UpdateSession.agent_id UpdateSession.run_defaults ForkSession.agent_id
     ForkSession.run_defaults CreateWebhook ListWebhooks GetWebhook DeleteWebhook ListWebhookDeliveries RetryWebhookDelivery`.split(
       /\s+/,

@@ -98,8 +98,9 @@ describe('on three brokers', () => {
 
   it('a replica beside a leader that is cut off serves no revoked key and no erased session, and is unready', async () => {
     const [majority, minority] = cluster.apis;
-    const { id, key } = await majority.post('/v1/keys', { scopes: ['read'] });
-    const session = await majority.session();
+    // The servers are whole a moment before a replica has found its way back to one.
+    const { id, key } = await until(() => majority.post('/v1/keys', { scopes: ['read'] }));
+    const session = await until(() => majority.session());
     const leader = await cluster.leader();
     const [ahead, behind, projector] = [...cluster.of('command-api'), ...cluster.of('projector')];
     const heals = [

@@ -47,6 +47,10 @@ describe('a log at log.max_bytes', () => {
     expect((await api.ended(run)).output.text).toBe('Paid for');
     expect((await api.get('/v1/usage')).data[0].calls).toBe(1);
     expect(await api.get('/readyz')).toMatchObject({ status: 'ok' });
+    expect((await api.get('/v1/measures')).log).toMatchObject({
+      full: true,
+      used_ratio: expect.closeTo(0.95, 1),
+    });
     expect(await api.get('/metrics')).toMatch(
       /^runnel_log_full 1$[^]*^runnel_log_used_ratio\{limit="max_bytes"\} 0\.9/m,
     );

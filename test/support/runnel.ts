@@ -9,7 +9,7 @@ import { hasPgbouncer, startPooledPostgres } from './pgbouncer';
 import { freezePostgres } from './postgres';
 import { until } from './until';
 
-const BIN = resolve('apps/cli/bin/runnel.js');
+export const BIN = resolve('apps/cli/bin/runnel.js');
 export const SECRET = 'a-secret-for-tests-that-is-long-enough-0001';
 
 export function minimalEnv(more = {}) {

@@ -1,7 +1,7 @@
 import { createClient, RunnelApiError, type Client } from '@runnel/client';
 import { HttpUrl, messageOf, StartupError } from '@runnel/contracts';
 import { DEFAULT_DATA_FOLDER } from '@runnel/host';
-import { findRunning } from '@runnel/server';
+import { DataFolder, findRunning, Instance, type UpOptions } from '@runnel/server';
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import type { Printing } from './output';
 
@@ -69,6 +69,34 @@ export async function withClient(
     );
   }
   await use(client).catch(explain);
+}
+
+/** Starts an instance on free ports, for the length of one command. */
+export async function startOwn(
+  instance: Instance,
+  options: Omit<UpOptions, 'host' | 'port' | 'grpcPort'>,
+): Promise<Client> {
+  const { url, api_key } = await instance.start(
+    { ...options, host: '127.0.0.1', port: 0, grpcPort: 0 },
+    { RUNNEL_LOG_LEVEL: 'error', ...process.env },
+  );
+  return createClient({ url, key: api_key });
+}
+
+/** As `withClient`, but a data folder on which nothing runs is opened for the command. */
+export async function withReader(
+  options: ConnectOptions,
+  use: (client: Client) => Promise<void>,
+): Promise<void> {
+  const { data, url, key } = options;
+  if ((url ?? key) || !new DataFolder(data).read('instance.json') || (await findRunning(data)))
+    return withClient(options, use);
+  const instance = new Instance();
+  try {
+    await use(await startOwn(instance, { data, onlyReads: true })).catch(explain);
+  } finally {
+    await instance.stop();
+  }
 }
 
 export function explain(error: unknown): never {

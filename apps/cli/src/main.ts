@@ -1,6 +1,7 @@
 import { VERSION } from '@runnel/contracts';
 import { runToExit } from '@runnel/host';
 import { Command } from 'commander';
+import { addAgents } from './commands/agents';
 import { addAudit } from './commands/audit';
 import { addBackup } from './commands/backup';
 import { addChat } from './commands/chat';
@@ -26,6 +27,7 @@ for (const add of [
   addServe,
   addChat,
   addConsole,
+  addAgents,
   addSessions,
   addRuns,
   addTail,

@@ -1,6 +1,17 @@
-/** Keeps a model's or a user's text from driving the terminal. */
-export function harmless(text: string): string {
-  return text.replace(/[^\P{Cc}\n\t]/gu, (control) => (control === '\r' ? '' : '\ufffd'));
+import { harmless, harmlessJson } from '@runnel/host';
+
+/** Indents what follows a line break, so that no text can pass for a line of Runnel's own. */
+export function indented(text: string): string {
+  return harmless(text).replaceAll('\n', '\n  ');
+}
+
+export function printJson(value: unknown): void {
+  print(harmlessJson(value));
+}
+
+/** Says something on stderr, so that stdout holds only the answer. */
+export function note(text: string): void {
+  process.stderr.write(`${indented(text)}\n`);
 }
 
 export function print(text: string): void {
@@ -37,7 +48,7 @@ export function printList<Row>(
   { json }: Printing,
 ): void {
   if (json) {
-    print(JSON.stringify(page));
+    printJson(page);
     return;
   }
   printTable(page.data, columns);
@@ -45,6 +56,6 @@ export function printList<Row>(
 }
 
 export function printRecord(record: object, { json }: Printing): void {
-  if (json) print(JSON.stringify(record));
+  if (json) printJson(record);
   else for (const [key, value] of Object.entries(record)) print(`${key.padEnd(20)} ${cell(value)}`);
 }

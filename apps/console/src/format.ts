@@ -25,5 +25,25 @@ export function duration(ms: number): string {
 }
 
 /** In the query, since the router would decode an id's slashes and percent signs. */
-export const linkTo = (page: 'session' | 'run' | 'accounts', id: string): string =>
-  `/${page}?${new URLSearchParams({ id }).toString()}`;
+export const linkTo = (
+  page: 'session' | 'run' | 'accounts' | 'agent' | 'prompt' | 'webhook',
+  id: string,
+): string => `/${page}?${new URLSearchParams({ id }).toString()}`;
+
+export const titleOf = ({ id, title }: { id: string; title: string | null }): string => title ?? id;
+
+export function shortened(text: string, length = 120): string {
+  return text.length > length ? `${text.slice(0, length).toWellFormed()}…` : text;
+}
+
+/** The fields that a person has typed as JSON. */
+export function objectIn(text: string, name: string): Record<string, unknown> {
+  let value: unknown;
+  try {
+    value = JSON.parse(text.trim() || '{}');
+  } catch (error) {
+    throw new Error(`${name} is not JSON: ${messageOf(error)}`, { cause: error });
+  }
+  if (typeof value === 'object' && value && !Array.isArray(value)) return { ...value };
+  throw new Error(`${name} must be a JSON object, in curly braces.`);
+}

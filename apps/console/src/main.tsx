@@ -5,6 +5,7 @@ import { messageOf } from './format';
 import { redeem } from './signed-in';
 import './styles/base.css';
 import './styles/chat.css';
+import './styles/tables.css';
 import './styles/parts.css';
 
 const ticket = new URLSearchParams(location.hash.slice(1)).get('ticket');

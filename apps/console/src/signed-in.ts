@@ -1,4 +1,4 @@
-import { createClient } from '@runnel/client';
+import { createClient, RunnelApiError } from '@runnel/client';
 
 const STORED = 'runnel.signed-in';
 
@@ -40,3 +40,13 @@ export const client = createClient({
   key: () => signedIn()?.token ?? '',
   maxRetries: 0,
 });
+
+export async function isMissing(lookUp: Promise<unknown>): Promise<boolean> {
+  try {
+    await lookUp;
+    return false;
+  } catch (error) {
+    if (error instanceof RunnelApiError && error.status === 404) return true;
+    throw error;
+  }
+}

@@ -5,11 +5,12 @@ import { BillingHandlersModule } from '@runnel/billing';
 import { ErasureModule } from '@runnel/erasure';
 import { FilesModule } from '@runnel/files';
 import { TelemetryModule } from '@runnel/host';
-import { MemoryHandlersModule } from '@runnel/memory';
+import { MemoryHandlersModule, RunMemoryModule } from '@runnel/memory';
 import { RoutingHandlersModule } from '@runnel/routing';
 import { RunHandlersModule } from '@runnel/runs';
 import { SessionHandlersModule } from '@runnel/sessions';
 import { WebhookHandlersModule } from '@runnel/webhooks';
+import { CallHandlers } from './call-handlers';
 import { ConsoleHandlers } from './console-handlers';
 import { HANDLERS, HANDLERS_PROVIDER } from './handlers';
 import { OperationRunner } from './operation-runner';
@@ -23,12 +24,13 @@ import { Uploads } from './uploads';
     RoutingHandlersModule,
     FilesModule,
     MemoryHandlersModule,
+    RunMemoryModule,
     BillingHandlersModule,
     AuditHandlersModule,
     ErasureModule,
     WebhookHandlersModule,
   ],
-  providers: [ConsoleHandlers, HANDLERS_PROVIDER, Uploads],
+  providers: [CallHandlers, ConsoleHandlers, HANDLERS_PROVIDER, Uploads],
   exports: [AccessModule, FilesModule, SessionHandlersModule, HANDLERS, Uploads],
 })
 class HandlersModule {}

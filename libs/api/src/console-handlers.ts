@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { issueTicket, Tokens, type Call, type Reply } from '@runnel/access';
 import { RunnelError } from '@runnel/contracts';
+import { Broker } from '@runnel/event-log';
 import { RecentMeasures } from '@runnel/host';
 
 @Injectable()
@@ -8,6 +9,7 @@ export class ConsoleHandlers {
   constructor(
     private readonly tokens: Tokens,
     private readonly measures: RecentMeasures,
+    private readonly broker: Broker,
   ) {}
 
   CreateSignIn({ caller }: Call<'CreateSignIn'>): Reply<'CreateSignIn'> {
@@ -20,6 +22,11 @@ export class ConsoleHandlers {
         'forbidden',
         'The measures cover every tenant, so they need an operator key.',
       );
-    return { points: await this.measures.points() };
+    const { usedBytes, usedRatios, isFull } = this.broker.room;
+    const [used_ratio] = Object.values(usedRatios).sort((a, b) => b - a);
+    return {
+      points: await this.measures.points(),
+      log: { bytes: usedBytes, used_ratio, full: isFull },
+    };
   }
 }

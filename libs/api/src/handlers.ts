@@ -10,6 +10,7 @@ import { ROUTING_HANDLERS } from '@runnel/routing';
 import { RUN_HANDLERS } from '@runnel/runs';
 import { SESSION_HANDLERS } from '@runnel/sessions';
 import { WebhookHandlers } from '@runnel/webhooks';
+import { CallHandlers } from './call-handlers';
 import { ConsoleHandlers } from './console-handlers';
 
 /** A handler is a method that has its operation's name. */
@@ -24,6 +25,7 @@ const HANDLER_CLASSES = [
   AuditHandlers,
   ErasureHandlers,
   WebhookHandlers,
+  CallHandlers,
   ConsoleHandlers,
 ] as const;
 

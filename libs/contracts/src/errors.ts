@@ -27,6 +27,7 @@ export const ERROR_STATUS = {
   account_not_found: 404,
   webhook_not_found: 404,
   delivery_not_found: 404,
+  model_call_not_found: 404,
   memory_exists: 409,
   answer_conflict: 409,
   session_exists: 409,

@@ -106,7 +106,7 @@ export {
   type OperationName,
   type OutputOf,
 } from './operations/operations';
-export { ModelCall, RunView, type NewRun } from './operations/run-operations';
+export { ModelCall, RunView, type NewRun, type RebuiltPrompt } from './operations/run-operations';
 export { ProviderView } from './operations/runtime-operations';
 export { StreamFrame, StreamRequest } from './operations/streams';
 export {

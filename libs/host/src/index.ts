@@ -47,3 +47,4 @@ export { TextWork, workOwner } from './workers/text-work';
 export { Workers } from './workers/workers';
 export { asTyped } from './input/as-typed';
 export { settingWarnings } from './config/warnings';
+export { harmless, harmlessJson } from './service/terminal';

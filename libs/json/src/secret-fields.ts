@@ -3,7 +3,7 @@ import { isObject } from './merge-patch';
 export const REDACTED = '[redacted]';
 
 const SECRET_NAME =
-  /(^|_)((?<!cache_)keys?|auth|cookies?|verifier|assertion|jwt|oauth_callback)$|(api_?keys?|token|(?<!(max|min|budget|put|ing|tion)_)tokens|secrets?|pass(word|wd|phrase)s?|credentials?|authorization)$/;
+  /(^|_)((?<!cache_)keys?|auth|cookies?|verifier|assertion|jwt|oauth_callback)$|(api_?keys?|token|(?<!(max|min|budget|put|ing|tion|total)_)tokens|secrets?|pass(word|wd|phrase)s?|credentials?|authorization)$/;
 /** Everything under these is secret, whatever its own name. */
 const SECRET_GROUP = /(^|_)(headers|env|args|secrets|keys|tokens|callback)$/;
 const OAUTH_VALUE = /^(code|state|auth(orization)?_code|(callback|redirect)_(url|uri))$/;

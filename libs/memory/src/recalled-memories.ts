@@ -9,7 +9,7 @@ import { Memories } from './memories';
 import { RecalledPassages } from './recalled-passages';
 
 export interface RunInSession {
-  journal: SessionJournal;
+  journal: Pick<SessionJournal, 'ref' | 'state'>;
   run: Run;
 }
 

@@ -43,11 +43,14 @@ export interface UpOptions extends Omit<ServeOptions, 'config'> {
   /** Set by the command line. Inside an application, the process's flags and errors are the application's. */
   ownsProcess?: boolean;
   split?: boolean;
+  /** For one command that reads. It calls no model and no webhook, so it needs no provider's key. */
+  onlyReads?: boolean;
   natsPort?: number;
 }
 
 /** The projections make up for fewer events than this before anyone could notice. */
 const FAR_BEHIND = 10_000;
+const CALLERS = ['run-executor', 'webhooks'];
 const BYTES_TO_START = 1024 * 1024;
 
 /** A whole Runnel on this machine: its servers, its services and its data folder. */
@@ -80,7 +83,8 @@ export class Instance {
   private async bringUp(options: UpOptions, given: Environment): Promise<Running> {
     const data = options.ephemeral ? join(tmpdir(), `runnel-${randomUUID()}`) : options.data;
     const hasExtensions = options.extensions?.storeAdapters ? true : undefined;
-    const settings = loadSettings({ ...options, env: given, data, hasExtensions });
+    const needsKeys = !options.onlyReads;
+    const settings = loadSettings({ ...options, env: given, data, hasExtensions, needsKeys });
     const extensions = await loadExtensions(settings.get(), options.extensions);
     settings.useModels(extensions);
     requireUsableStores(settings.get().stores, adaptersWith(extensions), options.split ?? false);
@@ -108,7 +112,8 @@ export class Instance {
     };
     const servers = this.group();
     // The services' code loads while the servers start.
-    const loading = Promise.all(options.split ? [] : SERVICE_NAMES.map(loadService));
+    const names = SERVICE_NAMES.filter((name) => !(options.onlyReads && CALLERS.includes(name)));
+    const loading = Promise.all(options.split ? [] : names.map(loadService));
     const urls = await startServers({
       folder,
       env,
@@ -168,7 +173,8 @@ export class Instance {
         pids,
         started_with: { config: configFile && resolve(configFile), model: options.model },
       };
-      folder.write(RUNNING_FILE, JSON.stringify(running));
+      // Another command must not send work to an instance that would do none.
+      if (!options.onlyReads) folder.write(RUNNING_FILE, JSON.stringify(running));
       return running;
     };
     return this.report();

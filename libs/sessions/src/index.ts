@@ -1,7 +1,7 @@
 export { Cancellation } from './cancellation';
 export { Attachments } from './handlers/attachments';
 export type { ParsedInput } from './handlers/run-input';
-export { RunQueries } from './handlers/run-queries';
+export { eventsOfRun, RunQueries } from './handlers/run-queries';
 export { refOf, SessionAccess } from './handlers/session-access';
 export { requireStorableFields } from './handlers/stored-sizes';
 export { attachmentPath, Views } from './handlers/views';

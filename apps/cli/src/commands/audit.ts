@@ -1,6 +1,6 @@
 import type { Input } from '@runnel/client';
 import type { Command } from 'commander';
-import { withClient, withConnectOptions, withPageOptions, type ConnectOptions } from '../connect';
+import { withReader, withConnectOptions, withPageOptions, type ConnectOptions } from '../connect';
 import { print, printList } from '../output';
 
 export function addAudit(program: Command): void {
@@ -11,7 +11,7 @@ export function addAudit(program: Command): void {
     .option('--action <type>', 'only this event type')
     .option('--actor <actor>', "only this key's or user's")
     .action((options: ConnectOptions & Input<'ListAudit'>) =>
-      withClient(options, async (client) => {
+      withReader(options, async (client) => {
         const { action, actor, limit = 50, cursor } = options;
         printList(
           await client.listAudit({ action, actor, limit, cursor, order: 'desc' }),
@@ -24,7 +24,7 @@ export function addAudit(program: Command): void {
   withConnectOptions(audit.command('verify'))
     .description('hold every row against the signed seals; exits with 1 if one differs')
     .action((options: ConnectOptions) =>
-      withClient(options, async (client) => {
+      withReader(options, async (client) => {
         const verdict = await client.verifyAudit({}, { timeoutMs: 3_600_000 });
         const { valid, entries, first_bad_entry, reason } = verdict;
         const line = valid

@@ -1,7 +1,9 @@
 import type { Setting } from '@runnel/client';
+import { messageOf, StartupError } from '@runnel/contracts';
 import { withConfigOptions } from '@runnel/host';
 import { findRunning, loadSettings } from '@runnel/server';
 import type { Command } from 'commander';
+import { parse } from 'yaml';
 import {
   explain,
   findClient,
@@ -9,7 +11,7 @@ import {
   withConnectOptions,
   type ConnectOptions,
 } from '../connect';
-import { print, printTable, type Printing } from '../output';
+import { printJson, printTable, type Printing } from '../output';
 
 interface ShowOptions extends ConnectOptions {
   config?: string;
@@ -34,16 +36,13 @@ export function addConfig(program: Command): void {
 
   withConnectOptions(config.command('set <key> <value>'))
     .description(
-      'set one of the tenant\'s settings, such as features.memory false; "null" removes it',
+      'set one of the tenant\'s settings, such as features.memory false, or a list as JSON; "null" removes it',
     )
     .action((key: string, text: string, options: ConnectOptions) =>
       withClient(options, async (client) => {
-        const value: unknown = /^\d+$/.test(text)
-          ? Number(text)
-          : /^(true|false|null)$/i.test(text)
-            ? JSON.parse(text.toLowerCase())
-            : text;
-        const patch = key.split('.').reduceRight((inner, step) => ({ [step]: inner }), value);
+        const patch = key
+          .split('.')
+          .reduceRight((inner, step) => ({ [step]: inner }), valueOf(text));
         const { layers } = await client.updateSettings(patch as object);
         show(
           layers.filter((setting) => `${setting.key}.`.startsWith(`${key}.`)),
@@ -53,7 +52,19 @@ export function addConfig(program: Command): void {
     );
 }
 
+function valueOf(text: string): unknown {
+  const word = text.trim().toLowerCase();
+  if (/^\d+$/.test(word)) return Number(word);
+  if (/^(true|false|null)$/.test(word)) return JSON.parse(word);
+  if (!/^[[{]/.test(word)) return text;
+  try {
+    return parse(text, { prettyErrors: false });
+  } catch (error) {
+    throw new StartupError(`the value is neither JSON nor YAML: ${messageOf(error)}`);
+  }
+}
+
 function show(settings: Setting[], { json }: Printing): void {
-  if (json) print(JSON.stringify({ data: settings }));
+  if (json) printJson({ data: settings });
   else printTable(settings, ['key', 'value', 'layer']);
 }

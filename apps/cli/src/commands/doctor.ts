@@ -4,6 +4,7 @@ import { Broker, refuseBesideOlderRelease } from '@runnel/event-log';
 import {
   adaptersWith,
   createLogger,
+  harmless,
   loadExtensions,
   requireUsableStores,
   settingWarnings,
@@ -15,6 +16,7 @@ import { isOffline } from '@runnel/providers';
 import { DataFolder, findRunning, loadSettings } from '@runnel/server';
 import type { Command } from 'commander';
 import { dataOption } from '../connect';
+import { checkHealth } from '../doctor/check-health';
 import { checkDisk, checkOutsideConsumers, checkRoom } from '../doctor/check-room';
 import {
   checkConsumers,
@@ -29,7 +31,7 @@ import {
   type Finding,
 } from '../doctor/checks';
 import { tryProvider } from '../doctor/trial-call';
-import { harmless, print, type Printing } from '../output';
+import { print, printJson, type Printing } from '../output';
 
 interface DoctorOptions extends Printing {
   data: string;
@@ -37,6 +39,7 @@ interface DoctorOptions extends Printing {
   model?: string;
   natsMonitor?: string;
   call?: boolean;
+  needsKeys?: boolean;
 }
 
 export function addDoctor(program: Command): void {
@@ -49,22 +52,36 @@ export function addDoctor(program: Command): void {
     .option('--call', 'make one small tool round trip with each provider, which costs a little')
     .option('--json', 'print JSON')
     .action(async (given: DoctorOptions) => {
-      const { config, model } = (await findRunning(given.data))?.started_with ?? {};
-      // The running instance's file may need variables that this shell does not have.
-      const started = { config, model, ...given };
-      const options = configOf(started, process.env) ? started : given;
+      const running = await findRunning(given.data);
+      // The running instance has its providers' keys, so this shell needs them only to make calls.
+      const options = {
+        ...running?.started_with,
+        ...given,
+        needsKeys: !running || given.call === true,
+      };
+      const isOwnFile = given.config !== undefined || !running?.started_with.config;
+      const settings = await checkConfiguration(options, process.env);
       const findings = [
         ok('runnel', `version ${VERSION} on Node ${process.versions.node}`),
-        ...(await checkConfiguration(options, process.env)),
+        ...(isOwnFile ? settings : settings.map(asUnreadable)),
+        ...(running ? await checkHealth(running) : []),
         ...(await checkServers(options, process.env)),
       ];
       const lines = findings.map(
         ({ check, status, detail, cure }) =>
           `${status.padEnd(8)} ${check}: ${detail}${cure ? `\n         Cure: ${cure}` : ''}`,
       );
-      print(options.json ? JSON.stringify({ findings }) : harmless(lines.join('\n')));
+      if (options.json) printJson({ findings });
+      else print(harmless(lines.join('\n')));
       if (findings.some(({ status }) => status === 'failed')) process.exitCode = 1;
     });
+}
+
+/** The file of a running instance has worked, so what is missing here is this shell's lack. */
+function asUnreadable(finding: Finding): Finding {
+  return finding.check === 'configuration'
+    ? warning(finding.check, finding.detail, 'run this with the variables that "runnel up" has')
+    : finding;
 }
 
 async function checkConfiguration(options: DoctorOptions, env: Environment): Promise<Finding[]> {

@@ -14,6 +14,7 @@ import {
   withClient,
   withConnectOptions,
   withPageOptions,
+  withReader,
   wordList,
   type ConnectOptions,
 } from '../connect';
@@ -26,7 +27,7 @@ export function addKeys(program: Command): void {
     .description("list a tenant's keys")
     .option('--tenant <tenant>', "another tenant's, for an operator")
     .action((options: ConnectOptions & Input<'ListKeys'>) =>
-      withClient(options, async (client) => {
+      withReader(options, async (client) => {
         const { tenant, limit, cursor } = options;
         printList(
           await client.listKeys({ tenant, limit, cursor }),

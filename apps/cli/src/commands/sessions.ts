@@ -5,9 +5,10 @@ import {
   withClient,
   withConnectOptions,
   withPageOptions,
+  withReader,
   type ConnectOptions,
 } from '../connect';
-import { harmless, print, printList, printRecord } from '../output';
+import { indented, print, printJson, printList, printRecord } from '../output';
 
 type ListOptions = ConnectOptions & Input<'ListSessions'> & { user?: string; agent?: string };
 
@@ -19,19 +20,21 @@ export function addSessions(program: Command): void {
     .option('--status <a,b>', 'only those with one of these statuses', commaList)
     .option('--user <id>', "only this user's")
     .option('--agent <id>', "only this agent's")
+    .option('--query <words>', 'only those with these words in their title or messages')
     .option('--tags <a,b>', 'only those with all of these tags', commaList)
     .action((options: ListOptions) =>
-      withClient(options, async (client) => {
-        const { status, tags, limit, cursor, user: user_id, agent: agent_id } = options;
-        const page = await client.listSessions({ status, tags, limit, cursor, user_id, agent_id });
-        printList(page, ['id', 'status', 'agent_id', 'user_id', 'updated_at'], options);
+      withReader(options, async (client) => {
+        const { status, tags, query, limit, cursor, user: user_id, agent: agent_id } = options;
+        const filter = { status, tags, query, user_id, agent_id };
+        const page = await client.listSessions({ ...filter, limit, cursor });
+        printList(page, ['id', 'status', 'agent_id', 'user_id', 'updated_at', 'title'], options);
       }),
     );
 
   withConnectOptions(sessions.command('get <id>'))
     .description('show a session')
     .action((session_id: string, options: ConnectOptions) =>
-      withClient(options, async (client) => {
+      withReader(options, async (client) => {
         printRecord(await client.getSession({ session_id }), options);
       }),
     );
@@ -39,11 +42,10 @@ export function addSessions(program: Command): void {
   withConnectOptions(sessions.command('messages <id>'))
     .description("print a session's transcript")
     .action((session_id: string, options: ConnectOptions) =>
-      withClient(options, async (client) => {
+      withReader(options, async (client) => {
         for await (const message of client.all('ListMessages', { session_id })) {
-          print(
-            options.json ? JSON.stringify(message) : `${message.role}: ${harmless(message.text)}\n`,
-          );
+          if (options.json) printJson(message);
+          else print(`${message.role}: ${indented(message.text)}\n`);
         }
       }),
     );

@@ -1,15 +1,15 @@
-import type { StreamEvent, StreamOptions } from '@runnel/client';
+import type { Failure, StreamEvent, StreamOptions } from '@runnel/client';
 import { ownerOf } from '@runnel/contracts';
 import { stopRequested } from '@runnel/host';
 import type { Command } from 'commander';
 import {
   wholeNumber,
-  withClient,
+  withReader,
   withConnectOptions,
   wordList,
   type ConnectOptions,
 } from '../connect';
-import { harmless, print } from '../output';
+import { indented, print, printJson } from '../output';
 
 type TailOptions = ConnectOptions & Pick<StreamOptions, 'after' | 'type'>;
 
@@ -19,15 +19,11 @@ export function addTail(program: Command): void {
     .option('--after <sequence>', 'start after this event', wholeNumber)
     .option('--type <a,b>', 'only these event types, such as run.*', wordList)
     .action((id: string, options: TailOptions) =>
-      withClient(options, async (client) => {
+      withReader(options, async (client) => {
         const target = await (ownerOf('run', id)
           ? client.getRun({ run_id: id })
           : client.getSession({ session_id: id }));
-        const show = options.json
-          ? (event: StreamEvent) => {
-              print(JSON.stringify(event));
-            }
-          : readable();
+        const show = options.json ? printJson : readable();
         const follow = async (): Promise<void> => {
           for await (const event of client.stream(target, {
             after: options.after,
@@ -44,11 +40,19 @@ export function addTail(program: Command): void {
 function readable(): (event: StreamEvent) => void {
   let midLine = false;
   return (event) => {
-    if (event.type === 'message.delta') process.stdout.write(harmless(event.data.text));
-    else
-      print(
-        `${midLine ? '\n' : ''}${event.time} #${event.sequence ?? '-'} ${event.type} ${event.run_id ?? ''}`.trimEnd(),
-      );
+    if (event.type === 'message.delta') {
+      process.stdout.write(`${midLine ? '' : '  '}${indented(event.data.text)}`);
+    } else {
+      const { time, sequence = '-', type, run_id } = event;
+      const line = [time, `#${sequence}`, type, run_id, ...detailsOf(event)].filter(Boolean);
+      print(`${midLine ? '\n' : ''}${indented(line.join(' '))}`);
+    }
     midLine = event.type === 'message.delta';
   };
+}
+
+/** The tool that an event is about, and why it happened. */
+function detailsOf({ data }: StreamEvent): (string | undefined)[] {
+  const { name, reason, error } = data as { name?: string; reason?: string; error?: Failure };
+  return [name, reason, error && `${error.code}: ${error.message}`];
 }

@@ -103,7 +103,7 @@ async function inputOf(
   limits: Config['limits'],
 ): Promise<JsonObject> {
   const body = await parseJsonBody(request.body, request.headers['content-type'], limits);
-  const params = request.params as JsonObject;
+  const params = coerce(operation.input, { ...(request.params as JsonObject) }) as JsonObject;
   const query = Object.entries(request.query as JsonObject).map(
     ([field, value]): [string, unknown] => {
       const schema = fieldOf(operation.input, field);

@@ -1,24 +1,8 @@
 import type { Part } from '@runnel/client';
 import { memo, type ReactNode } from 'react';
-import Markdown, { type Components } from 'react-markdown';
-import gfm from 'remark-gfm';
+import { ModelText } from './model-text';
 
-const link = (href: string | undefined, text: ReactNode): ReactNode =>
-  /^(https?|mailto):/i.test(href ?? '') ? (
-    <a href={href} target="_blank" rel="noreferrer">
-      {text}
-    </a>
-  ) : (
-    text
-  );
-
-/** HTML stays text. An image stays a link, since loading it would tell its server what the model chose to put in its URL. */
-const HARMLESS: Components = {
-  a: ({ href, children }) => link(href, children),
-  img: ({ src, alt }) => link(src, `[image: ${alt ?? ''}]`),
-};
-
-function Folded({ summary, text }: { summary: string; text: string }): ReactNode {
+export function Folded({ summary, text }: { summary: string; text: string }): ReactNode {
   return (
     <details className="aside">
       <summary>{summary}</summary>
@@ -27,17 +11,11 @@ function Folded({ summary, text }: { summary: string; text: string }): ReactNode
   );
 }
 
-function PartView({ part, isUser }: { part: Part; isUser: boolean }): ReactNode {
+function PartView({ part, isPlain }: { part: Part; isPlain: boolean }): ReactNode {
   switch (part.type) {
     case 'text':
     case 'refusal':
-      return isUser ? (
-        <p className="prose">{part.text}</p>
-      ) : (
-        <Markdown remarkPlugins={[gfm]} components={HARMLESS}>
-          {part.text}
-        </Markdown>
-      );
+      return isPlain ? <p className="prose">{part.text}</p> : <ModelText text={part.text} />;
     case 'reasoning':
       return part.text && <Folded summary="Reasoning" text={part.text} />;
     case 'tool_call':
@@ -59,14 +37,17 @@ function PartView({ part, isUser }: { part: Part; isUser: boolean }): ReactNode 
 export const MessageView = memo(function MessageView({
   role,
   content,
+  caption,
 }: {
   role: string;
   content: Part[];
+  caption?: string;
 }): ReactNode {
   return (
     <article className={`message ${role}`} aria-label={role}>
+      {caption && <small className="quiet">{caption}</small>}
       {content.map((part, at) => (
-        <PartView key={at} part={part} isUser={role === 'user'} />
+        <PartView key={at} part={part} isPlain={role !== 'assistant'} />
       ))}
     </article>
   );

@@ -1,7 +1,6 @@
 import type { Run, Wait } from '@runnel/client';
-import { useMutation } from '@tanstack/react-query';
 import type { ReactElement } from 'react';
-import { Fault } from '../parts/page';
+import { Action } from '../parts/action';
 import { client } from '../signed-in';
 
 function WaitCard({
@@ -11,40 +10,22 @@ function WaitCard({
   run_id: string;
   wait: Wait;
 }): ReactElement {
-  const decide = useMutation({
-    mutationFn: (decision: 'approve' | 'deny') =>
-      client.decideApproval({ run_id, call_id, decision }),
-  });
+  const decide = (decision: 'approve' | 'deny') => () =>
+    client.decideApproval({ run_id, call_id, decision });
   return (
-    <section className="card wait" aria-label={`Waiting for ${name}`}>
+    <div className="card wait" role="group" aria-label={`Waiting for ${name}`}>
       <h2>
         <code>{name}</code>{' '}
         {kind === 'approval' ? 'needs approval' : 'waits for its result from the caller'}
       </h2>
       <pre>{JSON.stringify(input, null, 2)}</pre>
-      <Fault error={decide.error} />
       {kind === 'approval' && (
         <div className="row">
-          <button
-            className="primary"
-            disabled={decide.isPending}
-            onClick={() => {
-              decide.mutate('approve');
-            }}
-          >
-            Approve
-          </button>
-          <button
-            disabled={decide.isPending}
-            onClick={() => {
-              decide.mutate('deny');
-            }}
-          >
-            Deny
-          </button>
+          <Action label="Approve" act={decide('approve')} isPrimary />
+          <Action label="Deny" act={decide('deny')} />
         </div>
       )}
-    </section>
+    </div>
   );
 }
 

@@ -1,5 +1,6 @@
 import type { ReactElement } from 'react';
-import { textOf, timeOf } from '../format';
+import { shortened, textOf, timeOf } from '../format';
+import { Action } from '../parts/action';
 import { Filters, useFilters } from '../parts/filters';
 import { Page } from '../parts/page';
 import { PagedTable } from '../parts/table';
@@ -23,7 +24,9 @@ export function MemoryPage(): ReactElement {
           (query ?? user_id ?? kind) ? 'No memory matches.' : 'Nothing has been remembered yet.'
         }
         columns={{
-          Content: ({ content }) => <span className="prose">{textOf(content).slice(0, 600)}</span>,
+          Content: ({ content }) => (
+            <span className="prose">{shortened(textOf(content), 600)}</span>
+          ),
           Kind: (memory) => (memory.pinned ? `${memory.kind}, pinned` : memory.kind),
           Scope: ({ scope }) =>
             Object.entries(scope)
@@ -31,6 +34,14 @@ export function MemoryPage(): ReactElement {
               .join(', ') || null,
           '#Made': ({ created_at }) => timeOf(created_at),
           '#Expires': ({ expires_at }) => expires_at && timeOf(expires_at),
+          '#Actions': ({ id, content }) => (
+            <Action
+              label="Erase"
+              target={shortened(textOf(content), 60)}
+              warning={`Erase the memory “${shortened(textOf(content))}”? It cannot be brought back.`}
+              act={() => client.forgetMemory({ memory_id: id })}
+            />
+          ),
         }}
       />
     </Page>

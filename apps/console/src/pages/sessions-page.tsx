@@ -2,7 +2,7 @@ import type { Session } from '@runnel/client';
 import { useMutation, useQuery } from '@tanstack/react-query';
 import { useState, type ReactElement } from 'react';
 import { Link, useLocation } from 'wouter';
-import { linkTo, timeOf } from '../format';
+import { linkTo, timeOf, titleOf, usd } from '../format';
 import { Filters, useFilters } from '../parts/filters';
 import { Fault, Page, Status } from '../parts/page';
 import { PagedTable } from '../parts/table';
@@ -19,8 +19,9 @@ const STATUSES = Object.keys({
 
 export function SessionsPage(): ReactElement {
   const [, navigate] = useLocation();
-  const { status, user_id, agent_id, tag } = useFilters();
+  const { status, user_id, agent_id, tag, query } = useFilters();
   const filter = {
+    query,
     user_id,
     agent_id,
     status: STATUSES.includes(status ?? '') ? [status as Session['status']] : undefined,
@@ -36,7 +37,7 @@ export function SessionsPage(): ReactElement {
     },
   });
   const actions = (
-    <div className="row">
+    <>
       {agents.length > 1 && (
         <select
           aria-label="Agent of a new chat"
@@ -58,39 +59,44 @@ export function SessionsPage(): ReactElement {
       >
         New chat
       </button>
-    </div>
+    </>
   );
   return (
-    <Page title="Sessions" about="Every conversation, newest first." actions={actions}>
+    <Page title="Sessions" about="Every conversation, by its latest activity." actions={actions}>
       <Fault error={create.error} />
       <Filters
         fields={{
-          status: ['Status', STATUSES],
+          query: ['Words in a title or message'],
+          status: ['State', STATUSES],
           user_id: ['User'],
           agent_id: ['Agent'],
           tag: ['Tag'],
         }}
+        action="Search"
       />
       <PagedTable
         name={['sessions', filter]}
-        load={(page) => client.listSessions({ ...filter, ...page })}
+        load={(page) => client.listSessions({ ...filter, ...page, order: 'last_activity' })}
         empty={
           Object.values(filter).some(Boolean)
             ? 'No session matches.'
             : 'No sessions yet. Start a chat to make the first.'
         }
         columns={{
-          Session: ({ id }) => (
-            <Link className="id" href={linkTo('session', id)}>
-              {id}
-            </Link>
+          Session: (session) => (
+            <Link href={linkTo('session', session.id)}>{titleOf(session)}</Link>
           ),
-          Status: (session) => <Status value={session.status} />,
+          'Last run': ({ last_run }) =>
+            last_run && (
+              <Link href={linkTo('run', last_run.id)}>
+                <Status value={last_run.status} />
+              </Link>
+            ),
           User: (session) => session.user_id,
           Agent: (session) => session.agent_id,
-          Tags: ({ tags }) => tags.join(', ') || null,
-          '#Events': ({ sequence }) => sequence,
-          '#Last change': ({ updated_at }) => timeOf(updated_at),
+          State: (session) => (session.ended_at ? 'ended' : session.status),
+          '#Cost': ({ cost_usd }) => usd(cost_usd),
+          '#Last activity': ({ last_activity_at }) => timeOf(last_activity_at),
         }}
       />
     </Page>

@@ -25,7 +25,8 @@ export function Filters({
       onSubmit={(event) => {
         event.preventDefault();
         const given = [...new FormData(event.currentTarget)] as [string, string][];
-        setParams(Object.fromEntries(given.filter(([, value]) => value !== '')));
+        const all = Object.entries({ ...params, ...Object.fromEntries(given) });
+        setParams(all.filter((entry): entry is [string, string] => Boolean(entry[1])));
       }}
     >
       {Object.entries(fields).map(([name, [label, choices]]) => {
@@ -36,7 +37,7 @@ export function Filters({
             {choices ? (
               <select
                 name={name}
-                defaultValue={value}
+                value={value}
                 onChange={(event) => event.currentTarget.form?.requestSubmit()}
               >
                 <option value="">any</option>

@@ -18,7 +18,7 @@ export function Page({ title, about, actions, className, children }: PageProps):
           <h1>{title}</h1>
           {about && <p className="quiet">{about}</p>}
         </div>
-        {actions}
+        {actions && <div className="row">{actions}</div>}
       </header>
       {children}
     </main>
@@ -60,9 +60,9 @@ export function Loaded<Data>({
 }
 
 const TONES = {
-  good: ['completed', 'healthy', 'valid'],
+  good: ['completed', 'healthy', 'valid', 'delivered'],
   busy: ['running', 'active'],
-  waiting: ['paused', 'pending', 'recovering'],
+  waiting: ['paused', 'pending', 'recovering', 'needs approval', 'needs a result'],
   bad: ['failed', 'blocked'],
 };
 

@@ -8,7 +8,11 @@ interface TableProps<Row> {
   empty: string;
 }
 
-function Table<Row>({ rows, columns, empty }: TableProps<Row> & { rows: Row[] }): ReactElement {
+export function Table<Row extends object>({
+  rows,
+  columns,
+  empty,
+}: TableProps<Row> & { rows: Row[] }): ReactElement {
   if (rows.length === 0) return <p className="empty">{empty}</p>;
   const cells = Object.entries(columns).map(([name, show]) => ({
     name: name.replace('#', ''),
@@ -16,7 +20,7 @@ function Table<Row>({ rows, columns, empty }: TableProps<Row> & { rows: Row[] })
     className: name.startsWith('#') ? 'number' : undefined,
   }));
   return (
-    <div className="card scrolls">
+    <div className="card list">
       <table>
         <thead>
           <tr>
@@ -29,9 +33,10 @@ function Table<Row>({ rows, columns, empty }: TableProps<Row> & { rows: Row[] })
         </thead>
         <tbody>
           {rows.map((row, at) => (
-            <tr key={at}>
+            // A row that moves while it asks for a confirmation must take that question along.
+            <tr key={'id' in row ? String(row.id) : at}>
               {cells.map(({ name, show, className }) => (
-                <td key={name} className={className}>
+                <td key={name} className={className} data-name={name}>
                   {show(row) ?? <span className="quiet">–</span>}
                 </td>
               ))}
@@ -51,12 +56,12 @@ interface PagedProps<Row> extends TableProps<Row> {
   }) => Promise<{ data: Row[]; next_cursor: string | null }>;
 }
 
-export function PagedTable<Row>(props: PagedProps<Row>): ReactElement {
+export function PagedTable<Row extends object>(props: PagedProps<Row>): ReactElement {
   // Another filter starts again at the first page.
   return <Pages key={JSON.stringify(props.name)} {...props} />;
 }
 
-function Pages<Row>({ name, load, ...table }: PagedProps<Row>): ReactElement {
+function Pages<Row extends object>({ name, load, ...table }: PagedProps<Row>): ReactElement {
   const [cursors, setCursors] = useState<string[]>([]);
   const cursor = cursors.at(-1);
   const query = useQuery({

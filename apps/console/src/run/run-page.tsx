@@ -2,12 +2,17 @@ import type { Run, StreamEvent } from '@runnel/client';
 import { useQuery } from '@tanstack/react-query';
 import type { ReactElement } from 'react';
 import { Link } from 'wouter';
+import { MessageView } from '../chat/message-view';
 import { Waits } from '../chat/waits';
 import { count, duration, linkTo, timeOf, usd } from '../format';
 import { useFilters } from '../parts/filters';
 import { Facts, Fault, Loaded, Page, Status } from '../parts/page';
+import { RunStatus } from '../parts/run-table';
 import { PagedTable } from '../parts/table';
 import { client, signedIn } from '../signed-in';
+import { ModelCalls } from './model-calls';
+import { RunActions } from './run-actions';
+import { messagesIn } from './run-messages';
 import { spansOf } from './spans';
 import { Timeline } from './timeline';
 import { WorkspaceDiff } from './workspace-diff';
@@ -35,19 +40,22 @@ function Children({ run: { id, session_id } }: { run: Run }): ReactElement {
 }
 
 function RunView({ run }: { run: Run }): ReactElement {
-  const { status, usage, created_at, ended_at, error, cancel_reason, workspace } = run;
+  const { usage, created_at, ended_at, error, cancel_reason, workspace, feedback, warnings } = run;
   const events = (run.events ?? []) as StreamEvent[];
   const spans = spansOf(run, events);
   const totalMs = (ended_at ? Date.parse(ended_at) : Date.now()) - Date.parse(created_at);
   const firstToken = spans.find((span) => span.firstToken !== undefined)?.firstToken;
   return (
     <>
-      <Fault error={error} />
+      <Fault error={error && { message: `${error.code}: ${error.message}` }} />
+      {warnings.map(({ code, message }, at) => (
+        <p key={at} className="warning">{`${code}: ${message}`}</p>
+      ))}
       <Facts
         facts={{
           Status: (
             <>
-              <Status value={status} /> {cancel_reason}
+              <RunStatus run={run} /> {cancel_reason}
             </>
           ),
           Model: run.model,
@@ -55,9 +63,20 @@ function RunView({ run }: { run: Run }): ReactElement {
           Duration: duration(totalMs),
           Tokens: `${count(usage.input_tokens)} in, ${count(usage.output_tokens)} out`,
           Cost: usd(run.cost_usd),
+          Feedback:
+            feedback && [feedback.score, feedback.comment].filter((one) => one !== null).join(': '),
         }}
       />
       <Waits runs={[run]} />
+      <section aria-label="Conversation">
+        <h2>Conversation</h2>
+        <div className="card said">
+          {messagesIn(events).map((said, at) => (
+            <MessageView key={at} role={said.role} content={said.content} />
+          ))}
+        </div>
+      </section>
+      <ModelCalls run={run} />
       <h2>Timeline</h2>
       <Timeline spans={spans} totalMs={totalMs} />
       {run.child_run_ids.length > 0 && <Children run={run} />}
@@ -85,14 +104,18 @@ export function RunPage(): ReactElement {
   const query = useQuery({
     queryKey: ['run', id],
     queryFn: () => client.getRun({ run_id: id, include: ['events'] }),
+    gcTime: 0,
     refetchInterval: ({ state }) => (state.data?.ended_at === null ? 1000 : false),
   });
   const run = query.data;
   const jaeger = signedIn()?.jaeger_url?.replace(/\/$/, '');
   const about = run && (
     <>
-      {timeOf(run.created_at)}, by the agent {run.agent_id}, in{' '}
-      <Link href={linkTo('session', run.session_id)}>{run.session_id}</Link>
+      <span className="id">{id}</span>
+      <br />
+      {timeOf(run.created_at)}, by the agent{' '}
+      <Link href={linkTo('agent', run.agent_id)}>{run.agent_id}</Link> at version{' '}
+      {run.agent_version}, in <Link href={linkTo('session', run.session_id)}>its session</Link>
       {run.parent_run_id && (
         <>
           , under <Link href={linkTo('run', run.parent_run_id)}>its parent</Link>
@@ -106,8 +129,19 @@ export function RunPage(): ReactElement {
     </a>
   );
   return (
-    <Page title="Run" about={about} actions={trace}>
-      <Loaded query={query}>{(data) => <RunView run={data} />}</Loaded>
+    <Page
+      title="Run"
+      about={about}
+      actions={
+        run && (
+          <>
+            {trace}
+            <RunActions key={id} run={run} />
+          </>
+        )
+      }
+    >
+      <Loaded query={query}>{(data) => <RunView key={id} run={data} />}</Loaded>
     </Page>
   );
 }

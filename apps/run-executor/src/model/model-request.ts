@@ -12,7 +12,7 @@ import type { Artifacts } from '@runnel/event-log';
 import { isObject, mergePatch } from '@runnel/json';
 import type { RecalledMemories } from '@runnel/memory';
 import type { HistoryMessage, ModelRequest } from '@runnel/providers';
-import { noteFor, systemPromptOf, type Entry } from '@runnel/sessions/domain';
+import { noteFor, recallIndexOf, systemPromptOf, type Entry } from '@runnel/sessions/domain';
 import type { ToolDefinition } from '@runnel/tools';
 import { RunFailure, type LeasedRun } from '../leased-run';
 import type { Toolbox } from '../tools/toolbox';
@@ -92,19 +92,17 @@ function modelOptionsOf(
   };
 }
 
-/** Memories differ from turn to turn, so they go after the history, just before the input that they were recalled for. */
 export function withRecalled(
   entries: readonly Entry[],
   recalled: string | undefined,
 ): HistoryMessage[] {
   if (!recalled) return [...entries];
-  const opening = entries.findLastIndex(({ opens }) => opens);
   const memories: HistoryMessage = {
     role: 'user',
     content: [{ type: 'text', text: recalled }],
     isVolatile: true,
   };
-  return (entries as readonly HistoryMessage[]).toSpliced(Math.max(0, opening), 0, memories);
+  return (entries as readonly HistoryMessage[]).toSpliced(recallIndexOf(entries), 0, memories);
 }
 
 /** Fills in what the log holds only by reference: attachments and recalled memories. */

@@ -15,6 +15,11 @@ const COLUMNS = [
   'hash',
 ] as const;
 
+/** Times are compared as text, in which a year after 9999 would sort first. */
+function asStored(time: string): string {
+  return new Date(Math.min(Date.parse(time), Date.parse('9999-12-31T23:59:59.999Z'))).toISOString();
+}
+
 @Injectable()
 export class AuditQueries {
   constructor(
@@ -32,8 +37,8 @@ export class AuditQueries {
         if (input[field]) query = query.where(field, '=', input[field]);
       }
       if (session_id) query = query.where('resource', '=', `session/${session_id}`);
-      if (since) query = query.where('time', '>=', new Date(since).toISOString());
-      if (before) query = query.where('time', '<', new Date(before).toISOString());
+      if (since) query = query.where('time', '>=', asStored(since));
+      if (before) query = query.where('time', '<', asStored(before));
       if (cursor) query = query.where('sequence', order === 'asc' ? '>' : '<', cursor);
       return query
         .orderBy('sequence', order)

@@ -607,6 +607,21 @@ export type ModelCall = {
   truncated?: boolean;
 };
 
+export type RebuiltPrompt = {
+  system: string;
+  messages: PromptMessage[];
+  /** The names of the tools, or of their sources. */
+  tools: string[];
+  /** Older messages were left out, and no summary stands for them. */
+  trimmed: boolean;
+};
+
+export type PromptMessage = {
+  role: 'user' | 'assistant' | 'tool';
+  content: Part[];
+  added?: 'summary' | 'recalled';
+};
+
 export type File = {
   id: string;
   object: 'file';
@@ -817,6 +832,14 @@ export type MeasurePoint = {
   p99?: number;
   /** The streams that reached their terminal event. */
   completed?: number;
+};
+
+export type LogSize = {
+  bytes: number;
+  /** Of its cap or its disk, whichever is fuller. */
+  used_ratio?: number;
+  /** New work is being refused. */
+  full: boolean;
 };
 
 export type Agent = {
@@ -1850,6 +1873,19 @@ export interface Operations {
       next_cursor: string | null;
     };
   };
+  /** Get a model call's answer, and its prompt as rebuilt from the log. */
+  GetCall: {
+    input: {
+      run_id: string;
+      /** Its place in the list of calls, from 0. */
+      index: number;
+    };
+    output: {
+      /** A side call has none. */
+      prompt?: RebuiltPrompt;
+      answer: Part[];
+    };
+  };
   /** List the runs of all sessions, newest first. */
   ListAllRuns: {
     input: {
@@ -2443,11 +2479,12 @@ export interface Operations {
       ticket: string;
     };
   };
-  /** The five measures of the last hour, by minute, over all tenants. It needs an operator key. */
+  /** The five measures of the last hour, by minute, and the log's size. It needs an operator key. */
   GetMeasures: {
     input: Record<string, never>;
     output: {
       points: MeasurePoint[];
+      log: LogSize;
     };
   };
   /** Save a named set of run options. A change makes a new version. */
@@ -2884,6 +2921,7 @@ export const ROUTES = {
     query: ['limit', 'cursor'],
     keyed: false,
   },
+  GetCall: { method: 'GET', path: '/v1/runs/{run_id}/calls/{index}', query: [], keyed: false },
   ListAllRuns: {
     method: 'GET',
     path: '/v1/runs',

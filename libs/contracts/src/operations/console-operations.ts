@@ -25,11 +25,23 @@ export const CONSOLE_OPERATIONS = {
   }),
   GetMeasures: operation({
     summary:
-      'The five measures of the last hour, by minute, over all tenants. It needs an operator key.',
+      "The five measures of the last hour, by minute, and the log's size. It needs an operator key.",
     method: 'GET',
     path: '/v1/measures',
     scope: 'admin',
     input: {},
-    output: z.object({ points: z.array(MeasurePoint) }),
+    output: z.object({
+      points: z.array(MeasurePoint),
+      log: z
+        .object({
+          bytes: Count,
+          used_ratio: z
+            .number()
+            .optional()
+            .describe('Of its cap or its disk, whichever is fuller.'),
+          full: z.boolean().describe('New work is being refused.'),
+        })
+        .meta({ id: 'LogSize' }),
+    }),
   }),
 };

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { Purpose } from '../billing';
 import { Envelope } from '../events/envelope';
-import { Input, InputMessage } from '../messages';
+import { Input, InputMessage, Message, Part } from '../messages';
 import { Usd } from '../money';
 import {
   Count,
@@ -50,6 +50,20 @@ export const ModelCall = z
   })
   .meta({ id: 'ModelCall' });
 export type ModelCall = z.infer<typeof ModelCall>;
+
+const RebuiltPrompt = z
+  .object({
+    system: z.string(),
+    messages: z.array(
+      Message.pick({ role: true, content: true })
+        .extend({ added: z.enum(['summary', 'recalled']).optional() })
+        .meta({ id: 'PromptMessage' }),
+    ),
+    tools: z.array(z.string()).describe('The names of the tools, or of their sources.'),
+    trimmed: z.boolean().describe('Older messages were left out, and no summary stands for them.'),
+  })
+  .meta({ id: 'RebuiltPrompt' });
+export type RebuiltPrompt = z.infer<typeof RebuiltPrompt>;
 
 const include = z.array(z.enum(['events'])).optional();
 
@@ -138,6 +152,16 @@ export const RUN_OPERATIONS = {
     path: '/v1/runs/{run_id}/calls',
     input: { ...target, ...pageQuery },
     output: pageOf(ModelCall),
+  }),
+  GetCall: operation({
+    ...read,
+    summary: "Get a model call's answer, and its prompt as rebuilt from the log.",
+    path: '/v1/runs/{run_id}/calls/{index}',
+    input: { ...target, index: Count.describe('Its place in the list of calls, from 0.') },
+    output: z.object({
+      prompt: RebuiltPrompt.optional().describe('A side call has none.'),
+      answer: z.array(Part),
+    }),
   }),
   ListAllRuns: operation({
     ...read,

@@ -101,6 +101,15 @@ export class Room {
     return this.shortage() !== undefined || performance.now() - this.refusedAt < REFUSAL_MS;
   }
 
+  /** The used share of each limit that there is. */
+  get usedRatios(): Partial<Record<Shortage['limit'], number>> {
+    const { disk, usedBytes, limits } = this;
+    return {
+      ...(limits.maxBytes && { max_bytes: usedBytes / limits.maxBytes }),
+      ...(disk && { disk: 1 - disk.freeBytes / disk.totalBytes }),
+    };
+  }
+
   /** Also logs each change. */
   shortage(): Shortage | undefined {
     const shortage = shortageOf(this.usedBytes, this.disk, this.limits);

@@ -1,5 +1,6 @@
 import { messageOf, RunnelError, StartupError } from '@runnel/contracts';
 import type { Host } from './host';
+import { harmless } from './terminal';
 
 /** Resolves when the process is asked to stop, or the process that started it is gone. */
 export function stopRequested(): Promise<void> {
@@ -24,7 +25,7 @@ export async function runToExit(main: () => Promise<unknown>): Promise<never> {
     const text = expected
       ? error.message.replace(/\s*\n\s*/g, ' ')
       : ((error as Error).stack ?? messageOf(error));
-    process.stderr.write(`runnel: ${text}\n`);
+    process.stderr.write(`runnel: ${harmless(text)}\n`);
     process.exitCode = 1;
   }
   const flushed = [process.stdout, process.stderr].map(

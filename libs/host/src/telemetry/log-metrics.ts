@@ -31,9 +31,7 @@ export class LogMetrics {
       labelNames: ['limit'],
       registers,
       collect() {
-        const { disk, usedBytes, limits } = room;
-        if (limits.maxBytes) this.set({ limit: 'max_bytes' }, usedBytes / limits.maxBytes);
-        if (disk) this.set({ limit: 'disk' }, 1 - disk.freeBytes / disk.totalBytes);
+        for (const [limit, ratio] of Object.entries(room.usedRatios)) this.set({ limit }, ratio);
       },
     });
   }

@@ -1,2 +1,3 @@
 export { candidatesFor, capabilityWarnings, checkCandidates } from './candidates';
 export { routeInputs } from './routes';
+export { vendorOfModel } from './vendors';

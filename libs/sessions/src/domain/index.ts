@@ -9,7 +9,7 @@ export {
 } from './policies/limits';
 export { brokenToolRules, emptyPolicyWarnings, toolRulesOf } from './policies/tool-rules';
 export { isBefore, modelKey, START, windowOf } from './prompt/context';
-export { ownStartOf, type Entry } from './prompt/history';
+export { ownStartOf, recallIndexOf, type Entry } from './prompt/history';
 export { estimatePrompt, promptFor, type ModelPrompt } from './prompt/prompt';
 export { nextRepair } from './prompt/repairs';
 export { isRefusal } from './prompt/replay';
@@ -33,7 +33,7 @@ export {
   type Lease,
   type Route,
 } from './runs/executor-deciders';
-export { recordKeyOf } from './runs/model-calls';
+export { answerIn, modelCallsOf, recordKeyOf } from './runs/model-calls';
 export {
   keyOptionsOf,
   resolveLayers,

@@ -59,16 +59,13 @@ export class RunQueries {
 
   async ListCalls(call: Call<'ListCalls'>): Reply<'ListCalls'> {
     const { run_id, cursor, limit = 100 } = call.input;
-    const { state, events, ref } = await this.access.read(call, { run_id });
-    const own = events
-      .slice(requireRun(state, run_id).requestedAt - 1)
-      .filter((event): event is RunEvent => event.run_id === run_id);
-    const calls = modelCallsOf(own);
+    const journal = await this.access.read(call, { run_id });
+    const calls = modelCallsOf(eventsOfRun(journal, run_id));
     const data: ModelCall[] = [];
     let at = positionOf(cursor) ?? 0;
     let bytes = 0;
     for (const { key, call: facts } of calls.slice(at, at + limit)) {
-      const record = await this.log.artifacts.getNamed(ref, key);
+      const record = await this.log.artifacts.getNamed(journal.ref, key);
       bytes += record?.length ?? 0;
       if (bytes > PAGE_WEIGHT && data.length > 0) break;
       await pauseIfLarge(record?.length ?? 0);
@@ -99,13 +96,17 @@ export class RunQueries {
     waitMs?: number,
     include: readonly 'events'[] = [],
   ): Promise<RunView> {
-    const { state, events } = await this.access.wait(call, journal, waitMs, (now) =>
+    const latest = await this.access.wait(call, journal, waitMs, (now) =>
       isAtRest(requireRun(now.state, runId)),
     );
-    const { record, requestedAt } = requireRun(state, runId);
-    const view = this.views.run(call, record, state);
+    const view = this.views.run(call, requireRun(latest.state, runId).record, latest.state);
     if (!include.includes('events')) return view;
-    const own = events.slice(requestedAt - 1).filter((event) => event.run_id === runId);
-    return { ...view, events: this.views.events(call, own) };
+    return { ...view, events: this.views.events(call, eventsOfRun(latest, runId)) };
   }
+}
+
+export function eventsOfRun({ state, events }: SessionJournal, runId: string): RunEvent[] {
+  return events
+    .slice(requireRun(state, runId).requestedAt - 1)
+    .filter((event): event is RunEvent => event.run_id === runId);
 }

@@ -31,6 +31,14 @@ export function ownStartOf({ inherited }: Session, { turn }: Run): Place {
   return { turn: turn ? inherited.length + turn.index : 0, message: 0 };
 }
 
+/** Memories differ from turn to turn, so they go after the history, just before the input that they were recalled for. */
+export function recallIndexOf(entries: readonly Entry[]): number {
+  return Math.max(
+    0,
+    entries.findLastIndex(({ opens }) => opens),
+  );
+}
+
 function entriesOf(messages: readonly (Message | undefined)[], turn: number): Entry[] {
   const inputAt = messages.find((message) => message)?.sequence;
   return messages.flatMap((given, message) => {

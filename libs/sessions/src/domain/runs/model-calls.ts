@@ -1,4 +1,4 @@
-import type { ModelCall, RunEvent } from '@runnel/contracts';
+import type { ModelCall, Part, RunEvent } from '@runnel/contracts';
 import { answerId } from '../transcript/messages';
 
 /** Names a call's raw record. `side` counts the side calls of its step. */
@@ -6,9 +6,25 @@ export function recordKeyOf(runId: string, attempt: number, step: number, side?:
   return `${answerId(runId, attempt, step)}${side === undefined ? '' : `_side${side}`}`;
 }
 
-/** A run's model calls in order, each with the name that its raw record would have. */
-export function modelCallsOf(events: readonly RunEvent[]): { call: ModelCall; key: string }[] {
-  const calls = new Map<string, ModelCall>();
+export interface LoggedCall {
+  call: ModelCall;
+  /** The name that its raw record would have. */
+  key: string;
+  /** The first event that tells how it ended. */
+  ending: RunEvent;
+}
+
+/** What the model wrote, if the call's ending keeps it. */
+export function answerIn({ type, data }: RunEvent): Part[] {
+  if (type === 'message.completed') return data.content;
+  if (type === 'output.rejected') return [{ type: 'text', text: data.text }];
+  if (type === 'context.summarized') return [{ type: 'text', text: data.summary }];
+  return type === 'title.written' ? [{ type: 'text', text: data.title }] : [];
+}
+
+/** A run's model calls in order. */
+export function modelCallsOf(events: readonly RunEvent[]): LoggedCall[] {
+  const calls = new Map<string, LoggedCall>();
   let target: Pick<ModelCall, 'provider' | 'model' | 'attempt'> = {
     provider: null,
     model: null,
@@ -16,19 +32,15 @@ export function modelCallsOf(events: readonly RunEvent[]): { call: ModelCall; ke
   };
   let step = 1;
   let sides = 0;
-  for (const { type, data, run_id, attempt = 0, time } of events) {
+  for (const event of events) {
+    const { type, data, run_id, attempt = 0, time } = event;
     // One call can end in several events, such as a discard and a reroute. Each adds what it knows.
     const add = (facts: Partial<ModelCall>, side?: number): void => {
       const key = recordKeyOf(run_id, target.attempt, step, side);
       const known = Object.entries<unknown>(facts).filter(([, value]) => value !== undefined);
-      calls.set(key, {
-        ...target,
-        step,
-        status: 'failed',
-        ended_at: time,
-        ...calls.get(key),
-        ...Object.fromEntries(known),
-      });
+      const { call, ending = event } = calls.get(key) ?? {};
+      const first = { ...target, step, status: 'failed', ended_at: time } as const;
+      calls.set(key, { key, ending, call: { ...first, ...call, ...Object.fromEntries(known) } });
     };
     const charge =
       'usage' in data ? { usage: data.usage, cost_usd: data.cost_usd ?? undefined } : {};
@@ -68,5 +80,5 @@ export function modelCallsOf(events: readonly RunEvent[]): { call: ModelCall; ke
     if (type === 'run.started') target = { provider: data.provider, model: data.model, attempt };
     if (type === 'run.rerouted') target = { provider: data.to, model: data.model, attempt };
   }
-  return Array.from(calls, ([key, call]) => ({ key, call }));
+  return [...calls.values()];
 }

@@ -1,9 +1,10 @@
 import { beforeAll, describe, expect, it } from '@jest/globals';
 import { shownText, watch, watchAll } from '../support/api';
 import { heldRun, useSystem } from '../support/system';
+import { until } from '../support/until';
 
 describe('two command APIs, two executors and two gateways', () => {
-  const system = useSystem();
+  const system = useSystem(() => ({ executor: { drain_ms: 0, lease_ms: 1500 } }));
   let apis, gateway;
   beforeAll(async () => {
     const [second, , other] = await Promise.all(
@@ -25,6 +26,36 @@ describe('two command APIs, two executors and two gateways', () => {
       1,
     );
     expect(system.provider.calls).toHaveLength(1);
+  });
+
+  it('leave a run with the executor that claimed it with its command, whichever gets its delivery', async () => {
+    const held = [];
+    for (let n = 0; n < 12; n++) held.push(await heldRun(system, await system.api.session()));
+    const startedAt = Date.now();
+    await until(() => Date.now() - startedAt > 4000, 'two leases to pass');
+    for (const { call } of held) call.finish();
+    for (const { run } of held) {
+      expect([run.status, (await system.api.ended(run)).attempt]).toEqual(['pending', 1]);
+      const [requested, started] = await system.api.events(run);
+      expect([requested.actor, started.actor]).toEqual([expect.any(String), undefined]);
+    }
+    expect(system.provider.calls).toHaveLength(12);
+  });
+
+  it('give a viewer on another gateway all the text, while one beside the executor watches', async () => {
+    const { run, call } = await heldRun(system, await system.api.session(), '');
+    const viewers = await Promise.all(
+      [system.api.url, gateway.url].map((url) =>
+        watch(run.stream_url.replace(system.api.url, url)),
+      ),
+    );
+    let text = '';
+    for (let n = 0; n < 20; n++) {
+      call.text(`${n} `);
+      await viewers[0].sees((text += `${n} `));
+    }
+    await viewers[1].sees(text);
+    call.finish();
   });
 
   it.each([1, 3])('keep the order of runs, and to %i at a time', async (slots) => {

@@ -13,7 +13,7 @@ if (!existsSync(main)) {
   process.exit(1);
 }
 // Left to itself on a large machine, V8 lets a heap grow to several times what is live in it.
-const HEAP = ['--max-semi-space-size=16', '--heap-growing-percent=60'];
+const HEAP = ['--max-semi-space-size=16', '--heap-growing-percent=35'];
 const again = [...HEAP, fileURLToPath(import.meta.url), ...process.argv.slice(2)];
 
 if (!isNewEnough()) {

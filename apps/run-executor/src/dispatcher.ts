@@ -16,6 +16,7 @@ import {
   startScheduled,
   type Session,
 } from '@runnel/sessions/domain';
+import { DURABLE } from './own-claims';
 import { RunDriver } from './run-driver';
 
 /** A long wait is looked at this often, so that one that was answered leaves the broker. */
@@ -36,7 +37,7 @@ export class Dispatcher {
   ) {}
 
   @DurableConsumer({
-    durable: 'run-executor',
+    durable: DURABLE,
     subjects: subjectsOfEvents('dispatches'),
   })
   async dispatch(delivery: Delivery): Promise<Verdict> {

@@ -16,6 +16,7 @@ import { ModelCalls } from './model/model-calls';
 import { ModelStep } from './model/model-step';
 import { ProviderTurns } from './model/provider-turns';
 import { RawRecords } from './model/raw-records';
+import { OwnClaims } from './own-claims';
 import { RunDriver } from './run-driver';
 import { RunLoop } from './run-loop';
 import { LearningStep } from './side-calls/learning-step';
@@ -41,6 +42,7 @@ import { WorkspaceTurns } from './workspaces/workspace-turns';
   ],
   controllers: [Dispatcher],
   providers: [
+    OwnClaims,
     RunDriver,
     RunLoop,
 

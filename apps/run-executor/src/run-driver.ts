@@ -5,19 +5,12 @@ import { Router } from '@runnel/routing';
 import { Cancellation, Sessions, type SessionJournal } from '@runnel/sessions';
 import { claimRun, hasEnded, type ClaimRun, type Run } from '@runnel/sessions/domain';
 import { LeasedRun } from './leased-run';
-import { ModelCalls } from './model/model-calls';
+import { OwnClaims } from './own-claims';
 import { RunLoop } from './run-loop';
 import { startTimers } from './run-timers';
 
 /** No event has this sequence. */
 const UNCLAIMED = 0;
-const FRESH_MS = 50;
-
-/** Whether an event is so new that a cancel which this journal lacks could only be racing with it. */
-function isFreshDelivery(journal: SessionJournal, sequence: number, { count }: Delivery): boolean {
-  const ageMs = Date.now() - Date.parse(journal.eventAt(sequence)?.time ?? '');
-  return count === 1 && Math.abs(ageMs) < FRESH_MS;
-}
 
 /** Claims a run, and holds it for as long as it can go on. */
 @Injectable()
@@ -27,7 +20,7 @@ export class RunDriver {
     private readonly cancellation: Cancellation,
     private readonly lifecycle: Lifecycle,
     private readonly router: Router,
-    private readonly calls: ModelCalls,
+    private readonly ownClaims: OwnClaims,
     private readonly loop: RunLoop,
     private readonly tracer: Tracer,
     @Inject(LOGGER) private readonly logger: Logger,
@@ -68,28 +61,8 @@ export class RunDriver {
       if (leased.lease.claim !== UNCLAIMED) leased.review();
     });
     try {
-      const plan = await this.router.plan(journal, run, context.config);
-      const { provider = null, model = null, price, in_place_of } = plan ?? {};
-      const maxCrashes = context.config.executor.max_crashes;
-      const command = {
-        runId,
-        sequence,
-        delivery: delivery.count,
-        maxCrashes,
-        provider,
-        model,
-        price,
-        in_place_of,
-      };
-      // What is wrong with the call shows when the run makes it.
-      const early =
-        plan && isFreshDelivery(journal, sequence, delivery)
-          ? this.calls.openEarly(leased, plan).catch(() => undefined)
-          : undefined;
-      const lost = run.leaseholder?.claim;
-      const claim = await this.claim(journal, run, command, span).finally(() => early);
-      if (lost !== undefined && run.leaseholder?.claim !== lost)
-        this.reportLostExecutor(journal, run, lost);
+      const claim =
+        (await this.ownClaims.take(run)) ?? (await this.claim(leased, sequence, delivery));
       // Without a holder, what is left of this delivery's work can be taken at once.
       if (claim === undefined) return !run.leaseholder;
       leased.lease.claim = claim;
@@ -102,7 +75,6 @@ export class RunDriver {
       await this.loop.work(leased);
       return leased.handingOver;
     } finally {
-      leased.takeEarlyCall(() => false);
       stopTimers?.();
       following.close();
       this.report(run, span, journal.ref.tenant);
@@ -111,11 +83,21 @@ export class RunDriver {
 
   /** Gives the sequence of this executor's `run.started`, if its claim won. */
   private async claim(
-    journal: SessionJournal,
-    run: Run,
-    command: ClaimRun,
-    { traceparent }: Span,
+    { journal, run, config, span: { traceparent } }: LeasedRun,
+    sequence: number,
+    delivery: Delivery,
   ): Promise<number | undefined> {
+    const {
+      provider = null,
+      model = null,
+      price,
+      in_place_of,
+    } = (await this.router.plan(journal, run, config)) ?? {};
+    const command: ClaimRun = {
+      ...{ runId: run.record.id, sequence, delivery: delivery.count },
+      ...{ maxCrashes: config.executor.max_crashes, provider, model, price, in_place_of },
+    };
+    const lost = run.leaseholder?.claim;
     // The run's executor died while the run was being cancelled.
     if (run.cancelling && (run.leaseholder?.delivery ?? 0) < command.delivery) {
       await this.cancellation.salvage(journal, command.runId, { traceparent }, false);
@@ -125,6 +107,8 @@ export class RunDriver {
       (session) => claimRun(session, command),
       { traceparent },
     );
+    if (lost !== undefined && run.leaseholder?.claim !== lost)
+      this.reportLostExecutor(journal, run, lost);
     return appended.find((event) => event.type === 'run.started')?.sequence;
   }
 

@@ -45,6 +45,7 @@ export { JsonValues } from './stores/json-values';
 export { MemoryStore } from './stores/memory-store';
 export { Store } from './stores/store';
 export { JetStreamServer, KeepErrorFilter } from './transport/jetstream-server';
+export { hurry } from './transport/ordered-pump';
 export {
   DurableConsumer,
   OrderedConsumer,

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { RunnelError } from '@runnel/contracts';
-import { endOfLog, holdsNone, type Broker } from '@runnel/event-log';
+import { endOfLog, holdsNone, hurry, type Broker } from '@runnel/event-log';
 import { sql } from 'kysely';
 import type { Database } from './database';
 import { MIGRATION_TABLE, ownTables } from './own-tables';
@@ -50,6 +50,7 @@ export async function awaitProjection(
         `The ${schema.name} service is behind the log. Retry shortly.`,
       );
     }
+    hurry(broker, schema.name);
     await sleep(pauseMs);
   }
 }

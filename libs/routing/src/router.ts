@@ -71,7 +71,7 @@ export class Router implements OnModuleInit, OnModuleDestroy {
   }
 
   async plan(
-    { ref, state }: SessionJournal,
+    { ref, state }: Pick<SessionJournal, 'ref' | 'state'>,
     run: Run,
     given: Config,
     {

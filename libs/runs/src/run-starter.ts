@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Injectable } from '@nestjs/common';
 import { randomUnique, type Context } from '@runnel/access';
 import { RunCredit, type PlannedCall } from '@runnel/billing';
@@ -10,6 +11,7 @@ import {
   type NewSession,
   type NewSessionEvent,
   type Ref,
+  type RunRecord,
   type RunView,
   type SessionEvent,
 } from '@runnel/contracts';
@@ -20,17 +22,20 @@ import { candidatesFor, routeInputs } from '@runnel/routing/domain';
 import {
   Attachments,
   Cancellation,
+  NearExecutor,
   refOf,
   requireVisible,
   SessionAccess,
   Sessions,
   Views,
+  type Offer,
   type ParsedInput,
   type SessionJournal,
 } from '@runnel/sessions';
 import {
   accountIdOf,
   estimatePrompt,
+  evolveRunRecord,
   hasOwnKey,
   previewRun,
   previewSession,
@@ -64,6 +69,8 @@ interface Start {
   /** The session to make, for a run that brings its own. */
   oneShot: CreateSession | undefined;
   warnings: Failure[];
+  /** The claim of this process's executor, which goes with the latest decision. */
+  offer?: Offer;
 }
 
 /** Accepts a run, in a session that exists or in a new one that ends with the run. */
@@ -77,6 +84,7 @@ export class RunStarter {
     private readonly credit: RunCredit,
     private readonly attachments: Attachments,
     private readonly cancellation: Cancellation,
+    private readonly near: NearExecutor,
     private readonly quotas: Quotas,
     private readonly sessions: Sessions,
     private readonly settings: Settings,
@@ -95,16 +103,20 @@ export class RunStarter {
     using reservation = await this.quotas.reserve(call, 'runs');
     const account = await this.holdCredit(start, reservation);
     const outcome = await this.append(start, reservation).catch(async (error: unknown) => {
+      start.offer?.settle();
       await this.credit.release(account, runId, error);
       throw error;
     });
+    start.offer?.settle(outcome);
     const { journal } = outcome;
     const steered = journal.state.steered.get(runId);
     // A scheduled run is held for when it starts, so that it keeps no credit from others meanwhile.
     if (steered ?? run.start_at) await this.credit.release(account, runId);
     if (!steered && !run.records) reservation.use(outcome);
     call.accepted();
-    const { record } = steered ?? requireRun(journal.state, runId);
+    // The provider's request goes out first, and the caller's answer is built while that is on its way.
+    if (start.offer) await nextTurn();
+    const { record } = steered ?? asAccepted(outcome, start) ?? requireRun(journal.state, runId);
     const view = this.views.run(
       call,
       {
@@ -195,19 +207,36 @@ export class RunStarter {
   ): Promise<Outcome<Session, SessionEvent>> {
     const { call, ref, oneShot, input } = start;
     const decide = (session: Session): Promise<NewSessionEvent[]> =>
-      this.decide(start, reservation, session);
+      this.decideAndClaim(start, reservation, session);
     const hasLarge = input.large.length > 0;
     if (oneShot) {
       // The run is decided on first, so that a refusal leaves no session behind. Its attachments need the session to exist.
       const created = await this.creator.create(call, ref, oneShot, async (session) => {
-        const events = await decide(session);
-        return hasLarge ? [] : events;
+        if (!hasLarge) return decide(session);
+        await this.decide(start, reservation, session);
+        return [];
       });
       if (created.appended.some(({ type }) => type === 'run.requested')) return created;
     }
     const target = { session_id: ref.id };
     if (hasLarge) await this.access.read(call, target);
     return this.attachments.withStored(ref, input, () => this.access.change(call, target, decide));
+  }
+
+  private async decideAndClaim(
+    start: Start,
+    reservation: Reservation,
+    stored: Session,
+  ): Promise<NewSessionEvent[]> {
+    const { call, ref, request } = start;
+    start.offer?.settle();
+    start.offer = undefined;
+    // Another writer has come between the request and its claim.
+    if (stored.runs.has(request.runId)) return [];
+    const session = sessionOf(start, stored);
+    const events = await this.decide(start, reservation, session);
+    start.offer = await this.near.offer?.(ref, session, events, call.config);
+    return [...events, ...(start.offer?.events ?? [])];
   }
 
   /** The events that accept the run into a session as it stands, or the refusal. */
@@ -247,6 +276,15 @@ function requireWholeRequest(
       'invalid_request',
       "agent_id is for a run with a parent_run_id. Other runs have their session's agent.",
     );
+}
+
+/** The answer is the same whether or not a claim went with the command. */
+function asAccepted(
+  { appended }: Outcome<Session, SessionEvent>,
+  { offer }: Start,
+): { record: RunRecord } | undefined {
+  const requested = offer && appended.find((event) => event.type === 'run.requested');
+  return requested && { record: evolveRunRecord(undefined, requested) };
 }
 
 const isSteering = (events: NewSessionEvent[]): boolean =>

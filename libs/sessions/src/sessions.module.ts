@@ -13,11 +13,16 @@ import { Views } from './handlers/views';
 import { HistoryProjection } from './history/history-projection';
 import { HistoryQueries } from './history/history-queries';
 import { OldSessions } from './history/old-sessions';
+import { NearExecutor } from './near-executor';
 import { SessionErasure } from './session-erasure';
 import { Sessions } from './sessions';
 
 /** Reads and writes sessions in the log. */
-@Module({ imports: [DatabaseModule], providers: [Sessions], exports: [Sessions] })
+@Module({
+  imports: [DatabaseModule],
+  providers: [NearExecutor, Sessions],
+  exports: [NearExecutor, Sessions],
+})
 export class SessionsModule {}
 
 /** Ends runs and sessions, whether or not their executors are alive. */

@@ -7,9 +7,12 @@ import { deltaEvent, nextSlice, type DeltaSource } from './domain/delta-event';
 const MERGE_MS = 25;
 /** Writers come due together on this grid, and so share one write to the broker. */
 const GRID_MS = 4;
+/** While the viewer is in this process, the live stream is only for others who may come, and takes larger pieces. */
+const FAR_MERGE_MS = 120;
 
 /** The viewers in the writer's own process. */
 export interface NearViewers {
+  hasViewer(): boolean;
   onDelta(delta: DeltaEvent, json: string): void;
   onClose(): void;
 }
@@ -22,6 +25,9 @@ export class DeltaWriter {
   private waiting: Piece | undefined;
   private timer: NodeJS.Timeout | undefined;
   private started = false;
+  /** What viewers in this process have seen, and the live stream has not. */
+  private unpublished: Piece | undefined;
+  private farTimer: NodeJS.Timeout | undefined;
 
   constructor(
     private readonly broker: Broker,
@@ -47,33 +53,53 @@ export class DeltaWriter {
   /** Drops what waits, since the stored message that follows will carry it or discard it. */
   close(): void {
     clearTimeout(this.timer);
-    this.waiting = undefined;
+    clearTimeout(this.farTimer);
+    this.waiting = this.unpublished = undefined;
     this.near.onClose();
   }
 
   private readonly flush = (): void => {
     clearTimeout(this.timer);
-    const { waiting: piece, broker, traceparent } = this;
+    const { waiting: piece } = this;
     this.waiting = undefined;
     if (!piece) return;
-    const time = new Date().toISOString();
-    for (let start = 0; start < piece.text.length;) {
-      const { part, kind } = piece;
-      const slice = {
-        part,
-        kind,
-        offset: piece.offset + start,
-        text: nextSlice(piece.text, start),
-      };
-      const delta = deltaEvent(this.source, slice, time);
+    const mayLag = this.started && this.near.hasViewer();
+    if (!mayLag || this.unpublished?.part !== piece.part) this.publishRest();
+    for (const delta of this.deltasOf(piece)) {
       const json = JSON.stringify(delta);
-      if (broker.connected) {
-        const headers = eventHeaders({ ...delta, traceparent });
-        broker.nats.publish(this.subject, Buffer.from(json), { headers });
-      }
-      this.text.add(slice);
+      if (!mayLag) this.publish(delta, json);
+      this.text.add(delta.data);
       this.near.onDelta(delta, json);
+    }
+    if (!mayLag) return;
+    if (this.unpublished) this.unpublished.text += piece.text;
+    else this.farTimer = setTimeout(this.publishRest, FAR_MERGE_MS);
+    this.unpublished ??= { ...piece };
+  };
+
+  private readonly publishRest = (): void => {
+    const { unpublished: piece } = this;
+    if (!piece) return;
+    clearTimeout(this.farTimer);
+    this.unpublished = undefined;
+    for (const delta of this.deltasOf(piece)) this.publish(delta, JSON.stringify(delta));
+  };
+
+  private publish(delta: DeltaEvent, json: string): void {
+    const { broker, subject, traceparent } = this;
+    if (!broker.connected) return;
+    const headers = eventHeaders({ ...delta, traceparent });
+    broker.nats.publish(subject, Buffer.from(json), { headers });
+  }
+
+  private deltasOf({ part, kind, offset, text }: Piece): DeltaEvent[] {
+    const time = new Date().toISOString();
+    const deltas: DeltaEvent[] = [];
+    for (let start = 0; start < text.length;) {
+      const slice = { part, kind, offset: offset + start, text: nextSlice(text, start) };
+      deltas.push(deltaEvent(this.source, slice, time));
       start += slice.text.length;
     }
-  };
+    return deltas;
+  }
 }

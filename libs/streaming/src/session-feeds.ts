@@ -65,6 +65,7 @@ export class SessionFeeds {
     const key = keyOf({ tenant: source.tenant, id: source.session_id });
     const messageKey = `${key}/${source.message_id}`;
     const writer = new DeltaWriter(this.sessions.broker, source, traceparent, {
+      hasViewer: () => this.open.has(key),
       onDelta: (delta, json) => this.open.get(key)?.feed.show(delta, json),
       onClose: () => this.written.delete(messageKey),
     });

@@ -11,7 +11,6 @@ import { requireProvider, Router, type Plan } from '@runnel/routing';
 import {
   budgetsOf,
   exceededLimits,
-  isPlainStart,
   outputRoom,
   promptFor,
   type ModelPrompt,
@@ -60,28 +59,6 @@ export class ModelCalls {
     private readonly records: RawRecords,
     private readonly tracer: Tracer,
   ) {}
-
-  /**
-   * Calls the provider while the run's claim is being flushed, if no check stands between the two.
-   * `prepare` takes the call over if it is the one that it would make.
-   */
-  async openEarly(leased: LeasedRun, plan: Plan): Promise<void> {
-    const { run, config, context, options } = leased;
-    const mustWait =
-      plan.probes ||
-      plan.readyAt > Date.now() ||
-      this.router.queueOf(plan.healthKeys) !== undefined ||
-      context.tenant.hasPrepaid ||
-      !isPlainStart(leased.session, run, options, config.policies);
-    if (mustWait) return;
-    const step = await this.plan(leased, plan);
-    if (step.prompt.cutDue || !step.prompt.fits) return;
-    leased.earlyCall = new ProviderCall(
-      step.target,
-      await this.build(leased, step),
-      leased.callSettings,
-    );
-  }
 
   async plan(leased: LeasedRun, plan: Plan): Promise<PlannedStep> {
     const target = await targetOf(this.router, leased, plan);
@@ -173,9 +150,7 @@ export class ModelCalls {
     toolless: boolean,
     meter?: LimitMeter,
   ): Promise<CallResult> {
-    const call =
-      leased.takeEarlyCall((early) => early.isFor(target, request)) ??
-      new ProviderCall(target, request, leased.callSettings);
+    const call = new ProviderCall(target, request, leased.callSettings);
     const span = startCallSpan(this.tracer, leased, call);
     try {
       const key = this.records.keyOf(leased);

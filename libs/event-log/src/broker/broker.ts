@@ -11,7 +11,7 @@ import type { Logger } from '../logger';
 import { patchClient } from './client-patches';
 import { LogWatch } from './log-watch';
 import { ReadGates } from './read-gates';
-import { RecentAppends } from './recent-appends';
+import { RecentAppends, type Delivered } from './recent-appends';
 import { REQUEST_TIMEOUT_MS, Requests } from './requests';
 import { Room } from './room';
 import { logUnavailable } from './unavailable';
@@ -43,6 +43,13 @@ function connectionOptions(url: string): ConnectionOptions & { servers: string[]
   };
 }
 
+/** Lets a process begin on a message that it has stored itself, ahead of the broker's delivery. */
+export interface OwnDurable {
+  hasRoomFor(promised: number): boolean;
+  /** Resolves when the handler has answered. */
+  deliver(message: Delivered): Promise<void>;
+}
+
 /** The process's one NATS connection. It reconnects for as long as the process lives. */
 export class Broker {
   readonly js: JetStreamClient;
@@ -51,6 +58,8 @@ export class Broker {
   readonly gates = new ReadGates();
   readonly watch: LogWatch;
   readonly room: Room;
+  /** By name, the durables that this process works for. */
+  readonly durables = new Map<string, OwnDurable>();
   connected = true;
   private readonly reconnectListeners = new Set<() => void>();
 

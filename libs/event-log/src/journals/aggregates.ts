@@ -30,6 +30,8 @@ interface NewEvent {
   data: JsonObject;
   /** For an event of a second command, which has a key of its own or none. */
   idempotency?: Idempotency;
+  /** Given as undefined for an event that is not the caller's doing. */
+  actor?: undefined;
 }
 
 /** A decider that has to wait, as for a prompt's rendering, is asked again if the state has moved meanwhile. */
@@ -123,7 +125,7 @@ export class Aggregates<State, Decided extends NewEvent, Event extends LogEvent>
         ...this.kind.identify?.(journal.ref),
         ...about,
         sequence: journal.sequence + at + 1,
-        ...(actor && { actor }),
+        ...(actor && !('actor' in one) && { actor }),
         ...(traceparent && { traceparent }),
         ...(idempotency && one === keyed && { idempotency }),
         data,

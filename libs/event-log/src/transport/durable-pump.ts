@@ -2,7 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { AckPolicy, type ConsumerMessages, type JsMsg } from '@nats-io/jetstream';
 import { nanos } from '@nats-io/transport-node';
 import { LOG_STREAM, subjectMatcher } from '@runnel/contracts';
-import type { Broker } from '../broker/broker';
+import type { Broker, OwnDurable } from '../broker/broker';
+import type { Delivered } from '../broker/recent-appends';
 import { duringStartup } from '../broker/streams';
 import type { Logger } from '../logger';
 import type { Delivery, DurablePattern, Verdict } from './patterns';
@@ -17,9 +18,20 @@ export interface DurableOptions {
 const PULL = { max_messages: 16, expires: 2000, idle_heartbeat: 1000 };
 const MAX_RETRY_DELAY_MS = 30_000;
 
+/** Messages that are not for the handler are acknowledged together, after this time. */
+const SKIP_MS = 50;
+
+interface Work {
+  /** Missing until the broker has delivered here what this process began on by itself. */
+  message?: JsMsg;
+  delivery: Delivery;
+  done?: Promise<void>;
+}
+
 /** Feeds a handler from a durable consumer, and keeps each message pending while it works. */
-export class DurablePump {
-  private readonly inFlight = new Map<number, { message: JsMsg; delivery: Delivery }>();
+export class DurablePump implements OwnDurable {
+  private readonly inFlight = new Map<number, Work>();
+  private readonly skipped: JsMsg[] = [];
   private messages: ConsumerMessages | undefined;
   private heartbeat: NodeJS.Timeout | undefined;
   private onFinished: (() => void) | undefined;
@@ -41,12 +53,20 @@ export class DurablePump {
   async start(): Promise<void> {
     await duringStartup(`the consumer ${this.pattern.durable}`, () => this.declare());
     const beat = (): void => {
-      if (this.broker.connected)
-        for (const { message } of this.inFlight.values()) message.working();
+      if (this.broker.connected) for (const work of this.inFlight.values()) this.keep(work);
     };
     this.heartbeat = setInterval(beat, this.options.leaseMs / 4);
     this.stopWatching = this.broker.onReconnect(beat);
     this.running = this.run();
+    this.broker.durables.set(this.pattern.durable, this);
+  }
+
+  hasRoomFor(promised: number): boolean {
+    return !this.stopped && this.inFlight.size + promised < this.options.maxInFlight;
+  }
+
+  async deliver(message: Delivered): Promise<void> {
+    await (this.inFlight.get(message.position) ?? this.begin({ ...message, count: 1 })).done;
   }
 
   /** Takes no more, and resolves when the handlers at work have answered. */
@@ -56,6 +76,7 @@ export class DurablePump {
     this.onFinished?.();
     await this.running;
     while (this.inFlight.size > 0) await this.oneFinished();
+    this.ackSkipped();
     clearInterval(this.heartbeat);
     this.stopWatching?.();
   }
@@ -98,13 +119,24 @@ export class DurablePump {
     if (this.stopped) this.messages.stop();
     for await (const message of this.messages) {
       if (!this.wanted.test(message.subject)) {
-        message.ack();
+        if (this.skipped.push(message) === 1) setTimeout(this.ackSkipped, SKIP_MS).unref();
         continue;
       }
       while (this.isFull && !this.inFlight.has(message.seq)) await this.oneFinished();
       if (this.stopped) message.nak();
       else this.take(message);
     }
+  }
+
+  private readonly ackSkipped = (): void => {
+    for (const message of this.skipped.splice(0)) if (this.broker.connected) message.ack();
+  };
+
+  /** The delivery may have gone to another replica, which leaves it alone. The server needs only its position. */
+  private keep({ message, delivery }: Work): void {
+    const subject = `$JS.ACK.${LOG_STREAM}.${this.pattern.durable}.1.${delivery.position}.0.0.0`;
+    if (message) message.working();
+    else this.broker.nats.publish(subject, '+WPI');
   }
 
   private get isFull(): boolean {
@@ -125,32 +157,36 @@ export class DurablePump {
     }
     // While NATS was away, no holder could say that it lives. Left alone, the message comes again only if none does.
     if (info.deliveryCount > 1 && this.broker.watch.steadyMs < this.options.leaseMs) return;
-    const delivery = { position, subject, json: message.string(), count: info.deliveryCount };
-    const work = { message, delivery };
-    this.inFlight.set(position, work);
-    void this.handleAndAck(work).finally(() => {
-      this.inFlight.delete(position);
-      this.onFinished?.();
-    });
+    this.begin({ position, subject, json: message.string(), count: info.deliveryCount }, message);
   }
 
-  private async handleAndAck(work: { message: JsMsg; delivery: Delivery }): Promise<void> {
+  private begin(delivery: Delivery, message?: JsMsg): Work {
+    const work: Work = { message, delivery };
+    this.inFlight.set(delivery.position, work);
+    work.done = this.handleAndAck(work).finally(() => {
+      this.inFlight.delete(delivery.position);
+      this.onFinished?.();
+    });
+    return work;
+  }
+
+  private async handleAndAck(work: Work): Promise<void> {
     try {
       const verdict = await this.handle(work.delivery);
-      if (!this.broker.connected) return;
+      if (!this.broker.connected || !work.message) return;
       if (verdict === 'done') work.message.ack();
       if (verdict === 'again') work.message.nak();
       if (typeof verdict === 'object') work.message.nak(verdict.againInMs);
     } catch (error) {
       const { position, count } = work.delivery;
-      const trace_id = work.message.headers?.get('traceparent').split('-')[1];
+      const trace_id = work.message?.headers?.get('traceparent').split('-')[1];
       this.logger.warn(
         { err: error, trace_id, position, count },
         'a delivery failed and will come again',
       );
       // Only what keeps failing is held back: a delay could hold up a successor's takeover too.
       if (count > 5 && this.broker.connected)
-        work.message.nak(Math.min(MAX_RETRY_DELAY_MS, 1000 * count));
+        work.message?.nak(Math.min(MAX_RETRY_DELAY_MS, 1000 * count));
     }
   }
 }

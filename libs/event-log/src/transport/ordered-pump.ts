@@ -17,6 +17,18 @@ const MAX_RETRY_MS = 2000;
 const FAR_BEHIND = 2 * REPLAY_MESSAGES;
 /** This pause keeps a server that refuses replays from being asked before every batch. */
 const REPLAY_PAUSE_MS = 5000;
+/** Under steady load a projection lingers this many times as long, so that more events share a transaction. */
+const BUSY_FACTOR = 6;
+const MAX_LINGER_MS = 600;
+/** However many readers wait, batches are no closer together than this. */
+const HURRIED_MS = 25;
+
+const hurrySubject = (projection: string): string => `runnel.hurry.${projection}`;
+
+/** Tells a projection that a reader waits for it, so that it stops lingering. */
+export function hurry(broker: Broker, projection: string): void {
+  if (broker.connected) broker.nats.publish(hurrySubject(projection));
+}
 
 /**
  * Feeds a projection batches in log order. It uses no durable consumer, which can deliver 2, 3, 1:
@@ -27,6 +39,8 @@ export class OrderedPump {
   private readonly wanted: RegExp;
   private running: Promise<void> | undefined;
   private heard = false;
+  private isHurried = false;
+  private lingerMs = 0;
   private replayedAt = -Infinity;
   private wake: (() => void) | undefined;
 
@@ -57,6 +71,12 @@ export class OrderedPump {
     const { projection } = this.pattern;
     let after: number | undefined;
     let failures = 0;
+    const readers = this.broker.nats.subscribe(hurrySubject(projection), {
+      callback: () => {
+        this.isHurried = true;
+        this.wake?.();
+      },
+    });
     while (!signal.aborted) {
       try {
         after = await this.step(after ?? (await this.handle({ after, records: [] })));
@@ -71,6 +91,7 @@ export class OrderedPump {
         );
       }
     }
+    readers.unsubscribe();
   }
 
   /** Gives no position after a quiet spell, so that the checkpoint is looked at again. */
@@ -78,6 +99,7 @@ export class OrderedPump {
     const wasWoken = this.heard;
     const startedAt = performance.now();
     const stopListening = this.listen();
+    this.isHurried = false;
     try {
       const skipped = this.pattern.isSparse && !wasWoken ? await this.skipAhead(after) : after;
       if (skipped !== after) return skipped;
@@ -86,10 +108,8 @@ export class OrderedPump {
       if (remaining >= FAR_BEHIND) return await this.catchUp(next, remaining);
       if (remaining > 0) return next;
       const isBehind = this.heard;
-      if (!(await this.news())) return undefined;
-      // What came while the batch was being written has lingered already.
-      const { lingerMs } = this.pattern;
-      await sleep(isBehind ? Math.max(0, startedAt + lingerMs - performance.now()) : lingerMs);
+      if (!(await this.waitUntil(() => this.heard, performance.now() + POLL_MS))) return undefined;
+      await this.linger(startedAt, isBehind);
       return next;
     } finally {
       stopListening();
@@ -152,16 +172,30 @@ export class OrderedPump {
     };
   }
 
-  private async news(): Promise<boolean> {
-    if (this.heard || this.stopping.signal.aborted) return this.heard;
-    const { promise, resolve } = Promise.withResolvers<unknown>();
-    const timer = setTimeout(resolve, POLL_MS);
-    this.wake = () => {
-      resolve(undefined);
-    };
-    await promise;
-    clearTimeout(timer);
-    this.wake = undefined;
-    return this.heard;
+  private async linger(startedAt: number, isBehind: boolean): Promise<void> {
+    const { lingerMs: least } = this.pattern;
+    const now = performance.now();
+    const isBusy = isBehind || now - startedAt < least;
+    this.lingerMs = isBusy
+      ? Math.min(Math.max(least, this.lingerMs * 1.25), least * BUSY_FACTOR, MAX_LINGER_MS)
+      : least;
+    // What came while the batch was being written has lingered already.
+    const from = isBehind ? startedAt : now;
+    await this.waitUntil(() => this.isHurried, from + this.lingerMs);
+    await this.waitUntil(() => false, startedAt + Math.min(least, HURRIED_MS));
+  }
+
+  /** Says whether the condition holds, once it does, the time has come or the pump is stopping. */
+  private async waitUntil(condition: () => boolean, deadline: number): Promise<boolean> {
+    while (!condition() && !this.stopping.signal.aborted && performance.now() < deadline) {
+      const { promise, resolve } = Promise.withResolvers<unknown>();
+      const timer = setTimeout(resolve, Math.max(1, Math.ceil(deadline - performance.now())));
+      this.wake = () => {
+        resolve(undefined);
+      };
+      await promise;
+      clearTimeout(timer);
+    }
+    return condition();
   }
 }

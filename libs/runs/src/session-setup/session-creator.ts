@@ -81,7 +81,7 @@ export class SessionCreator {
         const events = decide(call, session, command);
         if (events.length === 0) return events;
         reservation.requireRoom();
-        return [...events, ...(await andThen(session)).map((event) => ({ ...event, idempotency }))];
+        return [...events, ...(await andThen(session)).map((event) => ({ idempotency, ...event }))];
       },
       { ...origin, idempotency: keyOf(call) },
     );

@@ -19,6 +19,7 @@ export { cancelRun, dueCancel, interruptSession, keepText } from './runs/cancel-
 export { owesWorkspace } from './runs/ending';
 export {
   checkpoint,
+  claimAtOnce,
   claimRun,
   concludeCompaction,
   concludeRun,
@@ -28,6 +29,7 @@ export {
   note,
   rejectAnswer,
   reroute,
+  startsAtOnce,
   storeAnswer,
   type ClaimRun,
   type Lease,
@@ -43,7 +45,6 @@ export {
 } from './runs/option-layers';
 export { mergeLayers } from './runs/options';
 export { accountIdOf, withPayer, type CallRecord } from './runs/payer';
-export { isPlainStart } from './runs/plain-start';
 export {
   about,
   isEnding,
@@ -56,6 +57,7 @@ export {
   type WorkspaceProgress,
 } from './runs/run';
 export { recorded, requestRun, requireParent, startScheduled } from './runs/run-deciders';
+export { evolveRunRecord } from './runs/run-record';
 export { answerWarnings } from './runs/warnings';
 export {
   agentIdOf,

@@ -96,26 +96,40 @@ export function claimRun(session: Session, command: ClaimRun): NewRunEvent[] {
     isEnding(run) || run.open.length > 0
       ? { ...run.record, price: run.price, in_place_of: run.inPlaceOf }
       : command;
-  const { prompt } = run;
   return [
     ...lost,
     ...(!mustEnd && crashes >= maxCrashes ? [failure(run, error)] : []),
-    ...(prompt && !prompt.announced
-      ? [
-          {
-            type: 'prompt.rendered',
-            ...about(run),
-            data: { id: prompt.id, version: prompt.version },
-          } as const,
-        ]
-      : []),
-    {
-      type: 'run.started',
-      run_id: runId,
-      attempt,
-      data: { provider, model, price, in_place_of, delivery },
-    },
+    ...start(run, { provider, model, price, in_place_of }, attempt, delivery),
   ];
+}
+
+function start(run: Run, route: Route, attempt: number, delivery: number): NewRunEvent[] {
+  const { provider, model, price, in_place_of } = route;
+  const { prompt, record } = run;
+  const data = { provider, model, price, in_place_of, delivery };
+  const started = { type: 'run.started', run_id: record.id, attempt, data } as const;
+  if (!prompt || prompt.announced) return [started];
+  const { id, version } = prompt;
+  return [{ type: 'prompt.rendered', ...about(run), data: { id, version } }, started];
+}
+
+/** Whether these events are a request alone, for a turn that gets a slot at once. */
+export function startsAtOnce(session: Session, events: NewSessionEvent[]): boolean {
+  const [request, ...others] = events;
+  const { record, slots, queue } = session;
+  return (
+    request?.type === 'run.requested' &&
+    others.length === 0 &&
+    request.data.start &&
+    request.data.parent_run_id === undefined &&
+    record?.status === 'active' &&
+    slots.size + queue.size < record.max_concurrent_runs
+  );
+}
+
+/** What the first delivery of such a request would claim. */
+export function claimAtOnce(run: Run, route: Route): NewRunEvent[] {
+  return start(run, route, run.record.attempt + 1, 1);
 }
 
 export function leasedRun(session: Session, { runId, claim }: Lease): Run | undefined {

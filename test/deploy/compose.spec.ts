@@ -8,10 +8,12 @@ import { parse } from 'yaml';
 import { Api, watchAll } from '../support/api';
 import { SERVICES } from '../support/cluster';
 import { describeWith } from '../support/needs';
+import { withNats } from '../support/nats';
 import { startNginx } from '../support/nginx';
 import { startCollector } from '../support/otlp';
 import { query, startTestPostgres } from '../support/postgres';
 import { launch, minimalEnv, scratchFolder, SECRET } from '../support/runnel';
+import { canMount, mountSmallDisk } from '../support/small-disk';
 import { until } from '../support/until';
 
 const SECRETS = { RUNNEL_SECRET: SECRET, NATS_PASSWORD: 'test', POSTGRES_PASSWORD: 'test' };
@@ -44,6 +46,38 @@ describeWith('/usr/bin/docker-compose')('docker-compose.yml', () => {
     );
     expect(unchecked.map(([name]) => name)).toEqual(['nats-config']);
   });
+
+  (canMount() ? it : it.skip)(
+    'ends a NATS whose write has failed, and spares one that is starting',
+    async () => {
+      const [port, monitor, store] = [await freePort(), await freePort(), join(folder, 'small')];
+      const disk = mountSmallDisk(store, 16);
+      stops.push(disk.remove);
+      const flags = ['-js', '-sd', store, '-a', '127.0.0.1', '-p', port, '-m', monitor];
+      const nats = launch(flags.map(String), { command: [process.env.RUNNEL_NATS_SERVER] });
+      stops.push(() => (nats.child.kill('SIGKILL'), nats.done));
+      const check = async (at) => {
+        const script = parse(readFileSync('docker-compose.yml', 'utf8'), { merge: true })
+          .services.nats.healthcheck.test[1].replace('wget -qO-', 'curl -sf')
+          .replace('8222', at)
+          .replaceAll('/dev/shm', folder)
+          .replace('kill 1', `kill ${nats.child.pid}`);
+        return (await launch([], { command: ['sh', '-c', script] }).done).code;
+      };
+      // A path that does not exist fails as the check of a server that is still starting does.
+      expect(await check(`${monitor}/starting`)).toBe(1);
+      await until(async () => (await check(monitor)) === 0);
+
+      await withNats(`nats://127.0.0.1:${port}`, async (manager, connection) => {
+        await manager.streams.add({ name: 'LOG', subjects: ['log'] });
+        disk.fill();
+        connection.publish('log', 'x'.repeat(100_000));
+        await connection.flush();
+      });
+      await until(async () => (await check(monitor)) === 1);
+      await until(() => nats.exit !== undefined, 'NATS to end');
+    },
+  );
 
   it("runs a turn through its proxy, with each service's command and environment, from the image's files", async () => {
     const { services } = configOf(SECRETS);

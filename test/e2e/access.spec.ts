@@ -95,6 +95,7 @@ beforeAll(async () => {
     consumer_id: (await owner.post('/v1/consumers')).id,
     webhook_id: (await owner.post('/v1/webhooks', { url: HOOKS })).id,
     delivery_id: 'any',
+    index: 0,
   };
   intruders = {
     nobody: undefined,

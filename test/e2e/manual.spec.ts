@@ -1,57 +1,35 @@
-import { execFile } from 'node:child_process';
-import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { promisify } from 'node:util';
-import { describe, expect, it } from '@jest/globals';
-import { cli, minimalEnv } from '../support/runnel';
-import { useSystem } from '../support/system';
+import { afterAll, describe, expect, it } from '@jest/globals';
+import { loadSettings } from '@runnel/server';
+import { blocksOf, PAGES } from '../support/manual';
+import { scratchFolder } from '../support/runnel';
 
-const PAGES = [
-  'README.md',
-  ...readdirSync('docs', { recursive: true })
-    .filter((name) => name.endsWith('.md'))
-    .map((name) => join('docs', name)),
-];
 const read = (page) => readFileSync(page, 'utf8');
-const examples = (language, wanted) =>
-  PAGES.flatMap((page) =>
-    Array.from(
-      read(page).matchAll(new RegExp(`^\`\`\`${language}\\n([^]*?)^\`\`\``, 'gm')),
-      ([, code]) => [page, code],
-    ),
-  ).filter(([, code]) => wanted.test(code));
+const BLOCKS = PAGES.flatMap((page) => blocksOf(page).map((block) => ({ page, ...block })));
+const folder = scratchFolder();
+afterAll(() => rmSync(folder, { recursive: true }));
 
 describe('the manual', () => {
-  const system = useSystem();
-  const run = (...command) => {
-    const { url: URL, api_key: KEY, grpc: GRPC } = system.runnel.info;
-    return promisify(execFile)(command[0], command.slice(1), {
-      env: minimalEnv({ URL, KEY, GRPC }),
-    });
-  };
-
-  it.each(examples('sh', /\$(URL|GRPC)/))('has requests that work in %s', async (_page, code) => {
-    const { stdout } = await run(
-      'bash',
-      '-ec',
-      `curl() { command curl --fail-with-body "$@"; }\n${code}`,
+  it('shows the answer to each command and program, or says where it is tested', () => {
+    const isSetUp = (code) => /^(export|npm|cp|curl .*\n.*> \w+\.json)/.test(code);
+    const unchecked = BLOCKS.filter(
+      ({ language, answer, file, note, code }) =>
+        /^(sh|js|tsx?|http)$/.test(language) &&
+        !(answer ?? file ?? isSetUp(code)) &&
+        !(note && existsSync(/^covered by (.*)/.exec(note)?.[1] ?? '.')),
     );
-    expect(stdout).not.toBe('');
+    expect(unchecked.map(({ page, code }) => `${page}: ${code}`)).toEqual([]);
   });
 
-  it.each(examples('js', /process\.env\.URL/))(
-    'has a program that works in %s',
-    async (_page, code) => {
-      expect((await run(process.execPath, '--input-type=module', '-e', code)).stdout).toContain(
-        'You said',
-      );
-    },
-  );
-
-  it.each(examples('yaml', /./))('has a configuration that is valid in %s', async (_page, code) => {
-    const file = join(system.runnel.folder, 'example.yaml');
-    writeFileSync(file, code);
-    expect(await cli(['config', '--config', file])).toMatchObject({ code: 0, stderr: '' });
+  it.each(
+    BLOCKS.filter(
+      ({ language, file = 'runnel.yaml' }) => language === 'yaml' && file === 'runnel.yaml',
+    ),
+  )('has a configuration that is valid in $page', ({ code }) => {
+    const config = join(folder, 'runnel.yaml');
+    writeFileSync(config, code);
+    expect(loadSettings({ env: {}, config, needsKeys: false }).get().providers).not.toEqual({});
   });
 
   it.each(PAGES)('links to what exists in %s', (page) => {

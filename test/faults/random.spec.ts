@@ -17,8 +17,8 @@ import { withdrawAndRead } from './random/withdrawals';
 const SEED = process.env.RUNNEL_SEED ?? '1';
 const IS_LONG = process.env.RUNNEL_FAULTS === 'long';
 const PLAN = IS_LONG
-  ? { runs: 20_000, faults: 500, clients: 60, minutes: 180 }
-  : { runs: 120, faults: 8, clients: 8, minutes: 6 };
+  ? { runs: 20_000, faults: 500, clients: 60, runsInSession: 20, minutes: 180 }
+  : { runs: 120, faults: 8, clients: 8, runsInSession: 4, minutes: 6 };
 
 const cluster = new Cluster(
   Number(process.env.RUNNEL_BROKERS ?? 3),
@@ -83,7 +83,7 @@ beforeAll(async () => {
     withdrawAndRead(new Client(cluster, history, 'withdrawer', dice(SEED, 'withdrawer')), isOver),
     ...clients.map(async (client) => {
       while (!isOver()) {
-        await client.converse();
+        await client.converse(PLAN.runsInSession);
         // The runs are spread over the faults.
         while (
           IS_LONG &&
@@ -112,7 +112,12 @@ afterAll(async () => {
   // A long run's evidence is more than one string can hold.
   const folder = scratchFolder();
   const logs = Object.fromEntries(cluster.replicas.map(({ name, stderr }) => [name, stderr]));
-  for (const [name, value] of Object.entries({ ...history, ...stored, brokers: cluster.said, logs }))
+  for (const [name, value] of Object.entries({
+    ...history,
+    ...stored,
+    brokers: cluster.said,
+    logs,
+  }))
     writeFileSync(join(folder, `${name}.json`), JSON.stringify(value));
   process.stderr.write(`What happened is in ${folder}\n`);
 }, 300_000);

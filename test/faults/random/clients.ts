@@ -78,15 +78,15 @@ export class Client {
     return this.send('credit', 'POST', `/v1/accounts/${account}/credits`, { amount_usd });
   }
 
-  /** A session with a few runs. Says how many were accepted. */
-  async converse() {
+  /** A session with a few runs. */
+  async converse(mostRuns) {
     const { below, pick } = this.dice;
     const user_id = pick([...ACCOUNTS, 'metered']);
     if (user_id !== 'metered' && below(6) === 0) await this.credit(user_id, '0.002');
     const run_defaults = { continuation: { overflow: pick(['trim', 'summarize']) } };
     const session = await this.send('session', 'POST', '/v1/sessions', { user_id, run_defaults });
     const runs = [];
-    for (let left = 1 + below(4); left > 0; left--) {
+    for (let left = 1 + below(mostRuns); left > 0; left--) {
       runs.push(this.#run(session, pick(KINDS)));
       // Some runs queue behind the one before.
       if (below(3) > 0) await runs.at(-1);

@@ -46,7 +46,7 @@ function lengthOf(kind, { below }, isLong) {
   return 200 + below(isLong && kind.startsWith('part') ? 25_000 : 4300);
 }
 
-/** Does harm in two lanes at once, one to services and one to servers, until `isOver` says so. */
+/** Does harm to services and to servers at once, until `isOver` says so. */
 export async function doHarm(cluster, diceFor, faults, isOver, isLong) {
   const isPossible = ([kind]) =>
     kind.startsWith('part')
@@ -79,15 +79,21 @@ export async function doHarm(cluster, diceFor, faults, isOver, isLong) {
     }
   }
 
+  // A long run has two services down at a time, which may be both replicas of one.
+  const shares = isLong
+    ? Map.groupBy(targets, ({ name }) => name.at(-1)).values()
+    : [targets].values();
   await Promise.all([
-    lane(
-      'services',
-      OF_SERVICES,
-      async (fault, pick) => {
-        const replica = pick(targets);
-        return { target: replica.name, heal: await fault(replica, { pick }) };
-      },
-      (below) => sleep(below(300)),
+    ...shares.map((share, at) =>
+      lane(
+        `services${at || ''}`,
+        OF_SERVICES,
+        async (fault, pick) => {
+          const replica = pick(share);
+          return { target: replica.name, heal: await fault(replica, { pick }) };
+        },
+        (below) => sleep(below(isLong ? 4000 : 300)),
+      ),
     ),
     lane(
       'servers',

@@ -4,5 +4,5 @@ export default {
   ...unit,
   roots: [...unit.roots, 'test'],
   testSequencer: '<rootDir>/test/support/slowest-first.js',
-  globalSetup: '<rootDir>/test/support/environment.js',
+  globalSetup: '<rootDir>/test/support/set-up.js',
 };

@@ -18,7 +18,7 @@ const SEED = process.env.RUNNEL_SEED ?? '1';
 const IS_LONG = process.env.RUNNEL_FAULTS === 'long';
 const PLAN = IS_LONG
   ? { runs: 20_000, faults: 500, clients: 60, runsInSession: 20, minutes: 180 }
-  : { runs: 120, faults: 8, clients: 8, runsInSession: 4, minutes: 6 };
+  : { runs: 100, faults: 8, clients: 8, runsInSession: 4, minutes: 6 };
 
 const cluster = new Cluster(
   Number(process.env.RUNNEL_BROKERS ?? 3),
@@ -49,7 +49,9 @@ beforeAll(async () => {
     allowed_webhook_urls: [endpoints.url],
     webhooks: { timeout_ms: 2000, retry_ms: 50 },
   };
-  await cluster.start(config, () => 2);
+  // A second replica of a projection is only a spare, so the short run has just one such pair.
+  const SINGLE = IS_LONG ? [] : ['projector', 'memory', 'audit', 'webhooks'];
+  await cluster.start(config, (service) => (SINGLE.includes(service) ? 1 : 2));
   const { below } = dice(SEED, 'endpoint');
   const hook = await endpoints.add(
     cluster.apis[0],

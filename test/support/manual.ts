@@ -3,6 +3,7 @@ import { mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSyn
 import { join, resolve } from 'node:path';
 import { expect } from '@jest/globals';
 import { freePort, signal } from '@runnel/embedded';
+import { seedDataFolder } from './postgres';
 import { BIN, isAlive, minimalEnv, scratchFolder } from './runnel';
 import { until } from './until';
 
@@ -110,6 +111,7 @@ export class Reader {
   /** Does as the guides' first page says. */
   async startRunnel() {
     const [up, variables] = blocksOf('docs/guides/README.md').filter(({ isRun }) => isRun);
+    await seedDataFolder(join(this.folder, '.runnel'));
     await this.follow(up);
     await this.follow(variables);
     this.pid = Number(await this.type('jq .pid .runnel/running.json'));

@@ -6,7 +6,7 @@ import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { Api } from './api';
 import { hasPgbouncer, startPooledPostgres } from './pgbouncer';
-import { freezePostgres } from './postgres';
+import { freezePostgres, seedDataFolder } from './postgres';
 import { until } from './until';
 
 export const BIN = resolve('apps/cli/bin/runnel.js');
@@ -96,6 +96,7 @@ export class Runnel {
       runnel.pooled = await startPooledPostgres(runnel.folder);
       runnel.env.DATABASE_URL = runnel.pooled.url;
     }
+    if (!runnel.env.DATABASE_URL && !data) await seedDataFolder(runnel.data);
     runnel.configure(config);
     await runnel.start();
     return runnel;

@@ -108,7 +108,8 @@ export class Connection {
       Object.entries(input).filter(([, value]) => value !== undefined),
     );
     const filled = path.replace(/\{(\w+)\}/g, (_, field: string) => {
-      const id = fields.get(field);
+      const given = fields.get(field);
+      const id = Number.isInteger(given) ? String(given) : given;
       // URLs resolve "." and ".." away, so the request would reach another route.
       if (typeof id !== 'string' || /^\.{0,2}$/.test(id))
         throw new TypeError(`${field} cannot stand in a URL: ${String(id)}`);

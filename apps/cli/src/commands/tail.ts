@@ -1,4 +1,4 @@
-import type { Failure, StreamEvent, StreamOptions } from '@runnel/client';
+import type { Client, Failure, StreamEvent, StreamOptions } from '@runnel/client';
 import { ownerOf } from '@runnel/contracts';
 import { stopRequested } from '@runnel/host';
 import type { Command } from 'commander';
@@ -29,11 +29,18 @@ export function addTail(program: Command): void {
             after: options.after,
             type: options.type,
           }))
-            show(event);
+            show(options.json ? event : await withOwnError(client, event));
         };
         await Promise.race([follow(), stopRequested()]);
       }),
     );
+}
+
+/** A stream's URL is not shown a provider's own words, and the key is. */
+async function withOwnError(client: Client, event: StreamEvent): Promise<StreamEvent> {
+  if (event.type !== 'run.failed') return event;
+  const { error } = await client.getRun({ run_id: event.run_id ?? '' });
+  return { ...event, data: { ...event.data, error: error ?? event.data.error } };
 }
 
 /** Text as it flows, and a line for each other event. */

@@ -22,6 +22,7 @@ if (positionals[0] === 'recall') {
   process.exit();
 }
 
+const only = new RegExp(values.only ?? '.');
 const known = [...Object.keys(CONTENDERS), ...Object.keys(GROWTH), 'worst-requests'];
 const GROUPS = { race: Object.keys(CONTENDERS), growth: Object.keys(GROWTH) };
 const wanted = positionals.length > 0 ? positionals.flatMap((name) => GROUPS[name] ?? name) : known;
@@ -34,7 +35,7 @@ const providerUrl = `${provider.readyLine}/v1`;
 try {
   const racers = wanted.filter((name) => name in CONTENDERS);
   if (racers.length > 0) {
-    const results = await race(providerUrl, racers, Number(values.rounds));
+    const results = await race(providerUrl, racers, Number(values.rounds), only);
     console.log(`${tableOf(results)}\n`);
     if (values.chart) writeFileSync(values.chart, chartOf(results));
   }
@@ -49,8 +50,7 @@ try {
     }
   }
   if (wanted.includes('worst-requests')) {
-    for await (const line of worstRequests(new RegExp(values.only ?? '.')))
-      console.log(`worst-requests: ${line}`);
+    for await (const line of worstRequests(only)) console.log(`worst-requests: ${line}`);
   }
 } finally {
   await provider.stop();

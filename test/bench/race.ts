@@ -34,13 +34,13 @@ async function twentiethTurns({ turn, newChat, pids }) {
   };
 }
 
-const WORKLOADS = [
+const WORKLOADS = {
   // The tokens are spaced, or the first would arrive with the last.
-  async ({ turn }) => ({
+  first: async ({ turn }) => ({
     firstTokenMs: median((await repeat(200, 1, () => turn(SPACED))).map(({ firstMs }) => firstMs)),
   }),
 
-  async ({ turn, pids }) => {
+  streams: async ({ turn, pids }) => {
     const before = cpuMs(pids);
     const idealMs = (PACED.tokens - 1) * PACED.gapMs;
     const [turns, memoryMb] = await Promise.all([
@@ -58,13 +58,13 @@ const WORKLOADS = [
     };
   },
 
-  async ({ turn }) => {
+  turns: async ({ turn }) => {
     const startedAt = performance.now();
     const { length } = await repeat(1000, 32, () => turn(SHORT));
     return { turnsPerSecond: (length * 1000) / (performance.now() - startedAt) };
   },
-  twentiethTurns,
-];
+  twentieth: twentiethTurns,
+};
 
 export async function warmUp({ turn }) {
   await repeat(1000, 32, () => turn(SHORT));
@@ -72,7 +72,8 @@ export async function warmUp({ turn }) {
 }
 
 /** By contender, then by measure, the median of the rounds. */
-export async function race(providerUrl, names, rounds) {
+export async function race(providerUrl, names, rounds, only) {
+  const workloads = Object.keys(WORKLOADS).filter((name) => only.test(name));
   const results = {};
   for (const name of names) {
     const contender = await CONTENDERS[name](providerUrl);
@@ -81,9 +82,9 @@ export async function race(providerUrl, names, rounds) {
       await warmUp(contender);
       for (let round = 0; round < rounds; round++) {
         figures[round] = {};
-        for (const workload of WORKLOADS)
+        for (const workload of workloads)
           await idle(contender.pids).then(async () =>
-            Object.assign(figures[round], await workload(contender)),
+            Object.assign(figures[round], await WORKLOADS[workload](contender)),
           );
         console.error(
           name,

@@ -12,6 +12,9 @@ import { figure } from '../report';
 import { addSessions, oldSession } from './old-log';
 
 const SESSIONS = Number(process.env.RUNNEL_BENCH_SESSIONS ?? 1_000_000);
+/** Filling Postgres takes most of the time. */
+const FILLS = process.env.RUNNEL_BENCH_FILL !== 'false';
+const PROBE = 'runnel.log.probe.access.probe.access.refused';
 const HOUR_MS = 3_600_000;
 /** Enough to fill several of NATS's blocks, at whose ends a consumer's search begins. */
 const TURNS = 4000;
@@ -36,7 +39,7 @@ function appendsDuring(runnel, work) {
         data: {},
       };
       const startedAt = performance.now();
-      await js.publish('runnel.log.probe.access.probe.access.refused', JSON.stringify(event), {
+      await js.publish(PROBE, JSON.stringify(event), {
         timeout: 60_000,
       });
       times.push(performance.now() - startedAt);
@@ -66,6 +69,20 @@ async function caughtUp({ api }) {
     await until(() => api.get(`/v1/${path}?limit=1`), path, 2 * HOUR_MS);
 }
 
+/** Lets the projections work for two minutes, and then moves them to the log's end, so that Postgres lacks most old sessions. */
+async function beginFilling({ info }) {
+  await sleep(120_000);
+  const { seq, data } = await withNats(info.nats_url, (manager) =>
+    manager.streams.getMessage('RUNNEL_LOG', { last_by_subj: PROBE }),
+  );
+  const { id } = JSON.parse(Buffer.from(data).toString());
+  for (const schema of ['projector', 'billing', 'audit', 'memory', 'webhooks'])
+    await query(info.database_url, `update ${schema}.checkpoint set position = $1, event_id = $2`, [
+      seq,
+      id,
+    ]);
+}
+
 /** `RUNNEL_BENCH_DATA` names a folder in which the log is kept for the next time, since making it takes long. */
 export async function* million(contender) {
   const { runnel, turn } = contender;
@@ -80,7 +97,8 @@ export async function* million(contender) {
     await addSessions(runnel, SESSIONS);
   }
   await startSeconds(runnel);
-  yield `while Postgres is filled, ${await appendsDuring(runnel, () => caughtUp(runnel))}`;
+  const fill = () => (FILLS ? caughtUp(runnel) : beginFilling(runnel));
+  yield `while Postgres is filled, ${await appendsDuring(runnel, fill)}`;
   await runnel.stop();
   yield `a start takes ${await startSeconds(runnel)} s`;
 
@@ -155,7 +173,7 @@ export async function* million(contender) {
 export async function* retention({ runnel, turn }) {
   const sizes = [];
   for (let round = 0; round < 5; round++) {
-    await repeat(10_000, 8, () => turn(SHORT));
+    await repeat(5000, 16, () => turn(SHORT));
     const rows = (table) =>
       query(runnel.info.database_url, `select from projector.${table} limit 1`);
     await until(
@@ -166,5 +184,5 @@ export async function* retention({ runnel, turn }) {
     const { num_subjects } = await logState(runnel);
     sizes.push(`${figure(pssMb([runnel.pids.nats]))} MB for ${num_subjects} subjects`);
   }
-  yield `after each 10,000 of 50,000 sessions, NATS takes ${sizes.join(', ')}`;
+  yield `after each 5,000 of 25,000 sessions, NATS takes ${sizes.join(', ')}`;
 }

@@ -49,7 +49,12 @@ describe('the commands that use a running instance', () => {
     writeFileSync(join(runnel.folder, 'poet.yaml'), '\ufefftemperature: 0.5\r\nsystem: Lost\r\n');
     writeFileSync(join(runnel.folder, 'note.txt'), 'The code is 4711.');
     await json('agents', 'put', 'poet', 'poet.yaml', '--system', 'Rhyme.');
-    expect((await runnel.cli(['agents'])).stdout).toMatch(/\npoet +1 /);
+    const [saved] = await json('agents', 'put', 'poet', '--description', 'It rhymes');
+    writeFileSync(join(runnel.folder, 'copy.json'), JSON.stringify(saved));
+    expect(await json('agents', 'put', 'copy', 'copy.json')).toMatchObject([
+      { description: 'It rhymes', options: { system: 'Rhyme.', temperature: 0.5 } },
+    ]);
+    expect((await runnel.cli(['agents'])).stdout).toMatch(/\npoet +2 /);
     const args = ['chat', 'Sum up', '--agent', 'poet', '--model', 'gpt-4.1', '--file', 'note.txt'];
     expect(await runnel.cli(args, { stdin: 'Line 1\nLine 2' })).toMatchObject({
       code: 0,

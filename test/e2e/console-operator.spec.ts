@@ -59,6 +59,16 @@ describeWith(BROWSER)('the console, for an operator at a keyboard', () => {
     await Promise.all([sees(made.waiting.id), sees('"order": "A1"')]);
   });
 
+  it("gives a tool's result in its caller's place", async () => {
+    system.provider.script((call) => call.tool('look').finish());
+    const run = await system.api.once('Look', { tools: [{ name: 'look' }] });
+    await open(`run?id=${run.id}`);
+    await fill('To answer', 'A cat');
+    await press('Give the result');
+    await sees('You said: Look');
+    expect(system.provider.calls[1].results).toEqual(['A cat']);
+  });
+
   it('lists sessions by title with their last status and cost, and searches and filters', async () => {
     await open('sessions');
     await sees('Question 0');
@@ -162,6 +172,8 @@ describeWith(BROWSER)('the console, for an operator at a keyboard', () => {
     await fill('Other options', '{"temperature": ');
     await press('Save');
     await sees('Other options is not JSON');
+    // Playwright answers no to the question about unsaved changes.
+    await press('Runs', 'link');
     await fill('Other options', '{"temperature": 0.25}');
     await press('Save');
     await sees('Saved as version 2');

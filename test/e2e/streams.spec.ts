@@ -64,9 +64,10 @@ describe.each([
       await post(start('text/event-stream', { 'last-event-id': rest.cursor }).headers),
       await post(start('text/event-stream', { 'last-event-id': 'no cursor' }).headers),
       await post({ accept: 'text/event-stream' }, 7),
+      await post({ accept: 'text/event-stream', 'last-event-id': rest.cursor }),
     ];
     expect([answers.map(({ status }) => status), provider.calls.length]).toEqual([
-      [202, 204, 202, 400],
+      [202, 204, 400, 400, 400],
       1,
     ]);
   });

@@ -1,3 +1,4 @@
+export { requireCursorForm } from './domain/cursor';
 export { SessionFeeds } from './session-feeds';
 export { StreamOpener, type IncomingStream } from './stream-opener';
 export { FeedsModule, StreamingModule } from './streaming.module';

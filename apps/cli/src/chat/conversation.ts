@@ -49,7 +49,11 @@ export class Conversation {
       withFiles(client, words, file.splice(0), (input) =>
         this.ask(client, { ...choice, session_id: session.id, input }),
       );
-    if (text === undefined) return this.prompt(session.id, say);
+    if (text === undefined) {
+      await this.prompt(session.id, say);
+      if (file.length > 0) note('No message was sent, and so neither was any file.');
+      return;
+    }
     const { status, error } = await say(text).finally(() => this.lines?.close());
     if (error) throw new StartupError(`the run failed with ${error.code}: ${error.message}`);
     if (status === 'cancelled') process.exitCode = 130;
@@ -129,15 +133,17 @@ export class Conversation {
       const { kind, run_id, call_id } = wait;
       if (asked.has(`${kind} ${call_id}`)) continue;
       asked.add(`${kind} ${call_id}`);
-      if (kind !== 'approval' || !process.stdin.isTTY) {
+      if (!process.stdin.isTTY) {
         note(whatItWaitsFor(wait));
         continue;
       }
-      const question = `\nAllow ${indented(describeCall(wait))}? [y/N] `;
-      const isAllowed = /^\s*y(es)?\s*$/i.test(
-        await this.openLines().question(question, { signal }),
-      );
-      await client.decideApproval({ run_id, call_id, decision: isAllowed ? 'approve' : 'deny' });
+      const call = indented(describeCall(wait));
+      const question = kind === 'approval' ? `Allow ${call}? [y/N] ` : `The result of ${call}: `;
+      const typed = await this.openLines().question(`\n${question}`, { signal });
+      const decision = /^\s*y(es)?\s*$/i.test(typed) ? 'approve' : 'deny';
+      await (kind === 'approval'
+        ? client.decideApproval({ run_id, call_id, decision })
+        : client.submitToolResult({ run_id, call_id, output: typed }));
     }
   }
 }

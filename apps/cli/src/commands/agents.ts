@@ -1,4 +1,4 @@
-import type { Input } from '@runnel/client';
+import { RunnelApiError, type Input } from '@runnel/client';
 import { messageOf, StartupError } from '@runnel/contracts';
 import { decodeText } from '@runnel/host';
 import { isObject } from '@runnel/json';
@@ -45,7 +45,9 @@ export function addAgents(program: Command): void {
     );
 
   withConnectOptions(agents.command('put <id> [file]'))
-    .description('save an agent whole, from a YAML or JSON file of its options, and these flags')
+    .description(
+      'save an agent whole from a YAML or JSON file, or change only what these flags name',
+    )
     .option('--system <text>', 'its instructions')
     .option('--model <name>', 'its model')
     .option('--description <text>', 'what it is for')
@@ -54,11 +56,24 @@ export function addAgents(program: Command): void {
       const flags = Object.entries({ system, model, description }).filter(([, value]) => value);
       if (!file && flags.length === 0)
         throw new StartupError('name a file of options, or give --system');
-      const fields = { ...(file && (await optionsIn(file))), ...Object.fromEntries(flags) };
+      const given = file === undefined ? undefined : await optionsIn(file);
       await withClient(options, async (client) => {
-        printRecord(await client.putAgent({ ...fields, agent_id }), options);
+        const base = given ?? (await client.getAgent({ agent_id }).then(fieldsOf, unlessMissing));
+        printRecord(
+          await client.putAgent({ ...base, ...Object.fromEntries(flags), agent_id }),
+          options,
+        );
       });
     });
+}
+
+function fieldsOf({ options, description }: { options?: unknown; description?: unknown }): object {
+  return { ...(options as object), description: description ?? undefined };
+}
+
+function unlessMissing(error: unknown): object {
+  if (error instanceof RunnelApiError && error.code === 'agent_not_found') return {};
+  throw error;
 }
 
 async function optionsIn(file: string): Promise<object> {
@@ -69,6 +84,7 @@ async function optionsIn(file: string): Promise<object> {
   } catch (error) {
     throw new StartupError(`${file} is neither YAML nor JSON: ${messageOf(error)}`);
   }
-  if (isObject(value)) return value;
+  // What `get --json` prints can be saved again.
+  if (isObject(value)) return isObject(value.options) ? fieldsOf(value) : value;
   throw new StartupError(`${file} must hold run options, such as "system: Be brief."`);
 }

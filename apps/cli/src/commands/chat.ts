@@ -15,7 +15,7 @@ export function addChat(program: Command): void {
     .option(
       '--file <path>',
       'attach a text, a PDF or an image; may be repeated',
-      (path, earlier: string[] = []) => [...earlier, path],
+      (path, earlier: string[] | undefined) => [...(earlier ?? []), path],
     )
     .option('--ephemeral', 'use an instance that keeps nothing')
     .action((words: string[], options: ChatOptions) => chat(words, options).catch(explain));

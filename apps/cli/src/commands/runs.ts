@@ -9,7 +9,7 @@ import {
   withReader,
   type ConnectOptions,
 } from '../connect';
-import { printList, printRecord } from '../output';
+import { indented, print, printJson, printList, printRecord } from '../output';
 import { waitsOf, type RunsWait } from '../waits';
 
 type ListOptions = ConnectOptions & Input<'ListAllRuns'> & { session?: string };
@@ -31,6 +31,13 @@ export function addRuns(program: Command): void {
           ? client.listRuns({ session_id, ...filter })
           : client.listAllRuns({ waiting, ...filter }));
         const data = page.data.filter((run) => !waiting || run.waiting_for.length > 0);
+        if (waiting && !options.json) {
+          const rows = data.flatMap(({ id, waiting_for }) =>
+            waiting_for.map((wait) => ({ id, ...wait })),
+          );
+          printList({ ...page, data: rows }, ['id', 'kind', 'name', 'call_id'], options);
+          return;
+        }
         printList(
           { ...page, data },
           ['id', 'status', 'provider', 'model', 'created_at', 'session_id'],
@@ -62,12 +69,11 @@ export function addRuns(program: Command): void {
       .action(
         (id: string, call: string | undefined, options: ConnectOptions & { reason?: string }) =>
           withClient(options, async (client) => {
-            const { run_id, call_id } = await approvalOf(client, id, call);
+            const { run_id, call_id, name } = await approvalOf(client, id, call);
             const { reason } = options;
-            printRecord(
-              await client.decideApproval({ run_id, call_id, decision, reason }),
-              options,
-            );
+            const run = await client.decideApproval({ run_id, call_id, decision, reason });
+            if (options.json) printJson(run);
+            else print(`${decision === 'approve' ? 'Approved' : 'Denied'} ${indented(name)}.`);
           }),
       );
   }

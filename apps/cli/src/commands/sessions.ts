@@ -1,4 +1,4 @@
-import type { Input } from '@runnel/client';
+import type { Input, Message } from '@runnel/client';
 import type { Command } from 'commander';
 import {
   commaList,
@@ -45,7 +45,7 @@ export function addSessions(program: Command): void {
       withReader(options, async (client) => {
         for await (const message of client.all('ListMessages', { session_id })) {
           if (options.json) printJson(message);
-          else print(`${message.role}: ${indented(message.text)}\n`);
+          else print(`${message.role}: ${indented(textOf(message))}\n`);
         }
       }),
     );
@@ -57,4 +57,14 @@ export function addSessions(program: Command): void {
         printRecord(await client.endSession({ session_id }), options);
       }),
     );
+}
+
+/** With a line for each part that has no text of its own in a transcript. */
+function textOf({ text, content }: Message): string {
+  const others = content.flatMap((part) => {
+    if (part.type === 'tool_call') return `[calls ${part.name}]`;
+    if (part.type === 'file') return `[file ${part.filename ?? part.media_type}]`;
+    return part.type === 'image' ? '[image]' : [];
+  });
+  return [text, ...others].filter(Boolean).join('\n');
 }

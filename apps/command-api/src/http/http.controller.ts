@@ -23,7 +23,7 @@ import {
 import { Files } from '@runnel/files';
 import { coerce, fieldOf, parseJsonBody, sendJson, Settings } from '@runnel/host';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { prefersStream, StreamedStart } from './streamed-start';
+import { prefersStream, requireSafeResume, StreamedStart } from './streamed-start';
 
 /** Has one route for each operation, added below. */
 @Controller()
@@ -45,6 +45,7 @@ export class HttpController {
     const input = async (): Promise<JsonObject> => {
       const given = await inputOf(operation, request, this.settings.get().limits);
       if (!streams) return given;
+      requireSafeResume(request);
       const { wait_ms: _wait, include: _include, ...run } = given;
       return run;
     };

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
-import type { RunView } from '@runnel/contracts';
-import { serveStream, StreamOpener } from '@runnel/streaming';
+import { RunnelError, type RunView } from '@runnel/contracts';
+import { requireCursorForm, serveStream, StreamOpener } from '@runnel/streaming';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 
 /** A caller who takes JSON as gladly gets JSON, as it always has. */
@@ -15,6 +15,18 @@ export function prefersStream(accept = ''): boolean {
     return range ? Number(range.find((part) => part.startsWith('q='))?.slice(2) ?? 1) : 0;
   };
   return qualityOf('text/event-stream') > qualityOf('application/json');
+}
+
+/** An SSE client repeats its request when a stream ends or is cut, and each repeat would be another run. */
+export function requireSafeResume({ headers }: FastifyRequest): void {
+  const cursor = headers['last-event-id'];
+  if (!cursor) return;
+  requireCursorForm(String(cursor));
+  if (!headers['idempotency-key'])
+    throw new RunnelError(
+      'invalid_request',
+      "Last-Event-ID without an Idempotency-Key would start another run. Resume at the first answer's Location, or send one key with every try.",
+    );
 }
 
 /** Answers the request that has started a run with that run's stream. */

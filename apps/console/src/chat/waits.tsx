@@ -1,6 +1,7 @@
 import type { Run, Wait } from '@runnel/client';
 import type { ReactElement } from 'react';
 import { Action } from '../parts/action';
+import { Field, Form } from '../parts/form';
 import { client } from '../signed-in';
 
 function WaitCard({
@@ -19,11 +20,18 @@ function WaitCard({
         {kind === 'approval' ? 'needs approval' : 'waits for its result from the caller'}
       </h2>
       <pre>{JSON.stringify(input, null, 2)}</pre>
-      {kind === 'approval' && (
+      {kind === 'approval' ? (
         <div className="row">
           <Action label="Approve" act={decide('approve')} isPrimary />
           <Action label="Deny" act={decide('deny')} />
         </div>
+      ) : (
+        <Form
+          action="Give the result"
+          submit={({ output }) => client.submitToolResult({ run_id, call_id, output })}
+        >
+          <Field name="output" label="To answer in the caller's place" required />
+        </Form>
       )}
     </div>
   );

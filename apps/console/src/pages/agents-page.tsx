@@ -49,6 +49,7 @@ function Editor({ agent: { id, description, options } }: { agent: Agent }): Reac
     <Form
       className="editor"
       action="Save"
+      guardsEdits
       submit={({ others: text = '', ...typed }) =>
         client.putAgent({ ...objectIn(text, 'Other options'), ...typed, agent_id: id })
       }

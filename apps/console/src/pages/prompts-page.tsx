@@ -57,6 +57,7 @@ export function PromptPage(): ReactElement {
               <Form
                 className="editor"
                 action="Save"
+                guardsEdits
                 submit={(typed) =>
                   client.putPrompt({ prompt_id: id, template: typed.template ?? '' })
                 }

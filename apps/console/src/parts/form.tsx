@@ -1,6 +1,7 @@
 import { useMutation, useQueryClient } from '@tanstack/react-query';
-import type { ReactElement, ReactNode } from 'react';
+import { useState, type ReactElement, type ReactNode } from 'react';
 import { Fault } from './page';
+import { useLeaveGuard } from './use-leave-guard';
 
 interface FormProps<Result> {
   action: string;
@@ -9,15 +10,22 @@ interface FormProps<Result> {
   /** Says what has been done. */
   done?: (result: Result) => ReactNode;
   className?: string;
+  /** What is typed is worth a question before it is lost. */
+  guardsEdits?: boolean;
   children: ReactNode;
 }
 
 export function Form<Result>(props: FormProps<Result>): ReactElement {
   const { action, submit, done, className = 'row filters', children } = props;
   const queries = useQueryClient();
+  const [isEdited, setEdited] = useState(false);
+  useLeaveGuard(isEdited && props.guardsEdits === true);
   const { mutate, isPending, error, data } = useMutation({
     mutationFn: submit,
-    onSuccess: () => void queries.invalidateQueries(),
+    onSuccess: () => {
+      setEdited(false);
+      void queries.invalidateQueries();
+    },
     // An answer may hold a secret, which must not outlive its page.
     gcTime: 0,
   });
@@ -25,6 +33,9 @@ export function Form<Result>(props: FormProps<Result>): ReactElement {
     <>
       <form
         className={className}
+        onInput={() => {
+          setEdited(true);
+        }}
         onSubmit={(event) => {
           event.preventDefault();
           const typed = [...new FormData(event.currentTarget)] as [string, string][];

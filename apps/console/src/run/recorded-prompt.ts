@@ -8,7 +8,7 @@ const listOf = (value: unknown): unknown[] => (value == null ? [] : [value].flat
 
 /** A text is shown as one, and any other part as the JSON that was sent. */
 function partOf(given: unknown): Part {
-  const { text = given } = typeof given === 'object' && given ? (given as Fields) : {};
+  const text = typeof given === 'object' && given && 'text' in given ? given.text : given;
   return { type: 'text', text: textOf(text) };
 }
 

@@ -48,9 +48,11 @@ function RunView({ run }: { run: Run }): ReactElement {
   return (
     <>
       <Fault error={error && { message: `${error.code}: ${error.message}` }} />
-      {warnings.map(({ code, message }, at) => (
-        <p key={at} className="warning">{`${code}: ${message}`}</p>
-      ))}
+      {warnings
+        .filter(({ code }) => code !== error?.code)
+        .map(({ code, message }, at) => (
+          <p key={at} className="warning">{`${code}: ${message}`}</p>
+        ))}
       <Facts
         facts={{
           Status: (

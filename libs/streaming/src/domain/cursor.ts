@@ -28,11 +28,15 @@ export function invalidCursor(cause: string): RunnelError {
   return new RunnelError('invalid_cursor', `The cursor ${cause}. Leave it out to start over.`);
 }
 
-export function decodeCursor(tag: string, cursor: string): Position {
-  const [given, sequence = '', ...messages] = cursor.split('.');
-  if (!NUMBER.test(sequence) || !messages.every((message) => MESSAGE.test(message))) {
+export function requireCursorForm(cursor: string): void {
+  const [, sequence = '', ...messages] = cursor.split('.');
+  if (!NUMBER.test(sequence) || !messages.every((message) => MESSAGE.test(message)))
     throw invalidCursor('is not one that a stream gave out');
-  }
+}
+
+export function decodeCursor(tag: string, cursor: string): Position {
+  requireCursorForm(cursor);
+  const [given, sequence, ...messages] = cursor.split('.');
   if (given !== tag) throw invalidCursor('belongs to another session');
   const offsets: Position['offsets'] = new Map();
   for (const message of messages) {

@@ -3,6 +3,7 @@ import {
   EVENT_CATALOGUE,
   MessageDelta,
   OPERATION_LIST,
+  RunOptions,
   USER_ACCESS,
 } from '@runnel/contracts';
 import { settingFields } from '@runnel/host';
@@ -75,9 +76,22 @@ function settings(): string {
   );
 }
 
+function runOptions(): string {
+  const rows = Object.entries<z.ZodType>(RunOptions.shape).map(([name, { description }]) => [
+    code(name),
+    description ?? 'See [providers](../providers.md#options-that-mean-the-same-everywhere).',
+  ]);
+  return page(
+    'Run options',
+    "Set these on an agent, in a session's `run_defaults`, or on a run. [openapi.json](openapi.json) has their types.",
+    table(['option', 'means'], rows),
+  );
+}
+
 export function referencePages(): Record<string, string> {
   return {
     'docs/reference/operations.md': operations(),
+    'docs/reference/run-options.md': runOptions(),
     'docs/reference/events.md': events(),
     'docs/reference/settings.md': settings(),
   };

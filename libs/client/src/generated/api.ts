@@ -3,19 +3,25 @@
 export type RunOptions = {
   /** Pins the run to this provider. */
   provider?: string;
+  /** A model's name. By default the provider's own. */
   model?: string;
   /** Names a list of providers. */
   model_policy?: string;
+  /** How a provider is chosen, and how often a call is tried. */
   routing?: RoutingOptions;
   /** The provider or model policy that writes summaries, titles and learned facts. */
   side_model?: string;
+  /** Only a provider that has all of these may serve the run. */
   required_capabilities?: Capability[];
+  /** Each that the serving provider lacks is a warning. */
   optional_capabilities?: Capability[];
+  /** The model's instructions. */
   system?: string;
   /** Rendered, and added to the system prompt. */
   prompt?: PromptUse;
   /** 8,192 by default. */
   max_output_tokens?: number;
+  /** How long the model may think. */
   max_thinking_tokens?: number;
   temperature?: number;
   top_p?: number;
@@ -43,6 +49,7 @@ export type RunOptions = {
   prompt_cache_key?: string;
   /** Added to the provider's request body. */
   provider_options?: Record<string, unknown>;
+  /** How much of the session's history is sent. With false, none is. */
   continuation?:
     | boolean
     | 'auto'
@@ -67,11 +74,15 @@ export type RunOptions = {
   end_on_tool_call?: boolean;
   /** With false, a provider's failure after any text fails the run. */
   retry_after_text?: boolean;
+  /** Which of the tools that Runnel runs need an approval. */
   permission_mode?: 'default' | 'accept_edits' | 'plan' | 'dont_ask' | 'bypass_permissions';
+  /** Limits and rules for tools. They add to those of every other layer. */
   policies?: Policy[];
+  /** One more of `policies`. */
   policy?: Policy;
   /** Null switches off the agent's or the session's. */
   workspace?: WorkspaceOptions | null;
+  /** Whether memories are recalled and learned. */
   memory?: RecallOptions;
   /** Keeps each call's request and raw events. */
   record_provider_traffic?: boolean;
@@ -79,6 +90,7 @@ export type RunOptions = {
   timeout_ms?: number;
   /** How long an approval or a tool result is waited for. */
   wait_timeout_ms?: number;
+  /** What happens when the session has no free slot; `enqueue` by default. */
   on_busy?: 'enqueue' | 'reject' | 'interrupt' | 'steer';
 };
 
@@ -1621,19 +1633,25 @@ export interface Operations {
       input?: string | InputMessage[];
       /** Pins the run to this provider. */
       provider?: string;
+      /** A model's name. By default the provider's own. */
       model?: string;
       /** Names a list of providers. */
       model_policy?: string;
+      /** How a provider is chosen, and how often a call is tried. */
       routing?: RoutingOptions;
       /** The provider or model policy that writes summaries, titles and learned facts. */
       side_model?: string;
+      /** Only a provider that has all of these may serve the run. */
       required_capabilities?: Capability[];
+      /** Each that the serving provider lacks is a warning. */
       optional_capabilities?: Capability[];
+      /** The model's instructions. */
       system?: string;
       /** Rendered, and added to the system prompt. */
       prompt?: PromptUse;
       /** 8,192 by default. */
       max_output_tokens?: number;
+      /** How long the model may think. */
       max_thinking_tokens?: number;
       temperature?: number;
       top_p?: number;
@@ -1661,6 +1679,7 @@ export interface Operations {
       prompt_cache_key?: string;
       /** Added to the provider's request body. */
       provider_options?: Record<string, unknown>;
+      /** How much of the session's history is sent. With false, none is. */
       continuation?:
         | boolean
         | 'auto'
@@ -1685,11 +1704,15 @@ export interface Operations {
       end_on_tool_call?: boolean;
       /** With false, a provider's failure after any text fails the run. */
       retry_after_text?: boolean;
+      /** Which of the tools that Runnel runs need an approval. */
       permission_mode?: 'default' | 'accept_edits' | 'plan' | 'dont_ask' | 'bypass_permissions';
+      /** Limits and rules for tools. They add to those of every other layer. */
       policies?: Policy[];
+      /** One more of `policies`. */
       policy?: Policy;
       /** Null switches off the agent's or the session's. */
       workspace?: WorkspaceOptions | null;
+      /** Whether memories are recalled and learned. */
       memory?: RecallOptions;
       /** Keeps each call's request and raw events. */
       record_provider_traffic?: boolean;
@@ -1697,6 +1720,7 @@ export interface Operations {
       timeout_ms?: number;
       /** How long an approval or a tool result is waited for. */
       wait_timeout_ms?: number;
+      /** What happens when the session has no free slot; `enqueue` by default. */
       on_busy?: 'enqueue' | 'reject' | 'interrupt' | 'steer';
       parent_run_id?: string;
       /** A child run's own agent. */
@@ -1723,19 +1747,25 @@ export interface Operations {
       input?: string | InputMessage[];
       /** Pins the run to this provider. */
       provider?: string;
+      /** A model's name. By default the provider's own. */
       model?: string;
       /** Names a list of providers. */
       model_policy?: string;
+      /** How a provider is chosen, and how often a call is tried. */
       routing?: RoutingOptions;
       /** The provider or model policy that writes summaries, titles and learned facts. */
       side_model?: string;
+      /** Only a provider that has all of these may serve the run. */
       required_capabilities?: Capability[];
+      /** Each that the serving provider lacks is a warning. */
       optional_capabilities?: Capability[];
+      /** The model's instructions. */
       system?: string;
       /** Rendered, and added to the system prompt. */
       prompt?: PromptUse;
       /** 8,192 by default. */
       max_output_tokens?: number;
+      /** How long the model may think. */
       max_thinking_tokens?: number;
       temperature?: number;
       top_p?: number;
@@ -1763,6 +1793,7 @@ export interface Operations {
       prompt_cache_key?: string;
       /** Added to the provider's request body. */
       provider_options?: Record<string, unknown>;
+      /** How much of the session's history is sent. With false, none is. */
       continuation?:
         | boolean
         | 'auto'
@@ -1787,11 +1818,15 @@ export interface Operations {
       end_on_tool_call?: boolean;
       /** With false, a provider's failure after any text fails the run. */
       retry_after_text?: boolean;
+      /** Which of the tools that Runnel runs need an approval. */
       permission_mode?: 'default' | 'accept_edits' | 'plan' | 'dont_ask' | 'bypass_permissions';
+      /** Limits and rules for tools. They add to those of every other layer. */
       policies?: Policy[];
+      /** One more of `policies`. */
       policy?: Policy;
       /** Null switches off the agent's or the session's. */
       workspace?: WorkspaceOptions | null;
+      /** Whether memories are recalled and learned. */
       memory?: RecallOptions;
       /** Keeps each call's request and raw events. */
       record_provider_traffic?: boolean;
@@ -1799,6 +1834,7 @@ export interface Operations {
       timeout_ms?: number;
       /** How long an approval or a tool result is waited for. */
       wait_timeout_ms?: number;
+      /** What happens when the session has no free slot; `enqueue` by default. */
       on_busy?: 'enqueue' | 'reject' | 'interrupt' | 'steer';
       parent_run_id?: string;
       /** A child run's own agent. */
@@ -2494,19 +2530,25 @@ export interface Operations {
       description?: string;
       /** Pins the run to this provider. */
       provider?: string;
+      /** A model's name. By default the provider's own. */
       model?: string;
       /** Names a list of providers. */
       model_policy?: string;
+      /** How a provider is chosen, and how often a call is tried. */
       routing?: RoutingOptions;
       /** The provider or model policy that writes summaries, titles and learned facts. */
       side_model?: string;
+      /** Only a provider that has all of these may serve the run. */
       required_capabilities?: Capability[];
+      /** Each that the serving provider lacks is a warning. */
       optional_capabilities?: Capability[];
+      /** The model's instructions. */
       system?: string;
       /** Rendered, and added to the system prompt. */
       prompt?: PromptUse;
       /** 8,192 by default. */
       max_output_tokens?: number;
+      /** How long the model may think. */
       max_thinking_tokens?: number;
       temperature?: number;
       top_p?: number;
@@ -2534,6 +2576,7 @@ export interface Operations {
       prompt_cache_key?: string;
       /** Added to the provider's request body. */
       provider_options?: Record<string, unknown>;
+      /** How much of the session's history is sent. With false, none is. */
       continuation?:
         | boolean
         | 'auto'
@@ -2558,11 +2601,15 @@ export interface Operations {
       end_on_tool_call?: boolean;
       /** With false, a provider's failure after any text fails the run. */
       retry_after_text?: boolean;
+      /** Which of the tools that Runnel runs need an approval. */
       permission_mode?: 'default' | 'accept_edits' | 'plan' | 'dont_ask' | 'bypass_permissions';
+      /** Limits and rules for tools. They add to those of every other layer. */
       policies?: Policy[];
+      /** One more of `policies`. */
       policy?: Policy;
       /** Null switches off the agent's or the session's. */
       workspace?: WorkspaceOptions | null;
+      /** Whether memories are recalled and learned. */
       memory?: RecallOptions;
       /** Keeps each call's request and raw events. */
       record_provider_traffic?: boolean;
@@ -2570,6 +2617,7 @@ export interface Operations {
       timeout_ms?: number;
       /** How long an approval or a tool result is waited for. */
       wait_timeout_ms?: number;
+      /** What happens when the session has no free slot; `enqueue` by default. */
       on_busy?: 'enqueue' | 'reject' | 'interrupt' | 'steer';
     };
     output: Agent;

@@ -368,9 +368,9 @@ describe('routing', () => {
     await until(() => Date.now() - openedAt > 300, 'the cool-down');
 
     const probe = provider.next();
-    const runs = await Promise.all(
-      Array.from({ length: 24 }, () => api.post('/v1/runs', { input: 'Probe?', routing })),
-    );
+    // A run with a `start_at` is not claimed with its command, so either executor may get it.
+    const body = { input: 'Probe?', routing, start_at: new Date().toISOString() };
+    const runs = await Promise.all(Array.from({ length: 24 }, () => api.post('/v1/runs', body)));
     const call = await probe;
     const alive = setInterval(() => call.text('.'), 200);
     const now = () => Promise.all(runs.map((run) => api.get(`/v1/runs/${run.id}`)));

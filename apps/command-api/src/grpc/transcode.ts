@@ -8,6 +8,7 @@ import {
   type DescMessage,
   type JsonValue,
 } from '@bufbuild/protobuf';
+import { FeatureSet_FieldPresence } from '@bufbuild/protobuf/wkt';
 import { messageOf, RunnelError, type JsonObject } from '@runnel/contracts';
 import { isObject, quoteLongNumbers } from '@runnel/json';
 
@@ -54,10 +55,16 @@ export function encodeResponse(type: DescMessage, text: string): Buffer {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
+/** Protobuf does not send such a field when it is zero. */
+function isRequiredNumber({ fieldKind, scalar, presence }: DescField): boolean {
+  const isNumber = scalar === ScalarType.INT64 || scalar === ScalarType.DOUBLE;
+  return fieldKind === 'scalar' && isNumber && presence === FeatureSet_FieldPresence.IMPLICIT;
+}
+
 function asHttpJson(type: DescMessage, json: JsonObject): JsonObject {
   const result: JsonObject = {};
   for (const field of type.fields) {
-    const value = json[field.name];
+    const value = json[field.name] ?? (isRequiredNumber(field) ? 0 : undefined);
     if (value === undefined) continue;
     const name = field.name.endsWith(LIST_SUFFIX)
       ? field.name.slice(0, -LIST_SUFFIX.length)

@@ -9,6 +9,11 @@ const DETAILS: Record<string, string> = {
 
 /** Answers a request that Node's parser has refused, and that therefore has no route. */
 export function answerClientError({ code = '' }: { code?: string }, socket: Socket): void {
+  // A client's spare connection has asked nothing. An answer on it would be taken for that of its next request.
+  if (socket.bytesRead === 0) {
+    socket.destroy();
+    return;
+  }
   const refusal = new RunnelError(
     'invalid_request',
     DETAILS[code] ?? 'The request is not valid HTTP.',

@@ -66,6 +66,14 @@ const WORKLOADS = {
   twentieth: twentiethTurns,
 };
 
+/** The long chats come after all rounds of the others, so that what they leave in caches is no part of those. */
+const STAGES = [['first', 'streams', 'turns'], ['twentieth']];
+
+const shown = (figures) =>
+  JSON.stringify(figures, (_key, value) =>
+    typeof value === 'number' ? Number(value.toPrecision(3)) : value,
+  );
+
 export async function warmUp({ turn }) {
   await repeat(1000, 32, () => turn(SHORT));
   await repeat(50, 50, () => turn({ tokens: 100, gapMs: 10 }));
@@ -73,26 +81,21 @@ export async function warmUp({ turn }) {
 
 /** By contender, then by measure, the median of the rounds. */
 export async function race(providerUrl, names, rounds, only) {
-  const workloads = Object.keys(WORKLOADS).filter((name) => only.test(name));
   const results = {};
   for (const name of names) {
     const contender = await CONTENDERS[name](providerUrl);
-    const figures = [];
+    const figures = Array.from({ length: rounds }, () => ({}));
     try {
       await warmUp(contender);
-      for (let round = 0; round < rounds; round++) {
-        figures[round] = {};
-        for (const workload of workloads)
-          await idle(contender.pids).then(async () =>
-            Object.assign(figures[round], await WORKLOADS[workload](contender)),
-          );
-        console.error(
-          name,
-          JSON.stringify(figures[round], (_key, value) =>
-            typeof value === 'number' ? Number(value.toPrecision(3)) : value,
-          ),
-        );
+      for (const stage of STAGES) {
+        for (const figuresOfRound of figures) {
+          for (const workload of stage.filter((one) => only.test(one))) {
+            await idle(contender.pids);
+            Object.assign(figuresOfRound, await WORKLOADS[workload](contender));
+          }
+        }
       }
+      for (const figuresOfRound of figures) console.error(name, shown(figuresOfRound));
     } finally {
       await contender.stop();
     }

@@ -1,6 +1,9 @@
+import { readFileSync } from 'node:fs';
 import { beforeAll, describe, expect, it } from '@jest/globals';
 import { shownText, watch, watchAll } from '../support/api';
+import { Runnel } from '../support/runnel';
 import { heldRun, useSystem } from '../support/system';
+import { startProxy } from '../support/tcp-proxy';
 import { until } from '../support/until';
 
 describe('two command APIs, two executors and two gateways', () => {
@@ -56,6 +59,57 @@ describe('two command APIs, two executors and two gateways', () => {
     }
     await viewers[1].sees(text);
     call.finish();
+  });
+
+  it('send a provider no history that another replica has erased or added to', async () => {
+    const [erased, grown] = [await system.api.session(), await system.api.session()];
+    for (const session of [erased, grown]) await system.api.turn(session, 'first');
+    await apis[1].turn(grown, 'second');
+    await apis[1].ok('DELETE', erased.path);
+    system.provider.reset();
+
+    await system.api.once('so that this replica was the last to write');
+    const { status } = await system.api.request('POST', `${erased.path}/runs`, { input: 'late' });
+    await system.api.turn(grown, 'third');
+    expect(status).toBe(404);
+    expect(system.provider.calls.map(({ turns }) => turns.length)).toEqual([1, 5]);
+  });
+
+  it('call the provider while a new run is being stored, and show nothing until it is', async () => {
+    const { nats_url, database_url, api_key } = system.runnel.info;
+    const proxy = await startProxy(new URL(nats_url).port);
+    const env = { NATS_URL: proxy.reroute(nats_url), DATABASE_URL: database_url };
+    const config = JSON.parse(readFileSync(system.runnel.configFile, 'utf8'));
+    const other = await Runnel.up({ config, env });
+    try {
+      const held = [];
+      proxy.up = (bytes) =>
+        held.length > 0 || bytes.includes('.session.created ') ? void held.push(bytes) : bytes;
+      const pending = system.provider.next();
+      const answer = fetch(`${other.info.url}/v1/runs`, {
+        method: 'POST',
+        headers: {
+          authorization: `Bearer ${api_key}`,
+          'content-type': 'application/json',
+          accept: 'text/event-stream',
+        },
+        body: JSON.stringify({ input: 'Early' }),
+      });
+      const call = await pending;
+      call.text('Held back').finish();
+      await call.closed;
+      expect(await Promise.race([answer, 'no answer'])).toBe('no answer');
+
+      proxy.up = (bytes) => bytes;
+      proxy.sendUp(Buffer.concat(held));
+      expect(await (await answer).text()).toMatch(
+        /event: run.started[^]*Held back[^]*event: run.completed/,
+      );
+      expect(system.provider.calls).toHaveLength(1);
+    } finally {
+      await other.remove();
+      proxy.stop();
+    }
   });
 
   it.each([1, 3])('keep the order of runs, and to %i at a time', async (slots) => {

@@ -123,6 +123,14 @@ describe.each([
   });
 });
 
+it('lists an empty folder of a JetStream store without leaving a consumer behind', async () => {
+  const store = await storesWith().get('listed');
+  await store.put('kept/a', Buffer.of(1));
+  for (let at = 0; at < 50; at++) expect(await store.scan(`erased${at}/`)).toEqual([]);
+  expect((await broker.manager.streams.info('KV_runnel-listed')).state.consumer_count).toBe(0);
+  expect(await store.scan('kept/')).toEqual(['kept/a']);
+});
+
 describe('the store domains', () => {
   it('can be configured, read back and reset', async () => {
     const stores = storesWith();

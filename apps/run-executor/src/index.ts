@@ -13,6 +13,7 @@ import { Dispatcher } from './dispatcher';
 import { AnswerStep } from './model/answer-step';
 import { Failover } from './model/failover';
 import { ModelCalls } from './model/model-calls';
+import { EarlyCalls } from './model/early-calls';
 import { ModelStep } from './model/model-step';
 import { ProviderTurns } from './model/provider-turns';
 import { RawRecords } from './model/raw-records';
@@ -43,6 +44,7 @@ import { WorkspaceTurns } from './workspaces/workspace-turns';
   controllers: [Dispatcher],
   providers: [
     OwnClaims,
+    EarlyCalls,
     RunDriver,
     RunLoop,
 

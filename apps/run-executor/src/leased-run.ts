@@ -19,7 +19,7 @@ import {
   type Run,
   type Session,
 } from '@runnel/sessions/domain';
-import type { CallSettings } from './model/provider-call';
+import type { CallSettings, ProviderCall } from './model/provider-call';
 
 /** A broker's restart or election should not cost an answer that has been paid for. */
 const WRITE_PATIENCE_MS = 20_000;
@@ -29,7 +29,10 @@ const RETRY_MS = 200;
 export class Interruption extends Error {}
 
 /** Every run ends by an interruption, and they share this one to save making a stack. */
-const INTERRUPTION = new Interruption();
+export const INTERRUPTION = new Interruption();
+
+/** No event has this sequence. */
+export const UNCLAIMED = 0;
 
 /** Ends the run with a code of its own. */
 export class RunFailure extends Error {
@@ -50,6 +53,8 @@ export interface TenantContext {
 export class LeasedRun {
   /** The process is stopping and its time to finish is up. */
   handingOver = false;
+  /** The run's first model call, if it was opened before the claim stood. */
+  earlyCall: ProviderCall | undefined;
   /** When this step first had to wait for a rate limit. */
   rateLimitedAt: number | undefined;
   /** Called when the run's clock stops or starts again. */
@@ -136,6 +141,15 @@ export class LeasedRun {
     if (stops && !this.signal.aborted) this.controller.abort(INTERRUPTION);
     this.wake?.();
   };
+
+  /** Gives the early call if it fits, and otherwise closes it. */
+  takeEarlyCall(fits: (call: ProviderCall) => boolean): ProviderCall | undefined {
+    const call = this.earlyCall;
+    this.earlyCall = undefined;
+    if (!call || fits(call)) return call;
+    call.abort(INTERRUPTION);
+    return undefined;
+  }
 
   /** Resolves at the next `review`, or after a time. */
   async changed(atMostMs = 60_000): Promise<void> {

@@ -1,16 +1,28 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { logSubject, type Config, type NewSessionEvent, type Ref } from '@runnel/contracts';
-import { Router } from '@runnel/routing';
-import { NearExecutor, Sessions, type Offer } from '@runnel/sessions';
+import { logSubject } from '@runnel/contracts';
+import { Journal } from '@runnel/event-log';
+import { Tracer } from '@runnel/host';
+import { Router, type Plan } from '@runnel/routing';
 import {
-  claimAtOnce,
-  previewRun,
-  startsAtOnce,
-  type Run,
-  type Session,
-} from '@runnel/sessions/domain';
+  NearExecutor,
+  SESSION_KIND,
+  Sessions,
+  type DecidedRun,
+  type Offer,
+} from '@runnel/sessions';
+import { claimAtOnce, previewRun, startsAtOnce, type Run } from '@runnel/sessions/domain';
+import { INTERRUPTION, LeasedRun, UNCLAIMED } from './leased-run';
+import { EarlyCalls } from './model/early-calls';
+import type { ProviderCall } from './model/provider-call';
 
 export const DURABLE = 'run-executor';
+
+interface OwnClaim {
+  /** The sequence of the claim, or nothing if that was not stored. */
+  stored: Promise<number | undefined>;
+  earlyCall?: Promise<ProviderCall | undefined>;
+}
 
 /**
  * Claims the runs that this process's own commands start, in the same write as the command. That saves the
@@ -18,45 +30,52 @@ export const DURABLE = 'run-executor';
  */
 @Injectable()
 export class OwnClaims implements OnModuleInit {
-  /** By run, the sequence of its claim, or nothing if that was not stored. */
-  private readonly claims = new Map<string, Promise<number | undefined>>();
+  private readonly claims = new Map<string, OwnClaim>();
 
   constructor(
     private readonly near: NearExecutor,
     private readonly sessions: Sessions,
     private readonly router: Router,
+    private readonly earlyCalls: EarlyCalls,
+    private readonly tracer: Tracer,
   ) {}
 
   onModuleInit(): void {
     // A cluster takes appends one by one, so another executor could claim between the two.
-    if (!this.sessions.broker.isClustered) this.near.offer = (...asked) => this.offer(...asked);
+    if (!this.sessions.broker.isClustered) this.near.offer = (decided) => this.offer(decided);
   }
 
-  /** Gives a run's claim once, if this process has made it and it still holds. */
-  async take(run: Run): Promise<number | undefined> {
-    const stored = this.claims.get(run.record.id);
+  /** Gives a run's claim once, if this process has made it and it still holds. The run also gets its early call. */
+  async take(leased: LeasedRun): Promise<number | undefined> {
+    const { run } = leased;
+    const own = this.claims.get(run.record.id);
     this.claims.delete(run.record.id);
-    const claim = await stored;
+    const claim = await own?.stored;
+    leased.earlyCall = await own?.earlyCall;
     return claim === run.leaseholder?.claim ? claim : undefined;
   }
 
-  private async offer(
-    ref: Ref,
-    state: Session,
-    events: NewSessionEvent[],
-    config: Config,
-  ): Promise<Offer | undefined> {
+  private async offer(decided: DecidedRun): Promise<Offer | undefined> {
+    const { ref, session, events, config, actor, isCurrent } = decided;
     const pump = this.sessions.broker.durables.get(DURABLE);
-    if (!pump?.hasRoomFor(this.claims.size) || !startsAtOnce(state, events)) return undefined;
-    const run = previewRun(state, events);
+    if (!pump?.hasRoomFor(this.claims.size) || !startsAtOnce(session, events)) return undefined;
+    const run = previewRun(session, events, actor);
     // What is wrong with its route shows when the run is claimed in the usual way.
-    const plan = await this.router.plan({ ref, state }, run, config).catch(() => undefined);
+    const plan = await this.router
+      .plan({ ref, state: session }, run, config)
+      .catch(() => undefined);
     const { id } = run.record;
     if (!plan || this.claims.has(id)) return undefined;
     const { promise, resolve } = Promise.withResolvers<number | undefined>();
-    this.claims.set(id, promise);
+    const own: OwnClaim = { stored: promise };
+    this.claims.set(id, own);
+    // A preview knows nothing of the turns that an edit takes back.
+    const replaces = events.some(({ data }) => 'replaces' in data && data.replaces);
+    if (isCurrent && !replaces) own.earlyCall = this.callEarly(decided, run, plan, own);
     const forget = (): void => {
-      if (this.claims.get(id) === promise) this.claims.delete(id);
+      if (this.claims.get(id) !== own) return;
+      this.claims.delete(id);
+      void own.earlyCall?.then((call) => call?.abort(INTERRUPTION));
     };
     return {
       // The caller did not start the run, and must be able to repeat a command whose claim was cut off.
@@ -81,5 +100,29 @@ export class OwnClaims implements OnModuleInit {
         void pump.deliver({ position, subject, json }).then(forget);
       },
     };
+  }
+
+  private async callEarly(
+    { ref, session, tenant, config }: DecidedRun,
+    run: Run,
+    plan: Plan,
+    own: OwnClaim,
+  ): Promise<ProviderCall | undefined> {
+    const { size } = session.runs;
+    // The append leaves at the end of this turn of the event loop, and the call is built while it is flushed.
+    await nextTurn();
+    await nextTurn();
+    const isPending = this.claims.get(run.record.id) === own && session.runs.size === size;
+    if (!isPending || !this.sessions.broker.connected) return undefined;
+    const preview = new LeasedRun(
+      new Journal(SESSION_KIND, ref, session),
+      run,
+      { runId: run.record.id, claim: UNCLAIMED },
+      { tenant, config },
+      this.tracer.start('preview', { enabled: false }),
+      this.sessions,
+    );
+    // What is wrong with the call shows when the run makes it.
+    return this.earlyCalls.open(preview, plan).catch(() => undefined);
   }
 }

@@ -4,13 +4,10 @@ import { Lifecycle, LOGGER, SpanKind, Tracer, type Logger, type Span } from '@ru
 import { Router } from '@runnel/routing';
 import { Cancellation, Sessions, type SessionJournal } from '@runnel/sessions';
 import { claimRun, hasEnded, type ClaimRun, type Run } from '@runnel/sessions/domain';
-import { LeasedRun } from './leased-run';
+import { LeasedRun, UNCLAIMED } from './leased-run';
 import { OwnClaims } from './own-claims';
 import { RunLoop } from './run-loop';
 import { startTimers } from './run-timers';
-
-/** No event has this sequence. */
-const UNCLAIMED = 0;
 
 /** Claims a run, and holds it for as long as it can go on. */
 @Injectable()
@@ -62,7 +59,7 @@ export class RunDriver {
     });
     try {
       const claim =
-        (await this.ownClaims.take(run)) ?? (await this.claim(leased, sequence, delivery));
+        (await this.ownClaims.take(leased)) ?? (await this.claim(leased, sequence, delivery));
       // Without a holder, what is left of this delivery's work can be taken at once.
       if (claim === undefined) return !run.leaseholder;
       leased.lease.claim = claim;
@@ -75,6 +72,7 @@ export class RunDriver {
       await this.loop.work(leased);
       return leased.handingOver;
     } finally {
+      leased.takeEarlyCall(() => false);
       stopTimers?.();
       following.close();
       this.report(run, span, journal.ref.tenant);

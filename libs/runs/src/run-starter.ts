@@ -1,4 +1,3 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Injectable } from '@nestjs/common';
 import { randomUnique, type Context } from '@runnel/access';
 import { RunCredit, type PlannedCall } from '@runnel/billing';
@@ -27,6 +26,7 @@ import {
   requireVisible,
   SessionAccess,
   Sessions,
+  TRUSTED_MS,
   Views,
   type Offer,
   type ParsedInput,
@@ -68,6 +68,8 @@ interface Start {
   input: ParsedInput;
   /** The session to make, for a run that brings its own. */
   oneShot: CreateSession | undefined;
+  /** The session's id was drawn just now, so nothing can stand under it. */
+  hasUnusedId: boolean;
   warnings: Failure[];
   /** The claim of this process's executor, which goes with the latest decision. */
   offer?: Offer;
@@ -114,8 +116,6 @@ export class RunStarter {
     if (steered ?? run.start_at) await this.credit.release(account, runId);
     if (!steered && !run.records) reservation.use(outcome);
     call.accepted();
-    // The provider's request goes out first, and the caller's answer is built while that is on its way.
-    if (start.offer) await nextTurn();
     const { record } = steered ?? asAccepted(outcome, start) ?? requireRun(journal.state, runId);
     const view = this.views.run(
       call,
@@ -175,8 +175,9 @@ export class RunStarter {
       agentId: agent_id ?? vouched.agentId,
       input: (given ?? compacts) ? messages : undefined,
     };
-    const oneShot = fresh && { ...fresh.values, one_shot: true };
-    return { call, ref, request, input, oneShot, warnings: fresh?.warnings ?? [] };
+    const oneShot = fresh && { ...fresh.values, one_shot: !vouched.keepsSession };
+    const hasUnusedId = typeof where !== 'string' && !where.id && !call.origin.idempotency;
+    return { call, ref, request, input, oneShot, hasUnusedId, warnings: fresh?.warnings ?? [] };
   }
 
   /** For a prepaid account, holds what the first model call could cost, and gives that account. */
@@ -235,7 +236,15 @@ export class RunStarter {
     if (stored.runs.has(request.runId)) return [];
     const session = sessionOf(start, stored);
     const events = await this.decide(start, reservation, session);
-    start.offer = await this.near.offer?.(ref, session, events, call.config);
+    start.offer = await this.near.offer?.({
+      ref,
+      session,
+      events,
+      tenant: call.caller.tenant,
+      config: call.config,
+      actor: call.origin.actor,
+      isCurrent: start.hasUnusedId || this.sessions.isCurrent(ref, TRUSTED_MS),
+    });
     return [...events, ...(start.offer?.events ?? [])];
   }
 

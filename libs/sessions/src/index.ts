@@ -9,7 +9,7 @@ export { requireVisible, sessionOfRun } from './handlers/visibility';
 export { HistoryQueries } from './history/history-queries';
 export { passageNamed, passagesOf } from './history/passage-scope';
 export { HISTORY_SCHEMA } from './history/schema';
-export { NearExecutor, type Offer } from './near-executor';
+export { NearExecutor, type DecidedRun, type Offer } from './near-executor';
 export { parseDelta, readDeltas } from './read-deltas';
 export { SessionErasure } from './session-erasure';
 export { SESSION_KIND, Sessions, TRUSTED_MS, type SessionJournal } from './sessions';

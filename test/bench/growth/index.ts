@@ -3,7 +3,8 @@ import { bigLog } from './big-log';
 import { chats } from './chats';
 import { manyTurns } from './memory';
 import { memorySearch } from './memory-search';
-import { million, retention } from './million';
+import { million } from './million';
+import { retention } from './retention';
 import { finalization, fullWindow, longAnswer, longSession, takeover } from './turns';
 import { viewers } from './viewers';
 

@@ -19,7 +19,7 @@ const HOUR_MS = 3_600_000;
 /** Enough to fill several of NATS's blocks, at whose ends a consumer's search begins. */
 const TURNS = 4000;
 
-const logState = ({ info }) =>
+export const logState = ({ info }) =>
   withNats(info.nats_url, async (manager) => (await manager.streams.info('RUNNEL_LOG')).state);
 
 /** Appends an event every 10 ms while `work` goes on, and says how long those took. */
@@ -167,22 +167,4 @@ export async function* million(contender) {
   });
   yield `as a rebuild begins on a log with erasures, ${await appendsDuring(runnel, load)}`;
   rebuild.child.kill();
-}
-
-/** Every turn makes a session, as in `big-log`, but each is erased a few seconds later. */
-export async function* retention({ runnel, turn }) {
-  const sizes = [];
-  for (let round = 0; round < 5; round++) {
-    await repeat(5000, 16, () => turn(SHORT));
-    const rows = (table) =>
-      query(runnel.info.database_url, `select from projector.${table} limit 1`);
-    await until(
-      async () => (await rows('sessions')).length + (await rows('purges')).length === 0,
-      'the erasures',
-      HOUR_MS,
-    );
-    const { num_subjects } = await logState(runnel);
-    sizes.push(`${figure(pssMb([runnel.pids.nats]))} MB for ${num_subjects} subjects`);
-  }
-  yield `after each 5,000 of 25,000 sessions, NATS takes ${sizes.join(', ')}`;
 }

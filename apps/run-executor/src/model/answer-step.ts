@@ -5,9 +5,11 @@ import { jsonTextIn, parseModelJson } from '@runnel/json';
 import { capabilityWarnings } from '@runnel/routing/domain';
 import {
   answerWarnings,
+  budgetsOf,
   isRefusal,
   rejectAnswer,
   storeAnswer,
+  storeLastAnswer,
   type CallRecord,
 } from '@runnel/sessions/domain';
 import type { LeasedRun } from '../leased-run';
@@ -48,8 +50,10 @@ export class AnswerStep {
       ...ofCall,
       ...(fault ? [fault] : []),
     ];
+    // A limit is checked against the stored answer, and may still stop the run.
+    const store = budgetsOf(run, leased.config.policies).length > 0 ? storeAnswer : storeLastAnswer;
     await leased.write((session) =>
-      storeAnswer(session, lease, warnings.length > 0 ? { ...message, warnings } : message),
+      store(session, lease, warnings.length > 0 ? { ...message, warnings } : message),
     );
   }
 

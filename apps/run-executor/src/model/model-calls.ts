@@ -131,10 +131,7 @@ export class ModelCalls {
     return () => this.call(leased, target, request, toolbox.isEmpty, meter);
   }
 
-  private async build(
-    leased: LeasedRun,
-    { head, prompt, recalled }: PlannedStep,
-  ): Promise<ModelRequest> {
+  async build(leased: LeasedRun, { head, prompt, recalled }: PlannedStep): Promise<ModelRequest> {
     const messages = await filledMessages(leased, withRecalled(prompt.messages, recalled), {
       artifacts: this.log.artifacts,
       recall: this.recall,
@@ -150,7 +147,9 @@ export class ModelCalls {
     toolless: boolean,
     meter?: LimitMeter,
   ): Promise<CallResult> {
-    const call = new ProviderCall(target, request, leased.callSettings);
+    const call =
+      leased.takeEarlyCall((early) => early.isFor(target, request)) ??
+      new ProviderCall(target, request, leased.callSettings);
     const span = startCallSpan(this.tracer, leased, call);
     try {
       const key = this.records.keyOf(leased);

@@ -21,4 +21,15 @@ describe('a provider call', () => {
       [8, 'three\n\n'],
     ]);
   });
+
+  it('stands in only for the same request to the same provider', async () => {
+    const call = new ProviderCall(target, request('a'), { maxBytes: 1000 });
+    expect([
+      call.isFor({ ...target }, request('a')),
+      call.isFor(target, request('b')),
+      call.isFor({ ...target, id: 'other' }, request('a')),
+    ]).toEqual([true, false, false]);
+    call.abort(new Error('not wanted'));
+    await expect(call.ending).rejects.toThrow('not wanted');
+  });
 });

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Piece } from '@runnel/contracts';
 import { Answer, callModel, Traffic, type Ending, type ModelRequest } from '@runnel/providers';
 import type { Target } from './target';
@@ -45,6 +46,10 @@ export class ProviderCall {
     });
     // The call may fail before anyone listens, or with no listener at all.
     this.ending.catch(() => undefined);
+  }
+
+  isFor(target: Target, request: ModelRequest): boolean {
+    return isDeepStrictEqual(target, this.target) && isDeepStrictEqual(request, this.request);
   }
 
   listen(listener: CallListener): void {

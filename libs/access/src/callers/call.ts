@@ -32,6 +32,8 @@ export interface Vouched {
   warnings?: Failure[];
   /** An abort leaves the runs that wait for their `start_at`. */
   sparesScheduled?: boolean;
+  /** The session that a run brings with it stays open for further runs. */
+  keepsSession?: boolean;
   /** The new session is a throwaway. */
   throwaway?: { erase_at: string; one_shot?: true };
   /** The bytes of a multipart request, which have been streamed to the store. */

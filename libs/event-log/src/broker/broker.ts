@@ -11,6 +11,7 @@ import type { Logger } from '../logger';
 import { patchClient } from './client-patches';
 import { LogWatch } from './log-watch';
 import { ReadGates } from './read-gates';
+import { OwnAppends } from './own-appends';
 import { RecentAppends, type Delivered } from './recent-appends';
 import { REQUEST_TIMEOUT_MS, Requests } from './requests';
 import { Room } from './room';
@@ -55,6 +56,7 @@ export class Broker {
   readonly js: JetStreamClient;
   readonly requests: Requests;
   readonly recent = new RecentAppends();
+  readonly own = new OwnAppends();
   readonly gates = new ReadGates();
   readonly watch: LogWatch;
   readonly room: Room;
@@ -138,6 +140,7 @@ export class Broker {
       if (type === 'disconnect') {
         this.connected = false;
         this.recent.clear();
+        this.own.clear();
         this.watch.forget();
         this.logger.warn({}, 'lost the connection to NATS');
       } else if (type === 'reconnect') {

@@ -33,8 +33,12 @@ function send(
   { event, subject, json }: Outgoing<LogEvent>,
   guard: Guard,
 ): Promise<number | { error: unknown }> {
+  const sentAt = performance.now();
   return broker.requests.send<PubAck>(subject, json, eventHeaders(event, guard)).then(
-    ({ seq }) => seq,
+    ({ seq }) => {
+      broker.own.add(seq, sentAt);
+      return seq;
+    },
     (error: unknown) => ({ error }),
   );
 }

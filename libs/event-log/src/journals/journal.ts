@@ -12,6 +12,8 @@ export interface Kind<State, Event> {
   startsOver: readonly string[];
   /** The type of a summary, which is worth looking for before a long journal is read. */
   summary?: string;
+  /** Whether the resource will hardly be read again. */
+  isSpent?(state: State): boolean;
   /** The envelope fields that name the resource. */
   identify?(ref: Ref): Partial<LogEvent>;
 }
@@ -19,7 +21,6 @@ export interface Kind<State, Event> {
 /** One resource's events without a gap, from its start or from where it last started over; and their fold. */
 export class Journal<State, Event extends Stamped> {
   readonly subject: string;
-  readonly state: State;
   readonly events: Event[] = [];
   private readonly positions: number[] = [];
   /** The sequence of the journal's last event. */
@@ -40,9 +41,9 @@ export class Journal<State, Event extends Stamped> {
   constructor(
     private readonly kind: Kind<State, Event>,
     readonly ref: Ref,
+    readonly state: State = kind.initial(ref.id),
   ) {
     this.subject = logSubject(kind.name, ref, '>');
-    this.state = kind.initial(ref.id);
   }
 
   eventAt(sequence: number): Event | undefined {

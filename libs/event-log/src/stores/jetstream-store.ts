@@ -5,6 +5,7 @@ import { Kvm, KvWatchInclude, type KV, type KvEntry } from '@nats-io/kv';
 import { Objm, setSha256Backend, type ObjectStore } from '@nats-io/obj';
 import { subjectToken, type StoreBackend } from '@runnel/contracts';
 import type { Broker } from '../broker/broker';
+import { fromLeader } from '../broker/leader-reads';
 import { duringStartup } from '../broker/streams';
 import { logUnavailable } from '../broker/unavailable';
 import { isConflict } from '../broker/write-errors';
@@ -39,7 +40,7 @@ export class JetStreamStore implements StoreBackend {
 
   private constructor(
     private readonly broker: Broker,
-
+    private readonly bucket: string,
     private readonly kv: KV,
     private readonly objects: ObjectStore,
     private readonly inMemory: boolean,
@@ -61,7 +62,7 @@ export class JetStreamStore implements StoreBackend {
         await new Kvm(broker.js).create(bucket, { ...shared, allow_direct: false }),
         await new Objm(broker.js).create(bucket, shared),
       ]);
-    const store = new JetStreamStore(broker, ...(await create()), inMemory);
+    const store = new JetStreamStore(broker, bucket, ...(await create()), inMemory);
     // A single server forgets a bucket in memory when it restarts.
     if (inMemory)
       store.stopRemaking = broker.onReconnect(() => void create().catch(() => undefined));
@@ -105,12 +106,14 @@ export class JetStreamStore implements StoreBackend {
     );
   }
 
-  scan(prefix: string): Promise<string[]> {
+  async scan(prefix: string): Promise<string[]> {
     const folder = prefix.slice(0, Math.max(0, prefix.lastIndexOf('/')));
+    const filter = folder ? `${encodeKey(folder)}.>` : '>';
+    // A listing leaves a consumer on the server for minutes, and most erased sessions have nothing to list.
+    const first = { seq: 1, next_by_subj: `$KV.${this.bucket}.${filter}` };
+    if (!(await fromLeader(this.broker, first, `KV_${this.bucket}`))) return [];
     return this.broker.ask(async () => {
-      const keys = await Array.fromAsync(
-        await this.kv.keys(folder ? `${encodeKey(folder)}.>` : '>'),
-      );
+      const keys = await Array.fromAsync(await this.kv.keys(filter));
       return keys
         .map(decodeKey)
         .filter((key) => key.startsWith(prefix))

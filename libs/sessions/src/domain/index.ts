@@ -31,6 +31,7 @@ export {
   reroute,
   startsAtOnce,
   storeAnswer,
+  storeLastAnswer,
   type ClaimRun,
   type Lease,
   type Route,
@@ -45,6 +46,7 @@ export {
 } from './runs/option-layers';
 export { mergeLayers } from './runs/options';
 export { accountIdOf, withPayer, type CallRecord } from './runs/payer';
+export { isPlainStart } from './runs/plain-start';
 export {
   about,
   isEnding,

@@ -74,17 +74,10 @@ export async function startResponse(
       user_id: request.safety_identifier ?? request.user,
     };
     const translation = after({});
-    if (throwaway?.one_shot)
-      return startRun(
-        bridge,
-        fields,
-        { ...translation, vouched: { ...translation.vouched, throwaway } },
-        key,
-      );
-    return inNew(
-      await bridge.call('CreateSession', fields, { key, vouched: { throwaway } }),
-      translation,
-    );
+    // A keyed retry must make the commands that it made the first time, also across an upgrade.
+    if (key) return inNew(await bridge.call('CreateSession', fields, { key }), translation);
+    const vouched = { ...translation.vouched, throwaway, keepsSession: !throwaway?.one_shot };
+    return startRun(bridge, fields, { ...translation, vouched }, key);
   }
   if (!store && socket?.heldRunId === runIdOf(previous)) {
     const { session, run } = await bridge.run(socket.heldRunId);

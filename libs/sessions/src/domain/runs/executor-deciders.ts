@@ -18,6 +18,10 @@ import { failed, failure, owesWorkspace, terminalEvent, totalsOf } from './endin
 import { requestLearning } from './learning';
 import { payerOf, withPayer, type CallRecord } from './payer';
 import { about, isEnding, type Run } from './run';
+import { evolveRunRecord } from './run-record';
+
+/** For an event that is tried before it is stored. */
+const UNSTAMPED = { id: '', version: 0, time: '', tenant: '', sequence: 0 };
 
 /** An executor's right to write to a run. */
 export interface Lease {
@@ -171,6 +175,30 @@ export function storeAnswer(session: Session, lease: Lease, answer: CallRecord):
   ];
 }
 
+/**
+ * Stores an answer together with the run's ending, if nothing can be due between the two. That saves
+ * a way to the broker and back. The caller must know that no limit applies to the run.
+ */
+export function storeLastAnswer(
+  session: Session,
+  lease: Lease,
+  answer: CallRecord,
+): NewSessionEvent[] {
+  const events = storeAnswer(session, lease, answer);
+  const [stored] = events;
+  const run = leasedRun(session, lease);
+  const isLast =
+    run?.record.status === 'running' &&
+    stored?.type === 'message.completed' &&
+    !(answer.uses_tools ?? answer.pauses ?? answer.warnings) &&
+    !isEnding(run) &&
+    run.inbox.length === 0 &&
+    session.record?.title_source !== 'pending';
+  if (!isLast) return events;
+  const record = evolveRunRecord(run.record, { ...stored, ...UNSTAMPED, session_id: session.id });
+  return [...events, ...endingOf(session, { ...run, record, answered: true })];
+}
+
 /** Charges an answer that does not match its schema, and takes it back so that the model can try again. */
 export function rejectAnswer(
   session: Session,
@@ -257,7 +285,11 @@ export function reroute(
 /** Ends a run that has its answer, its failure or its cancel. No call may be under way. */
 export function concludeRun(session: Session, lease: Lease): NewSessionEvent[] {
   const run = leasedRun(session, lease);
-  if (!run || !isEnding(run) || owesWorkspace(run) || dueCancel(session, run)) return [];
+  return run && isEnding(run) ? endingOf(session, run) : [];
+}
+
+function endingOf(session: Session, run: Run): NewSessionEvent[] {
+  if (owesWorkspace(run) || dueCancel(session, run)) return [];
   const ending = terminalEvent(run);
   const learning = ending.type === 'run.completed' ? requestLearning(session, run) : [];
   if (learning.length > 0) return [...learning, ending];

@@ -16,12 +16,12 @@ export function previewSession(id: string, command: CreateSession, actor?: strin
 }
 
 /** The run that these events would make, if it began now. The session is left as it is. */
-export function previewRun(session: Session, events: NewSessionEvent[]): Run {
+export function previewRun(session: Session, events: NewSessionEvent[], actor?: string): Run {
   const requested = events.find((event) => event.type === 'run.requested');
   if (!requested) throw new Error('the events make no run');
   const parent = session.runs.get(requested.data.parent_run_id ?? '');
   const run = newRun(
-    { ...requested, ...STAMP, session_id: session.id, sequence: Infinity },
+    { ...requested, ...STAMP, session_id: session.id, sequence: Infinity, actor },
     parent,
     null,
   );

@@ -209,6 +209,14 @@ describe('a hint', () => {
     expect((await runOf(response)).warnings).toEqual([]);
   });
 
+  it('that asks for a summary of the reasoning is passed on, or named', async () => {
+    const asked = { input: 'Hi', reasoning: { effort: 'low', summary: 'concise' } };
+    await openai().responses.create({ ...asked, model: 'main' });
+    expect(system.provider.calls[0].body.reasoning).toEqual(asked.reasoning);
+    const other = await runOf(await openai().responses.create({ ...asked, model: 'claude' }));
+    expect(JSON.stringify(other.warnings)).toContain('summary');
+  });
+
   it('is else ignored and named, as is an unknown parameter', async () => {
     const response = await openai().responses.create({
       model: 'claude',
@@ -284,6 +292,15 @@ describe('Chat Completions', () => {
     expect([run.session_id, lastTurns()]).toEqual([id, ['a', 'You said: a', 'b']]);
   });
 
+  it('is a one-shot run, whose plain answer has its usage', async () => {
+    const completion = await openai().chat.completions.create(said('Hi'));
+    const { session_id } = await runOf(completion);
+    expect([completion.usage, await system.api.get(`/v1/sessions/${session_id}`)]).toMatchObject([
+      { prompt_tokens: 10, completion_tokens: 5, total_tokens: 15 },
+      { one_shot: true },
+    ]);
+  });
+
   it("ends a stream with the run's usage when asked", async () => {
     const completion = await openai()
       .chat.completions.stream({ ...said('Hi'), stream_options: { include_usage: true } })
@@ -314,6 +331,21 @@ describe('a caller that hangs up', () => {
       openai().chat.completions.create({ ...said('Hi'), stream: true }, options),
     response: (options) => openai().responses.create({ input: 'Hi', stream: true }, options),
   };
+
+  it('stops a completion that is not streamed', async () => {
+    const [pending, abort] = [system.provider.next(), new AbortController()];
+    const user = randomUUID();
+    const asked = openai().chat.completions.create(
+      { ...said('Hi'), user },
+      { signal: abort.signal },
+    );
+    const call = await pending;
+    abort.abort();
+    await expect(asked).rejects.toThrow('aborted');
+    await call.closed;
+    const [run] = await system.api.all(`/v1/runs?user_id=${user}`);
+    expect((await system.api.ended(run)).status).toBe('cancelled');
+  });
 
   it.each([
     ['completion', undefined, 'cancelled'],
@@ -421,6 +453,30 @@ describe('a history', () => {
       ],
     });
     expect(system.provider.calls[0].body.input[1].phase).toBe('commentary');
+  });
+
+  it("shows the phase of the model's own message", async () => {
+    const item = {
+      id: 'm',
+      type: 'message',
+      role: 'assistant',
+      phase: 'final_answer',
+      content: [{ type: 'output_text', text: 'Done', annotations: [] }],
+    };
+    system.provider.script((call) =>
+      call
+        .events(
+          { type: 'response.output_text.delta', output_index: 0, content_index: 0, delta: 'Done' },
+          { type: 'response.output_item.done', output_index: 0, item },
+          {
+            type: 'response.completed',
+            response: { id: 'r', status: 'completed', output: [item] },
+          },
+        )
+        .end(),
+    );
+    const { output } = await openai().responses.create({ model: 'main', input: 'Hi' });
+    expect(output).toMatchObject([{ phase: 'final_answer', content: [{ text: 'Done' }] }]);
   });
 
   it('resumes a stream with reasoning from every position', async () => {

@@ -5,6 +5,7 @@ import { createServer } from 'node:http';
 import { afterAll, afterEach, beforeAll, describe, expect, it } from '@jest/globals';
 import { build } from 'esbuild';
 import { BROWSER, launchBrowser } from '../support/browser';
+import { blockWith } from '../support/manual';
 import { describeWith } from '../support/needs';
 import { useSystem } from '../support/system';
 import { startProxy } from '../support/tcp-proxy';
@@ -126,6 +127,33 @@ describeWith(BROWSER)('useChat in Chromium, with a strict token', () => {
     return tab;
   }
   const lastTurns = () => system.provider.calls.at(-1).turns.map(([, text]) => text);
+
+  it("runs the manual's page, which keeps its chat through a reload", async () => {
+    const { code } = blockWith('docs/use-chat.md', 'function Chat(');
+    const contents = `${code.replace('http://127.0.0.1:8470', system.runnel.info.gateway_url).replace('/token', '/token?id=reader')}
+      import { createRoot } from 'react-dom/client';
+      createRoot(document.body.appendChild(document.createElement('div'))).render(
+        <Chat id="of-the-manual" history={await transport.history('of-the-manual')} />);`;
+    const { outputFiles } = await build({
+      stdin: { contents, loader: 'tsx', resolveDir: 'test/clients' },
+      alias: { 'runnel-client': './libs/client/src/index.ts' },
+      jsx: 'automatic',
+      bundle: true,
+      format: 'esm',
+      write: false,
+    });
+    const page = await context.newPage();
+    await page.route('**/page.js', (route) =>
+      route.fulfill({ contentType: 'text/javascript', body: outputFiles[0].text }),
+    );
+    await page.goto(site.url);
+    await page.getByLabel('Message').fill('Hello');
+    await page.keyboard.press('Enter');
+    await page.getByText('You said: Hello').waitFor();
+    await page.reload();
+    await page.getByText('You said: Hello').waitFor();
+    expect(await page.locator('p').allTextContents()).toEqual(['Hello', 'You said: Hello']);
+  });
 
   describe.each(['stock', 'runnel'])('the %s transport', (kind) => {
     const isStock = kind === 'stock';

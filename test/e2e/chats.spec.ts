@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { describe, expect, it } from '@jest/globals';
+import { query as askPostgres } from '../support/postgres';
 import { heldRun, useSystem } from '../support/system';
 import { until } from '../support/until';
 
@@ -112,6 +113,34 @@ describe('a list of chats', () => {
     expect([data.purpose, data.user_id]).toEqual(['title', user.id]);
   });
 
+  it("takes a model's title back with a turn or a message that it was drawn from, and with no other", async () => {
+    const { api, provider } = system;
+    const chat = await api.session({ title: 'auto' });
+    const titled = (title) =>
+      provider.script(
+        (call) => call.text('Fine').finish(),
+        (call) => call.text(title).finish(),
+      );
+    titled('A secret');
+    const first = await api.turn(chat, 'My secret');
+    await api.turn(chat, 'Again', { replaces: (await api.turn(chat, 'More')).id });
+    expect(await titleOf(api, chat)).toBe('A secret');
+
+    titled('Lunch');
+    await api.turn(chat, 'What to eat?', { replaces: first.id });
+    expect([await titleOf(api, chat), await ids(api, '/v1/sessions?query=secret')]).toEqual([
+      'Lunch',
+      [],
+    ]);
+
+    const [, answer] = await api.all(`${chat.path}/messages`);
+    await api.ok('DELETE', `${chat.path}/messages/${answer.id}`);
+    expect(await api.get(chat.path)).toMatchObject({
+      title: 'What to eat?',
+      title_source: 'pending',
+    });
+  });
+
   it('completes a run that is stopped while only its title is missing', async () => {
     const chat = await system.api.session({ title: 'auto' });
     system.provider.script((call) => call.text('Whole').finish());
@@ -206,6 +235,11 @@ describe('a search', () => {
     expect(await found()).toEqual(['kept', 'instead', 'last']);
     expect(await system.runnel.cli(['rebuild'])).toMatchObject({ code: 0 });
     expect(await found()).toEqual(['kept', 'instead', 'last']);
+    // Behind the pooler, a session's lock would stay with a connection that nobody owns.
+    const locks = "select from pg_locks where locktype = 'advisory'";
+    await until(
+      async () => (await askPostgres(system.runnel.info.database_url, locks)).length === 0,
+    );
   });
 });
 

@@ -55,6 +55,25 @@ describe('the commands that use a running instance', () => {
       { description: 'It rhymes', options: { system: 'Rhyme.', temperature: 0.5 } },
     ]);
     expect((await runnel.cli(['agents'])).stdout).toMatch(/\npoet +2 /);
+    expect(await runnel.cli(['sessions', '--status', 'Active'])).toMatchObject({
+      code: 0,
+      stderr: '',
+    });
+    expect(
+      (await runnel.cli(['secret', 'nats-config', '--password', 'p', '--store-dir', '/data']))
+        .stdout,
+    ).toMatch(/max_file_store/);
+    const mistakes = [
+      ['agents', 'poet'],
+      ['agents', 'get', 'peot'],
+      ['agents', '--data', 'tpyo'],
+    ];
+    expect(await Promise.all(mistakes.map((mistake) => runnel.cli(mistake)))).toMatchObject(
+      ['agents get ID', 'List the agents with', 'check --data'].map((cure) => ({
+        code: 1,
+        stderr: expect.stringContaining(cure),
+      })),
+    );
     const args = ['chat', 'Sum up', '--agent', 'poet', '--model', 'gpt-4.1', '--file', 'note.txt'];
     expect(await runnel.cli(args, { stdin: 'Line 1\nLine 2' })).toMatchObject({
       code: 0,

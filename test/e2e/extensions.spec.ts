@@ -35,6 +35,11 @@ describe('an extensions file, with each service in its own process', () => {
   const decide = (run, decision) =>
     system.api.post(`/v1/runs/${run.id}/approvals?wait_ms=40000`, { call_id: 'call_1', decision });
 
+  it('holds a tool to a plain JSON Schema', async () => {
+    expect((await call('double', { n: 21 })).output.text).toBe('42');
+    expect((await call('double', { n: 'many' })).output.text).toContain('integer');
+  });
+
   it('runs a tool that changes something only once it is approved, and tells it whose call it is', async () => {
     writeFileSync(join(folder, 'notes'), '');
     const run = await call('refund', { order: ' a1 ' });

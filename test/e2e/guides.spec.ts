@@ -1,8 +1,10 @@
 import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, it } from '@jest/globals';
 import { BROWSER, launchBrowser } from '../support/browser';
-import { blocksOf, PAGES, Reader } from '../support/manual';
+import { blocksOf, blockWith, PAGES, Reader } from '../support/manual';
 import { describeWith } from '../support/needs';
+import { seedDataFolder } from '../support/postgres';
 import { until } from '../support/until';
 
 const CHAT_PAGE = 'docs/guides/chat-page.md';
@@ -36,6 +38,40 @@ describeWith('/usr/bin/jq')('the manual, as a reader follows it', () => {
       120_000,
     );
 
+    it('docs/extending.md has extensions that work together, and programs that give its answers', async () => {
+      const modules = {
+        tools: blockWith('docs/extending.md', '// runnel.extensions.js').code,
+        signIn: `const findUserByToken = (token) => (token === 'of-ann' ? { id: 'ann' } : undefined);
+          ${blockWith('docs/extending.md', 'findUserByToken').code}`,
+        models: blockWith('docs/extending.md', '@ai-sdk/google').code,
+        adapters: blockWith('docs/extending.md', 'storeAdapters: {').code,
+      };
+      for (const [name, code] of Object.entries(modules))
+        await reader.follow({ file: `${name}.mjs`, code });
+      const programs = [
+        blockWith('docs/extending.md', 'visits'),
+        blockWith('docs/extending.md', 'settings.override'),
+      ];
+      const code = `import { createRunnel } from 'runnel-server';
+        ${Object.keys(modules)
+          .map((name) => `import ${name} from './${name}.mjs';`)
+          .join('')}
+        const config = { providers: { echo: { type: 'echo' } }, stores: { routing: { adapter: 'map' } } };
+        const runnel = await createRunnel({ port: 0, grpcPort: 0, config, ...tools, ...signIn, ...models, ...adapters });
+        await runnel.client.putAgent({ agent_id: 'default', provider: 'echo', tools: [{ type: 'code', name: 'my_orders' }] });
+        const response = await fetch(runnel.url + '/v1/runs?wait_ms=30000', {
+          method: 'POST', headers: { authorization: 'Bearer of-ann' }, body: '{"input": "/my_orders"}',
+        });
+        console.log((await response.json()).output.text);
+        console.log((await runnel.client.listProviders()).data.map(({ id }) => id).join());
+        console.log(await (await runnel.stores.get('routing')).increment('n', { by: 7 }), runnel.stores.describe('routing').adapter);
+        ${programs.map((program) => program.code).join('')}
+        await runnel.stop();`;
+      const answer = `The tool gave: [{"order":"A1","user":"ann"}]\necho,gemini\n7 map\n${programs.map((program) => program.answer).join('')}`;
+      await seedDataFolder(join(reader.folder, '.runnel'));
+      await reader.follow({ language: 'js', code, answer });
+    });
+
     describeWith(BROWSER)(CHAT_PAGE, () => {
       it('ends with a page that survives a reload in mid-answer', async () => {
         await followGuide(CHAT_PAGE);
@@ -68,6 +104,14 @@ describeWith('/usr/bin/jq')('the manual, as a reader follows it', () => {
       await reader.startRunnel();
     });
     afterAll(() => reader.leave());
+
+    it("docs/streaming.md has a viewer that gets a run's text", async () => {
+      const block = blockWith('docs/streaming.md', 'new EventSource');
+      const before = `import { EventSource } from 'undici';
+        const asked = { method: 'POST', headers: { authorization: 'Bearer ' + process.env.KEY }, body: '{"input": "Hello"}' };
+        const run = await (await fetch(process.env.URL + '/v1/runs', asked)).json();`;
+      await reader.follow({ ...block, code: before + block.code });
+    });
 
     it.each(PAGES.filter((page) => !isGuide(page) && stepsOf(page).length > 0))(
       '%s gives the answers that it shows',

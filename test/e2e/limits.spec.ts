@@ -95,6 +95,23 @@ describe('the limits', () => {
     );
   });
 
+  it('on running runs lapse while Postgres is away', async () => {
+    const api = await tenant('unwatched');
+    const sessions = [await api.session(), await api.session(), await api.session()];
+    const held = [];
+    for (const session of sessions.slice(1)) held.push(await heldRun({ ...system, api }, session));
+    expect((await api.request('POST', `${sessions[0].path}/runs`, { input: 'Hi' })).status).toBe(
+      429,
+    );
+    const thaw = await system.runnel.freezePostgres();
+    try {
+      expect((await until(() => api.turn(sessions[0], 'Hi'))).status).toBe('completed');
+    } finally {
+      thaw();
+      for (const { call } of held) call.finish();
+    }
+  });
+
   it('drop a viewer who does not read, who slows nobody and can resume', async () => {
     const { run, call } = await heldRun(system, await system.api.session(), 'Start');
     const { port, pathname, search } = new URL(run.stream_url);

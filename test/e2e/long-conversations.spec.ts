@@ -2,7 +2,7 @@ import { afterEach, describe, expect, it } from '@jest/globals';
 import { watchAll } from '../support/api';
 import { readStream, withNats } from '../support/nats';
 import { startCollector } from '../support/otlp';
-import { isSummary, keepFacts, tokensOf, within } from '../support/provider/limits';
+import { isSummary, keepFacts, refusedBy, tokensOf, within } from '../support/provider/limits';
 import { PROTOCOLS } from '../support/provider/mock-provider';
 import { useSystem } from '../support/system';
 import { until } from '../support/until';
@@ -19,6 +19,7 @@ const system = useSystem(
         small: provider.config('openai-chat', { context_window: 8000, price: PRICE }),
         large: provider.config('openai', { context_window: 128_000, max_output_tokens: 4096 }),
         listed: provider.config('openai-chat', { model: 'gpt-4' }),
+        narrowed: provider.config('openai-chat', { model: 'gpt-4.1', context_window: 8000 }),
         cheap: provider.config('anthropic', { model: 'cheap', price: { input: 1, output: 1 } }),
         dear: provider.config('anthropic', {
           model: 'dear',
@@ -114,6 +115,26 @@ describe("past a model's window", () => {
       seen.summarize.at(-1).includes('FACT-first'),
     ]).toEqual([0, false, true]);
   }, 300_000);
+
+  it("goes by the provider's context_window before the published one, and logs each trim", async () => {
+    const session = await sessionOf({ provider: 'narrowed' }, 8);
+    expect((await eventsOf(session, 'context.trimmed'))[0].data.window).toBe(8000);
+    expect(last().prompt).not.toContain('FACT-0');
+  });
+
+  it('trims a response with truncation "auto", and fails one with "disabled"', async () => {
+    const input = Array.from({ length: 21 }, (_, at) => ({
+      role: at % 2 ? 'assistant' : 'user',
+      content: `FACT-${at} ${words(400)}`,
+    }));
+    const ask = (truncation) =>
+      system.api.request('POST', '/v1/responses', { model: 'small', input, truncation });
+    expect([(await ask('auto')).body.status, last().prompt.includes('FACT-0 ')]).toEqual([
+      'completed',
+      false,
+    ]);
+    expect((await ask('disabled')).status).toBe(400);
+  });
 
   it.each(PROTOCOLS)(
     '%s teaches its window by refusing, and is then seldom refused again',
@@ -290,6 +311,40 @@ describe('a summary', () => {
     expect(span.attributes['runnel.purpose']).toBe('summary');
   });
 
+  it('is void once a message that it covers is removed', async () => {
+    const { api, provider } = system;
+    provider.answer = summarizing();
+    const session = await sessionOf(SUMMARIZE, 2);
+    expect((await api.post(`${session.path}/compact`)).output.text).toContain('FACT-0');
+    const [first] = await api.all(`${session.path}/messages`);
+    await api.ok('DELETE', `${session.path}/messages/${first.id}`);
+    await api.turn(session, 'hi');
+    expect(last().prompt.match(/FACT-\d/g)).toEqual(['FACT-1']);
+  });
+
+  it.each([
+    ['title', 'title.written', { title: 'auto' }, {}],
+    ['memory', 'memory.learned', { user_id: 'lea' }, { memory: { learn: true } }],
+  ])(
+    'has the same side model, audit and trace as a call for a %s',
+    async (purpose, action, fields, options) => {
+      const { api, provider, collector } = system;
+      provider.answer = (call) => call.text('["A fact"]').finish();
+      const session = await api.session({ ...fields, run_defaults: { side_model: 'side' } });
+      await api.turn(session, 'Hi', options);
+      const [{ run_id }] = await until(async () => {
+        const events = await eventsOf(session, action);
+        return events.length > 0 && events;
+      });
+      const { trace_id } = await api.ended({ id: run_id });
+      const span = await until(() =>
+        collector.trace(trace_id).find(({ name }) => name === 'chat cheap'),
+      );
+      expect([span.attributes['runnel.purpose'], last().body.model]).toEqual([purpose, 'cheap']);
+      expect(await api.all(`/v1/audit?action=${action}&run_id=${run_id}`)).toHaveLength(1);
+    },
+  );
+
   it('survives a crash in mid-call, is charged once, and is erased with its session', async () => {
     const { provider, runnel } = system;
     provider.answer = summarizing();
@@ -424,6 +479,32 @@ describe('a damaged history', () => {
       ).toEqual([[1, true]]);
     },
   );
+
+  it('is repaired in order: the window, then attachments, then reasoning', async () => {
+    const { api, provider } = system;
+    const session = await sessionOf({ provider: 'anthropic', model: 'unlisted-too' });
+    provider.script((call) => call.reasoning('Hm').text('A cat').finish());
+    await api.turn(session, image('https://example.com/cat.png'));
+    provider.reset();
+    provider.answer = (call) => {
+      if (refusedBy(call, { window: 6000 })) return;
+      if (call.prompt.includes('"thinking"')) call.refuse(400, 'Bad request');
+      else call.text('Noted.').finish();
+    };
+    expect((await api.turn(session, 'hi')).status).toBe('completed');
+    expect(
+      provider.calls.map((call) => [
+        call.maxOutputTokens < 6000,
+        call.images.length,
+        call.prompt.includes('"thinking"'),
+      ]),
+    ).toEqual([
+      [false, 1, true],
+      [true, 1, true],
+      [true, 0, true],
+      [true, 0, false],
+    ]);
+  });
 
   it('a new image that is bad fails its own turn, and costs no earlier one', async () => {
     const { api, provider } = system;

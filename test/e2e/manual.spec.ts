@@ -11,16 +11,24 @@ const folder = scratchFolder();
 afterAll(() => rmSync(folder, { recursive: true }));
 
 describe('the manual', () => {
-  it('shows the answer to each command and program, or says where it is tested', () => {
+  it('shows the answer to each command and program, or says why not', () => {
     const isSetUp = (code) => /^(export|npm|cp|curl .*\n.*> \w+\.json)/.test(code);
     const unchecked = BLOCKS.filter(
       ({ language, answer, file, note, code }) =>
-        /^(sh|js|tsx?|http)$/.test(language) &&
-        !(answer ?? file ?? isSetUp(code)) &&
-        !(note && existsSync(/^covered by (.*)/.exec(note)?.[1] ?? '.')),
+        /^(sh|js|tsx?|http)$/.test(language) && !(answer ?? file ?? note ?? isSetUp(code)),
     );
     expect(unchecked.map(({ page, code }) => `${page}: ${code}`)).toEqual([]);
   });
+
+  it.each(BLOCKS.filter(({ note }) => note?.startsWith('run by ')))(
+    'has an example in $page that is $note',
+    ({ page, code, note }) => {
+      const asked = read(note.slice('run by '.length)).matchAll(
+        /blockWith\(\s*'(.+?)',\s*'(.+?)'/g,
+      );
+      expect([...asked].some(([, from, text]) => from === page && code.includes(text))).toBe(true);
+    },
+  );
 
   it.each(
     BLOCKS.filter(
@@ -30,6 +38,15 @@ describe('the manual', () => {
     const config = join(folder, 'runnel.yaml');
     writeFileSync(config, code);
     expect(loadSettings({ env: {}, config, needsKeys: false }).get().providers).not.toEqual({});
+  });
+
+  it('makes only strict tokens, as does the example app', () => {
+    const codes = [...BLOCKS.map(({ code }) => code), read('examples/chat/server/main.ts')];
+    const making = codes.filter((code) => /\/tokens\b|createToken/.test(code));
+    expect([making.length > 2, making.filter((code) => !/strict"?: true/.test(code))]).toEqual([
+      true,
+      [],
+    ]);
   });
 
   it.each(PAGES)('links to what exists in %s', (page) => {

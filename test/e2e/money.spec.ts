@@ -65,6 +65,28 @@ describe('prices and holds', () => {
     expect(await user.ledger()).toMatchObject([{ price: expected }]);
   });
 
+  it('a hold counts files and recalled memories', async () => {
+    const { api } = system;
+    const user = await userOf(system, '0.0003');
+    const text = 'Some words. '.repeat(1000);
+    const file = {
+      type: 'file',
+      media_type: 'text/plain',
+      data: Buffer.from(text).toString('base64'),
+    };
+    const input = [{ role: 'user', content: [file] }];
+    expect(await api.refusal('POST', `${user.session.path}/runs`, { ...small, input })).toEqual([
+      402,
+      'insufficient_credits',
+    ]);
+    await api.post('/v1/memories', { content: text, scope: { user_id: user.id } });
+    const memory = { recall: true, max_tokens: 4000, budget_ms: 20_000 };
+    expect((await api.turn(user.session, 'Hi', { ...small, memory })).error.code).toBe(
+      'insufficient_credits',
+    );
+    expect((await api.turn(user.session, 'Hi', small)).status).toBe('completed');
+  });
+
   it("a token's model, or a session's default one, is held and charged at its own price", async () => {
     const user = await userOf(system, '0.01');
     const token = await system.api.asUser(user.id);

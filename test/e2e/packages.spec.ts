@@ -4,6 +4,7 @@ import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { JsonStrictValidator } from '@cyclonedx/cyclonedx-library/Validation';
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
+import { blockWith } from '../support/manual';
 import { minimalEnv, scratchFolder } from '../support/runnel';
 import { useSystem } from '../support/system';
 
@@ -85,7 +86,7 @@ describe('the packed packages, outside the checkout', () => {
   });
 
   it("runnel-server type-checks and runs the manual's program, whose own tool waits for an approval", async () => {
-    const [, example] = /```ts\n([^]*?)```/.exec(readFileSync('docs/extending.md', 'utf8'));
+    const { code: example } = blockWith('docs/extending.md', 'await createRunnel(');
     const program = example.replace(
       /\{ type: 'anthropic'.*?\}/,
       JSON.stringify(system.provider.config()),

@@ -120,6 +120,15 @@ describe('without embeddings', () => {
       ]);
     });
 
+    it('fills a max_tokens that is given', async () => {
+      const user = newUser(system);
+      for (let at = 0; at < 12; at++) await user.keep(`Fact ${at} ${'word '.repeat(60)}`);
+      const counts = [];
+      for (const max_tokens of [250, 500, undefined])
+        counts.push((await user.recalls('Hi', { max_tokens })).length);
+      expect(counts).toEqual([2, 5, 12]);
+    });
+
     it('shows one copy of a fact that was stored five times', async () => {
       const user = newUser(system);
       await user.keep('The doctor warned against coffee in the evening');
@@ -185,6 +194,30 @@ describe('without embeddings', () => {
       ]);
     });
 
+    it('keeps a fact until the last session that stated it is erased or has that turn replaced', async () => {
+      const { api } = system;
+      const user = newUser(system);
+      const sessions = [];
+      for (let at = 0; at < 4; at++) sessions.push(await user.session());
+      const said = [];
+      for (const session of sessions)
+        said.push(await user.remember({ content: 'Likes tea' }, session));
+      const sourceIs = (at) =>
+        until(async () => {
+          const [memory, ...copies] = await api.all(`/v1/memories?user_id=${user.id}`);
+          return copies.length === 0 && memory?.source_refs[0].id === sessions[at].id;
+        });
+      await api.ok('DELETE', sessions[3].path);
+      await sourceIs(0);
+      await api.ok('DELETE', sessions[0].path);
+      await sourceIs(2);
+      await api.turn(sessions[2], 'Never mind', { replaces: said[2].run.id });
+      await sourceIs(1);
+      expect(await user.recalls('Tea?')).toEqual(['Likes tea']);
+      await api.ok('DELETE', sessions[1].path);
+      expect([await user.stored(), await user.recalls('Tea?')]).toEqual([[], []]);
+    });
+
     it('loses what a replaced turn stored, and keeps what that only repeated', async () => {
       const user = newUser(system);
       const session = await user.session();
@@ -228,6 +261,50 @@ describe('without embeddings', () => {
         await user.ask('That hotel again?'),
         await newUser(system).ask('Which hotel?', { conversations }),
       ]).toEqual([[], []]);
+    });
+
+    it("leaves a fork's copy of a turn out, so that it goes with its source", async () => {
+      const user = newUser(system);
+      const { session } = await chat(user, 'My hotel is the Alfama', 'Fine');
+      await system.api.post(`${session.path}/fork`);
+      const found = async () =>
+        (await system.api.all(`/v1/sessions?user_id=${user.id}&query=alfama`)).map(({ id }) => id);
+      expect(await found()).toEqual([session.id]);
+      await system.api.ok('DELETE', session.path);
+      expect([await found(), await user.recalls('Which hotel?', { conversations })]).toEqual([
+        [],
+        [],
+      ]);
+    });
+
+    it('keeps only the names of what was recalled in a raw record, for the recall tool and for learning too', async () => {
+      const { api, provider } = system;
+      const user = newUser(system);
+      await chat(user, 'My hotel is the Alfama', 'Fine');
+      const { id } = await user.keep('The hotel\u2028has the code "4711"');
+      provider.script(
+        (call) => call.tool('recall', { query: 'hotel' }).finish(),
+        (call) => call.text('Fine').finish(),
+        (call) => call.text('[]').finish(),
+      );
+      const run = await api.turn(await user.session(), 'Which hotel?', {
+        memory: { ...RECALL, conversations, learn: true },
+        tools,
+        record_provider_traffic: true,
+      });
+      const child = await api.ended({ id: run.child_run_ids[0] });
+      const records = [
+        ...(await api.all(`/v1/runs/${run.id}/calls`)),
+        ...(await api.all(`/v1/runs/${child.id}/calls`)),
+      ].map(({ request }) => JSON.stringify(request));
+      expect(provider.calls.slice(1).map(({ prompt }) => prompt.includes('has the code'))).toEqual([
+        true,
+        true,
+        true,
+      ]);
+      expect(provider.calls[1].prompt).toContain('Alfama');
+      expect(records).toEqual(Array(3).fill(expect.stringContaining(id)));
+      expect(records.join()).not.toMatch(/has the code|Alfama/);
     });
 
     it('shows a text once, and not if the run has it already', async () => {

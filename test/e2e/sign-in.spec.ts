@@ -45,6 +45,7 @@ const system = useSystem(async ({ provider: model }) => {
           tenant: 'default',
           user_claim: 'uid',
           agents: ['helper'],
+          models: ['listed'],
         },
       ],
     },
@@ -94,6 +95,11 @@ describe("an identity provider's token", () => {
       (await user.session({ agent_id: 'helper' })).user_id,
       await user.refusal('POST', '/v1/sessions', {}),
     ]).toEqual(['42', [403, 'forbidden']]);
+    const session = await user.session({ agent_id: 'helper' });
+    expect([
+      (await user.turn(session, 'Hi', { model: 'listed', max_output_tokens: 10 })).model,
+      await user.refusal('POST', `${session.path}/runs`, { input: 'Hi', model: 'other' }),
+    ]).toEqual(['listed', [403, 'forbidden']]);
   });
 
   it('makes no tenant', async () => {

@@ -97,6 +97,8 @@ describe('runnel up', () => {
       'own',
       answer.output.text,
     ]);
+    const { stdout } = await cli(['doctor'], { cwd });
+    expect(stdout).toMatch(/\bown\b/);
     run.child.kill('SIGINT');
     expect((await run.done).code).toBe(0);
     expect(Object.values(info.pids).filter(isAlive)).toEqual([]);
@@ -211,7 +213,7 @@ describe('runnel up', () => {
       'no running instance',
       ['sessions'],
       '',
-      'no Runnel is running on .runnel; start one with "runnel up", or name one with --url',
+      'no Runnel is running on .runnel, which holds no data; check --data, start one with "runnel up", or name one with --url',
     ],
   ])('refuses %s in one line, and starts nothing', async (_what, args, file, line) => {
     writeFileSync(join(cwd, 'runnel.yaml'), file);

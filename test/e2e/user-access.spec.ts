@@ -616,6 +616,10 @@ describe('a user token', () => {
       409,
       'session_exists',
     ]);
+    const grpc = jsonGrpcClient(system.runnel.info.grpc);
+    const overRpc = await grpc.call(system.api.key, 'CreateSession', { id: 'ticket-42' });
+    grpc.close();
+    expect(overRpc.code).toBe('session_exists');
     expect(
       (await system.api.request('POST', '/v1/sessions', { id: 'ticket-42', user_id: id })).status,
     ).toBe(200);

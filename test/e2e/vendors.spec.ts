@@ -57,6 +57,28 @@ describe('every family of models', () => {
     },
   };
 
+  it('is told when to make one call at a time', async () => {
+    for (const provider of PROTOCOLS)
+      await system.api.once('Hi', {
+        provider,
+        tools: [{ name: 'look' }],
+        parallel_tool_calls: false,
+      });
+    expect(system.provider.calls.map(({ body }) => body)).toMatchObject([
+      { tool_choice: { disable_parallel_tool_use: true } },
+      { parallel_tool_calls: false },
+      { parallel_tool_calls: false },
+    ]);
+  });
+
+  it.each([
+    ['mistral-large-latest', 'random_seed'],
+    ['mistralai/Mistral-7B-Instruct-v0.3', 'seed'],
+  ])('behind a proxy, %s gets its seed as %s', async (model, field) => {
+    await system.api.once('Hi', { provider: 'openai-chat', model, seed: 3 });
+    expect(Object.keys(last().body).filter((name) => name.endsWith('seed'))).toEqual([field]);
+  });
+
   it.each([
     ['anthropic', 'claude-opus-5-5', 'seed temperature tool_choice top_p'],
     ['anthropic', 'claude-sonnet-5', 'seed temperature top_p'],
@@ -165,6 +187,28 @@ describe('Anthropic', () => {
     expect([(await api.turn(session, 'Last')).attempt, last().prompt.match(/Thought \d/g)]).toEqual(
       [1, ['Thought 1', 'Thought 2']],
     );
+  });
+
+  it('keeps the page of a file that it cites', async () => {
+    const citation = {
+      type: 'page_location',
+      document_title: 'a.pdf',
+      cited_text: 'It is 3.',
+      start_page_number: 2,
+    };
+    system.provider.script((call) =>
+      call
+        .text('Three.')
+        .events({
+          type: 'content_block_delta',
+          index: 0,
+          delta: { type: 'citations_delta', citation },
+        })
+        .finish(),
+    );
+    expect((await system.api.once('How many?', CLAUDE)).output.citations).toEqual([
+      { title: 'a.pdf', cited_text: 'It is 3.', page: 2 },
+    ]);
   });
 
   it('goes on after a search has paused, and keeps its sources and its price', async () => {

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { afterAll, describe, expect, it } from '@jest/globals';
 import { Api } from '../support/api';
 import { startEndpoints } from '../support/endpoint';
+import { filesHolding } from '../support/leaks';
 import { Runnel, SECRET } from '../support/runnel';
 import { useSystem } from '../support/system';
 import { until } from '../support/until';
@@ -71,6 +72,14 @@ describe('a webhook', () => {
       later.calls.length,
       await api.refusal('GET', `${hook.path}/deliveries`),
     ]).toEqual([1, 1, [404, 'webhook_not_found']]);
+  });
+
+  it('has its secret in no file', async () => {
+    const api = await newTenant();
+    const { id, secret } = await api.post('/v1/webhooks', { url: endpoints.url, types: [] });
+    await api.get('/v1/webhooks');
+    expect(await filesHolding(system.runnel, id)).not.toEqual([]);
+    expect(await filesHolding(system.runnel, secret.slice('whsec_'.length))).toEqual([]);
   });
 
   it('is refused outside the allowed URLs, or with an unknown type', async () => {

@@ -70,6 +70,40 @@ describe('a backup of a running instance', () => {
     );
   }, 120_000);
 
+  it('keeps uploads, raw records, summaries, titles, feedback and learned facts, as does a rebuild', async () => {
+    const { api, provider, runnel } = system;
+    const upload = await api.post('/v1/files', {
+      filename: 'a.txt',
+      data: Buffer.from('A note').toString('base64'),
+    });
+    const session = await api.session({ user_id: 'noor', title: 'auto' });
+    provider.script(
+      ...['Fine', 'A title', '["Noor rows"]', 'A summary'].map(
+        (text) => (call) => call.text(text).finish(),
+      ),
+    );
+    const run = await api.turn(session, 'I row', {
+      memory: { learn: true },
+      record_provider_traffic: true,
+    });
+    await api.ended({ id: run.child_run_ids[0] });
+    await api.post(`${session.path}/compact`);
+    await api.post(`/v1/runs/${run.id}/feedback`, { score: 1 });
+    const kept = async (from) => [
+      await from.get(`/v1/files/${upload.id}/content`),
+      (await from.all(`/v1/runs/${run.id}/calls`))[0].request.messages.at(-1).content,
+      (await from.all('/v1/sessions?user_id=noor&query=title'))[0].title,
+      (await from.all('/v1/runs?user_id=noor&feedback=positive'))[0].id,
+      (await from.all('/v1/memories?user_id=noor'))[0].content,
+      (await from.turn(session, 'hi'), provider.calls.at(-1).prompt.includes('A summary')),
+    ];
+    const wanted = ['A note', 'I row', 'A title', run.id, 'Noor rows', true];
+    expect((await runnel.cli(['rebuild'])).code).toBe(0);
+    expect(await kept(api)).toEqual(wanted);
+    await backUpAndRestore('new content');
+    expect(await kept(copy.api)).toEqual(wanted);
+  }, 120_000);
+
   it('is whole while runs and erasures go on, and an open run finishes after the restore', async () => {
     const { api } = system;
     const { run } = await heldRun(system, await api.session(), 'Unfinished');

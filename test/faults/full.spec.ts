@@ -46,6 +46,8 @@ describe('a log at log.max_bytes', () => {
     call.finish();
     expect((await api.ended(run)).output.text).toBe('Paid for');
     expect((await api.get('/v1/usage')).data[0].calls).toBe(1);
+    expect(await api.all(`/v1/audit?run_id=${run.id}&action=run.completed`)).toHaveLength(1);
+    expect((await api.get('/v1/audit/verify')).valid).toBe(true);
     expect(await api.get('/readyz')).toMatchObject({ status: 'ok' });
     expect((await api.get('/v1/measures')).log).toMatchObject({
       full: true,
@@ -72,6 +74,7 @@ describe('a log at log.max_bytes', () => {
     const idle = await Promise.all(Array.from({ length: 120 }, () => api.session()));
     provider.script((call) => call.tool('ask').finish());
     expect((await api.turn(idle[0], 'Ask', { tools: [{ name: 'ask' }] })).status).toBe('paused');
+    await api.once('In a session that has ended');
     const [busy, later, bystander] = [
       await api.session(),
       await api.session(),

@@ -217,6 +217,11 @@ describe('a full log', () => {
       'running',
     ]);
 
+    expect(await runnel.cli(['doctor'])).toMatchObject({
+      code: 1,
+      stdout: expect.stringMatching(/full|max_bytes/),
+    });
+
     await limit(() => -1);
     expect(await api.ended(run)).toMatchObject({
       status: 'completed',

@@ -48,6 +48,11 @@ export default {
       },
     },
     give: { readOnly: true, timeoutMs: 300, run: (input) => GIFTS[input.what](input) },
+    double: {
+      readOnly: true,
+      inputSchema: { type: 'object', properties: { n: { type: 'integer' } }, required: ['n'] },
+      run: ({ n }) => 2 * n,
+    },
     hang: {
       run(_input, { signal }) {
         note('hang');

@@ -26,6 +26,13 @@ export function blocksOf(page) {
   });
 }
 
+/** The block of a page that holds this text. */
+export function blockWith(page, text) {
+  const block = blocksOf(page).find(({ code }) => code.includes(text));
+  if (!block) throw new Error(`${page} has no example with ${text}`);
+  return block;
+}
+
 const pattern = (text) =>
   text
     .split('…')
@@ -63,8 +70,9 @@ export class Reader {
       while (new Set(Object.values(this.#ports)).size < Object.keys(this.#ports).length);
     const packages = join(this.folder, 'node_modules');
     mkdirSync(packages);
-    for (const name of ['openai', 'ai', 'nats', '@grpc'])
+    for (const name of ['openai', 'ai', 'nats', '@grpc', '@ai-sdk', 'standardwebhooks', 'undici'])
       symlinkSync(resolve('node_modules', name), join(packages, name));
+    symlinkSync(resolve('test/clients/node_modules/@ag-ui'), join(packages, '@ag-ui'));
     symlinkSync(resolve('.'), join(packages, 'runnel-server'));
     const options = { cwd: this.folder, env: minimalEnv(), detached: true };
     this.#shell = spawn('bash', ['-e', '-o', 'pipefail'], options);

@@ -64,6 +64,10 @@ export async function withClient(
 ): Promise<void> {
   const client = await findClient(options);
   if (!client) {
+    if (!new DataFolder(options.data).read('instance.json'))
+      throw new StartupError(
+        `no Runnel is running on ${options.data}, which holds no data; check --data, start one with "runnel up", or name one with --url`,
+      );
     throw new StartupError(
       `no Runnel is running on ${options.data}; start one with "runnel up", or name one with --url`,
     );
@@ -100,6 +104,11 @@ export async function withReader(
 }
 
 export function explain(error: unknown): never {
+  // The API's own cure names a route.
+  if (error instanceof RunnelApiError && error.code === 'agent_not_found')
+    throw new StartupError(
+      `${error.code}: ${error.message.replace(/Save it with .*/, 'List the agents with "runnel agents", or save one with "runnel agents put".')}`,
+    );
   if (error instanceof RunnelApiError) throw new StartupError(`${error.code}: ${error.message}`);
   if (error instanceof TypeError && error.cause)
     throw new StartupError(`cannot reach Runnel: ${messageOf(error.cause)}`);

@@ -13,6 +13,7 @@ import {
   retireMemory,
 } from './domain/memory';
 import { reachOf } from './domain/recall-deciders';
+import { noteRepeat } from './domain/repeats';
 import { Memories } from './memories';
 import type { RunInSession } from './recalled-memories';
 import { MemoryQueries } from './tables/memory-queries';
@@ -67,15 +68,16 @@ export class Facts {
       { type: 'session', id: sessionId },
       { type: 'run', id: run.record.id },
     ];
-    if (!known)
-      await this.memories.execute(
-        { tenant, id },
-        (now) =>
-          now.memory && !isExpired(now.memory, Date.now())
-            ? []
-            : createMemory(now, { content, scope, source_refs }, Date.now()),
-        origin,
-      );
+    await this.memories.execute(
+      { tenant, id },
+      (now) => {
+        if (known) return noteRepeat(now, run.record.id);
+        return now.memory && !isExpired(now.memory, Date.now())
+          ? []
+          : createMemory(now, { content, scope, source_refs }, Date.now());
+      },
+      origin,
+    );
     if (replaces !== undefined && replaces !== id && Name.safeParse(replaces).success)
       await this.memories.execute(
         { tenant, id: replaces },

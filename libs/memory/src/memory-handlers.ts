@@ -29,6 +29,7 @@ import {
   type ForgetReason,
   type MemoryState,
 } from './domain/memory';
+import { LostSources } from './lost-sources';
 import { Memories } from './memories';
 import { MemoryQueries } from './tables/memory-queries';
 import { MemorySearch } from './tables/memory-search';
@@ -45,6 +46,7 @@ export class MemoryHandlers {
     private readonly queries: MemoryQueries,
     private readonly search: MemorySearch,
     private readonly ids: ChosenIds,
+    private readonly lostSources: LostSources,
   ) {}
 
   async CreateMemory(call: Call<'CreateMemory'>): Reply<'CreateMemory'> {
@@ -148,10 +150,9 @@ export class MemoryHandlers {
   }
 
   forgetErasedWith(call: Context, sessionId: string): Promise<number> {
-    return this.forgetEach(
-      call,
-      this.queries.erasedWith(call.caller.tenant.id, sessionId),
-      'erased',
+    const tenant = call.caller.tenant.id;
+    return countOver(this.queries.erasedWith(tenant, sessionId), (memory) =>
+      this.lostSources.erase(tenant, memory, call.origin),
     );
   }
 

@@ -11,6 +11,7 @@ import { Settings } from '@runnel/host';
 import { Database, Projections, sweepPurges, type Projection, type Tx } from '@runnel/projections';
 import { isExpired } from './domain/memory';
 import { Embedder } from './embeddings/embedder';
+import { LostSources } from './lost-sources';
 import { Memories } from './memories';
 import { MemoryQueries } from './tables/memory-queries';
 import { MEMORY_PURGING, MEMORY_SCHEMA } from './tables/schema';
@@ -32,6 +33,7 @@ export class MemoryProjection implements OnApplicationBootstrap {
     private readonly log: EventLog,
     private readonly settings: Settings,
     private readonly embedder: Embedder,
+    private readonly lostSources: LostSources,
   ) {
     this.projection = projections.create({
       schema: MEMORY_SCHEMA,
@@ -83,9 +85,10 @@ export class MemoryProjection implements OnApplicationBootstrap {
     const expiredBefore = Date.now() - this.settings.get().memory.keep_expired_ms;
     const due = await this.queries.dueForForgetting(new Date(expiredBefore), FORGOTTEN_A_SWEEP);
     const forgotten = due.map(({ tenant, erased, record }) => {
+      if (erased) return this.lostSources.erase(tenant, record);
       const stillSo = (now: Memory): boolean =>
-        now.created_at === record.created_at && (erased || isExpired(now, expiredBefore));
-      return this.memories.forget(tenant, record.id, erased ? 'erased' : 'expired', stillSo);
+        now.created_at === record.created_at && isExpired(now, expiredBefore);
+      return this.memories.forget(tenant, record.id, 'expired', stillSo);
     });
     return (await Promise.all(forgotten)).filter(Boolean).length === FORGOTTEN_A_SWEEP;
   }

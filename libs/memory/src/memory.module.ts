@@ -6,6 +6,7 @@ import { SessionsModule } from '@runnel/sessions';
 import { Embedder } from './embeddings/embedder';
 import { EmbeddingServer } from './embeddings/embedding-server';
 import { Facts } from './facts';
+import { LostSources } from './lost-sources';
 import { Memories } from './memories';
 import { MemoryHandlers } from './memory-handlers';
 import { MemoryProjection } from './memory-projection';
@@ -44,8 +45,8 @@ class MemoriesModule {}
 export class RunMemoryModule {}
 
 @Module({
-  imports: [AccessModule, MemoriesModule],
-  providers: [MemoryHandlers],
+  imports: [AccessModule, MemoriesModule, SessionsModule],
+  providers: [LostSources, MemoryHandlers],
   exports: [MemoryHandlers],
 })
 export class MemoryHandlersModule {}
@@ -54,6 +55,6 @@ export class MemoryHandlersModule {}
 @Module({
   imports: [ProjectionsModule.of('memory'), MemoriesModule, SessionsModule],
   controllers: [MemoryProjection, Recalls, Retractions],
-  providers: [Embedder, Facts, RecallChoice],
+  providers: [Embedder, Facts, LostSources, RecallChoice],
 })
 export class MemoryIndexModule {}

@@ -20,6 +20,14 @@ describe('the providers', () => {
     expect(() => chooseProviders({}, 'openai', env)).toThrow('the form is PROVIDER/MODEL');
   });
 
+  it("take Google's usual key for --model google/…", () => {
+    expect(
+      chooseProviders({}, 'google/gemini-3-flash', { GOOGLE_GENERATIVE_AI_API_KEY: 'g' }),
+    ).toEqual({
+      google: { type: 'google', api_key: 'g', model: 'gemini-3-flash' },
+    });
+  });
+
   it("give a vendor's usual key to no other address", () => {
     const other = { type: 'openai-chat', base_url: 'http://127.0.0.1:9/v1', model: 'm' };
     expect(chooseProviders({ other }, undefined, env)).toEqual({ other });

@@ -17,12 +17,13 @@ export class Traffic {
     if (this.length <= MAX_LENGTH) this.events.push(event);
   }
 
-  /** A provider may quote its key, so the text is cleaned of the credentials too. */
-  toRecord(config: ProviderConfig): string {
+  /** `clean` is given each text of the request. A provider may quote its key, so all is cleaned of the credentials too. */
+  toRecord(config: ProviderConfig, clean = (text: string): string => text): string {
     let left = MAX_LENGTH;
     let truncated = this.length > MAX_LENGTH;
-    const shorten = (_key: string, value: unknown): unknown => {
-      if (typeof value !== 'string') return value;
+    const shorten = (_key: string, given: unknown): unknown => {
+      if (typeof given !== 'string') return given;
+      const value = clean(given);
       const room = Math.max(64, Math.min(left, MAX_FIELD_LENGTH));
       left -= Math.min(room, value.length);
       if (value.length <= room) return value;

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { Corpus } from './corpus';
 import { queryOf } from './query';
 import { rank } from './rank';
-import { nearest, packVector } from './vectors';
+import { fuse, nearest, packVector } from './vectors';
 
 const word = fc.constantFrom(
   'tea',
@@ -72,4 +72,20 @@ it('keeps the cosine of two packed vectors within a fiftieth', async () => {
       expect(Math.abs(score - 2 - dot(a, b) / Math.sqrt(dot(a, a) * dot(b, b)))).toBeLessThan(0.02);
     }),
   );
+});
+
+it('puts what both words and meaning find ahead of what only one does, whatever their scales', () => {
+  const byWords = [
+    { key: 'words', score: 20 },
+    { key: 'both', score: 15 },
+  ];
+  const byMeaning = [
+    { key: 'meaning', score: 0.8 },
+    { key: 'both', score: 0.4 },
+  ];
+  expect(fuse(byWords, byMeaning)).toEqual([
+    { key: 'both', score: 1.25 },
+    { key: 'words', score: 1 },
+    { key: 'meaning', score: 1 },
+  ]);
 });

@@ -1,3 +1,4 @@
+import { ownedId } from '@runnel/contracts';
 import { query } from '../../support/postgres';
 import { idle, median, quantile, repeat } from '../measure';
 import { figure } from '../report';
@@ -11,31 +12,41 @@ export async function* chats(contender) {
   const { runnel } = contender;
   const source = await runnel.api.session();
   await runnel.api.turn(source, 'Hello');
-  const fork = await runnel.api.post(`${source.path}/fork`);
-  const pattern = await lastEvent(runnel, `runnel.log.default.session.${fork.id}.>`);
-  const message = (at) => {
-    const text = words(at % 2 ? 80 : 15);
-    return {
-      ...pattern.data.history[0][at % 2],
-      id: `m${at}`,
-      text,
-      content: [{ type: 'text', text }],
-    };
-  };
-  await withoutFlush(runnel, () =>
-    appendMany(runnel, CHATS, (at) => [
-      `runnel.log.default.session.c${at}.session.created`,
-      {
-        ...pattern,
-        session_id: `c${at}`,
-        data: {
-          ...pattern.data,
-          user_id: at % 100 === 0 ? 'heavy' : `u${at % 1000}`,
-          history: [Array.from({ length: MESSAGES_A_CHAT }, (_, index) => message(index))],
-        },
-      },
-    ]),
+  const [created, requested] = await Promise.all(
+    ['session.created', 'run.requested'].map((type) =>
+      lastEvent(runnel, `runnel.log.default.session.${source.id}.${type}`),
+    ),
   );
+  const message = (_, at) => ({
+    role: at % 2 ? 'assistant' : 'user',
+    content: [{ type: 'text', text: words(at % 2 ? 80 : 15) }],
+  });
+  const eventsOf = (at, session_id) => [
+    {
+      ...created,
+      session_id,
+      data: { ...created.data, user_id: at % 100 === 0 ? 'heavy' : `u${at % 1000}` },
+    },
+    {
+      ...requested,
+      session_id,
+      run_id: ownedId('run', 'x'.repeat(16), session_id),
+      data: {
+        ...requested.data,
+        start: false,
+        input: Array.from({ length: MESSAGES_A_CHAT }, message),
+      },
+    },
+  ];
+  let waiting = [];
+  await withoutFlush(runnel, () =>
+    appendMany(runnel, 2 * CHATS, (at) => {
+      if (at % 2 === 0) waiting = eventsOf(at / 2, `c${at / 2}`);
+      const event = waiting.shift();
+      return [`runnel.log.default.session.${event.session_id}.${event.type}`, event];
+    }),
+  );
+
   // Each chat came in one event, but in use its messages lie far apart on the disk.
   await query(
     runnel.info.database_url,

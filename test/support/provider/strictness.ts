@@ -238,7 +238,8 @@ function chat(body) {
       'parallel_tool_calls',
       'temperature',
       'top_p',
-      'seed',
+      // Mistral's own API has another name for it, and refuses this one.
+      /^mistral-.*-latest$/.test(body.model) ? 'random_seed' : 'seed',
       'stop',
       'verbosity',
       'logit_bias',

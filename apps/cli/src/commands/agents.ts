@@ -24,13 +24,16 @@ export function addAgents(program: Command): void {
 
   withPageOptions(agents.command('list', { isDefault: true }))
     .description('list agents')
-    .action((options: ConnectOptions & Input<'ListAgents'>) =>
-      withReader(options, async (client) => {
+    .allowExcessArguments()
+    .action((options: ConnectOptions & Input<'ListAgents'>, { args: [name] }: Command) => {
+      if (name !== undefined)
+        throw new StartupError('to show one agent, use "runnel agents get ID"; to save one, "put"');
+      return withReader(options, async (client) => {
         const { limit, cursor } = options;
         const page = await client.listAgents({ limit, cursor });
         printList(page, ['id', 'version', 'updated_at', 'description'], options);
-      }),
-    );
+      });
+    });
 
   withConnectOptions(agents.command('get <id>'))
     .description('show an agent')

@@ -6,6 +6,7 @@ import { count } from '../format';
 import { Loaded, Page } from '../parts/page';
 import { RUN_COLUMNS } from '../parts/run-table';
 import { Table } from '../parts/table';
+import { RETRIED_AS } from '../run/retry';
 import { client } from '../signed-in';
 import { PROVIDER_COLUMNS } from './providers-page';
 import { failingWebhooks, TROUBLE_COLUMNS } from './webhook-trouble';
@@ -61,7 +62,10 @@ const showRuns = (runs: Run[]): ReactElement => (
 
 async function failedRuns(): Promise<Run[]> {
   const { data } = await client.listAllRuns({ status: ['failed'], limit: 50 });
-  return data.filter(({ updated_at }) => Date.parse(updated_at) > Date.now() - DAY_MS);
+  return data.filter(
+    ({ updated_at, labels }) =>
+      Date.parse(updated_at) > Date.now() - DAY_MS && !(RETRIED_AS in labels),
+  );
 }
 
 /** Approvals come first, since a tool's result is the application's to give. */

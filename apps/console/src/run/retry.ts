@@ -6,8 +6,20 @@ export interface Request {
   data: EventData['run.requested'];
 }
 
+/** The label by which a run names the one that has tried it again. */
+export const RETRIED_AS = 'retried_as';
+
+export async function retry(run: Run, request: Request): Promise<Run> {
+  const again = await startAgain(run, request);
+  // The retry stands even if the old run has no room for a label.
+  await client
+    .updateRun({ run_id: run.id, labels: { [RETRIED_AS]: again.id } })
+    .catch(() => undefined);
+  return again;
+}
+
 /** The last turn of a live session is tried again in place. Any other is tried in a fork, so that no later turn is lost. */
-export async function retry(run: Run, { sequence, data }: Request): Promise<Run> {
+async function startAgain(run: Run, { sequence, data }: Request): Promise<Run> {
   const { id, last_run, ended_at } = await client.getSession({ session_id: run.session_id });
   const input = await Promise.all(
     data.input.map(async ({ role, content }) => ({
@@ -15,7 +27,8 @@ export async function retry(run: Run, { sequence, data }: Request): Promise<Run>
       content: (await Promise.all(content.map(asInput))).flat(),
     })),
   );
-  const request = { ...optionsOf(data), input, labels: run.labels, metadata: run.metadata };
+  const { [RETRIED_AS]: _earlier, ...labels } = run.labels;
+  const request = { ...optionsOf(data), input, labels, metadata: run.metadata };
   if (!ended_at && last_run?.id === run.id)
     return client.startRun({ ...request, session_id: id, replaces: run.id });
   const fork = await client.forkSession({ session_id: id, sequence: sequence - 1 });

@@ -1,6 +1,7 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { EventLog } from '@runnel/event-log';
 import { LOGGER, waitAtMost, type Logger } from '@runnel/host';
+import { withoutQuotations } from '@runnel/memory/domain';
 import { Sessions } from '@runnel/sessions';
 import { recordKeyOf } from '@runnel/sessions/domain';
 import type { LeasedRun } from '../leased-run';
@@ -36,7 +37,8 @@ export class RawRecords {
     const { traffic } = answer;
     if (!traffic) return;
     const write = async (): Promise<void> => {
-      await this.log.artifacts.putNamed(ref, key, Buffer.from(traffic.toRecord(target.config)));
+      const record = traffic.toRecord(target.config, withoutQuotations);
+      await this.log.artifacts.putNamed(ref, key, Buffer.from(record));
       // An erasure may have passed while the store was slow.
       if ((await this.sessions.read(ref)).state.erased) await this.log.artifacts.removeAll(ref);
     };

@@ -4,14 +4,13 @@ import {
   concludeCompaction,
   note,
   titleIn,
-  transcriptOf,
+  titleSourcesOf,
 } from '@runnel/sessions/domain';
 import type { LeasedRun } from '../leased-run';
 import { SideCalls } from './side-calls';
 
 const INSTRUCTIONS =
   "What follows is the start of a chat. Do not answer it. Write a title for it, in the chat's own language, and reply with the title alone.";
-const MAX_MESSAGES = 4;
 const MAX_MESSAGE_LENGTH = 1000;
 /** A model may think first. */
 const MAX_OUTPUT_TOKENS = 1024;
@@ -37,10 +36,7 @@ export class TitleStep {
   /** Either outcome is logged, and leaves the title no longer pending. */
   async write(leased: LeasedRun): Promise<void> {
     const { run, session, lease, config } = leased;
-    const said = transcriptOf(session)
-      .filter(({ text }) => /\S/.test(text))
-      .slice(0, MAX_MESSAGES);
-    const text = said
+    const text = titleSourcesOf(session)
       .map((message) => message.text.slice(0, MAX_MESSAGE_LENGTH).toWellFormed())
       .join('\n\n---\n\n');
     const limits = budgetsOf(run, config.policies).filter(({ kind }) => kind === 'max_duration_ms');

@@ -1,5 +1,6 @@
 import { setImmediate as tick } from 'node:timers/promises';
 import { describe, expect, it } from '@jest/globals';
+import { limitPerUser } from '@runnel/contracts';
 import { parseConfigFile } from './config-file';
 import { readEnvironment } from './environment';
 import { requireFeature, Settings } from './settings';
@@ -133,6 +134,21 @@ describe('a setting', () => {
   });
 });
 
+describe('a default', () => {
+  it.each([
+    [20, 10],
+    [5000, 500],
+  ])("gives a user a tenth of a tenant's %i runs, and at least ten", (running_runs, share) => {
+    expect(
+      limitPerUser(new Settings({ limits: { running_runs } }).get().limits, 'running_runs'),
+    ).toBe(share);
+  });
+
+  it('waits a minute for a rate limit', () => {
+    expect(new Settings({}).get().routing.max_rate_limit_wait_ms).toBe(60_000);
+  });
+});
+
 describe('a feature', () => {
   it.each([
     ['off', false],
@@ -145,6 +161,13 @@ describe('a feature', () => {
   it('that is misspelt is refused, and is not taken for the name of a tenant', () => {
     expect(() => parse('features:\n  mcp: flase\n')).toThrow(
       'f.yaml:2: features.mcp must be a boolean',
+    );
+  });
+
+  it('that the environment turns off stays off for a tenant', () => {
+    const settings = new Settings({}, readEnvironment({ RUNNEL_FEATURES_MCP: 'false' }));
+    expect(settings.of({ id: 'acme', settings: { features: { mcp: true } } }).features.mcp).toBe(
+      false,
     );
   });
 

@@ -27,6 +27,15 @@ export function passageLine({ created_at, role }: Message, text: string): string
   return quoted({ date: created_at.slice(0, 10), said_by: role, text });
 }
 
+const MEMORY_LINE =
+  /(?<=^|\n)(\{"id":"(?:[^"\\\n]|\\.){1,512}"),"date":"[^"\n]{1,16}","kind":[^\n]*/g;
+const PASSAGE_LINE = /(?<=^|\n)(\{"date":"[^"\n]{1,16}","said_by":"\w{1,16}"),"text":[^\n]*/g;
+
+/** For a text that is kept. What it quotes must go when its source does, so only the names of that stay. */
+export function withoutQuotations(text: string): string {
+  return text.replace(MEMORY_LINE, '$1}').replace(PASSAGE_LINE, '$1}');
+}
+
 /** Takes items in order while there is room. One that does not fit is passed over. */
 export class Budget {
   constructor(

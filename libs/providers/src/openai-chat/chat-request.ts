@@ -27,6 +27,13 @@ function limitField(config: ProviderConfig, model: string): string {
   return config.max_tokens_field ?? (isNewer ? 'max_completion_tokens' : 'max_tokens');
 }
 
+/** Other servers of Mistral's open models take the usual field, and do not use the names of its own API. */
+function seedField(config: ProviderConfig, model: string): string {
+  const isMistralsApi =
+    /^[\w.-]+-(latest|\d{4})$/.test(model) || hostOf(config).endsWith('mistral.ai');
+  return isMistral(model) && isMistralsApi ? 'random_seed' : 'seed';
+}
+
 export function chatRequest(config: ProviderConfig, request: ModelRequest, answer: Answer): Body {
   const { model, maxOutputTokens, responseSchema, responseFormat, cacheKey, seed } = request;
   // Any object will do for such a schema, but a server that follows a grammar would allow only `{}`.
@@ -69,7 +76,7 @@ export function chatRequest(config: ProviderConfig, request: ModelRequest, answe
         'logit_bias',
       ]),
       stop: reasons ? undefined : stopsOf(request),
-      [isMistral(model) && hostOf(config).endsWith('mistral.ai') ? 'random_seed' : 'seed']: seed,
+      [seedField(config, model)]: seed,
       ...choiceFields(request),
       ...searchFields(config, request, answer),
       ...(json_schema && {

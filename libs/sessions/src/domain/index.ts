@@ -90,6 +90,7 @@ export {
 } from './sessions/session-deciders';
 export { hasEnded } from './sessions/session-record';
 export { titleIn } from './sessions/titles';
+export { titleSourcesOf } from './sessions/written-title';
 export { stopCall } from './tools/answer-deciders';
 export { isOffered, type ToolFacts } from './tools/permissions';
 export { isInFlight, resultText } from './tools/tool-call';

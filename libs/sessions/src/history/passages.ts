@@ -7,10 +7,9 @@ import { inputMessages } from '../domain/transcript/messages';
 /** One event can hold megabytes of history, and the projection serves every tenant. */
 const MAX_LENGTH_AN_EVENT = 400_000;
 
+/** A fork's inherited turns are left out, since its source has them. */
 function messagesIn(event: SessionEvent): { id: string; content: Part[] }[] {
   switch (event.type) {
-    case 'session.created':
-      return event.data.history?.flat() ?? [];
     case 'run.requested':
     case 'run.resumed':
     case 'run.steered':

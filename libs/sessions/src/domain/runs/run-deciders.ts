@@ -19,6 +19,7 @@ import { sessionEnded } from '../sessions/session-deciders';
 import { hasEnded } from '../sessions/session-record';
 import { callsOf } from '../tools/tool-call';
 import { lastAnswerOf } from '../transcript/transcript';
+import { voidTitle } from '../sessions/written-title';
 import { dueCancel, interruptSession } from './cancel-deciders';
 import { failed } from './ending';
 import { retractFrom } from './learning';
@@ -91,9 +92,10 @@ export function requestRun(
       `The session has ${waiting} waiting runs, which is its max_queued_runs. Retry when one has started.`,
     );
   }
-  const retracted =
-    data.replaces === undefined ? [] : retractFrom(session, requireRun(session, data.replaces));
-  return [...interrupted, ...retracted, request];
+  if (data.replaces === undefined) return [...interrupted, request];
+  const first = requireRun(session, data.replaces);
+  const untitled = voidTitle(session, ({ sequence }) => sequence >= first.requestedAt);
+  return [...interrupted, ...retractFrom(session, first), ...untitled, request];
 }
 
 /** Ends a run that only adds its input, in the append that accepts it. */

@@ -28,6 +28,7 @@ export function applyToSession(session: Session, event: SessionEvent): void {
   if (event.type === 'session.message_removed') applyRemoval(session, event.data);
   if (event.type === 'session.configured') applyToRuntime(session.runtime, event);
   if (event.type === 'message.completed') noteAnswer(session, event);
+  if (event.type === 'title.written') session.titledAt = event.sequence;
   if (event.type === 'run.requested') {
     const parentId = event.data.parent_run_id;
     const run = newRun(

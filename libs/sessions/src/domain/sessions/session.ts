@@ -30,6 +30,8 @@ export interface Session {
   readonly context: SessionContext;
   /** The run that took each steered input, by the id of its request. */
   readonly steered: Map<string, Run>;
+  /** The sequence of the event in which a model last wrote a title. */
+  titledAt?: number;
   /** The last call that a provider finished. */
   served?: Sticky & { responseId: string | undefined };
 }

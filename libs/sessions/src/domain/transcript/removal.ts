@@ -9,6 +9,7 @@ import {
 import { forgetFrom } from '../prompt/context';
 import { requireRecord, type Session } from '../sessions/session';
 import { firstWordsOf, hasFirstWords } from '../sessions/titles';
+import { voidTitle } from '../sessions/written-title';
 import { findMessage, transcriptOf } from './transcript';
 
 type Removal = DataOf<'session.message_removed'>;
@@ -38,6 +39,7 @@ export function removeMessage(session: Session, data: Removal): NewSessionEvent[
     : record.title;
   return [
     ...(title === record.title ? [] : [{ type: 'session.updated', data: { title } } as const]),
+    ...voidTitle(session, ({ id }) => id === data.message_id),
     { type: 'session.message_removed', data },
   ];
 }

@@ -130,7 +130,7 @@ describeWith(BROWSER)('useChat in Chromium, with a strict token', () => {
 
   it("runs the manual's page, which keeps its chat through a reload", async () => {
     const { code } = blockWith('docs/use-chat.md', 'function Chat(');
-    const contents = `${code.replace('http://127.0.0.1:8470', system.runnel.info.gateway_url).replace('/token', '/token?id=reader')}
+    const contents = `${code.replace('http://127.0.0.1:8470', system.runnel.info.gateway_url).replaceAll('/token', '/token?id=reader')}
       import { createRoot } from 'react-dom/client';
       createRoot(document.body.appendChild(document.createElement('div'))).render(
         <Chat id="of-the-manual" history={await transport.history('of-the-manual')} />);`;

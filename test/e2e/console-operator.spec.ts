@@ -163,23 +163,6 @@ describeWith(BROWSER)('the console, for an operator at a keyboard', () => {
     expect(await texts(shownId())).toEqual(whole.slice(0, 2));
   });
 
-  it('takes a failed run off the first page once it has been retried', async () => {
-    system.provider.script(
-      (call) => call.refuse(400, 'Not this one'),
-      (call) => call.refuse(400, 'Not this one'),
-    );
-    const run = await system.api.once('Fail once');
-    await open('');
-    await press(/Not this one/, 'link');
-    await confirm('Retry');
-    await until(() => shownId() !== run.id);
-    expect((await system.api.get(`/v1/runs/${run.id}`)).labels).toEqual({ retried_as: shownId() });
-    await system.api.ended({ id: shownId() });
-    await open('');
-    await sees('provider_auth_failed');
-    expect(await linksIn('Failed runs')).toHaveLength(1);
-  });
-
   it('edits an agent and a prompt, and tries each at once', async () => {
     const { api, provider } = system;
     await open('agents');
@@ -248,6 +231,20 @@ describeWith(BROWSER)('the console, for an operator at a keyboard', () => {
     made.hook.answer = () => 204;
     await press('Send again run.failed');
     await until(() => made.hook.calls.at(-1).status === 204);
+  });
+
+  it('takes a failed run off the first page once it has been retried', async () => {
+    system.provider.script((call) => call.refuse(400, 'Not this one'));
+    const run = await system.api.once('Fail once');
+    await open('');
+    await press(/Not this one/, 'link');
+    await confirm('Retry');
+    await until(() => shownId() !== run.id);
+    expect((await system.api.get(`/v1/runs/${run.id}`)).labels).toEqual({ retried_as: shownId() });
+    await system.api.ended({ id: shownId() });
+    await open('');
+    await sees('provider_auth_failed');
+    expect(await linksIn('Failed runs')).toHaveLength(1);
   });
 
   it('erases a session and a memory, but only after a confirmation', async () => {

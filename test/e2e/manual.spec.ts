@@ -42,7 +42,7 @@ describe('the manual', () => {
 
   it('makes only strict tokens, as does the example app', () => {
     const codes = [...BLOCKS.map(({ code }) => code), read('examples/chat/server/main.ts')];
-    const making = codes.filter((code) => /\/tokens\b|createToken/.test(code));
+    const making = codes.filter((code) => /v1\/tokens|createRunnel.*tokenFor/s.test(code));
     expect([making.length > 2, making.filter((code) => !/strict"?: true/.test(code))]).toEqual([
       true,
       [],

@@ -19,17 +19,17 @@ export interface SplitPlan {
 export async function startSplit(plan: SplitPlan): Promise<Addresses> {
   const { options, observer } = plan;
   const taken = new Set([options.port, options.grpcPort]);
-  const pick = async (wanted: number): Promise<number> => {
-    const port = wanted || (await freePort(undefined, options.host));
-    if (!wanted && taken.has(port)) return pick(0);
+  const pick = async (wanted: number, host: string): Promise<number> => {
+    const port = wanted || (await freePort(undefined, host));
+    if (!wanted && taken.has(port)) return pick(0, host);
     taken.add(port);
     return port;
   };
-  const grpcPort = await pick(options.grpcPort);
+  const grpcPort = await pick(options.grpcPort, options.host);
   const places: Record<string, { host: string; port: number }> = {};
   for (const name of SERVICE_NAMES) {
     const host = name === 'command-api' || name === 'stream-gateway' ? options.host : LOOPBACK;
-    places[name] = { host, port: await pick(name === 'command-api' ? options.port : 0) };
+    places[name] = { host, port: await pick(name === 'command-api' ? options.port : 0, host) };
   }
   const urls = Object.entries(places).map(
     ([name, { host, port }]) => [name, `http://${addressOf(host, port)}`] as const,

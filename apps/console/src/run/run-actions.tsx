@@ -27,7 +27,9 @@ export function RunActions({ run }: { run: Run }): ReactElement {
       <Action
         label="Fork"
         act={async () => {
-          const fork = await client.forkSession({ session_id, sequence: events.at(-1)?.sequence });
+          // A label or feedback may have come after later turns.
+          const ending = events.find(({ type }) => type === `run.${run.status}`);
+          const fork = await client.forkSession({ session_id, sequence: ending?.sequence });
           navigate(linkTo('session', fork.id));
         }}
       />

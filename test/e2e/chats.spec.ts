@@ -141,6 +141,19 @@ describe('a list of chats', () => {
     });
   });
 
+  it("writes a title for an idle chat that has only the assistant's words", async () => {
+    const { api, provider } = system;
+    const chat = await api.session();
+    await api.turn(chat, 'Hello');
+    await api.ok(
+      'DELETE',
+      `${chat.path}/messages/${(await api.all(`${chat.path}/messages`))[0].id}`,
+    );
+    provider.script((call) => call.text('A greeting').finish());
+    await api.patch(chat.path, { title: 'auto' });
+    await until(async () => (await titleOf(api, chat)) === 'A greeting');
+  });
+
   it('completes a run that is stopped while only its title is missing', async () => {
     const chat = await system.api.session({ title: 'auto' });
     system.provider.script((call) => call.text('Whole').finish());

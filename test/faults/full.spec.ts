@@ -28,6 +28,9 @@ describe('a log at log.max_bytes', () => {
   it('refuses new work, ends and charges what has begun, and lets an erasure make room', async () => {
     const { api, runnel } = system;
     const { run, call } = await heldRun(system, await api.session(), 'Paid for');
+    const keyed = (key) =>
+      api.request('POST', '/v1/runs?wait_ms=30000', { input: 'Once' }, { 'idempotency-key': key });
+    const accepted = (await keyed('before')).body;
     const made = [];
     // Every other one is too large for the log itself, and counts all the same.
     const add = () =>
@@ -42,10 +45,14 @@ describe('a log at log.max_bytes', () => {
     ]);
     expect([answer.status, made.length > 18, made.length < 27]).toEqual([507, true, true]);
     expect(await api.refusal('POST', '/v1/runs', { input: 'Hi' })).toEqual([507, 'storage_full']);
+    expect([(await keyed('before')).body.id, (await keyed('after')).status]).toEqual([
+      accepted.id,
+      507,
+    ]);
 
     call.finish();
     expect((await api.ended(run)).output.text).toBe('Paid for');
-    expect((await api.get('/v1/usage')).data[0].calls).toBe(1);
+    expect((await api.get('/v1/usage')).data[0].calls).toBe(2);
     expect(await api.all(`/v1/audit?run_id=${run.id}&action=run.completed`)).toHaveLength(1);
     expect((await api.get('/v1/audit/verify')).valid).toBe(true);
     expect(await api.get('/readyz')).toMatchObject({ status: 'ok' });

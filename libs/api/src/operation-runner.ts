@@ -102,7 +102,7 @@ export class OperationRunner {
         enabled: this.settings.of(caller.tenant).telemetry_enabled,
         attributes: { 'runnel.tenant': caller.tenant.id, 'runnel.protocol': incoming.protocol },
       });
-      await this.admit(name, caller);
+      await this.admit(name, caller, incoming);
       return await this.handle(name, incoming, caller, span, startedAt);
     } catch (error) {
       const refusal = toRefusal(error, this.logger, span?.traceId);
@@ -118,13 +118,13 @@ export class OperationRunner {
     }
   }
 
-  private async admit(name: OperationName, caller: Caller): Promise<void> {
+  private async admit(name: OperationName, caller: Caller, { header }: Incoming): Promise<void> {
     const { scope, method }: Operation = OPERATIONS[name];
     const user = grantOf(caller);
     refuseStreamToken(caller);
     if (user) requireUserOperation(user, name);
     requireScope(caller, scope);
-    if (isNewWork(name)) this.broker.room.requireForNewWork();
+    if (isNewWork(name, Boolean(header('idempotency-key')))) this.broker.room.requireForNewWork();
     if (method !== 'GET') await this.rateLimit.count(caller);
   }
 

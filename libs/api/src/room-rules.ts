@@ -16,8 +16,10 @@ const TAKEN_WHEN_FULL = new Set<OperationName>([
   ...(['CreateSignIn', 'CreateToken', 'CreateKey', 'ValidateProvider'] as const),
 ]);
 
-/** Whether an operation is refused while the log is full. */
-export function isNewWork(name: OperationName): boolean {
+/** Whether an operation is refused at once while the log is full. */
+export function isNewWork(name: OperationName, hasKey: boolean): boolean {
+  // Only its handler can tell a new run from a repeat, which may be a viewer that resumes.
+  if (hasKey && (name === 'StartRun' || name === 'RunOnce')) return false;
   const { method } = OPERATIONS[name];
   return method !== 'GET' && method !== 'DELETE' && !TAKEN_WHEN_FULL.has(name);
 }

@@ -100,6 +100,7 @@ export class RunStarter {
   ): Promise<{ journal: SessionJournal; view: RunView }> {
     const start = await this.check(call, where, run);
     const { runId } = start.request;
+    await this.requireRoomOrRepeat(start);
     this.settings.overrides.rememberFor(runId);
 
     using reservation = await this.quotas.reserve(call, 'runs');
@@ -178,6 +179,14 @@ export class RunStarter {
     const oneShot = fresh && { ...fresh.values, one_shot: !vouched.keepsSession };
     const hasUnusedId = typeof where !== 'string' && !where.id && !call.origin.idempotency;
     return { call, ref, request, input, oneShot, hasUnusedId, warnings: fresh?.warnings ?? [] };
+  }
+
+  /** A full log takes no new run, but still answers a keyed repeat of one that it has. */
+  private async requireRoomOrRepeat({ call, ref, request: { runId } }: Start): Promise<void> {
+    const { room } = this.sessions.broker;
+    if (!call.origin.idempotency || !room.shortage()) return;
+    const { runs, steered } = (await this.sessions.read(ref)).state;
+    if (!runs.has(runId) && !steered.has(runId)) room.requireForNewWork();
   }
 
   /** For a prepaid account, holds what the first model call could cost, and gives that account. */

@@ -35,7 +35,8 @@ function Check<Row>({ title, calm, all, find, show }: CheckProps<Row>): ReactEle
         if (error instanceof RunnelApiError && error.code === 'forbidden') return null;
         throw error;
       }),
-    refetchInterval: 5000,
+    // Each refusal is an entry in the audit, so a key that may not look is not asked again.
+    refetchInterval: ({ state }) => (state.data === null ? false : 5000),
   });
   return (
     <section className="check" aria-label={title}>

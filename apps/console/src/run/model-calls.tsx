@@ -72,7 +72,7 @@ function CallBody({ run_id, index, call }: CallProps): ReactElement {
               {prompt
                 ? 'Memories are shown as they are now.'
                 : 'That of a side call cannot be rebuilt.'}{' '}
-              Set record_provider_traffic to keep the exact request.
+              Set record_provider_traffic to keep the request itself.
             </p>
           )}
           {truncated && <p className="warning">The record was too large to keep whole.</p>}

@@ -66,7 +66,7 @@ export function shortageOf(
   if (maxBytes === undefined || usedBytes < maxBytes * NEW_WORK_SHARE) return undefined;
   return {
     limit: 'max_bytes',
-    cause: `the log is full: it holds ${sizeText(usedBytes)}, and log.max_bytes is ${sizeText(maxBytes)}`,
+    cause: `the log is full: it holds ${sizeText(usedBytes)}, and log.max_bytes is ${sizeText(maxBytes)}, of which the last tenth is kept for endings and erasures`,
     cure: 'erase sessions, set retention_idle_ms, or raise log.max_bytes',
   };
 }

@@ -4,6 +4,7 @@ import { requireAgent } from '@runnel/access/domain';
 import { RunnelError, type Failure } from '@runnel/contracts';
 import { SessionAccess, Views } from '@runnel/sessions';
 import {
+  titleSourcesOf,
   requireRecord,
   updateSession,
   userSessionPatch,
@@ -53,12 +54,10 @@ export class SetupHandlers {
   }
 
   /** A title is written at the end of a run, so an idle chat gets a run for that alone. */
-  private async titleNow(
-    call: Context,
-    { id, record, active, queue }: Session,
-  ): Promise<Failure[]> {
-    if (record?.title_source !== 'pending' || record.title === null || active.size + queue.size > 0)
-      return [];
+  private async titleNow(call: Context, session: Session): Promise<Failure[]> {
+    const { id, record, active, queue } = session;
+    if (record?.title_source !== 'pending' || active.size + queue.size > 0) return [];
+    if (titleSourcesOf(session).length === 0) return [];
     const origin = { ...call.origin, idempotency: undefined };
     try {
       await this.starter.start({ ...call, origin }, id, {

@@ -18,6 +18,9 @@ import type { ProviderCall } from './model/provider-call';
 
 export const DURABLE = 'run-executor';
 
+/** A provider's refusal is not heard until the claim stands, so a burst must not all go out early. */
+const MAX_EARLY = 4;
+
 interface OwnClaim {
   /** The sequence of the claim, or nothing if that was not stored. */
   stored: Promise<number | undefined>;
@@ -71,7 +74,8 @@ export class OwnClaims implements OnModuleInit {
     this.claims.set(id, own);
     // A preview knows nothing of the turns that an edit takes back.
     const replaces = events.some(({ data }) => 'replaces' in data && data.replaces);
-    if (isCurrent && !replaces) own.earlyCall = this.callEarly(decided, run, plan, own);
+    if (isCurrent && !replaces && this.claims.size <= MAX_EARLY)
+      own.earlyCall = this.callEarly(decided, run, plan, own);
     const forget = (): void => {
       if (this.claims.get(id) !== own) return;
       this.claims.delete(id);

@@ -12,6 +12,10 @@ export function differences(ours, theirs, path = '') {
 /** A pattern for `type model conversation path: ours | theirs`, and why that difference is right. */
 export const REASONS = [
   [
+    /mistral-large-latest sampling \/(random_)?seed/,
+    "Mistral's API names it random_seed, as the SDK's own package for Mistral does.",
+  ],
+  [
     /(id|_id): "[0-9a-f]{9}" \| "c"$/,
     'Nine letters and digits are the one form of id that every provider takes.',
   ],

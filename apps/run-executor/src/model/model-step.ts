@@ -34,14 +34,17 @@ export class ModelStep {
     const plan = await this.router.plan(journal, run, config);
     if (!plan || (!plan.awaitsProbe && plan.readyAt - Date.now() >= Math.max(1, leased.timeLeftMs)))
       throw noProvider(leased, plan);
-    if (!(await this.awaitTurn(leased, plan))) return;
+    // A call that has gone out already has had its turn.
+    const early = leased.earlyCall?.target.id === plan.provider ? leased.earlyCall : undefined;
+    if (!early && !(await this.awaitTurn(leased, plan))) return;
 
     const { attempt } = run.record;
     await leased.writeIfDue((session) => reroute(session, lease, { to: plan, attempt }));
     const step = await this.fit(leased, plan);
     const call = step && (await this.calls.prepare(leased, step));
     if (!call || (plan.probes && !(await this.router.claimProbe(plan)))) return;
-    const startedAt = Date.now();
+    // Calls that were in flight together count as one failure, so the true start matters.
+    const startedAt = early?.startedAt ?? Date.now();
     const result = await call();
     const { message, error, request } = result;
     if (error) {

@@ -17,6 +17,8 @@ export interface CallSettings {
 /** A request that has gone to a provider. Its text is held back until someone listens. */
 export class ProviderCall {
   readonly startTime = performance.timeOrigin + performance.now();
+  /** On the wall clock, which providers' health goes by. */
+  readonly startedAt = Date.now();
   /** On the clock of `startTime`. */
   firstTextAt: number | undefined;
   readonly answer: Answer;

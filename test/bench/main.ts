@@ -44,7 +44,8 @@ try {
     const contender = await startRunnel(providerUrl, args, config);
     try {
       await warmUp(contender);
-      for await (const line of measure(contender)) console.log(`${name}: ${line}`);
+      for await (const line of measure(contender, () => startRunnel(providerUrl)))
+        console.log(`${name}: ${line}`);
     } finally {
       await contender.stop();
     }

@@ -56,6 +56,18 @@ async function turnMs(contender) {
   return median((await repeat(500, 1, () => contender.turn(SHORT))).map(({ totalMs }) => totalMs));
 }
 
+/** The two take turns, since the host's speed drifts. */
+async function besideFresh(old, fresh) {
+  try {
+    await warmUp(fresh);
+    await idle(fresh.pids);
+    const rounds = await repeat(3, 1, async () => [await turnMs(old), await turnMs(fresh)]);
+    return [0, 1].map((at) => median(rounds.map((round) => round[at])));
+  } finally {
+    await fresh.stop();
+  }
+}
+
 async function startSeconds(runnel) {
   const startedAt = performance.now();
   await runnel.start(HOUR_MS);
@@ -84,9 +96,9 @@ async function beginFilling({ info }) {
 }
 
 /** `RUNNEL_BENCH_DATA` names a folder in which the log is kept for the next time, since making it takes long. */
-export async function* million(contender) {
+export async function* million(contender, startFresh) {
   const { runnel, turn } = contender;
-  const freshMs = await turnMs(contender);
+  await idle(contender.pids);
   const freshMb = pssMb([runnel.pids.nats]);
   yield `fresh, ${await appendsDuring(runnel, () => repeat(TURNS, 4, () => turn(SHORT)))}`;
 
@@ -109,7 +121,7 @@ export async function* million(contender) {
     'select pg_database_size(current_database()) as size',
   );
   yield `${SESSIONS} sessions are ${messages} events, ${figure(bytes / 2 ** 20)} MB of log and ${figure(size / 2 ** 20)} MB of Postgres`;
-  const oldMs = await turnMs(contender);
+  const [oldMs, freshMs] = await besideFresh(contender, await startFresh());
   yield `a turn takes ${figure(oldMs)} ms, and a fresh instance's ${figure(freshMs)} ms: ${figure(oldMs / freshMs)} times`;
 
   // A turn that is refused shows as a slow append.

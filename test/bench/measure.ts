@@ -1,4 +1,14 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import {
+  closeSync,
+  fsyncSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  writeSync,
+} from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 const MS_A_TICK = 10;
@@ -47,6 +57,21 @@ export async function idle(pids, patienceMs = 30_000, stepMs = 300) {
     before = cpuMs(pids);
     await sleep(stepMs);
   }
+}
+
+/** How long the disk takes to flush one appended event, on average. A shared disk's speed varies. */
+export function flushMs(count = 300) {
+  const path = join(tmpdir(), `runnel-flush-${process.pid}`);
+  const file = openSync(path, 'w');
+  const startedAt = performance.now();
+  for (let at = 0; at < count; at++) {
+    writeSync(file, Buffer.alloc(1000));
+    fsyncSync(file);
+  }
+  const ms = (performance.now() - startedAt) / count;
+  closeSync(file);
+  rmSync(path);
+  return ms;
 }
 
 export const quantile = (values, share) =>

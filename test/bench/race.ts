@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CONTENDERS } from './contenders';
-import { cpuMs, idle, median, pssMb, quantile, repeat } from './measure';
+import { cpuMs, flushMs, idle, median, pssMb, quantile, repeat } from './measure';
 
 export const SHORT = { tokens: 20 };
 const PACED = { tokens: 250, gapMs: 20 };
@@ -79,29 +79,38 @@ export async function warmUp({ turn }) {
   await repeat(50, 50, () => turn({ tokens: 100, gapMs: 10 }));
 }
 
-/** By contender, then by measure, the median of the rounds. */
+/**
+ * By contender, then by measure, the median of the rounds. A shared host's speed drifts from minute to
+ * minute, so the contenders take turns at each workload, and none has a better stretch of time.
+ */
 export async function race(providerUrl, names, rounds, only) {
-  const results = {};
-  for (const name of names) {
-    const contender = await CONTENDERS[name](providerUrl);
-    const figures = Array.from({ length: rounds }, () => ({}));
-    try {
+  const entrants = [];
+  try {
+    for (const name of names) {
+      const contender = await CONTENDERS[name](providerUrl);
+      entrants.push({ name, contender, figures: Array.from({ length: rounds }, () => ({})) });
       await warmUp(contender);
-      for (const stage of STAGES) {
-        for (const figuresOfRound of figures) {
-          for (const workload of stage.filter((one) => only.test(one))) {
+      await idle(contender.pids);
+    }
+    for (const stage of STAGES) {
+      for (let round = 0; round < rounds; round++) {
+        console.error(`A flush takes ${flushMs().toPrecision(2)} ms.`);
+        for (const workload of stage.filter((one) => only.test(one))) {
+          for (const { contender, figures } of entrants) {
+            Object.assign(figures[round], await WORKLOADS[workload](contender));
             await idle(contender.pids);
-            Object.assign(figuresOfRound, await WORKLOADS[workload](contender));
           }
         }
       }
-      for (const figuresOfRound of figures) console.error(name, shown(figuresOfRound));
-    } finally {
-      await contender.stop();
     }
-    results[name] = Object.fromEntries(
+  } finally {
+    for (const { contender } of entrants) await contender.stop();
+  }
+  for (const { name, figures } of entrants)
+    for (const ofRound of figures) console.error(name, shown(ofRound));
+  const medians = (figures) =>
+    Object.fromEntries(
       Object.keys(MEASURES).map((key) => [key, median(figures.map((one) => one[key]))]),
     );
-  }
-  return results;
+  return Object.fromEntries(entrants.map(({ name, figures }) => [name, medians(figures)]));
 }

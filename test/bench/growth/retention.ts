@@ -5,7 +5,7 @@ import { SHORT } from '../race';
 import { figure } from '../report';
 import { logState } from './million';
 
-const ROUNDS = 5;
+const ROUNDS = 3;
 const SESSIONS = 5000;
 
 /** Every turn makes a session, as in `big-log`, but each is erased a few seconds later. */

@@ -1,4 +1,5 @@
 // Builds the package into dist/. With --keep-console it takes the console as it was last built.
+// With --no-types it leaves out the type declarations, which take most of the time.
 import { execFile } from 'node:child_process';
 import { cpSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { promisify } from 'node:util';
@@ -10,6 +11,7 @@ import { writeNotices } from './notices.js';
 import { BUILD_STAMP, sourceDigest } from './stamps.js';
 
 const PACKAGE_ENTRY = 'libs/server/src/package.ts';
+const hasTypes = !process.argv.includes('--no-types');
 
 async function node(script, ...args) {
   const env = { ...process.env, NODE_ENV: 'production' };
@@ -88,6 +90,7 @@ async function buildEntry() {
     target: 'node20',
     tsconfig: 'tsconfig.base.json',
   });
+  if (!hasTypes) return;
   await node(
     'dts-bundle-generator/dist/bin/dts-bundle-generator.js',
     PACKAGE_ENTRY,

@@ -42,11 +42,17 @@ if (!justInstalled && !isCurrent(INSTALL_STAMP, lockDigest())) {
     '--dry-run=false',
     '--prefix',
     '.',
+    '--prefer-offline',
     '--loglevel=error',
   ];
   run('Installing dependencies', 'npm', args, { RUNNEL_INSTALLING: '1' });
 }
 writeFileSync(INSTALL_STAMP, lockDigest());
-if (!process.env.RUNNEL_INSTALLING && !isCurrent(BUILD_STAMP, sourceDigest())) {
-  run('Building', newEnoughNode() ?? process.execPath, ['tools/build/build.js']);
+// Only a program that imports the package needs its types, so a start does not wait for them.
+const needsTypes = process.env.npm_lifecycle_event !== 'start';
+const isBuilt = () =>
+  isCurrent(BUILD_STAMP, sourceDigest()) && (!needsTypes || existsSync('dist/index.d.ts'));
+if (!process.env.RUNNEL_INSTALLING && !isBuilt()) {
+  const args = ['tools/build/build.js', ...(needsTypes ? [] : ['--no-types'])];
+  run('Building', newEnoughNode() ?? process.execPath, args);
 }

@@ -17,7 +17,8 @@ export default {
   globalSetup: '<rootDir>/test/support/minimal-environment.js',
   setupFiles: ['<rootDir>/test/support/seed.js'],
   testTimeout: 60_000,
-  maxWorkers: 2,
+  // The black-box tests wait for much of their time, so two cores can take three of them.
+  maxWorkers: 3,
   // Jest cannot unload ES modules, so a worker grows with each file.
   workerIdleMemoryLimit: '1GB',
   // Such a worker leaks no handle, but freeing its heap takes longer than the default half second.

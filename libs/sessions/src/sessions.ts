@@ -5,7 +5,6 @@ import { Settings } from '@runnel/host';
 import { Database } from '@runnel/projections';
 import { initialSession, type Session } from './domain/sessions/session';
 import { applyToSession } from './domain/sessions/session-fold';
-import { hasEnded } from './domain/sessions/session-record';
 import { projectedEvents } from './history/projected-events';
 
 /** How long a new viewer trusts this process's copy of a session. An erasure waits that out. */
@@ -16,7 +15,6 @@ export const SESSION_KIND: Kind<Session, SessionEvent> = {
   initial: initialSession,
   apply: applyToSession,
   startsOver: ['session.erased'],
-  isSpent: ({ erased, record }) => erased || (record?.one_shot === true && hasEnded(record)),
   identify: ({ id }) => ({ session_id: id }),
 };
 

@@ -12,8 +12,6 @@ export interface Kind<State, Event> {
   startsOver: readonly string[];
   /** The type of a summary, which is worth looking for before a long journal is read. */
   summary?: string;
-  /** Whether the resource will hardly be read again. */
-  isSpent?(state: State): boolean;
   /** The envelope fields that name the resource. */
   identify?(ref: Ref): Partial<LogEvent>;
 }

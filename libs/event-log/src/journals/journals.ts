@@ -1,5 +1,6 @@
 import { hasCode, logSubject, type Ref } from '@runnel/contracts';
 import { pauser } from '@runnel/pacing';
+import { LRUCache } from 'lru-cache';
 import type { Broker } from '../broker/broker';
 import { deliveredOf, lastMessage, messageAt, nextMessage } from '../broker/leader-reads';
 import { walkBack } from '../broker/links';
@@ -11,7 +12,6 @@ import type { EventLog } from '../event-log';
 import { KeyedQueue } from '../keyed-queue';
 import { parseEvent, UnreadableEvent, type Entry, type EventCodec } from './event-codec';
 import { Journal, type Kind, type Stamped } from './journal';
-import { JournalCache } from './journal-cache';
 
 /** A projection's copy of a resource's first events. It gives none rather than wait. */
 export type ProjectedEvents = (ref: Ref) => Promise<LogRecord[]>;
@@ -22,6 +22,8 @@ const FEW_EVENTS = 16;
 /** How many log positions a batch may have the server search, in all and for each event that it finds. */
 const NEAR_POSITIONS = 4096;
 const DENSE_POSITIONS = 32;
+/** About what a folded resource takes on the heap: its events as objects, and its own maps and sets. */
+const heapBytes = (textBytes: number): number => 2 * textBytes + 8192;
 
 export interface JournalsOptions {
   cacheBytes: number;
@@ -30,7 +32,7 @@ export interface JournalsOptions {
 
 /** The one way to read a resource: the cache, then the projection, then the log's tail. */
 export class Journals<State, Event extends Stamped> {
-  private readonly cache: JournalCache<Journal<State, Event>>;
+  private readonly cache: LRUCache<string, Journal<State, Event>>;
   /** Journals in use, which must stay the only copy whatever the cache evicts. */
   private readonly pinned = new Map<string, { journal: Journal<State, Event>; pins: number }>();
 
@@ -45,7 +47,7 @@ export class Journals<State, Event extends Stamped> {
   ) {
     this.broker = broker;
     this.codec = codec;
-    this.cache = new JournalCache(options.cacheBytes);
+    this.cache = new LRUCache({ maxSize: options.cacheBytes });
   }
 
   /** What this process knows without asking, which may be nothing. Call `unpin` afterwards. */
@@ -65,8 +67,12 @@ export class Journals<State, Event extends Stamped> {
     const entry = this.pinned.get(key);
     if (!entry || --entry.pins > 0) return;
     this.pinned.delete(key);
-    if (journal.position > 0)
-      this.cache.set(key, journal, this.kind.isSpent?.(journal.state) ?? false);
+    // The cache keeps an entry's first size, so a grown journal has to go in anew.
+    this.cache.delete(key);
+    // A journal that is larger than the cache still gets half of the cache, or each request would
+    // read it anew.
+    const size = Math.min(heapBytes(journal.bytes), Math.ceil(this.options.cacheBytes / 2));
+    if (journal.position > 0) this.cache.set(key, journal, { size });
   }
 
   /** Sees every append that was acknowledged more than `maxAgeMs` before the call. */

@@ -137,7 +137,7 @@ describe('an extensions file, with each service in its own process', () => {
     const offer = (api, name) =>
       api.request('POST', '/v1/runs', { input: 'Go', tools: code(name) });
     expect((await offer(system.api, 'constructor')).body.detail).toBe(
-      'There is no code tool "constructor". There are: refund, give, hang, look.',
+      'There is no code tool "constructor". There are: refund, give, double, hang, look.',
     );
     expect((await offer(await system.api.asUser('ann'), 'give')).status).toBe(403);
   });

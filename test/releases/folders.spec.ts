@@ -4,7 +4,7 @@ import { chmodSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { brotliDecompressSync } from 'node:zlib';
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
-import { allAnswers, asItWas } from '../support/answers';
+import { allAnswers, asItWas, withoutSignedUrls } from '../support/answers';
 import { watchAll } from '../support/api';
 import { MockProvider } from '../support/provider/mock-provider';
 import { Runnel } from '../support/runnel';
@@ -74,9 +74,9 @@ describe.each(readdirSync('test/releases/folders'))('the data folder in %s', (na
   });
 
   it('takes its cursors, and goes on with its sealed key and its waiting run', async () => {
-    expect((await runnel.api.get(`/v1/sessions?cursor=${left.page}`)).data).toMatchObject(
-      left.answers.sessions.data.slice(2),
-    );
+    expect(
+      withoutSignedUrls((await runnel.api.get(`/v1/sessions?cursor=${left.page}`)).data),
+    ).toMatchObject(left.answers.sessions.data.slice(2));
     const { stream_url } = await bob.get(`/v1/runs/${left.ended}`);
     expect(
       (await watchAll(stream_url, { headers: { 'last-event-id': left.cursor } })).types,

@@ -22,3 +22,14 @@ it('vouches for nothing from before a lost connection', () => {
   own.add(7, 2);
   expect([own.aloneAt(5), own.aloneAt(7)]).toEqual([-Infinity, 2]);
 });
+
+it('takes itself for the only writer after a long series, and not once another has written', () => {
+  const own = new OwnAppends();
+  const states = [own.isOnlyWriter];
+  for (let position = 1; position <= 255; position++) own.add(position, 0);
+  states.push(own.isOnlyWriter);
+  own.add(256, 0);
+  states.push(own.isOnlyWriter);
+  own.add(258, 0);
+  expect([...states, own.isOnlyWriter]).toEqual([false, false, true, false]);
+});

@@ -89,7 +89,8 @@ export class Journals<State, Event extends Stamped> {
   /** Whether what this process has of a resource is known, without asking, to have been all of it so recently. */
   isCurrent(ref: Ref, maxAgeMs: number): boolean {
     const journal = this.pinned.get(keyOf(ref))?.journal;
-    if (!journal) return false;
+    // Beside another writer, a copy can go stale at any moment.
+    if (!journal || !this.broker.own.isOnlyWriter) return false;
     const aloneAt = journal.position > 0 ? this.broker.own.aloneAt(journal.position) : -Infinity;
     return performance.now() - Math.max(journal.confirmedAt, aloneAt) < maxAgeMs;
   }

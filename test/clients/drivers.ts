@@ -14,6 +14,7 @@ import { generateText, Output, stepCountIs, streamText, tool } from 'ai';
 import OpenAI from 'openai';
 import { zodResponseFormat, zodTextFormat } from 'openai/helpers/zod';
 import { z } from 'zod';
+import { until } from '../support/until';
 
 setTracingDisabled(true);
 
@@ -329,3 +330,18 @@ export const DRIVERS = {
   '@langchain/openai over Responses': langChain({ useResponsesApi: true }),
   '@ag-ui/client': agUi,
 };
+
+/** A streamed turn whose provider has sent one word, and waits. */
+export async function halfway(provider, client) {
+  const pending = provider.next();
+  const turn = { shown: '' };
+  turn.outcome = client
+    .stream('Hi', (text) => (turn.shown += text))
+    .then(
+      () => 'whole',
+      (error) => error,
+    );
+  turn.call = (await pending).text('Half');
+  await until(() => turn.shown === 'Half');
+  return turn;
+}

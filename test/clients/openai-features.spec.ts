@@ -348,26 +348,33 @@ describe('a caller that hangs up', () => {
   });
 
   it.each([
-    ['completion', undefined, 'cancelled'],
-    ['completion', 'false', 'completed'],
-    ['response', undefined, 'completed'],
-    ['response', 'true', 'cancelled'],
-  ])('leaves a %s, with the header %s, %s', async (kind, header, status) => {
-    const pending = system.provider.next();
-    const { data, response } = await SENDS[kind]({
-      headers: { 'Runnel-Cancel-On-Disconnect': header },
-    }).withResponse();
-    const call = await pending;
-    data.controller.abort();
-    const run = { id: response.headers.get('runnel-run') };
-    if (status === 'cancelled') await call.closed;
-    else {
-      // A later request on this server has seen the hang-up through.
-      await system.api.once('Other');
-      call.text('Whole').finish();
-    }
-    expect((await system.api.ended(run)).status).toBe(status);
-  });
+    ['completion', undefined, null, 'cancelled'],
+    ['completion', 'false', null, 'completed'],
+    ['completion', undefined, false, 'completed'],
+    ['response', undefined, true, 'cancelled'],
+    ['response', 'false', true, 'completed'],
+    ['response', undefined, null, 'completed'],
+    ['response', 'true', null, 'cancelled'],
+  ])(
+    'leaves a %s, with the header %s and the setting %s, %s',
+    async (kind, header, setting, status) => {
+      await system.api.patch('/v1/settings', { cancel_on_disconnect: setting });
+      const pending = system.provider.next();
+      const { data, response } = await SENDS[kind]({
+        headers: { 'Runnel-Cancel-On-Disconnect': header },
+      }).withResponse();
+      const call = await pending;
+      data.controller.abort();
+      const run = { id: response.headers.get('runnel-run') };
+      if (status === 'cancelled') await call.closed;
+      else {
+        // A later request on this server has seen the hang-up through.
+        await system.api.once('Other');
+        call.text('Whole').finish();
+      }
+      expect((await system.api.ended(run)).status).toBe(status);
+    },
+  );
 });
 
 describe('a history', () => {

@@ -4,7 +4,7 @@ import { Agent, OpenAIConversationsSession, tool } from '@openai/agents';
 import { z } from 'zod';
 import { useSystem } from '../support/system';
 import { until } from '../support/until';
-import { agentRunner, agUiAgent, DRIVERS } from './drivers';
+import { agentRunner, agUiAgent, DRIVERS, halfway } from './drivers';
 
 const system = useSystem(({ provider }) => ({
   providers: {
@@ -15,21 +15,6 @@ const system = useSystem(({ provider }) => ({
 }));
 const PNG =
   'data:image/png;base64,iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mNk+M9QDwADhgGAWjR9awAAAABJRU5ErkJggg==';
-
-/** A streamed turn whose provider has sent one word, and waits. */
-async function halfway(client) {
-  const pending = system.provider.next();
-  const turn = { shown: '' };
-  turn.outcome = client
-    .stream('Hi', (text) => (turn.shown += text))
-    .then(
-      () => 'whole',
-      (error) => error,
-    );
-  turn.call = (await pending).text('Half');
-  await until(() => turn.shown === 'Half');
-  return turn;
-}
 
 describe.each(Object.keys(DRIVERS))('%s', (name) => {
   const client = (api = system.api) => DRIVERS[name](api);
@@ -51,7 +36,7 @@ describe.each(Object.keys(DRIVERS))('%s', (name) => {
   });
 
   it('streams', async () => {
-    const turn = await halfway(client());
+    const turn = await halfway(system.provider, client());
     turn.call.text(' and whole').finish();
     expect([await turn.outcome, turn.shown]).toEqual(['whole', 'Half and whole']);
   });
@@ -111,14 +96,14 @@ describe.each(Object.keys(DRIVERS))('%s', (name) => {
 
   it('reports a stream that a revoked token cuts short', async () => {
     const user = randomUUID();
-    const turn = await halfway(client(await system.api.asUser(user)));
+    const turn = await halfway(system.provider, client(await system.api.asUser(user)));
     await system.api.ok('DELETE', `/v1/users/${user}/tokens`);
     expect(String((await turn.outcome).message)).toMatch(/expired or been revoked/);
     turn.call.finish();
   });
 
   it('never takes half an answer for a whole one when its provider fails', async () => {
-    const turn = await halfway(client());
+    const turn = await halfway(system.provider, client());
     turn.call.errorEvent('Overloaded');
     // AG-UI can take text back, so there the run fails over.
     expect(String(await turn.outcome)).toMatch(

@@ -204,6 +204,36 @@ describe('an extensions file, with each service in its own process', () => {
     await until(() => stored() === 0);
   });
 
+  it('streams and ends a recorded run while the store of its raw record hangs', async () => {
+    writeFileSync(join(folder, 'stalled'), '');
+    try {
+      const run = await system.api.post('/v1/runs', { input: 'Hi', record_provider_traffic: true });
+      const viewer = await watchAll(run.stream_url);
+      expect([viewer.text, viewer.types.at(-1)]).toEqual(['You said: Hi', 'run.completed']);
+      expect((await system.api.get(`/v1/runs/${run.id}/calls`)).data).toEqual([
+        expect.not.objectContaining({ request: expect.anything() }),
+      ]);
+    } finally {
+      rmSync(join(folder, 'stalled'));
+    }
+  });
+
+  it('has its sign-in and its tools under "runnel serve" too', async () => {
+    const { runnel } = system;
+    const replicas = [await runnel.serve('command-api'), await runnel.serve('run-executor')];
+    const first = await runnel.livePid('run-executor');
+    process.kill(first, 'SIGSTOP');
+    try {
+      expect(await replicas[0].api.as('app-bob').post('/v1/sessions', {})).toMatchObject({
+        user_id: 'bob',
+      });
+      expect((await call('double', { n: 4 })).output.text).toBe('8');
+    } finally {
+      process.kill(first, 'SIGCONT');
+      for (const replica of replicas) await replica.stop();
+    }
+  });
+
   it("starts each service but the executor without the providers' keys", async () => {
     const file = join(folder, 'keyless.yaml');
     const providers = {

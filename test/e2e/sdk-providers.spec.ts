@@ -1,9 +1,13 @@
-import { resolve } from 'node:path';
+import { readFileSync, rmSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { afterAll, afterEach, describe, expect, it } from '@jest/globals';
 import { watch, watchAll } from '../support/api';
 import { startCloudMock } from '../support/provider/cloud-mock';
+import { scratchFolder } from '../support/runnel';
 import { useSystem } from '../support/system';
 
+const folder = scratchFolder();
 const price = { input: 3, output: 15 };
 const system = useSystem(
   async (own) => {
@@ -40,6 +44,8 @@ const system = useSystem(
       MOCK_URL: provider.url,
       AWS_BEARER_TOKEN_BEDROCK: 'ambient',
       GOOGLE_VERTEX_API_KEY: 'ambient',
+      NODE_OPTIONS: `--import ${pathToFileURL('test/support/note-loads.js')}`,
+      LOADS: join(folder, 'loads'),
     }),
   },
 );
@@ -50,6 +56,25 @@ afterEach(() => {
   ]);
 });
 afterAll(() => system.cloud.stop());
+afterAll(() => rmSync(folder, { recursive: true, force: true }));
+
+it("loads a provider's package only when it is first called", async () => {
+  // Each package names itself in its user agent.
+  const loaded = () =>
+    readFileSync(join(folder, 'loads'), 'utf8')
+      .split('\n')
+      .filter((url) => url.startsWith(pathToFileURL('dist').href))
+      .flatMap(
+        (url) =>
+          /ai-sdk-(google|google-vertex|amazon-bedrock)\//.exec(
+            readFileSync(new URL(url), 'utf8'),
+          )?.[1] ?? [],
+      );
+  await system.api.once('Hi');
+  expect(loaded()).toEqual([]);
+  await system.api.once('Hi', { provider: 'google' });
+  expect(loaded()).toEqual(['google']);
+});
 
 const CREDENTIALS = {
   google: { 'x-goog-api-key': 'google-key' },

@@ -99,6 +99,7 @@ export default {
               .filter((key) => key.startsWith(prefix))
               .sort(),
           async update(key, change) {
+            if (existsSync(join(path, 'stalled'))) await never();
             const value = change(read(key));
             if (value) writeFileSync(fileOf(key), value);
             return value !== undefined;

@@ -1,4 +1,5 @@
 import { rmSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { freePort, Supervised } from '@runnel/embedded';
 import { startTestPostgres } from '../support/postgres';
@@ -36,7 +37,7 @@ function timed(ask) {
 const chat = ({ readyLine }) =>
   timed((text, id = `chat${turns}`) => open(`${readyLine}/chat`, { body: { id, text } }));
 
-export async function startRunnel(providerUrl, args = [], config = {}) {
+export async function startRunnel(providerUrl, args = [], config = {}, command = undefined) {
   const main = {
     type: 'openai-chat',
     base_url: providerUrl,
@@ -45,7 +46,7 @@ export async function startRunnel(providerUrl, args = [], config = {}) {
     price: { input: 3, output: 15 },
   };
   const providers = { main, small: { ...main, context_window: 8000 } };
-  const runnel = await Runnel.up({ config: { providers, ...config }, args });
+  const runnel = await Runnel.up({ config: { providers, ...config }, args, command });
   // Its log is read, as a collector would, and not kept.
   runnel.run.child.stderr.removeAllListeners('data').resume();
   const start = (input, path = '/v1', options = {}) =>
@@ -71,14 +72,22 @@ export async function startRunnel(providerUrl, args = [], config = {}) {
 }
 
 /** Runnel, asked in another way. */
-const asked = (ask) => async (url) => {
-  const contender = await startRunnel(url);
+const asked = (ask, command) => async (url) => {
+  const contender = await startRunnel(url, [], {}, command);
   return {
     pids: contender.pids,
     stop: contender.stop,
     turn: timed((input) => ask(contender, input)),
   };
 };
+
+const inTwoRequests = async ({ start }, input) => open((await start(input)).stream_url);
+
+/** `RUNNEL_BENCH_OTHER` names another built checkout, such as a release's, to race against. */
+const OTHER = process.env.RUNNEL_BENCH_OTHER && [
+  process.execPath,
+  resolve(process.env.RUNNEL_BENCH_OTHER, 'apps/cli/bin/runnel.js'),
+];
 
 /** Each gives `pids`, `turn` and `stop`. One that keeps chats also gives `newChat`, whose answer `turn` takes. */
 export const CONTENDERS = {
@@ -119,7 +128,7 @@ export const CONTENDERS = {
 
   runnel: (url) => startRunnel(url),
   split: (url) => startRunnel(url, ['--split']),
-  'two-requests': asked(async ({ start }, input) => open((await start(input)).stream_url)),
+  'two-requests': asked(inTwoRequests),
   completions: asked(({ stream }, content) =>
     stream('/v1/chat/completions', {
       model: 'default',
@@ -130,4 +139,8 @@ export const CONTENDERS = {
   responses: asked(({ stream }, input) =>
     stream('/v1/responses', { model: 'default', stream: true, input }),
   ),
+  ...(OTHER && {
+    other: (url) => startRunnel(url, [], {}, OTHER),
+    'other-two-requests': asked(inTwoRequests, OTHER),
+  }),
 };

@@ -41,11 +41,20 @@ export const cpuMs = (pids) =>
       .reduce((sum, ticks) => sum + ticks * MS_A_TICK, 0),
   );
 
-export const pssMb = (pids) =>
-  total(
-    pids,
-    (pid) => Number(/^Pss: +(\d+)/m.exec(readProc(`${pid}/smaps_rollup`))?.[1] ?? 0) / 1024,
-  );
+const ownPssMb = (pid) =>
+  Number(/^Pss: +(\d+)/m.exec(readProc(`${pid}/smaps_rollup`))?.[1] ?? 0) / 1024;
+
+export const pssMb = (pids) => total(pids, ownPssMb);
+
+/** The same memory, by the name of each process's program. */
+export function pssByProgram(pids) {
+  const sums = {};
+  for (const pid of treeOf(pids)) {
+    const name = readProc(`${pid}/comm`).trim();
+    sums[name] = (sums[name] ?? 0) + ownPssMb(pid);
+  }
+  return sums;
+}
 
 /** Work that a contender has put off is its work too. */
 export async function idle(pids, patienceMs = 30_000, stepMs = 300) {

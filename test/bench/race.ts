@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CONTENDERS } from './contenders';
-import { cpuMs, flushMs, idle, median, pssMb, quantile, repeat } from './measure';
+import { cpuMs, flushMs, idle, median, pssByProgram, quantile, repeat } from './measure';
 
 export const SHORT = { tokens: 20 };
 const PACED = { tokens: 250, gapMs: 20 };
@@ -43,9 +43,9 @@ const WORKLOADS = {
   streams: async ({ turn, pids }) => {
     const before = cpuMs(pids);
     const idealMs = (PACED.tokens - 1) * PACED.gapMs;
-    const [turns, memoryMb] = await Promise.all([
+    const [turns, memoryOf] = await Promise.all([
       repeat(STREAMS, STREAMS, () => turn(PACED)),
-      sleep(idealMs * 0.8).then(() => pssMb(pids)),
+      sleep(idealMs * 0.8).then(() => pssByProgram(pids)),
     ]);
     await idle(pids);
     return {
@@ -54,7 +54,8 @@ const WORKLOADS = {
         turns.map(({ totalMs }) => totalMs - idealMs),
         0.99,
       ),
-      memoryMb,
+      memoryMb: Object.values(memoryOf).reduce((sum, mb) => sum + mb),
+      memoryOf,
     };
   },
 

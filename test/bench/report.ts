@@ -8,6 +8,8 @@ const NAMES = {
   'two-requests': 'two requests',
   completions: 'Chat Completions',
   responses: 'Responses',
+  other: 'other build',
+  'other-two-requests': 'other build, two requests',
 };
 export const figure = (value) => Number(value.toPrecision(3)).toLocaleString('en-US');
 const withUnit = (value, { unit }) =>

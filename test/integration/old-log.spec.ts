@@ -97,6 +97,20 @@ describe('a log with more subjects and bytes than NATS can search in a moment', 
     expect((await notes.read(erased)).state).toEqual(['anew']);
   });
 
+  it('gives a page in small reads, between which appends go on', async () => {
+    const { broker: own, asked } = await watched();
+    const { last_seq } = (await broker.manager.streams.info('RUNNEL_LOG')).state;
+    const seq = last_seq - 1000;
+    const { messages, remaining } = await readPage(own, 'RUNNEL_LOG', undefined, { seq });
+    expect(messages.map(({ position }) => position)).toEqual(
+      Array.from({ length: 512 }, (_, at) => seq + at),
+    );
+    expect(remaining).toBe(1001 - 512);
+    expect(asked.flatMap((text) => /"batch":(\d+)/.exec(text)?.[1] ?? [])).toEqual(
+      Array(4).fill('128'),
+    );
+  });
+
   it('is read across its holes without being counted, by a page, a replay and a backup', async () => {
     // A hole that is wider than what is asked for at once.
     for (let seq = 100; seq < 200; seq++)

@@ -86,17 +86,17 @@ export class Runnel {
   configFile = join(this.folder, 'runnel.yaml');
   #replicas = [];
 
-  static async up({ config = {}, args = [], env = {}, isPooled = false, data } = {}) {
+  static async up({ config = {}, args = [], env = {}, isPooled = false, data, command } = {}) {
     const runnel = Object.assign(
       new Runnel(),
-      { args, env: { RUNNEL_SECRET: SECRET, ...env } },
+      { args, command, env: { RUNNEL_SECRET: SECRET, ...env } },
       data && { data },
     );
     if (isPooled && hasPgbouncer) {
       runnel.pooled = await startPooledPostgres(runnel.folder);
       runnel.env.DATABASE_URL = runnel.pooled.url;
     }
-    if (!runnel.env.DATABASE_URL && !data) await seedDataFolder(runnel.data);
+    if (!runnel.env.DATABASE_URL && !data && !command) await seedDataFolder(runnel.data);
     runnel.configure(config);
     await runnel.start();
     return runnel;
@@ -110,7 +110,7 @@ export class Runnel {
     const port = this.info ? new URL(this.info.url).port : '0';
     this.run = launch(
       ['up', '--json', '--port', port, '--grpc-port', '0', '--data', this.data, ...this.args],
-      { env: this.env, cwd: this.folder },
+      { env: this.env, cwd: this.folder, command: this.command },
     );
     this.info = await ready(this.run, patienceMs);
     this.api = new Api(this.info.url, this.info.api_key);

@@ -1,55 +1,25 @@
 import { launch } from '../../support/runnel';
-import { randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { withNats } from '../../support/nats';
 import { query } from '../../support/postgres';
 import { until } from '../../support/until';
-import { idle, median, pssMb, quantile, repeat } from '../measure';
+import { idle, median, pssMb, repeat } from '../measure';
 import { SHORT, warmUp } from '../race';
 import { figure } from '../report';
+import { appendsDuring, PROBE } from './appends';
 import { addSessions, oldSession } from './old-log';
 
 const SESSIONS = Number(process.env.RUNNEL_BENCH_SESSIONS ?? 1_000_000);
 /** Filling Postgres takes most of the time. */
 const FILLS = process.env.RUNNEL_BENCH_FILL !== 'false';
-const PROBE = 'runnel.log.probe.access.probe.access.refused';
 const HOUR_MS = 3_600_000;
 /** Enough to fill several of NATS's blocks, at whose ends a consumer's search begins. */
 const TURNS = 4000;
 
 export const logState = ({ info }) =>
   withNats(info.nats_url, async (manager) => (await manager.streams.info('RUNNEL_LOG')).state);
-
-/** Appends an event every 10 ms while `work` goes on, and says how long those took. */
-function appendsDuring(runnel, work) {
-  return withNats(runnel.info.nats_url, async (manager) => {
-    const [js, times] = [manager.jetstream(), []];
-    let isOver = false;
-    const working = work().finally(() => (isOver = true));
-    while (!isOver) {
-      const event = {
-        id: randomUUID(),
-        type: 'access.refused',
-        version: 1,
-        time: new Date().toISOString(),
-        tenant: 'probe',
-        sequence: 1,
-        data: {},
-      };
-      const startedAt = performance.now();
-      await js.publish(PROBE, JSON.stringify(event), {
-        timeout: 60_000,
-      });
-      times.push(performance.now() - startedAt);
-      await sleep(10);
-    }
-    await working;
-    const slow = times.filter((ms) => ms > 100).length;
-    return `the slowest of ${times.length} appends takes ${figure(quantile(times, 1))} ms, ${slow} over 100 ms, and p99 is ${figure(quantile(times, 0.99))} ms`;
-  });
-}
 
 async function turnMs(contender) {
   await idle(contender.pids);

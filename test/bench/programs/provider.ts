@@ -27,7 +27,7 @@ const server = createServer({ keepAliveTimeout: 600_000 }, async (request, respo
       response.write(chunk({ content: tokens[sent++] }));
     if (sent === tokens.length) response.end(ending(sent));
     else if (!response.destroyed)
-      setTimeout(send, Math.ceil(startedAt + sent * gapMs - performance.now()));
+      setTimeout(send, Math.max(1, Math.ceil(startedAt + sent * gapMs - performance.now())));
   };
   send();
 });

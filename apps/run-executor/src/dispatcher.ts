@@ -58,6 +58,8 @@ export class Dispatcher {
         await this.sessions.execute(journal.ref, timer.decide, { traceparent });
       }
       await this.cancellation.followUp(journal, { traceparent });
+      // Ended one-shots would push the chats that go on out of the cache.
+      if (sequence === journal.sequence && isSpent(journal.state)) this.sessions.evict(journal);
       const runs = enabledBy(journal.state, sequence);
       // One run's failure must not drop the delivery while the others still depend on it.
       const results = await Promise.allSettled(
@@ -76,6 +78,8 @@ export class Dispatcher {
     }
   }
 }
+
+const isSpent = ({ record }: Session): boolean => Boolean(record?.one_shot && record.ended_at);
 
 /** What an event has set to happen later. */
 function timerOf(

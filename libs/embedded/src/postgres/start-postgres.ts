@@ -26,7 +26,7 @@ const USER = 'runnel';
 const SETTINGS = {
   listen_addresses: LOOPBACK,
   unix_socket_directories: '',
-  shared_buffers: '32MB',
+  shared_buffers: '16MB',
   wal_buffers: '4MB',
   dynamic_shared_memory_type: 'mmap',
   // Rows and their checkpoint are lost together or not at all, and the log has them both.

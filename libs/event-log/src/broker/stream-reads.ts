@@ -16,6 +16,8 @@ import type { Delivered } from './recent-appends';
 
 export const BATCH_BYTES = 4 * 1024 * 1024;
 export const BATCH_MESSAGES = 512;
+/** The server holds appends back for the whole of one direct read, which takes long while it collects garbage. */
+const PART_MESSAGES = 128;
 /** A direct read goes to any replica, also a frozen one. After this long, the leader is asked. */
 const REPLICA_PATIENCE_MS = 400;
 /** After that, direct reads are not tried for this long. */
@@ -83,7 +85,11 @@ export async function readPage(
   if (!avoidsDirect) {
     try {
       return await broker.ask(() =>
-        broker.gates.batch(() => directPage(broker, stream, subject, start)),
+        broker.gates.batch(() =>
+          fromAnywhere
+            ? directLogPage(broker, start.seq)
+            : directPage(broker, stream, { ...start, next_by_subj: subject }),
+        ),
       );
     } catch (error) {
       if (!broker.isClustered) throw error;
@@ -143,18 +149,29 @@ async function fillPage(
   return { messages, isFull: true };
 }
 
+/** A page in several reads, between which appends go on. */
+async function directLogPage(broker: Broker, seq: number): Promise<TimedPage> {
+  const messages: TimedPage['messages'] = [];
+  for (let bytes = 0; ;) {
+    const part = await directPage(broker, LOG_STREAM, {
+      seq: (messages.at(-1)?.position ?? seq - 1) + 1,
+      batch: PART_MESSAGES,
+      max_bytes: BATCH_BYTES - bytes,
+    });
+    messages.push(...part.messages);
+    for (const { json } of part.messages) bytes += Buffer.byteLength(json);
+    const isFull = messages.length >= BATCH_MESSAGES || bytes >= BATCH_BYTES;
+    if (isFull || part.messages.length < PART_MESSAGES)
+      return { messages, remaining: part.remaining };
+  }
+}
+
 async function directPage(
   broker: Broker,
   stream: string,
-  subject: string | undefined,
-  start: Start,
+  query: Start & { next_by_subj?: string; batch?: number; max_bytes?: number },
 ): Promise<TimedPage> {
-  const request = {
-    ...start,
-    next_by_subj: subject,
-    batch: BATCH_MESSAGES,
-    max_bytes: BATCH_BYTES,
-  };
+  const request = { batch: BATCH_MESSAGES, max_bytes: BATCH_BYTES, ...query };
   const batch = await broker.manager.direct.getBatch(stream, request);
   const found: StoredMsg[] = [];
   // The client times out the first message only, so a batch cut off later would never end.
@@ -180,6 +197,6 @@ async function directPage(
       storedAt: one.timestamp,
     })),
     // The server counted before it read, so a full batch may be followed by more than it says.
-    remaining: Math.max(found.at(-1)?.pending ?? 0, found.length === BATCH_MESSAGES ? 1 : 0),
+    remaining: Math.max(found.at(-1)?.pending ?? 0, found.length === request.batch ? 1 : 0),
   };
 }

@@ -34,7 +34,10 @@ export interface JournalsOptions {
 export class Journals<State, Event extends Stamped> {
   private readonly cache: LRUCache<string, Journal<State, Event>>;
   /** Journals in use, which must stay the only copy whatever the cache evicts. */
-  private readonly pinned = new Map<string, { journal: Journal<State, Event>; pins: number }>();
+  private readonly pinned = new Map<
+    string,
+    { journal: Journal<State, Event>; pins: number; isSpent?: true }
+  >();
 
   private readonly searches = new KeyedQueue();
   readonly broker: Broker;
@@ -72,7 +75,13 @@ export class Journals<State, Event extends Stamped> {
     // A journal that is larger than the cache still gets half of the cache, or each request would
     // read it anew.
     const size = Math.min(heapBytes(journal.bytes), Math.ceil(this.options.cacheBytes / 2));
-    if (journal.position > 0) this.cache.set(key, journal, { size });
+    if (journal.position > 0 && !entry.isSpent) this.cache.set(key, journal, { size });
+  }
+
+  /** Keeps a pinned journal out of the cache, as one that is unlikely to be read again. */
+  evict({ ref }: Journal<State, Event>): void {
+    const entry = this.pinned.get(keyOf(ref));
+    if (entry) entry.isSpent = true;
   }
 
   /** Sees every append that was acknowledged more than `maxAgeMs` before the call. */

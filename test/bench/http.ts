@@ -54,5 +54,6 @@ export async function readAnswer(response) {
       answer.text += text;
     }
   });
+  if (response.statusCode >= 300) throw new Error(`A turn got ${response.statusCode}: ${rest}`);
   return answer;
 }

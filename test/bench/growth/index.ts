@@ -18,7 +18,8 @@ export const GROWTH = {
   takeover: { measure: takeover, args: ['--split'] },
   'memory-search': { measure: memorySearch },
   chats: { measure: chats },
-  'many-turns': { measure: manyTurns },
+  // A quick machine makes the sessions faster than the default allows.
+  'many-turns': { measure: manyTurns, config: { limits: { commands_per_second: 100_000 } } },
   'big-log': { measure: bigLog },
   backup: { measure: backup },
   million: { measure: million },

@@ -34,6 +34,22 @@ describe('runnel up', () => {
     rmSync(cwd, { recursive: true, force: true });
   });
 
+  it('saves no other secret behind the back of an operator who keeps it in the environment', async () => {
+    const env = { RUNNEL_SECRET: SECRET };
+    const backUp = async (file, options) =>
+      (await cli(['backup', file], { cwd, ...options })).stdout;
+    await cli(['chat', 'Hello'], { cwd, env });
+    expect((await cli(['sessions'], { cwd })).stdout).toContain('Hello');
+    expect(await backUp('first.gz')).toContain('Keep RUNNEL_SECRET too');
+    expect(existsSync(join(cwd, '.runnel/secret'))).toBe(false);
+
+    const { run } = await up();
+    await until(() => run.stderr.includes('but this data was written under one'));
+    expect(await backUp('second.gz', { env })).toMatch(
+      /not the one in the environment\. Keep RUNNEL_SECRET too/,
+    );
+  });
+
   it('prints a curl that streams an answer, keeps its secrets private, and leaves no process', async () => {
     const run = start(FREE_PORTS);
     const curl = (await until(() => /^ {2}(curl .*)$/m.exec(run.stdout)))[1];

@@ -81,7 +81,7 @@ export async function startOwn(
   options: Omit<UpOptions, 'host' | 'port' | 'grpcPort'>,
 ): Promise<Client> {
   const { url, api_key } = await instance.start(
-    { ...options, host: '127.0.0.1', port: 0, grpcPort: 0 },
+    { ...options, host: '127.0.0.1', port: 0, grpcPort: 0, isForOneCommand: true },
     { RUNNEL_LOG_LEVEL: 'error', ...process.env },
   );
   return createClient({ url, key: api_key });

@@ -35,7 +35,9 @@ export async function readPiped(expected: boolean): Promise<string> {
     if (stdin.isTTY) return '';
     const signal = AbortSignal.timeout(FIRST_BYTE_MS);
     if (!(await once(stdin, 'readable', { signal }).catch(() => undefined))) {
-      note('Nothing was piped in, so only the text is sent. To wait for a pipe, add "-".');
+      note(
+        'Nothing was piped in, so only the text is sent. To wait for a pipe, add - as an argument of its own.',
+      );
       return '';
     }
   }

@@ -22,13 +22,23 @@ export function storedSecret(folder: DataFolder, env: Environment): string | und
 export function instanceSecret(
   folder: DataFolder,
   env: Environment,
+  isForOneCommand = false,
 ): { secret: string; notice?: string } {
   const known = storedSecret(folder, env);
   if (known && known === env.RUNNEL_SECRET) return { secret: known };
   const secret = known ?? newSecret();
+  // A folder with a key and no secret has had its secret from the environment.
+  const isMissing = !known && folder.read(KEY_FILE) !== undefined;
+  // A saved stand-in would pass for the real secret in later starts and backups.
+  if (isMissing && isForOneCommand) return { secret };
   if (!known) folder.write(SECRET_FILE, secret);
-  // Said at every start, since the first may have been a quiet `runnel chat`.
   const where = join(folder.path, SECRET_FILE);
+  if (isMissing)
+    return {
+      secret,
+      notice: `RUNNEL_SECRET is not set, but this data was written under one, so its tokens and sealed values will not work. Unless that secret is lost, stop Runnel, delete the new one in ${where}, and set RUNNEL_SECRET.`,
+    };
+  // Said at every start, since the first may have been a quiet `runnel chat`.
   return {
     secret,
     notice: `RUNNEL_SECRET is not set, so the secret is the one in ${where}. Keep a copy with your backups: tokens and sealed values need it.`,

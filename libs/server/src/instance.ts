@@ -45,6 +45,8 @@ export interface UpOptions extends Omit<ServeOptions, 'config'> {
   split?: boolean;
   /** For one command that reads. It calls no model and no webhook, so it needs no provider's key. */
   onlyReads?: boolean;
+  /** The instance stops when one command is done. */
+  isForOneCommand?: boolean;
   natsPort?: number;
 }
 
@@ -91,7 +93,7 @@ export class Instance {
     const configFile = typeof options.config === 'string' ? options.config : undefined;
     const folder = await this.openFolder({ ...options, data });
     await checkPorts(options);
-    const { secret, notice } = instanceSecret(folder, given);
+    const { secret, notice } = instanceSecret(folder, given, options.isForOneCommand);
     if (notice && !options.ephemeral) this.notices.push(notice);
     if (!options.ephemeral) this.notices.push(...forgetfulStores(settings.get().stores));
     this.notices.push(...settingWarnings(settings.get()));

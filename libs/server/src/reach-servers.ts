@@ -41,7 +41,10 @@ export async function reachServers(
   }
   const { nats_url, database_url, schema_prefix } =
     (await findRunning(data)) ??
-    (await instance.start({ data, config, host: '127.0.0.1', port: 0, grpcPort: 0 }, env));
+    (await instance.start(
+      { data, config, host: '127.0.0.1', port: 0, grpcPort: 0, isForOneCommand: true },
+      env,
+    ));
   return {
     env: { ...env, NATS_URL: nats_url, DATABASE_URL: database_url },
     hasServices: true,

@@ -6,7 +6,13 @@ import { createGzip } from 'node:zlib';
 import { LOG_STREAM, messageOf, StartupError, VERSION } from '@runnel/contracts';
 import { BACKUP_FORMAT, Broker, dumpStreams, endOfLog, type BackupLine } from '@runnel/event-log';
 import { createLogger, stopRequested } from '@runnel/host';
-import { KEY_FILE, reachServers, SECRET_FILE, type ServerOptions } from '@runnel/server';
+import {
+  DataFolder,
+  KEY_FILE,
+  reachServers,
+  SECRET_FILE,
+  type ServerOptions,
+} from '@runnel/server';
 import type { Command } from 'commander';
 import { dataOption } from '../connect';
 import { print, type Printing } from '../output';
@@ -55,14 +61,23 @@ async function backup(file: string, options: ServerOptions & Printing): Promise<
   }
 
   const has_secret = files.includes(SECRET_FILE);
-  const note = has_secret
-    ? "It holds the instance's secret, so keep it as private as that."
-    : 'Keep RUNNEL_SECRET too: tokens and sealed values need it.';
+  const note = secretNote(
+    new DataFolder(options.data).read(SECRET_FILE),
+    env.RUNNEL_SECRET?.trim(),
+  );
   print(
     options.json
       ? JSON.stringify({ file, events, has_secret })
       : `Backed up ${events} events to ${file}. ${note}`,
   );
+}
+
+function secretNote(stored: string | undefined, given: string | undefined): string {
+  const reminder = 'Keep RUNNEL_SECRET too: tokens and sealed values need it.';
+  if (!stored) return reminder;
+  return given && given !== stored
+    ? `It holds the data folder's secret, which is not the one in the environment. ${reminder}`
+    : "It holds the instance's secret, so keep it as private as that.";
 }
 
 async function* linesOf(broker: Broker, data: string): AsyncGenerator<BackupLine[]> {

@@ -45,7 +45,8 @@ export async function startRunnel(providerUrl, args = [], config = {}, command =
     model: 'bench',
     price: { input: 3, output: 15 },
   };
-  const providers = { main, small: { ...main, context_window: 8000 } };
+  // 0.1.0 knows no context_window.
+  const providers = { main, ...(!command && { small: { ...main, context_window: 8000 } }) };
   const runnel = await Runnel.up({ config: { providers, ...config }, args, command });
   // Its log is read, as a collector would, and not kept.
   runnel.run.child.stderr.removeAllListeners('data').resume();

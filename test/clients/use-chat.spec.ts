@@ -7,6 +7,7 @@ import { build } from 'esbuild';
 import { BROWSER, launchBrowser } from '../support/browser';
 import { blockWith } from '../support/manual';
 import { describeWith } from '../support/needs';
+import { isAlive } from '../support/runnel';
 import { useSystem } from '../support/system';
 import { startProxy } from '../support/tcp-proxy';
 import { until } from '../support/until';
@@ -281,7 +282,10 @@ describeWith(BROWSER)('useChat in Chromium, with a strict token', () => {
     it.each(['SIGTERM', 'SIGKILL'])('survives a gateway that restarts after %s', async (signal) => {
       const tab = await openTab(kind);
       const call = await tab.halfway();
-      process.kill(await system.runnel.livePid('stream-gateway'), signal);
+      const pid = await system.runnel.livePid('stream-gateway');
+      process.kill(pid, signal);
+      // A gateway that has yet to see its signal would pass the whole answer on.
+      await until(() => !isAlive(pid));
       if (signal === 'SIGTERM') call.text(' and whole').finish();
       await recover(tab, /./);
       if (signal === 'SIGKILL') {

@@ -116,6 +116,24 @@ describe('the event log', () => {
     expect(reset.appended.map((event) => event.sequence)).toEqual([3]);
   });
 
+  it('keeps an evicted journal until its last user is done, and then reads it from the log', async () => {
+    const { sessions } = await context.replica();
+    const [kept, evicted] = [newRef(), newRef()];
+    const cached = (ref) => {
+      const journal = sessions.pin(ref);
+      sessions.unpin(journal);
+      return journal.sequence;
+    };
+    for (const ref of [kept, evicted]) await sessions.execute(ref, create);
+    const journal = sessions.pin(evicted);
+    sessions.evict(journal);
+    await sessions.execute(evicted, increment);
+    expect(journal.sequence).toBe(2);
+    sessions.unpin(journal);
+    expect([kept, evicted].map(cached)).toEqual([1, 0]);
+    expect((await sessions.read(evicted)).state.record.metadata).toEqual({ count: 1 });
+  });
+
   it('finds out that an append whose answer was lost has been stored', async () => {
     const proxy = await startProxy(context.nats.port);
     const [replica, ref] = [

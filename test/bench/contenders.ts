@@ -129,6 +129,8 @@ export const CONTENDERS = {
 
   runnel: (url) => startRunnel(url),
   split: (url) => startRunnel(url, ['--split']),
+  /** Its cache holds only the chats in hand, so a twentieth turn first reads its chat from Postgres. */
+  uncached: (url) => startRunnel(url, [], { log: { cache_bytes: 8 * 2 ** 20 } }),
   'two-requests': asked(inTwoRequests),
   completions: asked(({ stream }, content) =>
     stream('/v1/chat/completions', {

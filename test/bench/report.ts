@@ -5,6 +5,7 @@ const NAMES = {
   usual: 'usual stack',
   runnel: 'Runnel',
   split: 'Runnel, split',
+  uncached: 'Runnel, uncached',
   'two-requests': 'two requests',
   completions: 'Chat Completions',
   responses: 'Responses',

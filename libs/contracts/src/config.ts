@@ -301,7 +301,9 @@ export const Config = z.strictObject({
     .strictObject({
       replicas: Positive.max(5).default(1).describe('Copies of the log, when it is first made.'),
       flush: z.boolean().default(true).describe('The embedded NATS flushes every append.'),
-      cache_bytes: Positive.default(32 * 1024 * 1024).describe('Events that a process caches.'),
+      cache_bytes: Positive.default(64 * 1024 * 1024).describe(
+        'Events that a process caches. The default holds about 500 chats of twenty short turns.',
+      ),
       tenant_cache_bytes: Positive.default(256 * 1024 * 1024).describe(
         "The same for tenants' agents and prompts.",
       ),

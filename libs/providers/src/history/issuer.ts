@@ -10,6 +10,8 @@ import type { ModelRequest } from '../provider';
 export class Issuer {
   private readonly digest = createHash('sha256');
   private readonly isBound: boolean;
+  /** Each answer in a history asks for the name, and a digest is slow to copy. */
+  private currentName: string | undefined;
 
   constructor(
     { type, base_url, api_key, headers }: ProviderConfig,
@@ -30,11 +32,12 @@ export class Issuer {
 
   /** The issuer of an answer that follows all that has been added. */
   get name(): string {
-    return this.digest.copy().digest('base64url').slice(0, 12);
+    return (this.currentName ??= this.digest.copy().digest('base64url').slice(0, 12));
   }
 
   add(role: string, parts: readonly Part[]): void {
     if (!this.isBound) return;
+    this.currentName = undefined;
     for (const part of parts) {
       const content = isAttachment(part) ? (part.url ?? part.data ?? '') : part.text;
       this.digest.update(`${role}/${part.type}/${content.length}/`).update(content);

@@ -75,7 +75,8 @@ export function historyOf(session: Session, run: Run, from: Place): History {
     after = 0,
     since,
   } = windowOf(run);
-  const earliest = since === undefined ? -Infinity : Date.parse(since);
+  const isTooOld = ({ sequence, created_at }: Message): boolean =>
+    sequence <= after || (since !== undefined && Date.parse(created_at) < Date.parse(since));
   const unframed = (entries: Entry[]): number => tokensOf(entries) - FRAMING * entries.length;
   const own = entriesOf(run.messages, ownStartOf(session, run).turn);
   const kept = [own];
@@ -87,7 +88,7 @@ export function historyOf(session: Session, run: Run, from: Place): History {
   for (const [turn, replay] of earlierTurns(session, run)) {
     if (hasStart()) break;
     const first = replay.find((message) => message);
-    if (!first || first.sequence <= after || Date.parse(first.created_at) < earliest) continue;
+    if (!first || isTooOld(first)) continue;
     const entries = entriesOf(replay, turn);
     messages += entries.length;
     tokens += unframed(entries);

@@ -19,6 +19,7 @@ import {
   type Run,
   type Session,
 } from '@runnel/sessions/domain';
+import type { EarlyCall } from './model/early-call';
 import type { CallSettings, ProviderCall } from './model/provider-call';
 
 /** A broker's restart or election should not cost an answer that has been paid for. */
@@ -54,7 +55,7 @@ export class LeasedRun {
   /** The process is stopping and its time to finish is up. */
   handingOver = false;
   /** The run's first model call, if it was opened before the claim stood. */
-  earlyCall: ProviderCall | undefined;
+  earlyCall: EarlyCall | undefined;
   /** When this step first had to wait for a rate limit. */
   rateLimitedAt: number | undefined;
   /** Called when the run's clock stops or starts again. */

@@ -13,8 +13,8 @@ import {
 } from '@runnel/sessions';
 import { claimAtOnce, previewRun, startsAtOnce, type Run } from '@runnel/sessions/domain';
 import { INTERRUPTION, LeasedRun, UNCLAIMED } from './leased-run';
+import type { EarlyCall } from './model/early-call';
 import { EarlyCalls } from './model/early-calls';
-import type { ProviderCall } from './model/provider-call';
 
 export const DURABLE = 'run-executor';
 
@@ -24,7 +24,7 @@ const MAX_EARLY = 4;
 interface OwnClaim {
   /** The sequence of the claim, or nothing if that was not stored. */
   stored: Promise<number | undefined>;
-  earlyCall?: Promise<ProviderCall | undefined>;
+  earlyCall?: Promise<EarlyCall | undefined>;
 }
 
 /**
@@ -55,6 +55,7 @@ export class OwnClaims implements OnModuleInit {
     this.claims.delete(run.record.id);
     const claim = await own?.stored;
     leased.earlyCall = await own?.earlyCall;
+    if (leased.earlyCall) leased.earlyCall.claim = claim;
     return claim === run.leaseholder?.claim ? claim : undefined;
   }
 
@@ -111,7 +112,7 @@ export class OwnClaims implements OnModuleInit {
     run: Run,
     plan: Plan,
     own: OwnClaim,
-  ): Promise<ProviderCall | undefined> {
+  ): Promise<EarlyCall | undefined> {
     const { size } = session.runs;
     // The append leaves at the end of this turn of the event loop, and the call is built while it is flushed.
     await nextTurn();

@@ -2,8 +2,8 @@ import { Injectable } from '@nestjs/common';
 import { Router, type Plan } from '@runnel/routing';
 import { isPlainStart } from '@runnel/sessions/domain';
 import type { LeasedRun } from '../leased-run';
+import { EarlyCall } from './early-call';
 import { ModelCalls } from './model-calls';
-import { ProviderCall } from './provider-call';
 
 /** Calls a provider while a run and its claim are being flushed. The call's text is held back until they stand. */
 @Injectable()
@@ -14,7 +14,7 @@ export class EarlyCalls {
   ) {}
 
   /** Gives nothing if a check stands between the claim and the call. */
-  async open(preview: LeasedRun, plan: Plan): Promise<ProviderCall | undefined> {
+  async open(preview: LeasedRun, plan: Plan): Promise<EarlyCall | undefined> {
     const { session, run, config, context, options } = preview;
     const mustWait =
       plan.probes ||
@@ -25,10 +25,6 @@ export class EarlyCalls {
     if (mustWait) return undefined;
     const step = await this.calls.plan(preview, plan);
     if (step.prompt.cutDue || !step.prompt.fits) return undefined;
-    return new ProviderCall(
-      step.target,
-      await this.calls.build(preview, step),
-      preview.callSettings,
-    );
+    return new EarlyCall(preview, step, await this.calls.build(preview, step));
   }
 }

@@ -34,13 +34,19 @@ import { streamAnswer } from './stream-answer';
 import type { Target } from './target';
 import { targetOf } from './target-of';
 
-/** A call as far as it is known before its images are read. */
-export interface PlannedStep {
-  plan: Plan;
+/** All of a call but its conversation. */
+interface Frame {
   target: Target;
   head: RequestHead;
   toolbox: Toolbox;
   recalled: string | undefined;
+  /** What these take of the window. */
+  fixedTokens: number;
+}
+
+/** A call as far as it is known before its images are read. */
+export interface PlannedStep extends Frame {
+  plan: Plan;
   prompt: ModelPrompt;
   /** The prompt as it would be under other repairs. */
   promptWith: (trial: Repair | undefined) => ModelPrompt;
@@ -61,23 +67,13 @@ export class ModelCalls {
   ) {}
 
   async plan(leased: LeasedRun, plan: Plan): Promise<PlannedStep> {
-    const target = await targetOf(this.router, leased, plan);
-    const toolbox = await this.toolboxes.of(leased);
-    const head = requestHead(leased, target, toolbox);
-    const recalled = await this.recall.contextFor(leased, plan.limits.window);
-    const fixedTokens = inputTokensOf(head) + tokensInText(recalled ?? '');
+    const { earlyCall } = leased;
+    const early = earlyCall?.isStillPlanned(leased, plan) ? earlyCall.step : undefined;
+    const frame = early ?? (await this.frame(leased, plan));
     const promptWith: PlannedStep['promptWith'] = (trial) =>
-      promptFor(leased.session, leased.run, plan.limits, fixedTokens, trial);
-    await pauseIfLarge(leased.journal.bytes);
-    return {
-      plan,
-      target,
-      head,
-      toolbox,
-      recalled,
-      prompt: promptWith(leased.run.trial),
-      promptWith,
-    };
+      promptFor(leased.session, leased.run, plan.limits, frame.fixedTokens, trial);
+    if (!early) await pauseIfLarge(leased.journal.bytes);
+    return { ...frame, plan, prompt: early?.prompt ?? promptWith(leased.run.trial), promptWith };
   }
 
   /** Gives nothing if the input alone has tripped a limit, which the loop then acts on. */
@@ -132,12 +128,23 @@ export class ModelCalls {
   }
 
   async build(leased: LeasedRun, { head, prompt, recalled }: PlannedStep): Promise<ModelRequest> {
+    // The caller may change the request, and the early call's own must stay as it was sent.
+    if (leased.earlyCall?.step.prompt === prompt) return { ...leased.earlyCall.request };
     const messages = await filledMessages(leased, withRecalled(prompt.messages, recalled), {
       artifacts: this.log.artifacts,
       recall: this.recall,
     });
     await pauseIfLarge(prompt.tokens * BYTES_PER_TOKEN);
     return { ...head, messages, maxOutputTokens: prompt.maxOutputTokens };
+  }
+
+  private async frame(leased: LeasedRun, plan: Plan): Promise<Frame> {
+    const target = await targetOf(this.router, leased, plan);
+    const toolbox = await this.toolboxes.of(leased);
+    const head = requestHead(leased, target, toolbox);
+    const recalled = await this.recall.contextFor(leased, plan.limits.window);
+    const fixedTokens = inputTokensOf(head) + tokensInText(recalled ?? '');
+    return { target, head, toolbox, recalled, fixedTokens };
   }
 
   private async call(

@@ -1,6 +1,8 @@
 import { expect, it } from '@jest/globals';
 import fc from 'fast-check';
-import { claim, request, Story } from '../../testing/story';
+import { claim, request, runId, Story } from '../../testing/story';
+import { promptFor } from '../prompt/prompt';
+import { optionsNow, systemPromptOf } from '../runtime/runtime';
 import { previewRun } from '../sessions/preview';
 import { claimAtOnce, startsAtOnce } from './executor-deciders';
 
@@ -22,6 +24,52 @@ it("a claim that goes with its request is the one that the request's delivery wo
         ? claimAtOnce(previewRun(story.session, events), { provider: 'p', model: 'm' })
         : [];
       expect(atOnce).toEqual(claim('a')(story.append(events).session));
+    }),
+  );
+});
+
+const options = fc.record(
+  {
+    system: fc.constant('Be brief.'),
+    max_output_tokens: fc.constant(300),
+    continuation: fc.constantFrom(false, { limit: 2 }, { max_messages: 3 }, { after: 6 }),
+  },
+  { requiredKeys: [] },
+);
+const earlierTurn = fc.record({
+  options,
+  words: fc.integer({ min: 1, max: 400 }),
+  stop_reason: fc.constantFrom('end_turn', 'end_turn', 'refusal'),
+  isTrimmed: fc.boolean(),
+  /** How many later turns begin before this one ends. */
+  overlap: fc.constantFrom(0, 0, 1, 2, Infinity),
+});
+
+it('a preview is given the prompt of the run that is claimed at once', () => {
+  const limits = { provider: 'p', model: 'm', window: 2000 };
+  const callOf = (session, run) => ({
+    options: optionsNow(session.runtime, run),
+    system: systemPromptOf(session.runtime, run),
+    prompt: promptFor(session, run, limits, 10),
+  });
+  fc.assert(
+    fc.property(fc.array(earlierTurn, { maxLength: 10 }), options, (turns, own) => {
+      const story = new Story({ max_concurrent_runs: 11 });
+      for (const [at, { options, isTrimmed }] of turns.entries()) {
+        story.request(`e${at}`, options).claim(`e${at}`);
+        const data = { before: { turn: at, message: 0 }, window: limits.window };
+        if (isTrimmed) story.append([{ type: 'context.trimmed', run_id: runId(`e${at}`), data }]);
+        for (const [ending, { overlap, words, stop_reason }] of turns.entries())
+          if (ending + overlap === at)
+            story
+              .answer(`e${ending}`, 'word '.repeat(words), { stop_reason })
+              .complete(`e${ending}`);
+      }
+      const events = request('a', own)(story.session);
+      const preview = previewRun(story.session, events);
+      const expected = callOf(story.session, preview);
+      story.append([...events, ...claimAtOnce(preview, limits)]);
+      expect(callOf(story.session, story.run('a'))).toEqual(expected);
     }),
   );
 });

@@ -1,4 +1,5 @@
 import { expect, it } from '@jest/globals';
+import { NO_USAGE } from '@runnel/contracts';
 import fc from 'fast-check';
 import { claim, request, runId, Story } from '../../testing/story';
 import { promptFor } from '../prompt/prompt';
@@ -40,7 +41,9 @@ const earlierTurn = fc.record({
   options,
   words: fc.integer({ min: 1, max: 400 }),
   stop_reason: fc.constantFrom('end_turn', 'end_turn', 'refusal'),
-  isTrimmed: fc.boolean(),
+  cut: fc.constantFrom(undefined, 'context.trimmed', 'context.summarized'),
+  /** A cut in mid-turn passes to later turns only once its own has ended. */
+  cutAt: fc.nat(1),
   /** How many later turns begin before this one ends. */
   overlap: fc.constantFrom(0, 0, 1, 2, Infinity),
 });
@@ -55,15 +58,14 @@ it('a preview is given the prompt of the run that is claimed at once', () => {
   fc.assert(
     fc.property(fc.array(earlierTurn, { maxLength: 10 }), options, (turns, own) => {
       const story = new Story({ max_concurrent_runs: 11 });
-      for (const [at, { options, isTrimmed }] of turns.entries()) {
+      for (const [at, { options, cut, cutAt, words, stop_reason }] of turns.entries()) {
         story.request(`e${at}`, options).claim(`e${at}`);
-        const data = { before: { turn: at, message: 0 }, window: limits.window };
-        if (isTrimmed) story.append([{ type: 'context.trimmed', run_id: runId(`e${at}`), data }]);
-        for (const [ending, { overlap, words, stop_reason }] of turns.entries())
-          if (ending + overlap === at)
-            story
-              .answer(`e${ending}`, 'word '.repeat(words), { stop_reason })
-              .complete(`e${ending}`);
+        const before = { turn: at, message: cutAt };
+        const data = { before, window: limits.window, summary: 'So far', usage: NO_USAGE };
+        if (cut) story.append([{ type: cut, run_id: runId(`e${at}`), data }]);
+        story.answer(`e${at}`, 'word '.repeat(words), { stop_reason });
+        for (const [ending, { overlap }] of turns.entries())
+          if (ending + overlap === at) story.complete(`e${ending}`);
       }
       const events = request('a', own)(story.session);
       const preview = previewRun(story.session, events);

@@ -6,6 +6,8 @@ import { createSession, type CreateSession } from './session-deciders';
 import { applyToSession } from './session-fold';
 
 const STAMP = { id: '', version: 0, time: '', tenant: '' };
+/** After every event, but before the end of a run that goes on, which counts as infinity. */
+const LATEST = Number.MAX_SAFE_INTEGER;
 
 /** A session as it would be once created, to try a command on. */
 export function previewSession(id: string, command: CreateSession, actor?: string): Session {
@@ -21,10 +23,10 @@ export function previewRun(session: Session, events: NewSessionEvent[], actor?: 
   if (!requested) throw new Error('the events make no run');
   const parent = session.runs.get(requested.data.parent_run_id ?? '');
   const run = newRun(
-    { ...requested, ...STAMP, session_id: session.id, sequence: Infinity, actor },
+    { ...requested, ...STAMP, session_id: session.id, sequence: LATEST, actor },
     parent,
     null,
   );
-  if (!parent) run.turn = { index: session.turns.length, sequence: Infinity };
+  if (!parent) run.turn = { index: session.turns.length, sequence: LATEST };
   return run;
 }

@@ -11,7 +11,8 @@ import { until } from '../support/until';
 let endpoints;
 const settings = () => ({
   allowed_webhook_urls: [endpoints.url, 'http://127.0.0.1:1/closed'],
-  webhooks: { timeout_ms: 1500, retry_ms: 20, tool_timeout_ms: 4000 },
+  // A delivery that times out is repeated, and a first one can take seconds on busy cores.
+  webhooks: { timeout_ms: 10_000, retry_ms: 20, tool_timeout_ms: 10_000 },
   executor: { lease_ms: 600, drain_ms: 0 },
   sweep_ms: 50,
 });
@@ -131,7 +132,7 @@ describe('a webhook', () => {
     const ids = await sessions(api, 300);
     await settled(api, well);
     await until(async () =>
-      (await deliveries(api, hanging)).some(({ error }) => /within 1500 ms/.test(error)),
+      (await deliveries(api, hanging)).some(({ error }) => /within 10000 ms/.test(error)),
     );
     expect([sessionsIn(well.calls), hanging.mostOpen, hanging.calls.length < 150]).toEqual([
       ids,

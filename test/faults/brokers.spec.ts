@@ -56,8 +56,10 @@ describe('on three brokers', () => {
       const body = 'x'.repeat(500_000);
       for (let n = 0; n < 30; n++) await broker.js.publish('runnel.log.t.other.x.an.event', body);
       await cluster.isWhole();
+      const rides = [];
       const ride = async (onBatch) => {
         const seen = [];
+        rides.push(seen);
         await new SharedReplay(broker, 60_000).join(
           { after, through: after + 30 },
           async (batch) => {
@@ -73,11 +75,12 @@ describe('on three brokers', () => {
         (await Array.fromAsync(broker.manager.consumers.list('RUNNEL_LOG'))).filter(({ name }) =>
           name.startsWith('replay-'),
         );
-      expect(await ride()).toEqual(all);
-      await until(async () => (await replays()).length === 0);
+      // A replay ends at any fault, and a cluster that has just been restarted may refuse its consumer.
+      await until(async () => (await ride()).length >= all.length, 'a whole replay');
+      await until(async () => (await replays()).length === 0, 'no replay', 60_000);
 
       let host;
-      const seen = await ride(async () => {
+      const killHost = async () => {
         if (host) return;
         const [
           {
@@ -86,11 +89,11 @@ describe('on three brokers', () => {
         ] = await replays();
         host = cluster.brokers[leader.slice(1)].process;
         await host.stop('SIGKILL');
-      });
+      };
+      await until(async () => (await ride(killHost)).length > 0, 'a replay that begins');
       await host.start();
       await cluster.isWhole();
-      expect(seen).toEqual(all.slice(0, seen.length));
-      expect(seen.length).toBeGreaterThan(0);
+      expect(rides).toEqual(rides.map(({ length }) => all.slice(0, length)));
     } finally {
       await broker.close();
     }

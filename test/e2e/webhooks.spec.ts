@@ -131,9 +131,11 @@ describe('a webhook', () => {
     const well = await endpoints.add(api, ['session.created']);
     const ids = await sessions(api, 300);
     await settled(api, well);
-    await until(async () =>
-      (await deliveries(api, hanging)).some(({ error }) => /within 10000 ms/.test(error)),
-    );
+    // The first round takes only the events that were due as it began.
+    await until(() => hanging.mostOpen >= 16);
+    const timedOut = async () =>
+      (await deliveries(api, hanging)).filter(({ error }) => /within 10000 ms/.test(error));
+    await until(async () => (await timedOut()).length >= 16);
     expect([sessionsIn(well.calls), hanging.mostOpen, hanging.calls.length < 150]).toEqual([
       ids,
       16,

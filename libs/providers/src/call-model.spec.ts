@@ -160,16 +160,11 @@ describe.each(Object.keys(WHOLE))('%s', (type) => {
       headers = request.headers;
       response.writeHead(401).end(JSON.stringify(headers));
     };
-    const base = { config: { headers: { 'X-Own': 'own-value' } } };
-    const first = await call(type, reply, base);
-    // A new address makes a new SDK client, which is when the environment is read.
-    await call(type, reply, {
-      config: { ...base.config, base_url: `http://${headers.host}/fresh` },
-    });
+    const { error } = await call(type, reply, { config: { headers: { 'X-Own': 'own-value' } } });
     for (const name of Object.keys(planted)) delete process.env[name];
     expect(JSON.stringify(headers)).toMatch(/test-key.*own-value/);
     expect(JSON.stringify(headers)).not.toContain('planted');
-    expect(first.error.message).not.toMatch(/test-key|own-value/);
+    expect(error.message).not.toMatch(/test-key|own-value/);
   });
 });
 

@@ -114,26 +114,11 @@ export function errorFrom(body: unknown, status?: number, headers?: Headers): Pr
   );
 }
 
-interface SdkError {
-  status?: number;
-  headers?: Headers;
-  error?: unknown;
-  message: string;
-  cause?: unknown;
-}
-
-/** Both SDKs throw the same shape: with a status if the provider answered, else with a cause. */
-export function errorFromSdk(thrown: unknown, body?: string): ProviderError {
+/** What a request throws without a provider's answer is the failure of its connection. */
+export function asProviderError(thrown: unknown): ProviderError {
   if (thrown instanceof ProviderError) return thrown;
-  const { status, headers, error, message, cause } = thrown as SdkError;
-  if (status)
-    return errorFrom(
-      parseModelJson(body ?? '') ?? error ?? message.replace(/^\d+ /, ''),
-      status,
-      headers,
-    );
-  const { code } = (cause ?? thrown) as { code?: unknown };
-  const said = `cannot connect: ${messageOf(cause ?? thrown)}`;
+  const { code } = thrown as { code?: unknown };
+  const said = `cannot connect: ${messageOf(thrown)}`;
   return new ProviderError(
     'provider_unreachable',
     said,

@@ -1,4 +1,4 @@
-import { hash, randomBytes } from 'node:crypto';
+import { hash, randomUUID } from 'node:crypto';
 import { ownedId, type ApiKey, type Scope } from '@runnel/contracts';
 import type { Origin } from '@runnel/event-log';
 import { requireKey } from '../domain/tenant';
@@ -23,7 +23,11 @@ export function digestOf(secret: string): string {
 }
 
 export function randomUnique(): string {
-  return randomBytes(12).toString('base64url');
+  // A UUID comes from a pool, and so costs less than `randomBytes`. These 12 bytes of it are all random.
+  const uuid = randomUUID();
+  return Buffer.from(uuid.slice(0, 8) + uuid.slice(9, 13) + uuid.slice(24), 'hex').toString(
+    'base64url',
+  );
 }
 
 export interface KeyGrant {

@@ -1,5 +1,10 @@
 import { parseModelJson } from '@runnel/json';
-import { errorFrom, errorFromSdk, ProviderError, type ProviderErrorCode } from '../provider-error';
+import {
+  asProviderError,
+  errorFrom,
+  ProviderError,
+  type ProviderErrorCode,
+} from '../provider-error';
 
 interface SdkError {
   name?: string;
@@ -45,6 +50,6 @@ export function sdkError(thrown: unknown, begun: boolean): ProviderError {
   if (statusCode > 0 || (begun && lost))
     return new ProviderError('provider_stream_cut', 'the stream ended before its final event');
   return lost
-    ? errorFromSdk({ message: thrown.message, cause: cause ?? thrown })
+    ? asProviderError(cause ?? thrown)
     : new ProviderError('provider_error', thrown.message);
 }

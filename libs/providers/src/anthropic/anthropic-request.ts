@@ -15,7 +15,9 @@ export function anthropicRequest(
   request: ModelRequest,
   answer: Answer,
 ): Body {
-  const { model, maxOutputTokens, responseSchema, options = {} } = request;
+  const { model, maxOutputTokens, responseSchema } = request;
+  // These two are headers at Anthropic, and choose an account, which is not a caller's to do.
+  const { user_profile_id: _profile, workspace_id: _workspace, ...options } = request.options ?? {};
   // Every breakpoint follows the caller's own, since a longer life may not come after a shorter one.
   const { cache_control = { type: 'ephemeral' } } = options as {
     cache_control?: Anthropic.CacheControlEphemeral | null;

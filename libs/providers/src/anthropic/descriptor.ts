@@ -1,9 +1,7 @@
-import Anthropic from '@anthropic-ai/sdk';
 import type { ProviderConfig } from '@runnel/contracts';
-import { LRUCache } from 'lru-cache';
 import type { ProviderDescriptor, Vendor } from '../provider';
-import { headersFor, SDK_OPTIONS } from '../wire/clients';
-import { bodyForSdk, through } from '../wire/exchange';
+import { headersFor } from '../wire/clients';
+import { urlUnder, type Endpoint } from '../wire/exchange';
 import { checkByListing } from '../wire/list-models';
 import { streamCall } from '../wire/read-events';
 import { anthropicRequest } from './anthropic-request';
@@ -15,15 +13,15 @@ const VENDOR: Vendor = {
   keyVariables: ['ANTHROPIC_API_KEY'],
 };
 
-const clients = new LRUCache<string, Anthropic>({
-  max: 64,
-  memoMethod: (baseURL) =>
-    new Anthropic({ ...SDK_OPTIONS, baseURL, authToken: null, openTelemetry: false }),
-});
-const clientOf = ({ base_url }: ProviderConfig): Anthropic =>
-  clients.memo(base_url ?? VENDOR.baseUrl);
-const headersOf = (config: ProviderConfig): Record<string, string> =>
-  headersFor(config, 'x-api-key');
+/** The requests and events have the types of Anthropic's SDK, so a test keeps this at the SDK's version. */
+const API_VERSION = '2026-10-21';
+
+function endpointOf(config: ProviderConfig, path: string): Endpoint {
+  return {
+    url: urlUnder(config.base_url ?? VENDOR.baseUrl, path),
+    headers: { 'anthropic-version': API_VERSION, ...headersFor(config, 'x-api-key') },
+  };
+}
 
 /** Anthropic's Messages API. */
 export const ANTHROPIC: ProviderDescriptor = {
@@ -34,20 +32,13 @@ export const ANTHROPIC: ProviderDescriptor = {
   minOutputTokens: 1,
   call: (config, request, answer, options) =>
     streamCall(
-      headersOf(config),
-      async (exchange) => {
-        const body = await bodyForSdk(
-          exchange,
-          answer.sent(anthropicRequest(config, request, answer)),
-        );
-        return clientOf(config).messages.create(body, through(exchange)).asResponse();
-      },
+      endpointOf(config, '/v1/messages'),
+      () => anthropicRequest(config, request, answer),
       new AnthropicFold(answer),
       answer,
       options,
     ),
-  checkAccess: (config) =>
-    checkByListing(headersOf(config), (options) => clientOf(config).models.list({}, options)),
+  checkAccess: (config) => checkByListing(endpointOf(config, '/v1/models')),
   fromEnvironment: () => ({}),
   priceList: null,
 };

@@ -53,7 +53,7 @@ export function repairHistory(
   for (const [at, message] of messages.entries()) {
     // A tool's images follow the results, as the user's, which is the one place that every provider has for them.
     if (message.role !== 'assistant') {
-      const content = message.content.flatMap(userPart);
+      const content = message.content.filter(isUserPart);
       add({
         role: 'user',
         content: message.isVolatile
@@ -69,7 +69,7 @@ export function repairHistory(
       isOwn &&
       (messages[at + 1]?.role === 'assistant' ||
         (continues === true && at === messages.length - 1));
-    const given = resultsAfter(messages, at);
+    let given: ToolResult[] | undefined;
     const results: ToolResult[] = [];
     const content = message.content
       .flatMap((part) => assistantPart(part, isOwn))
@@ -80,6 +80,7 @@ export function repairHistory(
           call_id: portableId(part.call_id, calls++),
           name: part.name.replace(/[^\w-]/g, '_').slice(0, 64),
         };
+        given ??= resultsAfter(messages, at);
         const { text, is_error } = given.find(({ call_id }) => call_id === part.call_id) ?? {
           text: UNANSWERED,
           is_error: true,
@@ -114,8 +115,8 @@ function resultsAfter(messages: readonly HistoryMessage[], at: number): ToolResu
     .flatMap(({ content }) => content.filter((part) => part.type === 'tool_result'));
 }
 
-function userPart(part: Part): UserPart[] {
-  return isAttachment(part) || (part.type === 'text' && /\S/.test(part.text)) ? [part] : [];
+function isUserPart(part: Part): part is PartOf<'text'> | Attachment {
+  return isAttachment(part) || (part.type === 'text' && /\S/.test(part.text));
 }
 
 function assistantPart(

@@ -1,6 +1,5 @@
-import { checkOpenaiAccess, OPENAI_VENDOR, openaiClient, openaiHeaders } from '../openai/client';
+import { checkOpenaiAccess, OPENAI_VENDOR, openaiEndpoint } from '../openai/endpoint';
 import type { ProviderDescriptor } from '../provider';
-import { bodyForSdk, through } from '../wire/exchange';
 import { streamCall } from '../wire/read-events';
 import { chatRequest } from './chat-request';
 import { ChatFold } from './chat-stream';
@@ -14,11 +13,8 @@ export const OPENAI_CHAT: ProviderDescriptor = {
   minOutputTokens: 1,
   call: (config, request, answer, options) =>
     streamCall(
-      openaiHeaders(config),
-      async (exchange) => {
-        const body = await bodyForSdk(exchange, answer.sent(chatRequest(config, request, answer)));
-        return openaiClient(config).chat.completions.create(body, through(exchange)).asResponse();
-      },
+      openaiEndpoint(config, '/chat/completions'),
+      () => chatRequest(config, request, answer),
       new ChatFold(answer),
       answer,
       options,

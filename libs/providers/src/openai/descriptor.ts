@@ -1,7 +1,6 @@
 import type { ProviderDescriptor } from '../provider';
-import { bodyForSdk, through } from '../wire/exchange';
 import { streamCall } from '../wire/read-events';
-import { checkOpenaiAccess, OPENAI_VENDOR, openaiClient, openaiHeaders } from './client';
+import { checkOpenaiAccess, OPENAI_VENDOR, openaiEndpoint } from './endpoint';
 import { responsesRequest } from './responses-request';
 import { ResponsesFold } from './responses-stream';
 
@@ -14,14 +13,8 @@ export const OPENAI: ProviderDescriptor = {
   minOutputTokens: 16,
   call: (config, request, answer, options) =>
     streamCall(
-      openaiHeaders(config),
-      async (exchange) => {
-        const body = await bodyForSdk(
-          exchange,
-          answer.sent(responsesRequest(config, request, answer)),
-        );
-        return openaiClient(config).responses.create(body, through(exchange)).asResponse();
-      },
+      openaiEndpoint(config, '/responses'),
+      () => responsesRequest(config, request, answer),
       new ResponsesFold(answer),
       answer,
       options,

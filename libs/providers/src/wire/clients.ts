@@ -1,16 +1,5 @@
 import { NO_USAGE, type JsonObject, type ProviderConfig, type Usage } from '@runnel/contracts';
 import { mergePatch } from '@runnel/json';
-import { leanFetch } from './exchange';
-
-// The real key travels with each exchange. This one keeps the SDKs from looking for another.
-export const SDK_OPTIONS = {
-  apiKey: 'set-per-request',
-  fetch: leanFetch,
-  maxRetries: 0,
-  logLevel: 'off',
-  // The executor's own timers decide when a provider is too slow.
-  timeout: 2_147_483_647,
-} as const;
 
 /** The header that carries the key, under the provider's own headers. */
 export function headersFor(

@@ -1,81 +1,65 @@
 import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { request as httpsRequest } from 'node:https';
+import { VERSION } from '@runnel/contracts';
+import { parseModelJson } from '@runnel/json';
 import { agentFor, withoutProxyUrl } from '@runnel/outbound';
 import { isLight, jsonBuffers } from '@runnel/pacing';
+import { errorFrom } from '../provider-error';
+import type { Traffic } from '../traffic';
 
 const MAX_ERROR_BYTES = 64 * 1024;
 
-/**
- * The SDKs add headers from the environment, such as an organisation, for any base URL. Only
- * these of theirs go out.
- */
-const SDK_HEADERS = ['accept', 'content-type', 'user-agent', 'anthropic-version'];
-
-/** One request that an SDK builds and judges, but whose streamed body we read ourselves. */
-export interface Exchange {
+export interface Endpoint {
+  url: URL;
   headers: Record<string, string>;
-  signal: AbortSignal;
-  /** Sent in place of the body that the SDK has made. */
-  largeRequest?: Buffer[];
-  body?: IncomingMessage;
-  /** The body of a refusal, of which the SDKs keep only the usual shape. */
-  refusal?: string;
 }
 
-/** The per-request options that tie an SDK call to its exchange. */
-export function through(exchange: Exchange): { fetchOptions: object } {
-  return { fetchOptions: { exchange } };
-}
-
-/** An SDK serialises its whole request at once. So it gets only the head of a large one, and the exchange the rest. */
-export async function bodyForSdk<Body extends { model?: string }>(
-  exchange: Exchange,
-  body: Body,
-): Promise<Body> {
-  if (isLight(body)) return body;
-  exchange.largeRequest = await jsonBuffers(body);
-  return { model: body.model, stream: true } as unknown as Body;
+/** The base URL keeps its query, where Azure has the version of its API. */
+export function urlUnder(baseUrl: string, path: string): URL {
+  const url = new URL(baseUrl);
+  url.pathname = url.pathname.replace(/\/$/, '') + path;
+  return url;
 }
 
 /**
- * The `fetch` of both SDKs. It follows no redirect, and leaves a successful body as a Node
- * stream, so that a token meets no web stream and no promise.
+ * Posts a body as JSON, or sends a GET without one, and throws a refusal. It follows no redirect, and
+ * leaves the answer as a Node stream, so that a token meets no web stream and no promise.
  */
-export async function leanFetch(
-  url: string | URL | Request,
-  init?: RequestInit,
-): Promise<Response> {
-  const { exchange, method, body, headers: given } = init as RequestInit & { exchange: Exchange };
-  const sdkHeaders = new Headers(given);
-  const headers: Record<string, string> = {};
-  for (const name of SDK_HEADERS) {
-    const value = sdkHeaders.get(name);
-    if (value) headers[name] = value;
-  }
-  Object.assign(headers, exchange.headers);
-  const target = new URL(url instanceof Request ? url.url : url);
-  const response = await send(
-    target,
-    { method, headers, signal: exchange.signal },
-    exchange.largeRequest ? Buffer.concat(exchange.largeRequest) : (body as string),
-  );
+export async function exchange(
+  { url, headers: own }: Endpoint,
+  body: object | undefined,
+  signal: AbortSignal,
+  traffic?: Traffic,
+): Promise<IncomingMessage> {
+  const headers = {
+    accept: 'application/json',
+    'user-agent': `Runnel/${VERSION}`,
+    ...(body && { 'content-type': 'application/json' }),
+    ...own,
+  };
+  const json =
+    body && (isLight(body) ? JSON.stringify(body) : Buffer.concat(await jsonBuffers(body)));
+  const response = await send(url, { method: body ? 'POST' : 'GET', headers, signal }, json);
   const status = response.statusCode ?? 0;
-  if (status === 200) {
-    exchange.body = response;
-    return new Response(null, { status });
-  }
-  const passed = ['retry-after', 'retry-after-ms', 'content-type'].flatMap((name) => {
+  if (status === 200) return response;
+
+  const refusal = await readCapped(response);
+  if (refusal) traffic?.note(refusal);
+  const waits = ['retry-after', 'retry-after-ms'].flatMap((name) => {
     const value = response.headers[name];
     return typeof value === 'string' ? [[name, value] as [string, string]] : [];
   });
-  // Any other success holds no stream, and `Response` refuses statuses that HTTP has not defined.
+  // Any other success holds no stream, and so counts as a bad gateway's answer.
   const failure = status >= 300 && status < 600 && status !== 304 ? status : 502;
-  exchange.refusal = await readCapped(response);
-  return new Response(exchange.refusal, { status: failure, headers: passed });
+  throw errorFrom(
+    parseModelJson(refusal) ?? (refusal || 'status code (no body)'),
+    failure,
+    new Headers(waits),
+  );
 }
 
 interface SendOptions {
-  method?: string;
+  method: string;
   headers: Record<string, string>;
   signal: AbortSignal;
 }

@@ -1,22 +1,16 @@
-import { errorFromSdk } from '../provider-error';
-import { through, type Exchange } from './exchange';
+import { asProviderError } from '../provider-error';
+import { exchange, type Endpoint } from './exchange';
 
 const TIMEOUT_MS = 10_000;
 
 /** Checks a key by asking for the list of models, which costs nothing. Says false for a server that has no such list. */
-export async function checkByListing(
-  headers: Record<string, string>,
-  list: (options: ReturnType<typeof through>) => { asResponse(): Promise<unknown> },
-): Promise<boolean> {
-  const exchange: Exchange = { headers, signal: AbortSignal.timeout(TIMEOUT_MS) };
+export async function checkByListing(models: Endpoint): Promise<boolean> {
   try {
-    await list(through(exchange)).asResponse();
+    (await exchange(models, undefined, AbortSignal.timeout(TIMEOUT_MS))).destroy();
     return true;
   } catch (thrown) {
-    const error = errorFromSdk(thrown, exchange.refusal);
+    const error = asProviderError(thrown);
     if (error.status === 404 || error.status === 405) return false;
     throw error;
-  } finally {
-    exchange.body?.destroy();
   }
 }

@@ -4,8 +4,8 @@ import { isObject, parseModelJson } from '@runnel/json';
 import { createParser } from 'eventsource-parser';
 import type { Answer } from '../answer';
 import type { CallOptions, Ending } from '../provider';
-import { errorFrom, errorFromSdk, ProviderError } from '../provider-error';
-import type { Exchange } from './exchange';
+import { asProviderError, errorFrom, ProviderError } from '../provider-error';
+import { exchange, type Endpoint } from './exchange';
 
 const OPENING_LENGTH = 4096;
 
@@ -22,24 +22,20 @@ export interface StreamFold<Event> {
 /** How long a finished response may stay open before its connection is given up. */
 const LINGER_MS = 1000;
 
-/** Sends the SDK's request, then folds the server-sent events of its response. */
+/** Posts the request that `build` makes, then folds the server-sent events of its response. */
 export async function streamCall<Event>(
-  headers: Record<string, string>,
-  call: (exchange: Exchange) => Promise<unknown>,
+  endpoint: Endpoint,
+  build: () => object,
   fold: StreamFold<Event>,
   answer: Answer,
   options: CallOptions,
 ): Promise<Ending> {
-  const exchange: Exchange = { headers, signal: options.signal };
   try {
-    await call(exchange);
-    if (!exchange.body)
-      throw new ProviderError('provider_bad_response', 'the response has no body');
-    return await readEvents(exchange.body, fold, answer, options);
+    const body = await exchange(endpoint, answer.sent(build()), options.signal, answer.traffic);
+    return await readEvents(body, fold, answer, options);
   } catch (error) {
     options.signal.throwIfAborted();
-    if (exchange.refusal) answer.traffic?.note(exchange.refusal);
-    throw errorFromSdk(error, exchange.refusal);
+    throw asProviderError(error);
   }
 }
 

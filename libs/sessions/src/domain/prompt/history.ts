@@ -41,8 +41,9 @@ export function recallIndexOf(entries: readonly Entry[]): number {
 
 function entriesOf(messages: readonly (Message | undefined)[], turn: number): Entry[] {
   const inputAt = messages.find((message) => message)?.sequence;
-  return messages.flatMap((given, message) => {
-    if (!given) return [];
+  const entries: Entry[] = [];
+  for (const [message, given] of messages.entries()) {
+    if (!given) continue;
     const { role, content, issuer, sequence } = given;
     // Steered input belongs to the exchange that it joins.
     const opens =
@@ -50,8 +51,17 @@ function entriesOf(messages: readonly (Message | undefined)[], turn: number): En
       sequence === inputAt &&
       messages[message - 1]?.role !== 'user' &&
       content.every(({ type }) => type !== 'tool_result');
-    return { turn, message, role, content, issuer, opens, tokens: tokensIn(content) + FRAMING };
-  });
+    entries.push({
+      turn,
+      message,
+      role,
+      content,
+      issuer,
+      opens,
+      tokens: tokensIn(content) + FRAMING,
+    });
+  }
+  return entries;
 }
 
 /** Newest first. A turn that overlapped with the run is left out, so every attempt sees the same. */

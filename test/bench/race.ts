@@ -18,29 +18,39 @@ export const MEASURES = {
   memoryMb: { title: 'Memory (PSS)', unit: 'MB' },
 };
 
-async function twentiethTurns({ turn, newChat, pids }) {
-  if (!newChat) return {};
-  const chats = await repeat(300, 8, newChat);
+/** The host's speed changes within a second, so serial turns are timed in slices of this many, between those of the others. */
+const SLICE = 25;
+
+/** Gives the median of the first tokens. The tokens are spaced, or the first would arrive with the last. */
+async function* serialTurns(count, turnAt) {
+  const turns = [];
+  while (turns.length < count) {
+    turns.push(...(await repeat(SLICE, 1, (at) => turnAt(turns.length + at))));
+    yield;
+  }
+  return median(turns.map(({ firstMs }) => firstMs));
+}
+
+async function* twentiethTurns({ turn, newChat }) {
+  if (!newChat) return;
+  const chats = await repeat(400, 8, newChat);
   await repeat(chats.length, 32, async (at) => {
     for (let earlier = 0; earlier < 19; earlier++) await turn(SHORT, chats[at]);
   });
-  await idle(pids);
-  const serial = await repeat(50, 1, (at) => turn(SPACED, chats[at]));
+  yield;
+  const lateFirstTokenMs = yield* serialTurns(150, (at) => turn(SPACED, chats[at]));
   const startedAt = performance.now();
-  const { length } = await repeat(250, 32, (at) => turn(SHORT, chats[50 + at]));
-  return {
-    lateFirstTokenMs: median(serial.map(({ firstMs }) => firstMs)),
-    lateTurnsPerSecond: (length * 1000) / (performance.now() - startedAt),
-  };
+  const { length } = await repeat(250, 32, (at) => turn(SHORT, chats[150 + at]));
+  yield { lateFirstTokenMs, lateTurnsPerSecond: (length * 1000) / (performance.now() - startedAt) };
 }
 
+/** Each lets the other contenders go on wherever it yields, and yields its figures once it has them. */
 const WORKLOADS = {
-  // The tokens are spaced, or the first would arrive with the last.
-  first: async ({ turn }) => ({
-    firstTokenMs: median((await repeat(200, 1, () => turn(SPACED))).map(({ firstMs }) => firstMs)),
-  }),
+  async *first({ turn }) {
+    yield { firstTokenMs: yield* serialTurns(200, () => turn(SPACED)) };
+  },
 
-  streams: async ({ turn, pids }) => {
+  async *streams({ turn, pids }) {
     const before = cpuMs(pids);
     const idealMs = (PACED.tokens - 1) * PACED.gapMs;
     const [turns, memoryOf] = await Promise.all([
@@ -48,7 +58,7 @@ const WORKLOADS = {
       sleep(idealMs * 0.8).then(() => pssByProgram(pids)),
     ]);
     await idle(pids);
-    return {
+    yield {
       cpuPerTokenUs: ((cpuMs(pids) - before) * 1000) / (STREAMS * PACED.tokens),
       latenessMs: quantile(
         turns.map(({ totalMs }) => totalMs - idealMs),
@@ -59,10 +69,10 @@ const WORKLOADS = {
     };
   },
 
-  turns: async ({ turn }) => {
+  async *turns({ turn }) {
     const startedAt = performance.now();
     const { length } = await repeat(1000, 32, () => turn(SHORT));
-    return { turnsPerSecond: (length * 1000) / (performance.now() - startedAt) };
+    yield { turnsPerSecond: (length * 1000) / (performance.now() - startedAt) };
   },
   twentieth: twentiethTurns,
 };
@@ -78,6 +88,18 @@ const shown = (figures) =>
 export async function warmUp({ turn }) {
   await repeat(1000, 32, () => turn(SHORT));
   await repeat(50, 50, () => turn({ tokens: 100, gapMs: 10 }));
+}
+
+async function takeTurns(entrants, workload, round) {
+  const going = new Map(entrants.map((entrant) => [entrant, workload(entrant.contender)]));
+  while (going.size > 0) {
+    for (const [entrant, steps] of going) {
+      const { done, value } = await steps.next();
+      Object.assign(entrant.figures[round], value);
+      if (done) going.delete(entrant);
+      else await idle(entrant.contender.pids);
+    }
+  }
 }
 
 /**
@@ -96,12 +118,8 @@ export async function race(providerUrl, names, rounds, only) {
     for (const stage of STAGES) {
       for (let round = 0; round < rounds; round++) {
         console.error(`A flush takes ${flushMs().toPrecision(2)} ms.`);
-        for (const workload of stage.filter((one) => only.test(one))) {
-          for (const { contender, figures } of entrants) {
-            Object.assign(figures[round], await WORKLOADS[workload](contender));
-            await idle(contender.pids);
-          }
-        }
+        for (const workload of stage.filter((one) => only.test(one)))
+          await takeTurns(entrants, WORKLOADS[workload], round);
       }
     }
   } finally {

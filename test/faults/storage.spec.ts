@@ -102,6 +102,19 @@ describe('a long backlog', () => {
     );
     expect(batches.filter((message) => message.json().refs)).toEqual([]);
   });
+
+  it('does not build up for an executor whose own commands keep it busy', async () => {
+    const { api, runnel } = system;
+    const lags = await withNats(runnel.info.nats_url, (manager) => {
+      const client = async () => {
+        for (let n = 0; n < 20; n++) await api.once('Busy');
+        return (await manager.consumers.info('RUNNEL_LOG', 'run-executor')).num_pending;
+      };
+      return Promise.all(Array.from({ length: 64 }, client));
+    });
+    // Past 1,024 events, each client's next turn waits behind them.
+    expect(Math.max(...lags)).toBeLessThan(2048);
+  });
 });
 
 describe('a damaged log', () => {

@@ -44,6 +44,7 @@ export { JetStreamStore } from './stores/jetstream-store';
 export { JsonValues } from './stores/json-values';
 export { MemoryStore } from './stores/memory-store';
 export { Store } from './stores/store';
+export { DurablePump } from './transport/durable-pump';
 export { JetStreamServer, KeepErrorFilter } from './transport/jetstream-server';
 export { hurry } from './transport/ordered-pump';
 export {

@@ -1,4 +1,5 @@
-// Two costs of the NATS client that it has no option for. Its version is pinned for their sake.
+// What the NATS client has no option for. Its version is pinned for the sake of these.
+import type { ConsumerMessages } from '@nats-io/jetstream';
 import { MsgHdrsImpl, type NatsConnection } from '@nats-io/transport-node';
 
 const decodeStrictly = MsgHdrsImpl.decode.bind(MsgHdrsImpl);
@@ -19,6 +20,11 @@ export function decodeHeaders(bytes: Uint8Array): MsgHdrsImpl {
     else result.headers.set(name, [value]);
   }
   return result;
+}
+
+/** Sets the size of a running consumer's next pulls, to no less than it began with. Starting anew would drop what is on its way. */
+export function resizePulls(messages: ConsumerMessages, size: number): void {
+  (messages as unknown as { opts: { max_messages: number } }).opts.max_messages = size;
 }
 
 export function patchClient(nats: NatsConnection): void {

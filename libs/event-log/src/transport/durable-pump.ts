@@ -3,6 +3,7 @@ import { AckPolicy, type ConsumerMessages, type JsMsg } from '@nats-io/jetstream
 import { nanos } from '@nats-io/transport-node';
 import { LOG_STREAM, subjectMatcher } from '@runnel/contracts';
 import type { Broker, OwnDurable } from '../broker/broker';
+import { resizePulls } from '../broker/client-patches';
 import type { Delivered } from '../broker/recent-appends';
 import { duringStartup } from '../broker/streams';
 import type { Logger } from '../logger';
@@ -16,6 +17,10 @@ export interface DurableOptions {
 
 /** A frozen replica swallows what it has asked for, so it asks for little, and briefly. */
 const PULL = { max_messages: 16, expires: 2000, idle_heartbeat: 1000 };
+/** A busy process pulls once in a turn of its event loop, so it asks for more of a backlog. This many are at most 32 MB. */
+const LARGEST_PULL = 128;
+/** With this many messages waiting, new work goes behind them, or a busy process could put them off for ever. */
+const FAR_BEHIND = 1024;
 const MAX_RETRY_DELAY_MS = 30_000;
 
 /** Messages that are not for the handler are acknowledged together, after this time. */
@@ -36,6 +41,8 @@ export class DurablePump implements OwnDurable {
   private heartbeat: NodeJS.Timeout | undefined;
   private onFinished: (() => void) | undefined;
   private running: Promise<void> | undefined;
+  /** How many messages the broker had yet to deliver, when it last delivered one here. */
+  private backlog = 0;
   private stopped = false;
   private readonly wanted: RegExp;
   private stopWatching: (() => void) | undefined;
@@ -62,7 +69,7 @@ export class DurablePump implements OwnDurable {
   }
 
   hasRoomFor(promised: number): boolean {
-    return !this.stopped && this.inFlight.size + promised < this.options.maxInFlight;
+    return !this.stopped && this.backlog < FAR_BEHIND && promised < this.room;
   }
 
   async deliver(message: Delivered): Promise<void> {
@@ -118,6 +125,11 @@ export class DurablePump implements OwnDurable {
     this.messages = await consumer.consume({ ...PULL, abort_on_missing_resource: true });
     if (this.stopped) this.messages.stop();
     for await (const message of this.messages) {
+      this.backlog = message.info.pending;
+      resizePulls(
+        this.messages,
+        Math.max(PULL.max_messages, Math.min(this.backlog, this.room, LARGEST_PULL)),
+      );
       if (!this.wanted.test(message.subject)) {
         if (this.skipped.push(message) === 1) setTimeout(this.ackSkipped, SKIP_MS).unref();
         continue;
@@ -139,8 +151,12 @@ export class DurablePump implements OwnDurable {
     else this.broker.nats.publish(subject, '+WPI');
   }
 
+  private get room(): number {
+    return this.options.maxInFlight - this.inFlight.size;
+  }
+
   private get isFull(): boolean {
-    return !this.stopped && this.inFlight.size >= this.options.maxInFlight;
+    return !this.stopped && this.room <= 0;
   }
 
   private oneFinished(): Promise<void> {

@@ -1,6 +1,7 @@
 import { cpSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
+import { open, readAnswer } from '../bench/http';
 import { watch } from '../support/api';
 import { readStream, withNats } from '../support/nats';
 import { query } from '../support/postgres';
@@ -102,18 +103,28 @@ describe('a long backlog', () => {
     );
     expect(batches.filter((message) => message.json().refs)).toEqual([]);
   });
+});
 
-  it('does not build up for an executor whose own commands keep it busy', async () => {
-    const { api, runnel } = system;
-    const lags = await withNats(runnel.info.nats_url, (manager) => {
+describe('an executor whose own commands keep it busy', () => {
+  // A pull waits behind the flushes, and only a light client and provider keep those coming.
+  const system = useSystem(() => ({
+    providers: { main: { type: 'echo' } },
+    log: { flush: true },
+    limits: { commands_per_second: 100_000 },
+  }));
+
+  it('does not fall ever further behind the log', async () => {
+    const { url, api_key: key, nats_url } = system.runnel.info;
+    const turn = { key, accept: 'text/event-stream', body: { input: 'Busy' } };
+    const lags = await withNats(nats_url, (manager) => {
       const client = async () => {
-        for (let n = 0; n < 20; n++) await api.once('Busy');
+        for (let n = 0; n < 10; n++) await readAnswer(await open(`${url}/v1/runs`, turn));
         return (await manager.consumers.info('RUNNEL_LOG', 'run-executor')).num_pending;
       };
-      return Promise.all(Array.from({ length: 64 }, client));
+      return Promise.all(Array.from({ length: 200 }, client));
     });
-    // Past 1,024 events, each client's next turn waits behind them.
-    expect(Math.max(...lags)).toBeLessThan(2048);
+    // Of 12,000 events, 1,024 may wait, and then one more turn of each client.
+    expect(Math.max(...lags)).toBeLessThan(4000);
   });
 });
 

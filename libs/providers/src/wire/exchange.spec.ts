@@ -6,6 +6,7 @@ import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
 import OpenAI from 'openai';
 import { Answer } from '../answer';
 import { callModel, checkAccess } from '../call-model';
+import { checkByListing } from './list-models';
 
 let seen;
 let refusal;
@@ -16,7 +17,7 @@ const server = createServer(async (request, response) => {
     ([name]) => !/^(x-stainless-|user-agent)/.test(name),
   );
   seen = { method, url, headers: Object.fromEntries(named), body: await text(request) };
-  response.writeHead(refusal.status).end(refusal.body);
+  if (refusal) response.writeHead(refusal.status).end(refusal.body);
 });
 beforeAll(() => once(server.listen(0, '127.0.0.1'), 'listening'));
 afterAll(() => {
@@ -88,11 +89,21 @@ describe.each(Object.keys(SDKS))('%s', (type) => {
 
   it.each([
     [503, 'Down for now', '503: Down for now'],
-    [500, '', '500: status code (no body)'],
+    [404, '', '404: no body'],
+    [429, '\uFEFF{"error":{"message":"Spent"}}', '429: Spent'],
     [202, 'Queued', '502: Queued'],
-  ])('quotes a %i whose body is not JSON', async (status, body, message) => {
+  ])('says why for a %i with the body %j', async (status, body, message) => {
     refusal = { status, body };
     await expect(call(type, '').ending).rejects.toMatchObject({ message });
+  });
+});
+
+it('says that a check of a key has had no answer', async () => {
+  refusal = undefined;
+  const url = new URL(`http://127.0.0.1:${server.address().port}/models`);
+  await expect(checkByListing({ url, headers: {} }, 50)).rejects.toMatchObject({
+    code: 'provider_unreachable',
+    message: 'no answer within 50 ms',
   });
 });
 

@@ -51,11 +51,7 @@ export async function exchange(
   });
   // Any other success holds no stream, and so counts as a bad gateway's answer.
   const failure = status >= 300 && status < 600 && status !== 304 ? status : 502;
-  throw errorFrom(
-    parseModelJson(refusal) ?? (refusal || 'status code (no body)'),
-    failure,
-    new Headers(waits),
-  );
+  throw errorFrom(parseModelJson(refusal) ?? (refusal || 'no body'), failure, new Headers(waits));
 }
 
 interface SendOptions {
@@ -103,5 +99,5 @@ async function readCapped(response: IncomingMessage): Promise<string> {
   } catch {
     // The status is enough to judge by.
   }
-  return text;
+  return text.replace(/^\uFEFF/, '');
 }

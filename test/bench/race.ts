@@ -35,12 +35,13 @@ async function* twentiethTurns({ turn, newChat }) {
   if (!newChat) return;
   const chats = await repeat(400, 8, newChat);
   await repeat(chats.length, 32, async (at) => {
-    for (let earlier = 0; earlier < 19; earlier++) await turn(SHORT, chats[at]);
+    for (let earlier = 0; earlier < (at < 150 ? 19 : 17); earlier++) await turn(SHORT, chats[at]);
   });
   yield;
   const lateFirstTokenMs = yield* serialTurns(150, (at) => turn(SPACED, chats[at]));
   const startedAt = performance.now();
-  const { length } = await repeat(250, 32, (at) => turn(SHORT, chats[150 + at]));
+  // One turn of each chat would be over in a second, so these are the five around the twentieth.
+  const { length } = await repeat(1250, 32, (at) => turn(SHORT, chats[150 + (at % 250)]));
   yield { lateFirstTokenMs, lateTurnsPerSecond: (length * 1000) / (performance.now() - startedAt) };
 }
 

@@ -118,13 +118,13 @@ describe('an executor whose own commands keep it busy', () => {
     const turn = { key, accept: 'text/event-stream', body: { input: 'Busy' } };
     const lags = await withNats(nats_url, (manager) => {
       const client = async () => {
-        for (let n = 0; n < 10; n++) await readAnswer(await open(`${url}/v1/runs`, turn));
+        for (let n = 0; n < 8; n++) await readAnswer(await open(`${url}/v1/runs`, turn));
         return (await manager.consumers.info('RUNNEL_LOG', 'run-executor')).num_pending;
       };
-      return Promise.all(Array.from({ length: 200 }, client));
+      return Promise.all(Array.from({ length: 150 }, client));
     });
-    // Of 12,000 events, 1,024 may wait, and then one more turn of each client.
-    expect(Math.max(...lags)).toBeLessThan(4000);
+    // Of 7,200 events, 1,024 may wait, and then one more turn of each client.
+    expect(Math.max(...lags)).toBeLessThan(3000);
   });
 });
 

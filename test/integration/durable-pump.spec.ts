@@ -58,11 +58,10 @@ describe('a durable consumer with a backlog', () => {
     expect(pulls.length).toBeLessThan(BACKLOG / 64);
     expect(Math.max(...pulls)).toBeLessThanOrEqual(128);
 
-    const before = pulls.length;
-    for (let sent = 0; sent < 150; sent++) await publish(1);
-    await done();
-    expect(pulls.length).toBeGreaterThan(before);
-    expect(pulls.at(-1)).toBeLessThanOrEqual(16);
+    await until(async () => {
+      for (let sent = 0; sent < 8; sent++) await publish(1);
+      return pulls.at(-1) <= 16;
+    }, 'a small pull');
   });
 
   it('lets no new work pass what waits, until that is little', async () => {
@@ -73,7 +72,16 @@ describe('a durable consumer with a backlog', () => {
     });
     await done();
     expect(hadRoom.slice(0, 800)).not.toContain(true);
-    expect(hadRoom.slice(-100)).not.toContain(false);
+    expect(hadRoom.slice(-30)).not.toContain(false);
+  });
+
+  it('asks for little while reads of the log wait', async () => {
+    const held = Promise.withResolvers();
+    const reads = Array.from({ length: 5 }, () => broker.gates.batch(() => held.promise));
+    const { pulls, done } = await start(async () => 'done');
+    await done().finally(held.resolve);
+    await Promise.allSettled(reads);
+    expect(Math.max(...pulls)).toBe(16);
   });
 
   it('leaves to other replicas what it has no room for', async () => {

@@ -16,14 +16,11 @@ import {
   startScheduled,
   type Session,
 } from '@runnel/sessions/domain';
-import pLimit from 'p-limit';
 import { DURABLE } from './own-claims';
 import { RunDriver } from './run-driver';
 
 /** A long wait is looked at this often, so that one that was answered leaves the broker. */
 const LOOK_AGAIN_MS = 3_600_000;
-/** A backlog's sessions are read a few at a time, or thousands would be in memory, each half read. */
-const READS_AT_ONCE = 32;
 
 /**
  * Drives the runs that a delivered event has made ready. The delivery is acknowledged only once each has ended or
@@ -32,8 +29,6 @@ const READS_AT_ONCE = 32;
 @Controller()
 @UseFilters(KeepErrorFilter)
 export class Dispatcher {
-  private readonly reading = pLimit(READS_AT_ONCE);
-
   constructor(
     private readonly sessions: Sessions,
     private readonly cancellation: Cancellation,
@@ -54,8 +49,7 @@ export class Dispatcher {
     } = parseEvent(delivery.json, delivery.position);
     const journal = this.sessions.pin({ tenant, id: session_id });
     try {
-      const reach = (): Promise<void> => this.sessions.reach(journal, delivery);
-      await (sequence > journal.sequence + 1 ? this.reading(reach) : reach());
+      await this.sessions.reach(journal, delivery);
       const event = journal.eventAt(sequence);
       const timer = event && timerOf(event);
       if (timer && timer.decide(journal.state).length > 0) {

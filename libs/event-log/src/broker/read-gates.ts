@@ -1,16 +1,20 @@
 import pLimit from 'p-limit';
 
-export type Gate = <Result>(read: () => Promise<Result>) => Promise<Result>;
+export interface Gate {
+  <Result>(read: () => Promise<Result>): Promise<Result>;
+  hasQueue(): boolean;
+}
 
 function gate(concurrency: number, patienceMs: number): Gate {
   const limit = pLimit(concurrency);
-  return (read) => {
+  const pass = <Result>(read: () => Promise<Result>): Promise<Result> => {
     const since = performance.now();
     return limit(() => {
       if (performance.now() - since > patienceMs) throw new Error('too many reads wait for NATS');
       return read();
     });
   };
+  return Object.assign(pass, { hasQueue: () => limit.pendingCount > 0 });
 }
 
 /**
@@ -24,4 +28,8 @@ export class ReadGates {
   readonly batch = gate(4, 5000);
   /** Each is paced by the server's flow control. */
   readonly object = gate(2, 30_000);
+
+  get areBusy(): boolean {
+    return this.message.hasQueue() || this.batch.hasQueue();
+  }
 }

@@ -126,10 +126,7 @@ export class DurablePump implements OwnDurable {
     if (this.stopped) this.messages.stop();
     for await (const message of this.messages) {
       this.backlog = message.info.pending;
-      resizePulls(
-        this.messages,
-        Math.max(PULL.max_messages, Math.min(this.backlog, this.room, LARGEST_PULL)),
-      );
+      resizePulls(this.messages, this.pullSize);
       if (!this.wanted.test(message.subject)) {
         if (this.skipped.push(message) === 1) setTimeout(this.ackSkipped, SKIP_MS).unref();
         continue;
@@ -149,6 +146,12 @@ export class DurablePump implements OwnDurable {
     const subject = `$JS.ACK.${LOG_STREAM}.${this.pattern.durable}.1.${delivery.position}.0.0.0`;
     if (message) message.working();
     else this.broker.nats.publish(subject, '+WPI');
+  }
+
+  /** While reads wait, more deliveries would only add sessions that are half read. */
+  private get pullSize(): number {
+    const wanted = this.broker.gates.areBusy ? 0 : Math.min(this.backlog, this.room, LARGEST_PULL);
+    return Math.max(PULL.max_messages, wanted);
   }
 
   private get room(): number {

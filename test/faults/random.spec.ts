@@ -36,6 +36,15 @@ const history = {
 };
 let provider, endpoints, stored;
 
+/** A long run is otherwise silent for an hour, and a slow one looks like a stuck one. */
+function reportProgress() {
+  if (!IS_LONG) return;
+  const { accepted, viewers, faults } = history;
+  process.stderr.write(
+    `${new Date().toISOString()} ${accepted} runs, ${accepted - viewers.length} of them open; ${faults.length} faults\n`,
+  );
+}
+
 beforeAll(async () => {
   provider = await MockProvider.start();
   provider.answer = answerWith(history);
@@ -96,7 +105,9 @@ beforeAll(async () => {
       }
     }),
   ];
+  const progress = setInterval(reportProgress, 60_000);
   await Promise.allSettled(work.map((one) => one.catch(() => (hasFailed = true))));
+  clearInterval(progress);
   await Promise.all(work);
   await greetAll(cluster, history);
   // A delivery that stays pending is for the checker to report.

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { beforeAll, describe, expect, it } from '@jest/globals';
 import { logSubject } from '@runnel/contracts';
 import {
@@ -12,6 +13,7 @@ import {
   readPage,
   SharedReplay,
 } from '@runnel/event-log';
+import fc from 'fast-check';
 import { useEventLog } from '../support/event-log';
 import { readStream } from '../support/nats';
 
@@ -136,5 +138,103 @@ describe('a log with more subjects and bytes than NATS can search in a moment', 
       lines.slice(0, 2).map(({ headers }) => headers['Runnel-Previous']),
     ]).toEqual([true, ['0', '1']]);
     expect(asked.filter((text) => /DIRECT\.GET|CONSUMER\.CREATE/.test(text))).toEqual([]);
+  });
+
+  describe('and a resource of many events', () => {
+    const texts = (count, name = '') => Array.from({ length: count }, (_, at) => `${name}${at}`);
+
+    /** What is near the log's end is read in batches. */
+    async function bury() {
+      for (let at = 0; at < 4100; at++) broker.nats.publish('runnel.log.t.other.on.an.event');
+      await broker.js.publish('runnel.log.t.other.on.an.event', '', { timeout: 30_000 });
+    }
+
+    /** Holds reads by position back until the reader can ask for no more, and counts how often that was. */
+    function inRounds({ requests }, isRefused = () => false) {
+      const send = requests.send.bind(requests);
+      const seen = { rounds: 0, widest: 0, positions: [] };
+      let round;
+      requests.send = (subject, body) => {
+        if (!/^\{"seq":\d+\}$/.test(body)) return send(subject, body);
+        if (isRefused(seen.positions.push(body))) return Promise.reject(new Error('no answer'));
+        if (!round) {
+          seen.rounds += 1;
+          const answers = [];
+          const done = nextTurn().then(() => ((round = undefined), Promise.all(answers)));
+          round = { answers, done };
+        }
+        const answer = send(subject, body);
+        seen.widest = Math.max(seen.widest, round.answers.push(answer));
+        return round.done.then(() => answer);
+      };
+      return seen;
+    }
+
+    const long = { tenant: 't', id: 'long' };
+    beforeAll(async () => {
+      await add(long, ...texts(2000));
+      await bury();
+    });
+
+    it('gives a cold replica each event once, and does not wait for them one by one', async () => {
+      const { notes, broker: own, searches } = await watched();
+      const seen = inRounds(own);
+      expect((await notes.read(long)).state).toEqual(texts(2000));
+      expect([searches(), seen.positions.length, seen.widest]).toEqual([[], 2000, 16]);
+      expect(seen.rounds).toBeLessThan(2000 / 16 + 32);
+    });
+
+    it('gives up the whole read when a part fails, and gives all at the next', async () => {
+      const { notes, broker: own } = await watched();
+      const seen = inRounds(own, (count) => count === 500);
+      await expect(notes.read(long)).rejects.toMatchObject({ code: 'unavailable' });
+      expect((await notes.read(long)).state).toEqual(texts(2000));
+      expect(seen.positions.length).toBeLessThan(500 + 32 + 2000);
+    });
+
+    it('keeps its shortcuts in a backup', async () => {
+      const { positions } = await writer.read(long);
+      const shortcuts = [];
+      for await (const lines of dumpStreams(broker))
+        for (const { subject, headers } of lines)
+          if (subject?.includes('.note.long.') && headers['Runnel-Earlier'])
+            shortcuts.push(Number(headers['Runnel-Earlier']));
+      expect(shortcuts).toEqual(positions.filter((_, at) => at % 16 === 15).slice(0, -1));
+    });
+
+    it('gives the same to a replica that has any part of it, wherever it starts over', async () => {
+      const decision = fc.record({
+        count: fc.integer({ min: 1, max: 50 }),
+        erasesAt: fc.nat(120),
+        isSeen: fc.boolean(),
+      });
+      const plans = fc.sample(fc.array(decision, { minLength: 1, maxLength: 5 }), {
+        numRuns: 40,
+        seed: 3,
+      });
+      // The 32nd event is sent together with a tombstone, so its shortcut passes that.
+      plans.push([{ count: 40, erasesAt: 29 }]);
+      const { notes, searches, broker: own } = await watched();
+      const refs = plans.map((_, at) => ({ tenant: 't', id: `random${at}` }));
+      for (const [at, plan] of plans.entries())
+        for (const [step, { count, erasesAt, isSeen }] of plan.entries()) {
+          await writer.execute(refs[at], () =>
+            texts(count, `${step}-`).map((text, index) => ({
+              type: index === erasesAt ? 'note.erased' : 'note.added',
+              data: { text },
+            })),
+          );
+          if (isSeen) await notes.read(refs[at]);
+        }
+      // Its purge has been cut off after the first event.
+      const position = (await writer.read(refs.at(-1))).position - 39;
+      await broker.manager.streams.deleteMessage('RUNNEL_LOG', position, false);
+      await bury();
+      await own.watch.ask();
+      const before = searches().length;
+      for (const ref of refs)
+        expect((await notes.read(ref)).state).toEqual((await writer.read(ref)).state);
+      expect(searches()).toHaveLength(before);
+    });
   });
 });

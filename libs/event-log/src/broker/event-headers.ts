@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import { MsgHdrsImpl, type MsgHdrs } from '@nats-io/transport-node';
 import { subjectToken, type Envelope } from '@runnel/contracts';
+import { SHORTCUT_HEADER } from './links';
 
 type Described = Pick<
   Envelope,
@@ -15,6 +16,8 @@ export interface Guard {
   /** The whole stream's last message is the event of this id, which `leads`. */
   afterId?: string;
   leads?: boolean;
+  /** Where an earlier event of the resource stands, as a shortcut for readers. */
+  earlier?: number;
   /** For a copy in a queue, where the event stands in the log. */
   copyOf?: number;
 }
@@ -53,6 +56,7 @@ export function eventHeaders(event: Described, guard?: Guard): MsgHdrs {
       line('Nats-Expected-Last-Msg-Id', guard?.afterId) +
       line('Nats-Expected-Last-Subject-Sequence', guard?.position?.toString()) +
       line('Nats-Expected-Last-Subject-Sequence-Subject', guard?.subject) +
+      line(SHORTCUT_HEADER, guard?.earlier ? String(guard.earlier) : undefined) +
       line('Runnel-Position', guard?.copyOf?.toString()) +
       'ce-specversion: 1.0\r\nce-datacontenttype: application/json\r\n' +
       line('traceparent', traceparent ?? ownTrace(event.id)) +

@@ -7,6 +7,11 @@ const GUARD = new RegExp(
   `\\r\\n(?:(?:Nats-Expected-Last-Subject-Sequence|${PREVIOUS_HEADER}): (\\d+)|Nats-Expected-Last-Msg-Id: )`,
 );
 
+/** Every so many events of a resource say where the one that many before them stands. */
+export const SHORTCUT_EVENTS = 16;
+export const SHORTCUT_HEADER = 'Runnel-Earlier';
+const SHORTCUT = new RegExp(`\\r\\n${SHORTCUT_HEADER}: (\\d+)`);
+
 /** A guard stays in its stored message, and says where the resource's event before it stands. Zero means none. */
 export function previousOf(position: number, headers: string): number | undefined {
   const guard = GUARD.exec(headers);
@@ -18,6 +23,8 @@ export interface Link {
   message: RawMessage;
   /** Unknown for an event that was stored without a guard, or restored from a backup of 0.1.0's. */
   previous: number | undefined;
+  /** Where its shortcut leads, or zero if it has none. */
+  earlier: number;
 }
 
 /**
@@ -28,10 +35,40 @@ export async function* walkBack(broker: Broker, from: number, after = 0): AsyncG
   for (let seq: number | undefined = from; seq !== undefined && seq > after;) {
     const message = await fromLeader(broker, { seq });
     if (!message) return;
-    const previous = previousOf(seq, headerTextOf(message));
+    const headers = headerTextOf(message);
+    const previous = previousOf(seq, headers);
     seq = previous !== undefined && previous < seq ? previous : undefined;
-    yield { message, previous: seq };
+    yield { message, previous: seq, earlier: Number(SHORTCUT.exec(headers)?.[1] ?? 0) };
   }
+}
+
+/**
+ * What `walkBack` finds, oldest first and from the latest event that `isStart`. One walk would wait for the server
+ * at each event, so it forks at each shortcut, and about as many reads are under way as a shortcut passes.
+ */
+export async function readBack(
+  broker: Broker,
+  span: { from: number; after: number },
+  isStart: (message: RawMessage) => boolean,
+): Promise<RawMessage[]> {
+  const messages: RawMessage[] = [];
+  let hasFailed = false;
+  const walk = async (from: number, after: number): Promise<void> => {
+    for await (const { message, previous = 0, earlier } of walkBack(broker, from, after)) {
+      messages.push(message);
+      if (hasFailed || isStart(message)) return;
+      if (earlier <= after || earlier >= previous) continue;
+      await Promise.all([walk(earlier, after), walk(previous, earlier)]).catch((error: unknown) => {
+        hasFailed = true;
+        throw error;
+      });
+      return;
+    }
+  };
+  await walk(span.from, span.after);
+  messages.sort((a, b) => a.seq - b.seq);
+  // A shortcut can pass a start that was sent together with it.
+  return messages.slice(Math.max(0, messages.findLastIndex(isStart)));
 }
 
 /** The positions of a resource's stored events up to one of them, oldest first, if the guards lead to all. */

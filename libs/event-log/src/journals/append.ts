@@ -4,6 +4,7 @@ import { logSubject, type LogEvent, type Ref } from '@runnel/contracts';
 import type { Broker } from '../broker/broker';
 import { eventHeaders, type Guard } from '../broker/event-headers';
 import { nextMessage } from '../broker/leader-reads';
+import { SHORTCUT_EVENTS } from '../broker/links';
 import { isConflict, isStorageFull } from '../broker/write-errors';
 import { idOf } from './event-codec';
 import type { Journal } from './journal';
@@ -20,6 +21,7 @@ interface Outgoing<Event> {
   subject: string;
   json: string;
   bytes: number;
+  earlier: number;
 }
 
 /** Only a session's artifacts go under its own id: erasing it must not take those of an account of that name. */
@@ -30,11 +32,12 @@ function artifactOwner(kind: string, ref: Ref): Ref {
 /** Gives the position, or else the error. */
 function send(
   broker: Broker,
-  { event, subject, json }: Outgoing<LogEvent>,
+  { event, subject, json, earlier }: Outgoing<LogEvent>,
   guard: Guard,
 ): Promise<number | { error: unknown }> {
   const sentAt = performance.now();
-  return broker.requests.send<PubAck>(subject, json, eventHeaders(event, guard)).then(
+  const headers = eventHeaders(event, { ...guard, earlier });
+  return broker.requests.send<PubAck>(subject, json, headers).then(
     ({ seq }) => {
       broker.own.add(seq, sentAt);
       return seq;
@@ -59,7 +62,10 @@ export async function append<State, Event extends LogEvent>(
   // A cluster checks a message id only after it has replicated the message.
   for (const event of events.slice(0, broker.isClustered ? 1 : MAX_CHAIN)) {
     const encoded = await codec.encode(artifactOwner(kind.name, journal.ref), event);
-    chain.push({ event, subject: logSubject(kind.name, journal.ref, event.type), ...encoded });
+    const { sequence, type } = event;
+    const earlier =
+      sequence % SHORTCUT_EVENTS === 0 ? journal.positionOf(sequence - SHORTCUT_EVENTS) : 0;
+    chain.push({ event, subject: logSubject(kind.name, journal.ref, type), earlier, ...encoded });
   }
 
   if (!broker.connected) throw broker.room.failure(undefined);

@@ -3,7 +3,7 @@ import { pauser } from '@runnel/pacing';
 import { LRUCache } from 'lru-cache';
 import type { Broker } from '../broker/broker';
 import { deliveredOf, lastMessage, messageAt, nextMessage } from '../broker/leader-reads';
-import { walkBack } from '../broker/links';
+import { readBack } from '../broker/links';
 import { isSmall, MAX_SEARCH } from '../broker/log-end';
 import type { LogRecord } from '../broker/recent-appends';
 import { BATCH_MESSAGES, readFrom } from '../broker/stream-reads';
@@ -161,12 +161,12 @@ export class Journals<State, Event extends Stamped> {
 
   /** What the journal lacks up to a position, as far back as the guards lead. */
   private async linkedTo(journal: Journal<State, Event>, position: number): Promise<LogRecord[]> {
-    const records: LogRecord[] = [];
-    for await (const { message } of walkBack(this.broker, position, journal.position)) {
-      records.push(deliveredOf(message));
-      if (this.kind.startsOver.some((type) => message.subject.endsWith(`.${type}`))) break;
-    }
-    return records.reverse();
+    const messages = await readBack(
+      this.broker,
+      { from: position, after: journal.position },
+      ({ subject }) => this.kind.startsOver.some((type) => subject.endsWith(`.${type}`)),
+    );
+    return messages.map(deliveredOf);
   }
 
   /** For events without guards. The server holds appends back while it searches, so long searches take turns. */

@@ -40,7 +40,7 @@ describe('a log with more subjects and bytes than NATS can search in a moment', 
       asked.push(`${subject} ${Buffer.from(body ?? '')}`);
       publish(subject, body, options);
     };
-    const notes = new Aggregates(NOTES, new EventLog(own, new Artifacts()), { cacheBytes: 1e6 });
+    const notes = new Aggregates(NOTES, new EventLog(own, new Artifacts()), { cacheBytes: 1e8 });
     return {
       broker: own,
       notes,
@@ -190,6 +190,24 @@ describe('a log with more subjects and bytes than NATS can search in a moment', 
       await expect(notes.read(long)).rejects.toMatchObject({ code: 'unavailable' });
       expect((await notes.read(long)).state).toEqual(texts(2000));
       expect(seen.positions.length).toBeLessThan(500 + 32 + 2000);
+    });
+
+    it('leaves room for other reads while many such resources are read', async () => {
+      const refs = texts(30, 'many').map((id) => ({ tenant: 't', id }));
+      for (const ref of refs) await add(ref, ...texts(160));
+      await bury();
+      const { notes, broker: own } = await watched();
+      await own.watch.ask();
+      const gate = own.gates.message;
+      let [open, most] = [0, 0];
+      const counted = (read) => {
+        most = Math.max(most, ++open);
+        return gate(read).finally(() => open--);
+      };
+      own.gates.message = Object.assign(counted, gate);
+      for (const { state } of await Promise.all(refs.map((ref) => notes.read(ref))))
+        expect(state).toEqual(texts(160));
+      expect(most).toBeLessThanOrEqual(48 + 2 * refs.length);
     });
 
     it('keeps its shortcuts in a backup', async () => {

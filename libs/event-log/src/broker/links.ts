@@ -1,5 +1,6 @@
 import type { Broker } from './broker';
-import { fromLeader, headerTextOf, type RawMessage } from './leader-reads';
+import { deliveredOf, fromLeader, headerTextOf, type RawMessage } from './leader-reads';
+import type { Delivered } from './recent-appends';
 
 /** A restored message has this in place of its guard, which the server would check again. */
 export const PREVIOUS_HEADER = 'Runnel-Previous';
@@ -43,21 +44,22 @@ export async function* walkBack(broker: Broker, from: number, after = 0): AsyncG
 }
 
 /**
- * What `walkBack` finds, oldest first and from the latest event that `isStart`. One walk would wait for the server
- * at each event, so it forks at each shortcut, and about as many reads are under way as a shortcut passes.
+ * A resource's events in a span, oldest first and from the latest that `isStart`. One walk would wait for the server
+ * at each event, so it forks at the shortcuts. Where an event is gone or has no guard, the result has a gap.
  */
 export async function readBack(
   broker: Broker,
   span: { from: number; after: number },
-  isStart: (message: RawMessage) => boolean,
-): Promise<RawMessage[]> {
-  const messages: RawMessage[] = [];
+  isStart: (message: { subject: string }) => boolean,
+): Promise<Delivered[]> {
+  const messages: Delivered[] = [];
   let hasFailed = false;
   const walk = async (from: number, after: number): Promise<void> => {
     for await (const { message, previous = 0, earlier } of walkBack(broker, from, after)) {
-      messages.push(message);
+      messages.push(deliveredOf(message));
       if (hasFailed || isStart(message)) return;
-      if (earlier <= after || earlier >= previous) continue;
+      // While reads wait, a fork would only put other requests further back.
+      if (earlier <= after || earlier >= previous || broker.gates.message.hasQueue()) continue;
       await Promise.all([walk(earlier, after), walk(previous, earlier)]).catch((error: unknown) => {
         hasFailed = true;
         throw error;
@@ -66,7 +68,7 @@ export async function readBack(
     }
   };
   await walk(span.from, span.after);
-  messages.sort((a, b) => a.seq - b.seq);
+  messages.sort((a, b) => a.position - b.position);
   // A shortcut can pass a start that was sent together with it.
   return messages.slice(Math.max(0, messages.findLastIndex(isStart)));
 }

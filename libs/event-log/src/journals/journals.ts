@@ -2,7 +2,7 @@ import { hasCode, logSubject, type Ref } from '@runnel/contracts';
 import { pauser } from '@runnel/pacing';
 import { LRUCache } from 'lru-cache';
 import type { Broker } from '../broker/broker';
-import { deliveredOf, lastMessage, messageAt, nextMessage } from '../broker/leader-reads';
+import { lastMessage, messageAt, nextMessage } from '../broker/leader-reads';
 import { readBack } from '../broker/links';
 import { isSmall, MAX_SEARCH } from '../broker/log-end';
 import type { LogRecord } from '../broker/recent-appends';
@@ -160,13 +160,10 @@ export class Journals<State, Event extends Stamped> {
   }
 
   /** What the journal lacks up to a position, as far back as the guards lead. */
-  private async linkedTo(journal: Journal<State, Event>, position: number): Promise<LogRecord[]> {
-    const messages = await readBack(
-      this.broker,
-      { from: position, after: journal.position },
-      ({ subject }) => this.kind.startsOver.some((type) => subject.endsWith(`.${type}`)),
+  private linkedTo(journal: Journal<State, Event>, position: number): Promise<LogRecord[]> {
+    return readBack(this.broker, { from: position, after: journal.position }, ({ subject }) =>
+      this.kind.startsOver.some((type) => subject.endsWith(`.${type}`)),
     );
-    return messages.map(deliveredOf);
   }
 
   /** For events without guards. The server holds appends back while it searches, so long searches take turns. */

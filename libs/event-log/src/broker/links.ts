@@ -32,7 +32,7 @@ export interface Link {
  * A resource's events from one position back to another, which is left out. It ends early at an event that is gone or
  * has no guard. A search by subject would read every block between two events, and hold appends back meanwhile.
  */
-export async function* walkBack(broker: Broker, from: number, after = 0): AsyncGenerator<Link> {
+async function* walkBack(broker: Broker, from: number, after = 0): AsyncGenerator<Link> {
   for (let seq: number | undefined = from; seq !== undefined && seq > after;) {
     const message = await fromLeader(broker, { seq });
     if (!message) return;

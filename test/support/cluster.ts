@@ -130,13 +130,33 @@ export class Cluster {
 
   /** Silently drops all that passes between one server and the others, and gives the function that ends that. */
   partition(index) {
-    const proxies = this.#routes
-      .filter(({ from, to }) => from === index || to === index)
-      .map(({ proxy }) => proxy);
+    const proxies = this.#routesOf(index);
     const set = (filter, isRefusing) =>
       proxies.map((proxy) => Object.assign(proxy, { up: filter, down: filter, isRefusing }));
     set(() => undefined, true);
     return () => set((bytes) => bytes, false).forEach((proxy) => proxy.cut());
+  }
+
+  /**
+   * Keeps the streams' elections from one server while requests still reach it, and gives the function that ends that.
+   * It then stays a leader beside its successor for some seconds, as it does for a moment when a partition ends.
+   */
+  depose(index) {
+    const set = (filter) =>
+      this.#routesOf(index).map((proxy) => Object.assign(proxy, { up: filter, down: filter }));
+    set((bytes) =>
+      Buffer.from(
+        bytes.toString('latin1').replaceAll(/(MSG (?:\S+ )?\$NRG\.(?:AE|V)\.)S-/g, '$1X-'),
+        'latin1',
+      ),
+    );
+    return () => set((bytes) => bytes);
+  }
+
+  #routesOf(index) {
+    return this.#routes
+      .filter(({ from, to }) => from === index || to === index)
+      .map(({ proxy }) => proxy);
   }
 
   /** Resolves when every stream has a leader, and all its followers are current. */

@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { StoredMsg } from '@nats-io/jetstream';
 import type { MsgHdrs } from '@nats-io/transport-node';
 import { LOG_STREAM } from '@runnel/contracts';
 import type { Broker } from '../broker/broker';
 import { decodeHeaders } from '../broker/client-patches';
+import { fromLeader, type RawMessage } from '../broker/leader-reads';
 import { PREVIOUS_HEADER, previousOf } from '../broker/links';
 import { isCostlyToCount } from '../broker/log-end';
 import { replayStream } from '../broker/replay';
@@ -35,16 +35,20 @@ function lineOf(
   };
 }
 
+function lineOfRaw(stream: string, { seq, subject, data = '', hdrs }: RawMessage): BackupMessage {
+  const headers = hdrs ? decodeHeaders(Buffer.from(hdrs, 'base64')) : undefined;
+  return lineOf(stream, seq, { subject, data: Buffer.from(data, 'base64') }, headers);
+}
+
 /** The first message of a subject at or after a position, from the stream's leader. */
 export async function firstMessage(
-  { manager }: Broker,
+  broker: Broker,
   stream: string,
   subject: string,
   seq: number,
 ): Promise<BackupMessage | undefined> {
-  const query = { seq, next_by_subj: subject };
-  const found: StoredMsg | null = await manager.streams.getMessage(stream, query);
-  return found ? lineOf(stream, found.seq, found, found.header) : undefined;
+  const found = await fromLeader(broker, { seq, next_by_subj: subject }, stream);
+  return found && lineOfRaw(stream, found);
 }
 
 /** Every message of a stream after one position and up to another, in batches. */
@@ -83,12 +87,5 @@ export async function* messagesOf(
 async function* withoutConsumer(broker: Broker, after: number): AsyncGenerator<BackupMessage[]> {
   const { messages = [] } = (await rawLogPage(broker, after + 1).catch(() => undefined)) ?? {};
   if (messages.length === 0) return;
-  yield messages.map(({ seq, subject, data = '', hdrs }) =>
-    lineOf(
-      LOG_STREAM,
-      seq,
-      { subject, data: Buffer.from(data, 'base64') },
-      hdrs ? decodeHeaders(Buffer.from(hdrs, 'base64')) : undefined,
-    ),
-  );
+  yield messages.map((message) => lineOfRaw(LOG_STREAM, message));
 }

@@ -112,6 +112,11 @@ export class Broker {
     return this.nats.info?.cluster !== undefined;
   }
 
+  /** Whether a read may be answered by an old leader, which is back in reach and has not yet heard of its successor. */
+  get mayHaveOldLeader(): boolean {
+    return this.isClustered && !this.watch.isSoleLeader;
+  }
+
   /** Runs a request, and fails at once when there is no connection to wait for. */
   async ask<Answer>(request: () => Promise<Answer>): Promise<Answer> {
     if (!this.connected) throw logUnavailable();

@@ -1,8 +1,10 @@
-import { JetStreamApiCodes } from '@nats-io/jetstream';
-import { LOG_STREAM } from '@runnel/contracts';
+import { JetStreamApiCodes, type StreamInfo, type StreamState } from '@nats-io/jetstream';
+import { LIVE_STREAM, LOG_STREAM } from '@runnel/contracts';
 import type { Broker } from './broker';
+import { trustedInfo } from './log-watch';
 import type { Delivered } from './recent-appends';
 import { isApiError } from './streams';
+import { oldLeaderAnswered } from './unavailable';
 
 /** A message as the JetStream API gives it, with its body and headers in base64. */
 export interface RawMessage {
@@ -27,28 +29,69 @@ export function headerTextOf({ hdrs = '' }: RawMessage): string {
   return Buffer.from(hdrs, 'base64').toString();
 }
 
-/** Asks a stream's leader for one message, so the answer covers every acknowledged append. */
+/** Gives the answer of the first server that takes itself for the stream's leader. */
+async function firstAnswer(
+  { watch, gates, requests }: Broker,
+  query: Query,
+  stream: string,
+): Promise<RawMessage | undefined> {
+  try {
+    const { message } = await gates.message(() =>
+      requests.send<{ message: RawMessage }>(
+        `$JS.API.STREAM.MSG.GET.${stream}`,
+        JSON.stringify(query),
+      ),
+    );
+    if (stream === LOG_STREAM) watch.noteStored(message.seq);
+    return message;
+  } catch (error) {
+    if (isApiError(error, JetStreamApiCodes.NoMessageFound)) return undefined;
+    throw error;
+  }
+}
+
+/** An answer with a message does not say who gave it. A stream's state does, so no old leader can give this. */
+export function trustedState(
+  broker: Broker,
+  filter: string | undefined,
+  stream = LOG_STREAM,
+): Promise<StreamState> {
+  const ask = (): Promise<StreamInfo> => trustedInfo(broker.requests, stream, filter);
+  return broker.ask(async () => (await broker.gates.message(ask)).state);
+}
+
+/** An old leader lacks the latest messages, so "none" is believed only if the stream's state says so too. */
+async function checkNone(
+  broker: Broker,
+  query: Query,
+  stream: string,
+): Promise<RawMessage | undefined> {
+  const filter = 'last_by_subj' in query ? query.last_by_subj : query.next_by_subj;
+  const seq = 'seq' in query ? query.seq : 1;
+  const isWhole = filter === undefined || filter === '>';
+  const state = await trustedState(broker, isWhole ? undefined : filter, stream);
+  if (isWhole ? state.messages === 0 || state.last_seq < seq : !state.subjects) return undefined;
+  // Only a later message proves that the one at a position has been erased.
+  const found = await firstAnswer(broker, filter ? query : { seq, next_by_subj: '>' }, stream);
+  if (!found) throw oldLeaderAnswered();
+  return filter || found.seq === seq ? found : undefined;
+}
+
+/**
+ * Asks a stream's leader for one message. While there may be an old leader, the last of a subject can be an earlier
+ * one, and asking for the next of a subject after its last is refused.
+ */
 export function fromLeader(
   broker: Broker,
   query: Query,
   stream = LOG_STREAM,
 ): Promise<RawMessage | undefined> {
-  const { watch, gates, requests } = broker;
   return broker.ask(async () => {
-    try {
-      if (stream === LOG_STREAM && watch.doubtMs > 0) await watch.refresh();
-      const { message } = await gates.message(() =>
-        requests.send<{ message: RawMessage }>(
-          `$JS.API.STREAM.MSG.GET.${stream}`,
-          JSON.stringify(query),
-        ),
-      );
-      if (stream === LOG_STREAM) watch.noteStored(message.seq);
-      return message;
-    } catch (error) {
-      if (isApiError(error, JetStreamApiCodes.NoMessageFound)) return undefined;
-      throw error;
-    }
+    if (stream === LOG_STREAM && broker.watch.doubtMs > 0) await broker.watch.refresh();
+    // A missed delta does no harm, since the log has its text.
+    const isInDoubt = broker.mayHaveOldLeader && stream !== LIVE_STREAM;
+    const message = await firstAnswer(broker, query, stream);
+    return message ?? (isInDoubt ? checkNone(broker, query, stream) : undefined);
   });
 }
 

@@ -41,7 +41,7 @@ export async function holdsNone(
   { after, through }: { after: number; through: number },
 ): Promise<boolean> {
   if (after >= through) return true;
-  if (through - after > MAX_SEARCH) return false;
+  if (through - after > MAX_SEARCH || broker.mayHaveOldLeader) return false;
   const firsts = await Promise.all(
     subjects.map((subject) => nextMessage(broker, subject, after + 1)),
   );

@@ -1,5 +1,5 @@
 import { expect, it } from '@jest/globals';
-import { leaderTrustMs } from './log-watch';
+import { leaderTrustMs, soleLeaderMs } from './log-watch';
 
 it.each([
   ['one copy', 1, undefined, [], Infinity],
@@ -12,4 +12,15 @@ it.each([
 ])('trusts a leader with %s', (_name, num_replicas, leader, silencesMs, trustMs) => {
   const replicas = silencesMs.map((ms) => ({ active: ms * 1e6 }));
   expect(leaderTrustMs({ config: { num_replicas }, cluster: { leader, replicas } })).toBe(trustMs);
+});
+
+it.each([
+  ['one copy', 1, [], Infinity],
+  ['both followers just heard', 3, [500, 10], 3000],
+  ['a follower that is silent', 3, [10, 3500], 0],
+  ['a follower that was never heard', 3, [0, 10], 0],
+  ['a follower that is not listed', 3, [10], 0],
+])('rules an old leader out with %s', (_name, num_replicas, silencesMs, soleMs) => {
+  const replicas = silencesMs.map((ms) => ({ active: ms * 1e6 }));
+  expect(soleLeaderMs({ config: { num_replicas }, cluster: { replicas } })).toBe(soleMs);
 });

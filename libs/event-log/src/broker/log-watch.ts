@@ -8,17 +8,42 @@ const LEADER_TRUST_MS = 3500;
 const SLOW_MS = 1000;
 const STATE_MAX_AGE_MS = 3000;
 
+/** For how long each follower has been silent, shortest first. One that has never been heard from has an age of zero. */
+function silencesMs({ cluster }: StreamInfo): number[] {
+  return (cluster?.replicas ?? [])
+    .map(({ active }) => active / 1e6 || Infinity)
+    .sort((a, b) => a - b);
+}
+
 /**
  * For how long after `info` was asked for no other server can have become the leader. A leader that is
  * cut off goes on answering for up to 20 s, so its word alone is not enough.
  */
-export function leaderTrustMs({ config, cluster }: StreamInfo): number {
+export function leaderTrustMs(info: StreamInfo): number {
+  const { config, cluster } = info;
   if (config.num_replicas <= 1) return Infinity;
   if (!cluster?.leader) return 0;
-  // A follower that has never been heard from has an age of zero.
-  const silences = (cluster.replicas ?? []).map(({ active }) => active / 1e6 || Infinity);
-  const majority = silences.sort((a, b) => a - b)[Math.floor(config.num_replicas / 2) - 1];
+  const majority = silencesMs(info)[Math.floor(config.num_replicas / 2) - 1];
   return Math.max(0, LEADER_TRUST_MS - (majority ?? Infinity));
+}
+
+/** For how long no other server can even take itself for the leader, since all of them follow this one. */
+export function soleLeaderMs(info: StreamInfo): number {
+  const followers = info.config.num_replicas - 1;
+  if (followers < 1) return Infinity;
+  return Math.max(0, LEADER_TRUST_MS - (silencesMs(info)[followers - 1] ?? Infinity));
+}
+
+/** A stream's state from a leader that a majority follows. With a filter, it counts each matching subject's messages. */
+export async function trustedInfo(
+  requests: Requests,
+  stream: string,
+  subjects_filter?: string,
+): Promise<StreamInfo> {
+  const body = subjects_filter === undefined ? '' : JSON.stringify({ subjects_filter });
+  const info = await requests.send<StreamInfo>(`$JS.API.STREAM.INFO.${stream}`, body);
+  if (leaderTrustMs(info) === 0) throw new Error('the log has no leader that a majority follows');
+  return info;
 }
 
 /** What this process knows of the log as a whole: its size, and whether its leader can be believed. */
@@ -28,6 +53,7 @@ export class LogWatch {
   /** When, by `performance.now()`, the log last failed to answer in good time. */
   private failedAt = -Infinity;
   private trustedUntil = -Infinity;
+  private soleUntil = -Infinity;
   private latest: { state: StreamState; at: number } | undefined;
   private refreshing: { state: Promise<StreamState>; since: number } | undefined;
 
@@ -36,6 +62,10 @@ export class LogWatch {
   /** For how long the leader has been in doubt. Zero while it is not. */
   get doubtMs(): number {
     return Math.max(0, performance.now() - this.trustedUntil);
+  }
+
+  get isSoleLeader(): boolean {
+    return performance.now() < this.soleUntil;
   }
 
   /** For how long the log has been answering in good time. */
@@ -52,16 +82,15 @@ export class LogWatch {
   forget(): void {
     this.end = 0;
     this.latest = undefined;
-    this.trustedUntil = this.failedAt = performance.now();
+    this.trustedUntil = this.soleUntil = this.failedAt = performance.now();
   }
 
   /** Covers every append that was acknowledged before the call. */
   async ask(): Promise<StreamState> {
     const at = performance.now();
-    const info = await this.requests.send<StreamInfo>(`$JS.API.STREAM.INFO.${LOG_STREAM}`, '');
-    const trustMs = leaderTrustMs(info);
-    if (trustMs === 0) throw new Error('the log has no leader that a majority follows');
-    this.trustedUntil = Math.max(this.trustedUntil, at + trustMs);
+    const info = await trustedInfo(this.requests, LOG_STREAM);
+    this.trustedUntil = Math.max(this.trustedUntil, at + leaderTrustMs(info));
+    this.soleUntil = Math.max(this.soleUntil, at + soleLeaderMs(info));
     this.latest = { state: info.state, at };
     this.noteStored(info.state.last_seq);
     return info.state;

@@ -114,7 +114,8 @@ async function confirmStored<State, Event extends LogEvent>(
       const winner = await nextMessage(broker, journal.subject, previous + 1);
       return winner && idOf(winner.json) === event.id ? winner.position : undefined;
     }
-    if (isConflict(error) && sends === 1) return undefined;
+    // An old leader may refuse what its successor is storing.
+    if (isConflict(error) && sends === 1 && !broker.mayHaveOldLeader) return undefined;
     if (sends === MAX_SENDS) throw broker.room.failure(error);
     await sleep(50);
     if (!broker.connected) throw broker.room.failure(error);

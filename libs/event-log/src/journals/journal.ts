@@ -52,6 +52,18 @@ export class Journal<State, Event extends Stamped> {
     return this.positions[this.positions.length - 1 - (this.sequence - sequence)] ?? 0;
   }
 
+  /** Whether it has come as far as a log that holds so many events under each of its subjects. */
+  covers(counts: Record<string, number>): boolean {
+    const { name, startsOver } = this.kind;
+    const stored = Object.values(counts).reduce((sum, count) => sum + count, 0);
+    // A purge lowers the count, but leaves its tombstone.
+    const hasStartedOver = startsOver.some((type) => logSubject(name, this.ref, type) in counts);
+    return (
+      this.sequence >= stored &&
+      (!hasStartedOver || startsOver.includes(this.events[0]?.type ?? ''))
+    );
+  }
+
   /** Takes an event from any source. Says false if earlier ones are missing. */
   accept({ event, position, bytes }: Entry<Event>): boolean {
     if (position <= this.position) return true;

@@ -2,12 +2,12 @@ import { hasCode, logSubject, type Ref } from '@runnel/contracts';
 import { pauser } from '@runnel/pacing';
 import { LRUCache } from 'lru-cache';
 import type { Broker } from '../broker/broker';
-import { lastMessage, messageAt, nextMessage } from '../broker/leader-reads';
+import { lastMessage, messageAt, nextMessage, trustedState } from '../broker/leader-reads';
 import { readBack } from '../broker/links';
 import { isSmall, MAX_SEARCH } from '../broker/log-end';
 import type { LogRecord } from '../broker/recent-appends';
 import { BATCH_MESSAGES, readFrom } from '../broker/stream-reads';
-import { logUnavailable } from '../broker/unavailable';
+import { logUnavailable, oldLeaderAnswered } from '../broker/unavailable';
 import type { EventLog } from '../event-log';
 import { KeyedQueue } from '../keyed-queue';
 import { parseEvent, UnreadableEvent, type Entry, type EventCodec } from './event-codec';
@@ -107,8 +107,13 @@ export class Journals<State, Event extends Stamped> {
   /** Brings a journal level with the stream's leader. */
   async confirm(journal: Journal<State, Event>): Promise<void> {
     const askedAt = performance.now();
-    const last = await lastMessage(this.broker, journal.subject);
+    const { broker } = this;
+    const counts = broker.mayHaveOldLeader
+      ? (await trustedState(broker, journal.subject)).subjects
+      : undefined;
+    const last = await lastMessage(broker, journal.subject);
     if (last) await this.reach(journal, last);
+    if (counts && !journal.covers(counts)) throw oldLeaderAnswered();
     journal.confirmedAt = Math.max(journal.confirmedAt, askedAt);
   }
 

@@ -5,9 +5,9 @@ import { Kvm, KvWatchInclude, type KV, type KvEntry } from '@nats-io/kv';
 import { Objm, setSha256Backend, type ObjectStore } from '@nats-io/obj';
 import { subjectToken, type StoreBackend } from '@runnel/contracts';
 import type { Broker } from '../broker/broker';
-import { fromLeader } from '../broker/leader-reads';
+import { fromLeader, trustedState } from '../broker/leader-reads';
 import { duringStartup } from '../broker/streams';
-import { logUnavailable } from '../broker/unavailable';
+import { logUnavailable, oldLeaderAnswered } from '../broker/unavailable';
 import { isConflict } from '../broker/write-errors';
 import { KeyedQueue } from '../keyed-queue';
 import type { Change } from './store';
@@ -17,6 +17,7 @@ const INLINE = 0;
 const SPILLED = 1;
 const MAX_INLINE_BYTES = 256 * 1024;
 const MAX_ATTEMPTS = 100;
+const MAX_READS = 3;
 
 // The client's default is written in JavaScript, and takes a tenth of a second for a large value.
 setSha256Backend('native');
@@ -110,11 +111,13 @@ export class JetStreamStore implements StoreBackend {
     const folder = prefix.slice(0, Math.max(0, prefix.lastIndexOf('/')));
     const filter = folder ? `${encodeKey(folder)}.>` : '>';
     // A listing leaves a consumer on the server for minutes, and most erased sessions have nothing to list.
-    const first = { seq: 1, next_by_subj: `$KV.${this.bucket}.${filter}` };
-    if (!(await fromLeader(this.broker, first, `KV_${this.bucket}`))) return [];
+    if (!(await this.holds(filter))) return [];
     return this.broker.ask(async () => {
-      const keys = await Array.fromAsync(await this.kv.keys(filter));
-      return keys
+      const keys = new Set(await Array.fromAsync(await this.kv.keys(filter)));
+      // The listing may have come from the copy of a server that is out of touch.
+      for (const key of this.broker.mayHaveOldLeader ? await this.everWritten(filter) : [])
+        if (!keys.has(key) && (await this.get(decodeKey(key)))) keys.add(key);
+      return [...keys]
         .map(decodeKey)
         .filter((key) => key.startsWith(prefix))
         .sort();
@@ -148,7 +151,12 @@ export class JetStreamStore implements StoreBackend {
   private read(key: string): Promise<{ entry: KvEntry | null; value?: Uint8Array }> {
     return this.broker.ask(async () => {
       for (let attempt = 1; ; attempt++) {
+        const isInDoubt = this.broker.mayHaveOldLeader;
         const entry = await this.broker.gates.message(() => this.kv.get(encodeKey(key)));
+        if (!entry && isInDoubt && (await this.holds(encodeKey(key)))) {
+          if (attempt === MAX_READS) throw oldLeaderAnswered();
+          continue;
+        }
         if (entry?.operation !== 'PUT') return { entry };
         if (entry.value[0] === INLINE) return { entry, value: entry.value.slice(1) };
         // An overwrite may have removed the object since the entry was read.
@@ -156,10 +164,24 @@ export class JetStreamStore implements StoreBackend {
           this.objects.getBlob(objectName(entry.value)),
         );
         if (value) return { entry, value };
+        if (attempt < MAX_READS) continue;
+        if (isInDoubt) throw oldLeaderAnswered();
         // Asking again would never bring it back, and would hold up whoever reads the log in order.
-        if (attempt === 3) return { entry };
+        return { entry };
       }
     });
+  }
+
+  private async holds(filter: string): Promise<boolean> {
+    const first = { seq: 1, next_by_subj: `$KV.${this.bucket}.${filter}` };
+    return (await fromLeader(this.broker, first, `KV_${this.bucket}`)) !== undefined;
+  }
+
+  /** With the keys that have been deleted since. */
+  private async everWritten(filter: string): Promise<string[]> {
+    const root = `$KV.${this.bucket}.`;
+    const { subjects = {} } = await trustedState(this.broker, root + filter, `KV_${this.bucket}`);
+    return Object.keys(subjects).map((subject) => subject.slice(root.length));
   }
 
   private async spill(value: Uint8Array): Promise<Uint8Array> {

@@ -108,7 +108,10 @@ export class OrderedPump {
       if (remaining >= FAR_BEHIND) return await this.catchUp(next, remaining);
       if (remaining > 0) return next;
       const isBehind = this.heard;
-      if (!(await this.waitUntil(() => this.heard, performance.now() + POLL_MS))) return undefined;
+      // Beside an old leader, a reader cannot tell that the rest of the log is nothing to it.
+      const isNeeded = (): boolean =>
+        this.heard || (this.isHurried && this.broker.mayHaveOldLeader);
+      if (!(await this.waitUntil(isNeeded, performance.now() + POLL_MS))) return undefined;
       await this.linger(startedAt, isBehind);
       return next;
     } finally {

@@ -1,4 +1,5 @@
-import { afterAll, beforeAll, expect, it } from '@jest/globals';
+import { afterAll, beforeAll, expect, it, jest } from '@jest/globals';
+import { Objm } from '@nats-io/obj';
 import { LOG_STREAM, logSubject } from '@runnel/contracts';
 import {
   Aggregates,
@@ -10,6 +11,7 @@ import {
   messageAt,
   nextMessage,
   purgeBefore,
+  readPage,
 } from '@runnel/event-log';
 import { Cluster } from '../support/cluster';
 import { SILENT } from '../support/event-log';
@@ -69,6 +71,8 @@ async function writePastOldLeader(round, depose) {
   await until(() => purgeBefore(writer.broker, KIND.name, erased, tombstone).then(() => true));
   const seq = await write(fresh, 'note.begun');
   await until(() => writer.store.update(fresh.id, () => Buffer.from('a')));
+  const doomed = Array.from({ length: 30 }, (_, at) => `${erased.id}-${at}`);
+  for (const key of doomed) await until(() => writer.store.update(key, () => Buffer.from('a')));
   const subject = logSubject(KIND.name, fresh, '>');
   const lastOf = async (view, ref) => (await notesOf(view).read(ref)).state.last;
   return {
@@ -82,7 +86,12 @@ async function writePastOldLeader(round, depose) {
     'a span': async ({ broker }) =>
       !(await holdsNone(broker, [subject], { after: seq - 1, through: seq })),
     'a value': ({ store }) => store.get(fresh.id),
-    'a listing': async ({ store }) => (await store.scan(`${fresh.id}`)).length > 0,
+    'a deletion': async ({ store }) => {
+      const key = doomed.pop() ?? 'none';
+      await store.delete(key);
+      return !(await until(() => writer.store.get(key).then((value) => [value])))[0];
+    },
+    'a listing': async ({ store }) => (await store.scan(fresh.id)).length > 0,
   };
 }
 
@@ -134,7 +143,14 @@ it('what is not there is told apart from an old answer while a server is down', 
   const purged = await write(ref, 'note.begun');
   const end = await write(ref, 'note.erased');
   await purgeBefore(broker, KIND.name, ref, end);
+  for (const key of ['f/kept', 'f/deleted']) await store.update(key, () => Buffer.from('a'));
+  await store.delete('f/deleted');
+  await store.update('lost', () => Buffer.alloc(300_000));
+  const objects = await new Objm(broker.js).open('runnel-scratch');
+  for (const { name } of await objects.list()) await objects.delete(name);
   await cluster.brokers[2].process.stop();
+  // A page then comes from the leader, as it does when a replica is frozen.
+  jest.spyOn(broker.manager.direct, 'getBatch').mockRejectedValue(new Error('frozen'));
   await until(async () => (await broker.watch.ask()) && broker.mayHaveOldLeader);
   const absent = { tenant: 't', id: 'absent' };
   const readAll = () =>
@@ -148,7 +164,23 @@ it('what is not there is told apart from an old answer while a server is down', 
       messageAt(broker, purged),
       nextMessage(broker, '>', end + 1),
       store.get('absent'),
+      store.get('lost'),
       store.scan('absent/'),
+      store.scan('f/'),
+      readPage(broker, LOG_STREAM, logSubject(KIND.name, ref, '>'), { seq: 1 }).then(
+        ({ messages }) => messages.map(({ position }) => position),
+      ),
     ]);
-  expect(await until(readAll)).toEqual(['note.erased', 0, undefined, undefined, undefined, []]);
-}, 120_000);
+  const none = undefined;
+  expect(await until(readAll, 'the elections', 90_000)).toEqual([
+    'note.erased',
+    0,
+    none,
+    none,
+    none,
+    none,
+    [],
+    ['f/kept'],
+    [end],
+  ]);
+}, 240_000);

@@ -1,4 +1,5 @@
 import type { Broker } from '../broker/broker';
+import { trustedInfo } from '../broker/log-watch';
 import { spilledTo } from '../stores/jetstream-store';
 import type { BackupLine, BackupMessage } from './backup-format';
 import { firstMessage, messagesOf } from './stream-messages';
@@ -18,7 +19,7 @@ export class StoreDump {
       name.startsWith('KV_runnel-'),
     );
     for (const name of names.sort()) {
-      const { config, state } = await streams.info(name);
+      const { config, state } = await trustedInfo(this.broker.requests, name);
       if (!this.read.has(name)) yield [{ type: 'stream', config }];
       yield* this.entries(name, { after: this.read.get(name) ?? 0, through: state.last_seq });
       this.read.set(name, state.last_seq);

@@ -1,6 +1,7 @@
 import { DeliverPolicy, type StreamInfo } from '@nats-io/jetstream';
 import { LOG_STREAM, StartupError } from '@runnel/contracts';
 import type { Broker } from '../broker/broker';
+import { trustedInfo } from '../broker/log-watch';
 import { checkpointMessage, listQueues, unacknowledgedFrom } from '../queues/queues';
 import type { BackupLine } from './backup-format';
 import { StoreDump } from './dump-stores';
@@ -16,7 +17,7 @@ const MAX_ROUNDS = 100;
 export async function* dumpStreams(broker: Broker): AsyncGenerator<BackupLine[]> {
   const consumers = [...(await durablesOf(broker)), ...(await queuesOf(broker))];
   const stores = new StoreDump(broker);
-  const logInfo = (): Promise<StreamInfo> => broker.manager.streams.info(LOG_STREAM);
+  const logInfo = (): Promise<StreamInfo> => trustedInfo(broker.requests, LOG_STREAM);
   const purged = ({ state }: StreamInfo): number => state.last_seq - state.messages;
   let after = 0;
   for (let round = 0; round < MAX_ROUNDS; round++) {

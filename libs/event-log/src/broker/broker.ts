@@ -112,7 +112,7 @@ export class Broker {
     return this.nats.info?.cluster !== undefined;
   }
 
-  /** Whether a read may be answered by an old leader, which is back in reach and has not yet heard of its successor. */
+  /** Holds while any server is silent, since it may be an old leader that has not heard of its successor. */
   get mayHaveOldLeader(): boolean {
     return this.isClustered && !this.watch.isSoleLeader;
   }

@@ -1,5 +1,5 @@
-import { JetStreamApiCodes, type StreamInfo, type StreamState } from '@nats-io/jetstream';
-import { LIVE_STREAM, LOG_STREAM } from '@runnel/contracts';
+import { JetStreamApiCodes } from '@nats-io/jetstream';
+import { LOG_STREAM } from '@runnel/contracts';
 import type { Broker } from './broker';
 import { trustedInfo } from './log-watch';
 import type { Delivered } from './recent-appends';
@@ -50,14 +50,31 @@ async function firstAnswer(
   }
 }
 
-/** An answer with a message does not say who gave it. A stream's state does, so no old leader can give this. */
-export function trustedState(
+function checkedInfo(
   broker: Broker,
-  filter: string | undefined,
-  stream = LOG_STREAM,
-): Promise<StreamState> {
-  const ask = (): Promise<StreamInfo> => trustedInfo(broker.requests, stream, filter);
-  return broker.ask(async () => (await broker.gates.message(ask)).state);
+  stream: string,
+  subjects?: Parameters<typeof trustedInfo>[2],
+): ReturnType<typeof trustedInfo> {
+  return broker.ask(() =>
+    broker.gates.message(() => trustedInfo(broker.requests, stream, subjects)),
+  );
+}
+
+/** How many messages the log has under each of one resource's subjects. */
+export async function countEvents(
+  broker: Broker,
+  subjects_filter: string,
+): Promise<Record<string, number>> {
+  return (await checkedInfo(broker, LOG_STREAM, { subjects_filter })).state.subjects ?? {};
+}
+
+export async function countSubjects(
+  broker: Broker,
+  stream: string,
+  subjects_filter: string,
+): Promise<number> {
+  // The offset keeps their names out of the answer.
+  return (await checkedInfo(broker, stream, { subjects_filter, offset: 2 ** 31 })).total;
 }
 
 /** An old leader lacks the latest messages, so "none" is believed only if the stream's state says so too. */
@@ -68,31 +85,42 @@ async function checkNone(
 ): Promise<RawMessage | undefined> {
   const filter = 'last_by_subj' in query ? query.last_by_subj : query.next_by_subj;
   const seq = 'seq' in query ? query.seq : 1;
-  const isWhole = filter === undefined || filter === '>';
-  const state = await trustedState(broker, isWhole ? undefined : filter, stream);
-  if (isWhole ? state.messages === 0 || state.last_seq < seq : !state.subjects) return undefined;
+  if (filter === undefined || filter === '>') {
+    const { state } = await checkedInfo(broker, stream);
+    if (state.messages === 0 || state.last_seq < seq) return undefined;
+  } else if ((await countSubjects(broker, stream, filter)) === 0) {
+    return undefined;
+  }
   // Only a later message proves that the one at a position has been erased.
   const found = await firstAnswer(broker, filter ? query : { seq, next_by_subj: '>' }, stream);
   if (!found) throw oldLeaderAnswered();
   return filter || found.seq === seq ? found : undefined;
 }
 
+/** Asks a stream's leader for one message. An old leader's "none" passes, which suits a reader that may lag. */
+export function fromAnyLeader(
+  broker: Broker,
+  query: Query,
+  stream: string,
+): Promise<RawMessage | undefined> {
+  return broker.ask(async () => {
+    if (stream === LOG_STREAM && broker.watch.doubtMs > 0) await broker.watch.refresh();
+    return firstAnswer(broker, query, stream);
+  });
+}
+
 /**
  * Asks a stream's leader for one message. While there may be an old leader, the last of a subject can be an earlier
  * one, and asking for the next of a subject after its last is refused.
  */
-export function fromLeader(
+export async function fromLeader(
   broker: Broker,
   query: Query,
   stream = LOG_STREAM,
 ): Promise<RawMessage | undefined> {
-  return broker.ask(async () => {
-    if (stream === LOG_STREAM && broker.watch.doubtMs > 0) await broker.watch.refresh();
-    // A missed delta does no harm, since the log has its text.
-    const isInDoubt = broker.mayHaveOldLeader && stream !== LIVE_STREAM;
-    const message = await firstAnswer(broker, query, stream);
-    return message ?? (isInDoubt ? checkNone(broker, query, stream) : undefined);
-  });
+  const isInDoubt = broker.mayHaveOldLeader;
+  const message = await fromAnyLeader(broker, query, stream);
+  return message ?? (isInDoubt ? broker.ask(() => checkNone(broker, query, stream)) : undefined);
 }
 
 async function delivered(broker: Broker, query: Query): Promise<Delivered | undefined> {

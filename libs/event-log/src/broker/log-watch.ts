@@ -34,13 +34,13 @@ export function soleLeaderMs(info: StreamInfo): number {
   return Math.max(0, LEADER_TRUST_MS - (silencesMs(info)[followers - 1] ?? Infinity));
 }
 
-/** A stream's state from a leader that a majority follows. With a filter, it counts each matching subject's messages. */
+/** Unlike a message, a stream's state says who gave it, so an old leader's is refused. With a filter, it lists subjects. */
 export async function trustedInfo(
   requests: Requests,
   stream: string,
-  subjects_filter?: string,
+  subjects?: { subjects_filter: string; offset?: number },
 ): Promise<StreamInfo> {
-  const body = subjects_filter === undefined ? '' : JSON.stringify({ subjects_filter });
+  const body = subjects ? JSON.stringify(subjects) : '';
   const info = await requests.send<StreamInfo>(`$JS.API.STREAM.INFO.${stream}`, body);
   if (leaderTrustMs(info) === 0) throw new Error('the log has no leader that a majority follows');
   return info;

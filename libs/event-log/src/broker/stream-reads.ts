@@ -3,7 +3,7 @@ import { LOG_STREAM } from '@runnel/contracts';
 import type { Broker } from './broker';
 import {
   deliveredOf,
-  fromLeader,
+  fromAnyLeader,
   messageAt,
   nextFew,
   nextMessage,
@@ -126,7 +126,7 @@ async function rawPage(
   start: Start,
 ): Promise<RawPage> {
   const { messages, isFull } = await fillPage(async (last) => {
-    const next = await fromLeader(
+    const next = await fromAnyLeader(
       broker,
       { ...(last ? { seq: last.seq + 1 } : start), next_by_subj },
       stream,

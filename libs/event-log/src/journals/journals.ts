@@ -2,7 +2,7 @@ import { hasCode, logSubject, type Ref } from '@runnel/contracts';
 import { pauser } from '@runnel/pacing';
 import { LRUCache } from 'lru-cache';
 import type { Broker } from '../broker/broker';
-import { lastMessage, messageAt, nextMessage, trustedState } from '../broker/leader-reads';
+import { countEvents, lastMessage, messageAt, nextMessage } from '../broker/leader-reads';
 import { readBack } from '../broker/links';
 import { isSmall, MAX_SEARCH } from '../broker/log-end';
 import type { LogRecord } from '../broker/recent-appends';
@@ -108,9 +108,7 @@ export class Journals<State, Event extends Stamped> {
   async confirm(journal: Journal<State, Event>): Promise<void> {
     const askedAt = performance.now();
     const { broker } = this;
-    const counts = broker.mayHaveOldLeader
-      ? (await trustedState(broker, journal.subject)).subjects
-      : undefined;
+    const counts = broker.mayHaveOldLeader && (await countEvents(broker, journal.subject));
     const last = await lastMessage(broker, journal.subject);
     if (last) await this.reach(journal, last);
     if (counts && !journal.covers(counts)) throw oldLeaderAnswered();

@@ -2,10 +2,10 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { StorageType } from '@nats-io/jetstream';
 import { Kvm, KvWatchInclude, type KV, type KvEntry } from '@nats-io/kv';
-import { Objm, setSha256Backend, type ObjectStore } from '@nats-io/obj';
+import { Objm, setSha256Backend, type ObjectInfo, type ObjectStore } from '@nats-io/obj';
 import { subjectToken, type StoreBackend } from '@runnel/contracts';
 import type { Broker } from '../broker/broker';
-import { fromLeader, trustedState } from '../broker/leader-reads';
+import { countSubjects, deliveredOf, fromLeader } from '../broker/leader-reads';
 import { duringStartup } from '../broker/streams';
 import { logUnavailable, oldLeaderAnswered } from '../broker/unavailable';
 import { isConflict } from '../broker/write-errors';
@@ -99,7 +99,7 @@ export class JetStreamStore implements StoreBackend {
   delete(key: string): Promise<void> {
     return this.writes.run(key, () =>
       this.broker.ask(async () => {
-        const entry = await this.kv.get(encodeKey(key));
+        const entry = await this.entryOf(key);
         if (entry?.operation !== 'PUT') return;
         await this.kv.purge(encodeKey(key));
         await this.dropObject(entry.value);
@@ -113,11 +113,10 @@ export class JetStreamStore implements StoreBackend {
     // A listing leaves a consumer on the server for minutes, and most erased sessions have nothing to list.
     if (!(await this.holds(filter))) return [];
     return this.broker.ask(async () => {
-      const keys = new Set(await Array.fromAsync(await this.kv.keys(filter)));
-      // The listing may have come from the copy of a server that is out of touch.
-      for (const key of this.broker.mayHaveOldLeader ? await this.everWritten(filter) : [])
-        if (!keys.has(key) && (await this.get(decodeKey(key)))) keys.add(key);
-      return [...keys]
+      const keys = this.broker.mayHaveOldLeader
+        ? await this.checkedKeys(filter)
+        : await Array.fromAsync(await this.kv.keys(filter));
+      return keys
         .map(decodeKey)
         .filter((key) => key.startsWith(prefix))
         .sort();
@@ -151,12 +150,7 @@ export class JetStreamStore implements StoreBackend {
   private read(key: string): Promise<{ entry: KvEntry | null; value?: Uint8Array }> {
     return this.broker.ask(async () => {
       for (let attempt = 1; ; attempt++) {
-        const isInDoubt = this.broker.mayHaveOldLeader;
-        const entry = await this.broker.gates.message(() => this.kv.get(encodeKey(key)));
-        if (!entry && isInDoubt && (await this.holds(encodeKey(key)))) {
-          if (attempt === MAX_READS) throw oldLeaderAnswered();
-          continue;
-        }
+        const entry = await this.entryOf(key);
         if (entry?.operation !== 'PUT') return { entry };
         if (entry.value[0] === INLINE) return { entry, value: entry.value.slice(1) };
         // An overwrite may have removed the object since the entry was read.
@@ -165,7 +159,8 @@ export class JetStreamStore implements StoreBackend {
         );
         if (value) return { entry, value };
         if (attempt < MAX_READS) continue;
-        if (isInDoubt) throw oldLeaderAnswered();
+        if (this.broker.mayHaveOldLeader && (await this.holdsObject(objectName(entry.value))))
+          throw oldLeaderAnswered();
         // Asking again would never bring it back, and would hold up whoever reads the log in order.
         return { entry };
       }
@@ -177,11 +172,38 @@ export class JetStreamStore implements StoreBackend {
     return (await fromLeader(this.broker, first, `KV_${this.bucket}`)) !== undefined;
   }
 
-  /** With the keys that have been deleted since. */
-  private async everWritten(filter: string): Promise<string[]> {
-    const root = `$KV.${this.bucket}.`;
-    const { subjects = {} } = await trustedState(this.broker, root + filter, `KV_${this.bucket}`);
-    return Object.keys(subjects).map((subject) => subject.slice(root.length));
+  private async holdsObject(name: string): Promise<boolean> {
+    const last_by_subj = `$O.${this.bucket}.M.${Buffer.from(name).toString('base64url')}`;
+    const message = await fromLeader(this.broker, { last_by_subj }, `OBJ_${this.bucket}`);
+    return message !== undefined && !(JSON.parse(deliveredOf(message).json) as ObjectInfo).deleted;
+  }
+
+  private async entryOf(key: string): Promise<KvEntry | null> {
+    const { broker } = this;
+    const isInDoubt = broker.mayHaveOldLeader;
+    const get = (): Promise<KvEntry | null> =>
+      broker.gates.message(() => this.kv.get(encodeKey(key)));
+    const first = await get();
+    if (first || !isInDoubt || !(await this.holds(encodeKey(key)))) return first;
+    const second = await get();
+    if (!second) throw oldLeaderAnswered();
+    return second;
+  }
+
+  /** A listing comes from any server's copy. A deleted key leaves a marker, so a whole one has an entry for each subject. */
+  private async checkedKeys(filter: string): Promise<string[]> {
+    const { broker, bucket } = this;
+    let missing = await countSubjects(broker, `KV_${bucket}`, `$KV.${bucket}.${filter}`);
+    const keys = new Set<string>();
+    // The client takes this option, though its types leave it out.
+    const options = { key: filter, headers_only: true };
+    for await (const entry of await this.kv.history(options)) {
+      missing -= 1;
+      if (entry.operation === 'PUT') keys.add(entry.key);
+      else keys.delete(entry.key);
+    }
+    if (missing > 0) throw oldLeaderAnswered();
+    return [...keys];
   }
 
   private async spill(value: Uint8Array): Promise<Uint8Array> {

@@ -128,14 +128,6 @@ async function readBesideOldLeader(round) {
   }
 }
 
-it('no read misses a write while an old leader answers beside its successor', async () => {
-  let outcome;
-  // The old leader gives up by itself after 10 to 20 s, which may be before the reads.
-  for (let round = 0; round < 6 && !outcome?.missed.length; round++)
-    outcome = await readBesideOldLeader(round);
-  expect(outcome).toEqual({ missed: ['NATS itself'], unanswered: [] });
-}, 300_000);
-
 it('what is not there is told apart from an old answer while a server is down', async () => {
   await cluster.isWhole();
   const { broker, store } = writer;
@@ -150,7 +142,9 @@ it('what is not there is told apart from an old answer while a server is down', 
   for (const { name } of await objects.list()) await objects.delete(name);
   await cluster.brokers[2].process.stop();
   // A page then comes from the leader, as it does when a replica is frozen.
-  jest.spyOn(broker.manager.direct, 'getBatch').mockRejectedValue(new Error('frozen'));
+  const direct = jest
+    .spyOn(broker.manager.direct, 'getBatch')
+    .mockRejectedValue(new Error('frozen'));
   await until(async () => (await broker.watch.ask()) && broker.mayHaveOldLeader);
   const absent = { tenant: 't', id: 'absent' };
   const readAll = () =>
@@ -183,4 +177,14 @@ it('what is not there is told apart from an old answer while a server is down', 
     ['f/kept'],
     [end],
   ]);
+  direct.mockRestore();
+  await cluster.brokers[2].process.start();
 }, 240_000);
+
+it('no read misses a write while an old leader answers beside its successor', async () => {
+  let outcome;
+  // The old leader gives up by itself after 10 to 20 s, which may be before the reads.
+  for (let round = 0; round < 6 && !outcome?.missed.length; round++)
+    outcome = await readBesideOldLeader(round);
+  expect(outcome).toEqual({ missed: ['NATS itself'], unanswered: [] });
+}, 300_000);

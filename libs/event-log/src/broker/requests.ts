@@ -1,4 +1,4 @@
-import { JetStreamApiError, type ApiError } from '@nats-io/jetstream';
+import { JetStreamApiError, type ApiError, type PubAck } from '@nats-io/jetstream';
 import {
   createInbox,
   NoRespondersError,
@@ -7,8 +7,11 @@ import {
   type MsgHdrs,
   type NatsConnection,
 } from '@nats-io/transport-node';
+import { LRUCache } from 'lru-cache';
+import { AppendWindow } from './append-window';
 
 export const REQUEST_TIMEOUT_MS = 2000;
+const MAX_STREAMS = 256;
 
 /**
  * JetStream's request and reply, for appends and leader reads. The client's own builds an error,
@@ -17,6 +20,7 @@ export const REQUEST_TIMEOUT_MS = 2000;
 export class Requests {
   private readonly inbox = `${createInbox()}.`;
   private readonly waiting = new Map<string, (reply?: Msg) => void>();
+  private readonly windows = new LRUCache<string, AppendWindow>({ max: MAX_STREAMS });
   private sent = 0;
 
   constructor(private readonly nats: NatsConnection) {
@@ -30,10 +34,29 @@ export class Requests {
     });
   }
 
+  /** As `send`, for a message that a stream is to store. It may have to wait its turn. */
+  append(
+    stream: string,
+    subject: string,
+    body: string | Uint8Array,
+    headers?: MsgHdrs,
+  ): Promise<PubAck> {
+    let window = this.windows.get(stream);
+    if (!window) this.windows.set(stream, (window = new AppendWindow()));
+    return window.pass(() => this.send<PubAck>(subject, body, headers));
+  }
+
   /** Rejects with a `JetStreamApiError` if JetStream refuses. */
-  async send<Answer>(subject: string, body: string, headers?: MsgHdrs): Promise<Answer> {
+  async send<Answer>(
+    subject: string,
+    body: string | Uint8Array,
+    headers?: MsgHdrs,
+  ): Promise<Answer> {
     const reply = this.inbox + (this.sent++).toString(36);
-    this.nats.publish(subject, Buffer.from(body), { reply, headers });
+    this.nats.publish(subject, typeof body === 'string' ? Buffer.from(body) : body, {
+      reply,
+      headers,
+    });
     const { promise, resolve } = Promise.withResolvers<Msg | undefined>();
     const timer = setTimeout(resolve, REQUEST_TIMEOUT_MS, undefined);
     this.waiting.set(reply, resolve);

@@ -1,6 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { PubAck } from '@nats-io/jetstream';
-import { logSubject, type LogEvent, type Ref } from '@runnel/contracts';
+import { LOG_STREAM, logSubject, type LogEvent, type Ref } from '@runnel/contracts';
 import type { Broker } from '../broker/broker';
 import { eventHeaders, type Guard } from '../broker/event-headers';
 import { nextMessage } from '../broker/leader-reads';
@@ -37,7 +36,7 @@ function send(
 ): Promise<number | { error: unknown }> {
   const sentAt = performance.now();
   const headers = eventHeaders(event, { ...guard, earlier });
-  return broker.requests.send<PubAck>(subject, json, headers).then(
+  return broker.requests.append(LOG_STREAM, subject, json, headers).then(
     ({ seq }) => {
       broker.own.add(seq, sentAt);
       return seq;

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { EVENT_VERSION, logSubject, type LogEvent, type Ref } from '@runnel/contracts';
+import { EVENT_VERSION, LOG_STREAM, logSubject, type LogEvent, type Ref } from '@runnel/contracts';
 import type { Broker } from '../broker/broker';
 import { eventHeaders } from '../broker/event-headers';
 import { logUnavailable } from '../broker/unavailable';
@@ -43,7 +43,7 @@ async function appendStandalone(
   const json = JSON.stringify(event);
   broker.room.take(json.length);
   try {
-    await broker.requests.send(subject, json, headers);
+    await broker.requests.append(LOG_STREAM, subject, json, headers);
   } catch (error) {
     throw once && isConflict(error) ? error : broker.room.failure(error);
   }

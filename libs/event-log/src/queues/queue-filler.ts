@@ -130,11 +130,14 @@ export class QueueFiller {
     queue.after = Math.max(queue.after, saved?.after ?? 0);
   }
 
-  private async copy({ checkpoint }: Queue, { subject, json, position }: Delivered): Promise<void> {
+  private async copy(
+    { stream, checkpoint }: Queue,
+    { subject, json, position }: Delivered,
+  ): Promise<void> {
     try {
       const headers = eventHeaders(parseEvent(json, position), { leads: true, copyOf: position });
       this.broker.room.take(json.length);
-      await this.broker.requests.send(queueInbox(checkpoint, subject), json, headers);
+      await this.broker.requests.append(stream, queueInbox(checkpoint, subject), json, headers);
     } catch (error) {
       // The projections report a damaged event, and it must not stop the ones after it.
       if (!(error instanceof UnreadableEvent)) throw error;

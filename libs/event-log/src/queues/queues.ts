@@ -80,7 +80,9 @@ export async function saveCheckpoint(broker: Broker, checkpoint: Checkpoint): Pr
   const message = checkpointMessage(checkpoint);
   const sent = headers();
   for (const [name, value] of Object.entries(message.headers)) sent.set(name, value);
-  await broker.ask(() => broker.requests.send(message.subject, message.text, sent));
+  await broker.ask(() =>
+    broker.requests.append(queueStream(checkpoint.id), message.subject, message.text, sent),
+  );
 }
 
 export async function loadCheckpoint(

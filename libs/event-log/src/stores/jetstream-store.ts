@@ -2,14 +2,14 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { StorageType } from '@nats-io/jetstream';
 import { Kvm, KvWatchInclude, type KV, type KvEntry } from '@nats-io/kv';
-import { Objm, setSha256Backend, type ObjectInfo, type ObjectStore } from '@nats-io/obj';
+import { Objm, setSha256Backend, type ObjectStore } from '@nats-io/obj';
 import { subjectToken, type StoreBackend } from '@runnel/contracts';
 import type { Broker } from '../broker/broker';
-import { countSubjects, deliveredOf, fromLeader } from '../broker/leader-reads';
 import { duringStartup } from '../broker/streams';
 import { logUnavailable, oldLeaderAnswered } from '../broker/unavailable';
 import { isConflict } from '../broker/write-errors';
 import { KeyedQueue } from '../keyed-queue';
+import { Bucket } from './bucket';
 import type { Change } from './store';
 
 /** An entry's first byte says whether the value follows, or the name of an object that holds it. */
@@ -37,15 +37,18 @@ const decodeKey = (encoded: string): string =>
 /** A key-value bucket, with large values in an object store beside it. */
 export class JetStreamStore implements StoreBackend {
   private readonly writes = new KeyedQueue();
+  private readonly bucket: Bucket;
   private stopRemaking: (() => void) | undefined;
 
   private constructor(
     private readonly broker: Broker,
-    private readonly bucket: string,
+    name: string,
     private readonly kv: KV,
     private readonly objects: ObjectStore,
     private readonly inMemory: boolean,
-  ) {}
+  ) {
+    this.bucket = new Bucket(broker, name, kv);
+  }
 
   static async open(
     broker: Broker,
@@ -83,7 +86,7 @@ export class JetStreamStore implements StoreBackend {
         if (!this.inMemory) this.broker.room.take(value.length);
         const stored = await this.spill(value);
         try {
-          await this.kv.put(encodeKey(key), stored, { previousSeq: entry?.revision ?? 0 });
+          await this.bucket.put(encodeKey(key), stored, entry?.revision ?? 0);
           await this.dropObject(entry?.value);
           return true;
         } catch (error) {
@@ -99,7 +102,7 @@ export class JetStreamStore implements StoreBackend {
   delete(key: string): Promise<void> {
     return this.writes.run(key, () =>
       this.broker.ask(async () => {
-        const entry = await this.entryOf(key);
+        const entry = await this.bucket.get(encodeKey(key));
         if (entry?.operation !== 'PUT') return;
         await this.kv.purge(encodeKey(key));
         await this.dropObject(entry.value);
@@ -110,17 +113,11 @@ export class JetStreamStore implements StoreBackend {
   async scan(prefix: string): Promise<string[]> {
     const folder = prefix.slice(0, Math.max(0, prefix.lastIndexOf('/')));
     const filter = folder ? `${encodeKey(folder)}.>` : '>';
-    // A listing leaves a consumer on the server for minutes, and most erased sessions have nothing to list.
-    if (!(await this.holds(filter))) return [];
-    return this.broker.ask(async () => {
-      const keys = this.broker.mayHaveOldLeader
-        ? await this.checkedKeys(filter)
-        : await Array.fromAsync(await this.kv.keys(filter));
-      return keys
-        .map(decodeKey)
-        .filter((key) => key.startsWith(prefix))
-        .sort();
-    });
+    const keys = await this.broker.ask(() => this.bucket.keys(filter));
+    return keys
+      .map(decodeKey)
+      .filter((key) => key.startsWith(prefix))
+      .sort();
   }
 
   async watch(listener: (key: string) => void): Promise<() => void> {
@@ -150,7 +147,7 @@ export class JetStreamStore implements StoreBackend {
   private read(key: string): Promise<{ entry: KvEntry | null; value?: Uint8Array }> {
     return this.broker.ask(async () => {
       for (let attempt = 1; ; attempt++) {
-        const entry = await this.entryOf(key);
+        const entry = await this.bucket.get(encodeKey(key));
         if (entry?.operation !== 'PUT') return { entry };
         if (entry.value[0] === INLINE) return { entry, value: entry.value.slice(1) };
         // An overwrite may have removed the object since the entry was read.
@@ -159,51 +156,15 @@ export class JetStreamStore implements StoreBackend {
         );
         if (value) return { entry, value };
         if (attempt < MAX_READS) continue;
-        if (this.broker.mayHaveOldLeader && (await this.holdsObject(objectName(entry.value))))
+        if (
+          this.broker.mayHaveOldLeader &&
+          (await this.bucket.holdsObject(objectName(entry.value)))
+        )
           throw oldLeaderAnswered();
         // Asking again would never bring it back, and would hold up whoever reads the log in order.
         return { entry };
       }
     });
-  }
-
-  private async holds(filter: string): Promise<boolean> {
-    const first = { seq: 1, next_by_subj: `$KV.${this.bucket}.${filter}` };
-    return (await fromLeader(this.broker, first, `KV_${this.bucket}`)) !== undefined;
-  }
-
-  private async holdsObject(name: string): Promise<boolean> {
-    const last_by_subj = `$O.${this.bucket}.M.${Buffer.from(name).toString('base64url')}`;
-    const message = await fromLeader(this.broker, { last_by_subj }, `OBJ_${this.bucket}`);
-    return message !== undefined && !(JSON.parse(deliveredOf(message).json) as ObjectInfo).deleted;
-  }
-
-  private async entryOf(key: string): Promise<KvEntry | null> {
-    const { broker } = this;
-    const isInDoubt = broker.mayHaveOldLeader;
-    const get = (): Promise<KvEntry | null> =>
-      broker.gates.message(() => this.kv.get(encodeKey(key)));
-    const first = await get();
-    if (first || !isInDoubt || !(await this.holds(encodeKey(key)))) return first;
-    const second = await get();
-    if (!second) throw oldLeaderAnswered();
-    return second;
-  }
-
-  /** A listing comes from any server's copy. A deleted key leaves a marker, so a whole one has an entry for each subject. */
-  private async checkedKeys(filter: string): Promise<string[]> {
-    const { broker, bucket } = this;
-    let missing = await countSubjects(broker, `KV_${bucket}`, `$KV.${bucket}.${filter}`);
-    const keys = new Set<string>();
-    // The client takes this option, though its types leave it out.
-    const options = { key: filter, headers_only: true };
-    for await (const entry of await this.kv.history(options)) {
-      missing -= 1;
-      if (entry.operation === 'PUT') keys.add(entry.key);
-      else keys.delete(entry.key);
-    }
-    if (missing > 0) throw oldLeaderAnswered();
-    return [...keys];
   }
 
   private async spill(value: Uint8Array): Promise<Uint8Array> {

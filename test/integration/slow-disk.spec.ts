@@ -1,7 +1,8 @@
-import { afterEach, beforeEach, expect, it } from '@jest/globals';
+import { afterEach, beforeEach, expect, it, jest } from '@jest/globals';
 import { Aggregates, EventLog, JetStreamStore } from '@runnel/event-log';
 import { useEventLog } from '../support/event-log';
 import { startProxy } from '../support/tcp-proxy';
+import { until } from '../support/until';
 
 const FLUSH_MS = 10;
 /** So many flushes take longer than a request's time-out. */
@@ -41,22 +42,39 @@ beforeEach(async () => {
   ({ broker } = await context.replica({ url: proxy.reroute(context.nats.url) }));
 });
 afterEach(async () => {
+  jest.restoreAllMocks();
   clearTimeout(flushing);
   await broker.close();
   proxy.stop();
 });
 
-it('stores a burst of events, and sends none twice', async () => {
+it('stores a burst of decisions, and sends no event twice', async () => {
   const notes = new Aggregates(KIND, new EventLog(broker), { cacheBytes: 1e6 });
-  const write = (id) => notes.execute({ tenant: 't', id }, () => [{ type: 'note.made', data: {} }]);
-  const outcomes = await Promise.all(NAMES.map(write));
-  expect(outcomes.map(({ appended }) => appended.length)).toEqual(NAMES.map(() => 1));
+  const write = (id) =>
+    notes.execute({ tenant: 't', id }, () => Array(3).fill({ type: 'note.made', data: {} }));
+  const outcomes = await Promise.all(NAMES.slice(0, WRITES / 3).map(write));
+  expect(new Set(outcomes.map(({ appended }) => appended.length))).toEqual(new Set([3]));
   expect(writes).toBe(WRITES);
 });
 
-it('stores a burst of values', async () => {
+it('stores nothing of a decision whose turn has not come in ten seconds', async () => {
+  const notes = new Aggregates(KIND, new EventLog(broker), { cacheBytes: 1e6 });
+  const refs = NAMES.map((id) => ({ tenant: 'late', id }));
+  const decide = () => Array(3).fill({ type: 'note.made', data: {} });
+  const outcomes = Promise.allSettled(refs.map((ref) => notes.execute(ref, decide)));
+  await until(() => writes > 0);
+  const now = performance.now.bind(performance);
+  jest.spyOn(performance, 'now').mockImplementation(() => now() + 10_001);
+  const codes = (await outcomes).map(({ reason }) => reason?.code);
+  expect(new Set(codes)).toEqual(new Set([undefined, 'unavailable']));
+  const stored = await Promise.all(refs.map(async (ref) => (await notes.read(ref)).sequence));
+  expect(stored).toEqual(codes.map((code) => (code ? 0 : 3)));
+});
+
+it('stores a burst of values, and deletes them', async () => {
   const store = await JetStreamStore.open(broker, 'scratch', { storage: 'file', replicas: 1 });
   await Promise.all(NAMES.map((name) => store.update(name, () => Buffer.from(name))));
   expect(await store.scan('')).toEqual(NAMES.toSorted());
-  expect(writes).toBe(WRITES);
+  await Promise.all(NAMES.map((name) => store.delete(name)));
+  expect([await store.scan(''), writes]).toEqual([[], 2 * WRITES]);
 });

@@ -21,8 +21,8 @@ import {
   worstCase,
 } from './domain/account-deciders';
 
-/** Far longer than a replica trusts its copy of a tenant, whatever their clocks say. */
-const KNOWN_AFTER_MS = 5000;
+/** Longer than an event can wait to be stored, and a replica then trust its old copy of the tenant. */
+const KNOWN_AFTER_MS = 30_000;
 
 /** What a search finds is charged as input. */
 const TOKENS_PER_SEARCH = 5000;

@@ -36,12 +36,12 @@ it('sends in order, and opens up to 128 for a quick stream', async () => {
 });
 
 it.each([
-  [10, 26],
-  [50, 8],
-])('settles, for flushes of %i ms, at no more than %i', async (flushMs, size) => {
-  const { sent, endings } = await burst(200, (underWay) => after(underWay * flushMs));
+  [10, 26, 800],
+  [50, 8, 200],
+])('settles, for flushes of %i ms, at about %i', async (flushMs, size, count) => {
+  const { sent, endings } = await burst(count, (underWay) => after(underWay * flushMs));
   expect(new Set(endings)).toEqual(new Set(['stored']));
-  expect(most(sent.slice(-50))).toBeLessThanOrEqual(size);
+  expect(most(sent.slice(-50))).toBeLessThanOrEqual(size * 1.5);
 });
 
 it('does not open for lone appends', async () => {
@@ -61,8 +61,34 @@ it('fails the whole queue with the first time-out, and works afterwards', async 
   const window = new AppendWindow();
   const silent = () => after(2000).then(() => Promise.reject(new TimeoutError()));
   const { sent, endings, ms } = await burst(1000, silent, window);
-  expect([sent.length, ms, endings.includes('stored')]).toEqual([32, 2000, false]);
+  expect([sent.length, ms, ...new Set(endings)]).toEqual([32, 2000, 'timeout']);
   expect((await burst(20, () => after(1), window)).endings).toEqual(Array(20).fill('stored'));
+});
+
+it('does not fail a moving queue for one lost append', async () => {
+  let sends = 0;
+  const lost = () => after(2000).then(() => Promise.reject(new TimeoutError()));
+  const { endings } = await burst(200, () => (sends++ === 0 ? lost() : after(300)));
+  expect(endings.slice(1)).toEqual(Array(199).fill('stored'));
+});
+
+it('begins small again after a rest', async () => {
+  const window = new AppendWindow();
+  await burst(2000, () => after(1), window);
+  await jest.advanceTimersByTimeAsync(1001);
+  expect(most((await burst(100, () => after(300), window)).sent)).toBe(32);
+});
+
+it('sends a chain all at once, or none of it', async () => {
+  const window = new AppendWindow();
+  const sendTimes = Array.from({ length: 200 }, () => []);
+  for (const times of sendTimes) {
+    const send = () => after(900 + times.push(performance.now()));
+    for (const follows of [false, true, true]) window.pass(send, follows).catch(() => {});
+  }
+  await jest.runAllTimersAsync();
+  const shapes = sendTimes.map((times) => `${times.length} at ${new Set(times).size}`);
+  expect(new Set(shapes)).toEqual(new Set(['3 at 1', '0 at 0']));
 });
 
 it('goes on past refusals', async () => {

@@ -34,29 +34,27 @@ export class Requests {
     });
   }
 
+  windowOf(stream: string): AppendWindow {
+    let window = this.windows.get(stream);
+    if (!window) this.windows.set(stream, (window = new AppendWindow()));
+    return window;
+  }
+
   /** As `send`, for a message that a stream is to store. It may have to wait its turn. */
   append(
     stream: string,
     subject: string,
-    body: string | Uint8Array,
-    headers?: MsgHdrs,
+    body: string,
+    headers: MsgHdrs,
+    follows = false,
   ): Promise<PubAck> {
-    let window = this.windows.get(stream);
-    if (!window) this.windows.set(stream, (window = new AppendWindow()));
-    return window.pass(() => this.send<PubAck>(subject, body, headers));
+    return this.windowOf(stream).pass(() => this.send<PubAck>(subject, body, headers), follows);
   }
 
   /** Rejects with a `JetStreamApiError` if JetStream refuses. */
-  async send<Answer>(
-    subject: string,
-    body: string | Uint8Array,
-    headers?: MsgHdrs,
-  ): Promise<Answer> {
+  async send<Answer>(subject: string, body: string, headers?: MsgHdrs): Promise<Answer> {
     const reply = this.inbox + (this.sent++).toString(36);
-    this.nats.publish(subject, typeof body === 'string' ? Buffer.from(body) : body, {
-      reply,
-      headers,
-    });
+    this.nats.publish(subject, Buffer.from(body), { reply, headers });
     const { promise, resolve } = Promise.withResolvers<Msg | undefined>();
     const timer = setTimeout(resolve, REQUEST_TIMEOUT_MS, undefined);
     this.waiting.set(reply, resolve);

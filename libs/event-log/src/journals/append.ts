@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LOG_STREAM, logSubject, type LogEvent, type Ref } from '@runnel/contracts';
+import { NotSent } from '../broker/append-window';
 import type { Broker } from '../broker/broker';
 import { eventHeaders, type Guard } from '../broker/event-headers';
 import { nextMessage } from '../broker/leader-reads';
@@ -36,7 +37,7 @@ function send(
 ): Promise<number | { error: unknown }> {
   const sentAt = performance.now();
   const headers = eventHeaders(event, { ...guard, earlier });
-  return broker.requests.append(LOG_STREAM, subject, json, headers).then(
+  return broker.requests.append(LOG_STREAM, subject, json, headers, 'afterId' in guard).then(
     ({ seq }) => {
       broker.own.add(seq, sentAt);
       return seq;
@@ -103,7 +104,8 @@ async function confirmStored<State, Event extends LogEvent>(
   let answer = firstAnswer;
   for (let sends = 1; typeof answer !== 'number'; sends++) {
     const { error } = answer;
-    if (isStorageFull(error)) throw broker.room.failure(error);
+    if (isStorageFull(error) || (error instanceof NotSent && sends === 1))
+      throw broker.room.failure(error);
     // A send that timed out may have been stored, and may be what a later one conflicts with.
     await journals.confirm(journal);
     if (journal.sequence >= event.sequence) {

@@ -1,12 +1,10 @@
-import { PubHeaders } from '@nats-io/jetstream';
 import type { KV, KvEntry } from '@nats-io/kv';
 import type { ObjectInfo } from '@nats-io/obj';
-import { headers } from '@nats-io/transport-node';
 import type { Broker } from '../broker/broker';
 import { countSubjects, deliveredOf, fromLeader } from '../broker/leader-reads';
 import { oldLeaderAnswered } from '../broker/unavailable';
 
-/** Goes to a bucket's streams where the client would believe an old leader, or give up on a slow disk. */
+/** A key-value bucket whose reads are checked against an old leader, and whose writes take turns. */
 export class Bucket {
   private readonly stream: string;
 
@@ -31,9 +29,12 @@ export class Bucket {
 
   /** Stores the value only if the key is still at that revision, which is zero for a new one. */
   async put(key: string, value: Uint8Array, revision: number): Promise<void> {
-    const guard = headers();
-    guard.set(PubHeaders.ExpectedLastSubjectSequenceHdr, String(revision));
-    await this.broker.requests.append(this.stream, this.subjectOf(key), value, guard);
+    const window = this.broker.requests.windowOf(this.stream);
+    await window.pass(() => this.kv.put(key, value, { previousSeq: revision }));
+  }
+
+  purge(key: string): Promise<void> {
+    return this.broker.requests.windowOf(this.stream).pass(() => this.kv.purge(key));
   }
 
   async keys(filter: string): Promise<string[]> {

@@ -4,6 +4,7 @@ import { StorageType } from '@nats-io/jetstream';
 import { Kvm, KvWatchInclude, type KV, type KvEntry } from '@nats-io/kv';
 import { Objm, setSha256Backend, type ObjectStore } from '@nats-io/obj';
 import { subjectToken, type StoreBackend } from '@runnel/contracts';
+import { NotSent } from '../broker/append-window';
 import type { Broker } from '../broker/broker';
 import { duringStartup } from '../broker/streams';
 import { logUnavailable, oldLeaderAnswered } from '../broker/unavailable';
@@ -90,6 +91,7 @@ export class JetStreamStore implements StoreBackend {
           await this.dropObject(entry?.value);
           return true;
         } catch (error) {
+          if (error instanceof NotSent) await this.dropObject(stored).catch(() => undefined);
           if (!isConflict(error)) throw this.broker.room.failure(error);
           await this.dropObject(stored);
           await sleep(Math.random() * attempt);
@@ -104,7 +106,7 @@ export class JetStreamStore implements StoreBackend {
       this.broker.ask(async () => {
         const entry = await this.bucket.get(encodeKey(key));
         if (entry?.operation !== 'PUT') return;
-        await this.kv.purge(encodeKey(key));
+        await this.bucket.purge(encodeKey(key));
         await this.dropObject(entry.value);
       }),
     );

@@ -113,6 +113,32 @@ describe('erasure', () => {
     expect((await api.get('/v1/audit/verify')).valid).toBe(true);
   });
 
+  it('keeps nothing of a large request that reaches a replica which has not heard of it', async () => {
+    const { api, runnel } = system;
+    const replica = await runnel.serve('command-api');
+    const requests = {
+      context: ({ path }, text) => ['PATCH', path, { context: { text } }],
+      run: ({ path }, input) => ['POST', `${path}/runs`, { input }],
+      message: ({ path }, content) => [
+        'POST',
+        `${path}/messages`,
+        { messages: [{ role: 'user', content }] },
+      ],
+      session: ({ id }, text) => ['POST', '/v1/sessions', { id, context: { text } }],
+    };
+    const outcomes = {};
+    for (const [name, request] of Object.entries(requests)) {
+      const [early, late] = [randomUUID(), randomUUID()];
+      const session = await replica.api.session({ context: { text: early.repeat(10_000) } });
+      await api.ok('DELETE', session.path);
+      await vanishes(early);
+      const [status] = await replica.api.refusal(...request(session, late.repeat(10_000)));
+      outcomes[name] = [status, ...(await tracesOf(runnel, late))];
+    }
+    await replica.stop();
+    expect(outcomes).toEqual({ context: [404], run: [404], message: [404], session: [409] });
+  });
+
   it("removes a waiting run's workspace snapshots and patch", async () => {
     const { api, provider } = system;
     const [canary, session] = [randomUUID(), await api.session()];

@@ -1,4 +1,11 @@
-import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { join, resolve } from 'node:path';
 import { afterAll, describe, expect, it } from '@jest/globals';
 import { watch, watchAll } from '../support/api';
@@ -6,7 +13,7 @@ import { cli, scratchFolder } from '../support/runnel';
 import { useSystem } from '../support/system';
 import { until } from '../support/until';
 
-const folder = scratchFolder();
+const folder = realpathSync(scratchFolder());
 afterAll(() => rmSync(folder, { recursive: true, force: true }));
 const EXTENSIONS = resolve('test/support/extensions.js');
 const code = (...names) => names.map((name) => ({ type: 'code', name }));
@@ -19,6 +26,7 @@ describe('an extensions file, with each service in its own process', () => {
       stores: { artifacts: { adapter: 'folder', options: { path: folder } } },
       executor: { drain_ms: 0, lease_ms: 600 },
       limits: { tool_output_bytes: 1000 },
+      workspaces: { roots: [folder] },
     }),
     { args: ['--split'], env: () => ({ NOTES: join(folder, 'notes') }) },
   );
@@ -202,6 +210,27 @@ describe('an extensions file, with each service in its own process', () => {
     expect(stored()).toBe(1);
     await system.api.ok('DELETE', session.path);
     await until(() => stored() === 0);
+  });
+
+  it.each([
+    ['a raw record', () => ({ record_provider_traffic: true })],
+    ["a workspace's snapshot", () => ({ workspace: { path: mkdtempSync(join(folder, 'work')) } })],
+  ])('removes %s that a slow store keeps only after the erasure', async (_what, options) => {
+    const stored = () => readdirSync(join(folder, 'artifacts')).length;
+    const session = await system.api.session({ context: { text: 'y'.repeat(400_000) } });
+    writeFileSync(join(folder, 'notes'), '');
+    writeFileSync(join(folder, 'held'), '');
+    try {
+      await system.api.start(session, 'Hi', options());
+      await until(() => notes().includes('held'), 'the write to begin');
+      await system.api.ok('DELETE', session.path);
+      await until(() => stored() === 0, 'the purge');
+    } finally {
+      rmSync(join(folder, 'held'));
+    }
+    await until(() => notes().includes('stored'), 'the write to end');
+    await until(() => stored() === 0, 'the late value to go');
+    expect(readdirSync(join(folder, 'artifacts'))).toEqual([]);
   });
 
   it('streams and ends a recorded run while the store of its raw record hangs', async () => {

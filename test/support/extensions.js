@@ -9,6 +9,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
 
 const note = (text) => appendFileSync(process.env.NOTES, `${text}\n`);
@@ -100,8 +101,13 @@ export default {
               .sort(),
           async update(key, change) {
             if (existsSync(join(path, 'stalled'))) await never();
+            const isHeld = () => existsSync(join(path, 'held'));
+            const wasHeld = isHeld();
+            if (wasHeld) note('held');
+            while (isHeld()) await sleep(10);
             const value = change(read(key));
             if (value) writeFileSync(fileOf(key), value);
+            if (wasHeld) note('stored');
             return value !== undefined;
           },
         };

@@ -1,5 +1,5 @@
 import { Injectable, type OnApplicationShutdown } from '@nestjs/common';
-import type { NewSessionEvent, SessionEvent } from '@runnel/contracts';
+import type { NewSessionEvent, Ref, SessionEvent } from '@runnel/contracts';
 import { Aggregates, EventLog, Followers, type Journal, type Kind } from '@runnel/event-log';
 import { Settings } from '@runnel/host';
 import { Database } from '@runnel/projections';
@@ -36,6 +36,11 @@ export class Sessions
       cacheBytes: settings.get().log.cache_bytes,
       projected: projectedEvents(database),
     });
+  }
+
+  /** Call it after storing an artifact, since an erasure's purge may have passed while the store was slow. */
+  async removeArtifactsIfErased(ref: Ref): Promise<void> {
+    if ((await this.read(ref)).state.erased) await this.artifacts.removeAll(ref);
   }
 
   onApplicationShutdown(): void {

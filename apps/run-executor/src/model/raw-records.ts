@@ -39,8 +39,7 @@ export class RawRecords {
     const write = async (): Promise<void> => {
       const record = traffic.toRecord(target.config, withoutQuotations);
       await this.log.artifacts.putNamed(ref, key, Buffer.from(record));
-      // An erasure may have passed while the store was slow.
-      if ((await this.sessions.read(ref)).state.erased) await this.log.artifacts.removeAll(ref);
+      await this.sessions.removeArtifactsIfErased(ref);
     };
     const written = write().catch((err: unknown) => {
       this.logger.warn({ err, run_id: lease.runId }, "cannot keep a call's raw record");

@@ -10,6 +10,7 @@ import {
 } from '@runnel/contracts';
 import { EventLog, MAX_INLINE_BYTES } from '@runnel/event-log';
 import { requireFeature } from '@runnel/host';
+import { Sessions } from '@runnel/sessions';
 import { hasEnded, note, workspaceOf, type WorkspaceProgress } from '@runnel/sessions/domain';
 import {
   changedPaths,
@@ -37,6 +38,7 @@ export class WorkspaceSteps {
   constructor(
     private readonly turns: WorkspaceTurns,
     private readonly log: EventLog,
+    private readonly sessions: Sessions,
   ) {}
 
   /** Says whether there was anything to do. */
@@ -152,10 +154,7 @@ export class WorkspaceSteps {
     const manifest = await scan(path, leased.config.workspaces);
     const tree = await shadow?.store(manifest);
     const bytes = Buffer.from(JSON.stringify([...manifest]));
-    const manifest_ref = await this.log.artifacts.put(leased.journal.ref, {
-      mediaType: 'application/json',
-      bytes,
-    });
+    const manifest_ref = await this.keep(leased, 'application/json', bytes);
     return { path, strategy, phase, manifest_ref, tree, git_folder: workspace.gitFolder };
   }
 
@@ -189,12 +188,15 @@ export class WorkspaceSteps {
       has_patch: true,
       ...(asText && { patch: bytes.toString() }),
       ...(asArtifact && {
-        patch_ref: await this.log.artifacts.put(leased.journal.ref, {
-          mediaType: 'text/x-diff',
-          bytes,
-        }),
+        patch_ref: await this.keep(leased, 'text/x-diff', bytes),
       }),
     };
+  }
+
+  private async keep({ journal }: LeasedRun, mediaType: string, bytes: Buffer): Promise<string> {
+    const ref = await this.log.artifacts.put(journal.ref, { mediaType, bytes });
+    await this.sessions.removeArtifactsIfErased(journal.ref);
+    return ref;
   }
 
   private async manifestOf({ journal }: LeasedRun, { manifest_ref }: Snapshot): Promise<Manifest> {

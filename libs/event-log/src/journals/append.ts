@@ -6,7 +6,7 @@ import { eventHeaders, type Guard } from '../broker/event-headers';
 import { nextMessage } from '../broker/leader-reads';
 import { SHORTCUT_EVENTS } from '../broker/links';
 import { isConflict, isStorageFull } from '../broker/write-errors';
-import { idOf } from './event-codec';
+import { idOf, type Encoded } from './event-codec';
 import type { Journal } from './journal';
 import type { Journals } from './journals';
 
@@ -16,11 +16,9 @@ const MAX_CHAIN = 8;
 /** About what a stored event takes beside its body. */
 const HEADER_BYTES = 600;
 
-interface Outgoing<Event> {
+interface Outgoing<Event> extends Encoded {
   event: Event;
   subject: string;
-  json: string;
-  bytes: number;
   earlier: number;
 }
 
@@ -88,7 +86,19 @@ export async function append<State, Event extends LogEvent>(
     // The guard stored, so the leader had nothing that the journal lacks.
     journal.confirmedAt = Math.max(journal.confirmedAt, sentAt);
   }
+  if (stored.length < chain.length) await takeBack(journals, journal, chain.slice(stored.length));
   return stored;
+}
+
+/** Removes the large fields of events that lost to a tombstone, since its purge may be over already. */
+async function takeBack<State, Event extends LogEvent>(
+  { kind, artifacts }: Journals<State, Event>,
+  { ref, events }: Journal<State, Event>,
+  lost: Outgoing<Event>[],
+): Promise<void> {
+  if (events[0]?.type !== 'session.erased') return;
+  const refs = lost.flatMap((outgoing) => outgoing.artifacts ?? []);
+  if (refs.length > 0) await artifacts.remove(artifactOwner(kind.name, ref), refs);
 }
 
 /** Finds out where an event that was sent is stored, if it is, sending it again if nothing says that it cannot be. */

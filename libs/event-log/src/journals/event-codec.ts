@@ -13,6 +13,13 @@ export interface Entry<Event> {
   bytes: number;
 }
 
+export interface Encoded {
+  json: string;
+  bytes: number;
+  /** The references of the large fields, which are stored already. */
+  artifacts?: string[];
+}
+
 /** By stored version, the step that brings an event to the next version. */
 const UPCASTS: Record<number, (event: LogEvent) => LogEvent> = {};
 
@@ -20,7 +27,7 @@ const UPCASTS: Record<number, (event: LogEvent) => LogEvent> = {};
 export class EventCodec {
   constructor(private readonly artifacts: Artifacts) {}
 
-  async encode(owner: Ref, event: LogEvent): Promise<{ json: string; bytes: number }> {
+  async encode(owner: Ref, event: LogEvent): Promise<Encoded> {
     const { data, ...envelope } = event;
 
     const whole = isLight(data) ? JSON.stringify(event) : undefined;
@@ -52,6 +59,7 @@ export class EventCodec {
     return {
       json: JSON.stringify({ ...envelope, data: inline, ...(remaining < bytes && { refs }) }),
       bytes,
+      artifacts: Object.values(refs),
     };
   }
 

@@ -42,14 +42,16 @@ export class Journals<State, Event extends Stamped> {
   private readonly searches = new KeyedQueue();
   readonly broker: Broker;
   readonly codec: EventCodec;
+  readonly artifacts: EventLog['artifacts'];
 
   constructor(
     readonly kind: Kind<State, Event>,
-    { broker, codec }: EventLog,
+    { broker, codec, artifacts }: EventLog,
     private readonly options: JournalsOptions,
   ) {
     this.broker = broker;
     this.codec = codec;
+    this.artifacts = artifacts;
     this.cache = new LRUCache({ maxSize: options.cacheBytes });
   }
 

@@ -212,22 +212,32 @@ describe('an extensions file, with each service in its own process', () => {
     await until(() => stored() === 0);
   });
 
+  const startWith = (session, options) => system.api.start(session, 'Hi', options);
+  async function attach({ path }) {
+    const data = Buffer.from('z'.repeat(400_000)).toString('base64');
+    const content = [{ type: 'file', media_type: 'text/plain', data }];
+    const input = [{ role: 'user', content }];
+    expect((await system.api.refusal('POST', `${path}/runs`, { input }))[0]).toBe(404);
+  }
+
   it.each([
-    ['a raw record', () => ({ record_provider_traffic: true })],
-    ["a workspace's snapshot", () => ({ workspace: { path: mkdtempSync(join(folder, 'work')) } })],
-  ])('removes %s that a slow store keeps only after the erasure', async (_what, options) => {
+    ['a raw record', (session) => startWith(session, { record_provider_traffic: true })],
+    [
+      "a workspace's snapshot",
+      (session) => startWith(session, { workspace: { path: mkdtempSync(join(folder, 'work')) } }),
+    ],
+    ['an attachment', attach],
+  ])('removes %s that a slow store keeps only after the erasure', async (_what, send) => {
     const stored = () => readdirSync(join(folder, 'artifacts')).length;
     const session = await system.api.session({ context: { text: 'y'.repeat(400_000) } });
     writeFileSync(join(folder, 'notes'), '');
     writeFileSync(join(folder, 'held'), '');
-    try {
-      await system.api.start(session, 'Hi', options());
+    async function erase() {
       await until(() => notes().includes('held'), 'the write to begin');
       await system.api.ok('DELETE', session.path);
       await until(() => stored() === 0, 'the purge');
-    } finally {
-      rmSync(join(folder, 'held'));
     }
+    await Promise.all([send(session), erase().finally(() => rmSync(join(folder, 'held')))]);
     await until(() => notes().includes('stored'), 'the write to end');
     await until(() => stored() === 0, 'the late value to go');
     expect(readdirSync(join(folder, 'artifacts'))).toEqual([]);
